@@ -1,0 +1,1 @@
+"""What both ends agree on: motion, lanes, shapes and plans."""

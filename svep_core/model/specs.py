@@ -1,0 +1,165 @@
+"""What users write down: vehicles, routes, obstacles and the planner's settings. SI units and radians."""
+
+import itertools
+import math
+from typing import Annotated, Literal, Self
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+
+from svep_core.compiled import Floats
+
+MAX_COORDINATE = 1e8  # m
+MAX_SPEED = 70.0  # m/s
+MAX_ROUTE_POINTS = 20_000
+MAX_ROUTE_LENGTH = 10_000.0  # m
+MAX_OBSTACLE_ROWS = 20_000
+SAME_POINT = 1e-6  # m
+
+Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
+Coordinate = Annotated[Number, Field(ge=-MAX_COORDINATE, le=MAX_COORDINATE)]
+Yaw = Annotated[Number, Field(ge=-1e6, le=1e6)]
+Speed = Annotated[Number, Field(ge=0, le=MAX_SPEED)]
+Time = Annotated[Number, Field(ge=0, le=1e11)]
+LaneWidth = Annotated[Number, Field(gt=0, le=100)]
+Weight = Annotated[Number, Field(ge=0, le=1e6)]
+ControlWeight = Annotated[Number, Field(ge=1e-4, le=1e6)]
+Flag = Annotated[bool, Field(strict=True)]
+Seed = Annotated[int, Field(strict=True, ge=0, lt=2**63)]
+Name = Annotated[str, Field(strict=True, min_length=1, max_length=128, pattern=r"^[^\x00-\x1f\x7f]+$")]
+
+Method = Literal["newton", "paper"]
+Shape = Literal["body", "superellipse"]
+Backend = Literal["daqp", "osqp"]
+
+
+class Spec(BaseModel):
+    """An immutable input in which an unknown field is an error."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, serialize_by_alias=True)
+
+
+class State(Spec):
+    """The centre of the body, its speed, and its yaw anticlockwise from +x."""
+
+    x: Coordinate
+    y: Coordinate
+    speed: Speed
+    yaw: Yaw
+
+    def row(self) -> Floats:
+        return np.array([self.x, self.y, self.speed, self.yaw])
+
+
+class Limits(Spec):
+    """Each pair is [least, greatest]. `lateral_acceleration` may be null for no limit."""
+
+    speed: tuple[Annotated[Number, Field(ge=-MAX_SPEED)], Annotated[Number, Field(gt=0, le=100)]] = (0.0, 20.0)
+    acceleration: tuple[Annotated[Number, Field(ge=-20, le=-0.5)], Annotated[Number, Field(gt=0, le=20)]] = (-6.0, 3.0)
+    steering: tuple[Annotated[Number, Field(ge=-1.4, le=0)], Annotated[Number, Field(ge=0, le=1.4)]] = (-0.6, 0.6)
+    lateral_acceleration: Annotated[Number, Field(gt=0, le=50)] | None = 4.0
+
+    @model_validator(mode="after")
+    def _speeds_are_in_order(self) -> Self:
+        if self.speed[0] >= self.speed[1]:
+            raise ValueError("the least speed must be below the greatest")
+        return self
+
+
+class Route(Spec):
+    """A corridor for the whole body. It continues straight past both ends."""
+
+    centerline: Annotated[tuple[tuple[Coordinate, Coordinate], ...], Field(min_length=2, max_length=MAX_ROUTE_POINTS)]
+    width: LaneWidth | tuple[LaneWidth, ...]
+
+    @model_validator(mode="after")
+    def _is_a_corridor(self) -> Self:
+        if isinstance(self.width, tuple) and len(self.width) != len(self.centerline):
+            raise ValueError(f"width has {len(self.width)} values for {len(self.centerline)} centerline points")
+        pieces = list(itertools.starmap(math.dist, itertools.pairwise(self.centerline)))
+        if max(pieces) <= SAME_POINT:
+            raise ValueError("centerline needs two distinct points")
+        if sum(pieces) > MAX_ROUTE_LENGTH:
+            raise ValueError(f"centerline is {sum(pieces):.0f} m long; the limit is {MAX_ROUTE_LENGTH:.0f} m")
+        return self
+
+
+class Weights(Spec):
+    """The diagonals of the paper's Q, Qf and R. They stay in the vehicle."""
+
+    state: tuple[Weight, Weight, Weight, Weight] = (2.0, 2.0, 1.0, 10.0)
+    terminal: tuple[Weight, Weight, Weight, Weight] = (4.0, 4.0, 2.0, 20.0)
+    control: tuple[ControlWeight, ControlWeight] = (1.0, 10.0)
+
+
+class Chassis(Spec):
+    """What a vehicle is and can do."""
+
+    length: Annotated[Number, Field(ge=0.3, le=30)] = 4.5
+    width: Annotated[Number, Field(ge=0.2, le=5)] = 1.8
+    wheelbase: Annotated[Number, Field(ge=0.2, le=30)] = 2.7
+    limits: Limits = Limits()
+
+
+class Vehicle(Chassis):
+    """One vehicle and its trip."""
+
+    id: Name
+    state: State
+    target_speed: Annotated[Speed, Field(gt=0)]
+    route: Route
+    enter: Time = Field(0.0, description="0: on the road at time 0. Otherwise it waits from then until it is safe.")
+    external: Flag = Field(False, description="Driven by a client that connects.")
+    weights: Weights = Weights()
+
+    @model_validator(mode="after")
+    def _fits_its_route(self) -> Self:
+        narrowest = float(np.min(self.route.width))
+        if narrowest < self.width:
+            raise ValueError(f"route.width is {narrowest:g} m, less than the vehicle's width of {self.width:g} m")
+        return self
+
+
+class Obstacle(Spec):
+    """A road user that does not cooperate. With one row it stands there from that time on."""
+
+    id: Name
+    length: Annotated[Number, Field(gt=0, le=500)]
+    width: Annotated[Number, Field(gt=0, le=500)]
+    trajectory: Annotated[
+        tuple[tuple[Annotated[Number, Field(ge=-1e6, le=1e11)], Coordinate, Coordinate, Yaw], ...],
+        Field(min_length=1, max_length=MAX_OBSTACLE_ROWS, description="Rows of [t, x, y, yaw]."),
+    ]
+
+    @model_validator(mode="after")
+    def _time_runs_forward(self) -> Self:
+        for number, (before, after) in enumerate(itertools.pairwise(self.trajectory), start=1):
+            if after[0] <= before[0]:
+                raise ValueError(f"trajectory times must increase, and row {number} has {after[0]} after {before[0]}")
+        return self
+
+
+class Settings(Spec):
+    """The planner's settings. The defaults of the `paper` method are the paper's Table I."""
+
+    method: Method = "newton"
+    collision: Shape = "body"
+    solver: Backend = Field("daqp", description="The back end of the hosted vehicles' QP.")
+    horizon: Annotated[int, Field(strict=True, ge=10, le=40)] = Field(20, description="T, counting the first state.")
+    max_rounds: Annotated[int, Field(strict=True, ge=1, le=200)] = Field(40, description="k_max.")
+    penalty_growth: Annotated[Number, Field(ge=1, le=100)] = Field(4.0, description="rho.")
+    violation_threshold: Annotated[Number, Field(ge=1e-6, le=1)] = Field(1e-3, description="epsilon.")
+    precision: Annotated[Number, Field(ge=1e-12, le=1e-2)] = Field(
+        1e-8, description="eta: a multiplier below it counts as zero."
+    )
+    tracking_error: Annotated[Number, Field(ge=0.01, le=1)] = Field(
+        0.1, description="How far any part of a body may be from its plan, in m."
+    )
+    clock_error: Annotated[Number, Field(ge=0, le=0.1)] = Field(
+        0.01, description="How far a vehicle's idea of the zone's time may be off, in s."
+    )
+
+    @property
+    def steps(self) -> int:
+        """The number of controls in a trajectory."""
+        return self.horizon - 1

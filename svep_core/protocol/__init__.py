@@ -1,0 +1,1 @@
+"""The messages, and the two state machines that speak them."""

@@ -1,0 +1,1 @@
+"""What the roadside unit computes."""

@@ -1,0 +1,1 @@
+"""Scenarios, and the simulated world that they run in."""

@@ -1,0 +1,30 @@
+"""What a run leaves behind."""
+
+from typing import Literal
+
+from pydantic import BaseModel, Field
+
+from svep_core.protocol.records import Cycle, Event
+
+
+class Trip(BaseModel):
+    """What one vehicle did. `states` has one row more than `controls`."""
+
+    id: str
+    entered: float | None
+    arrived: float | None = None
+    delay: float | None = Field(None, description="Seconds lost against driving the same distance at target speed.")
+    states: list[list[float]]
+    controls: list[list[float]]
+
+
+class Result(BaseModel):
+    """The trajectories and cycles of a run, and why it failed if it did."""
+
+    status: Literal["succeeded", "failed", "cancelled"]
+    reasons: list[str] = Field([], description="Why the run did not succeed.")
+    mean_delay: float | None = None
+    least_clearance: float | None = Field(None, description="The least gap between two bodies that came near, in m.")
+    vehicles: list[Trip]
+    cycles: list[Cycle]
+    events: list[Event] = []

@@ -1,0 +1,108 @@
+"""A scenario: who drives where, among which obstacles, over what links."""
+
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from svep_core.model.specs import Name, Number, Obstacle, Seed, Settings, Spec, Time, Vehicle
+
+MAX_DURATION = 7200.0  # s
+MAX_VEHICLES = 5000
+MAX_OBSTACLES = 1000
+MAX_TRACE = 100_000
+
+RoundTrip = Annotated[Number, Field(ge=0, le=600_000)]
+Deviation = Annotated[Number, Field(ge=0, le=5)]
+Placed = tuple[str, float, float, float, float, float]  # id, x, y, yaw, length, width
+
+
+class Outage(Spec):
+    """A time in which one vehicle's link is cut both ways."""
+
+    vehicle: Name
+    start: Time = Field(alias="from")
+    end: Time = Field(alias="to")
+
+    @model_validator(mode="after")
+    def _ends_after_it_starts(self) -> Self:
+        if self.end < self.start:
+            raise ValueError("`to` is before `from`")
+        return self
+
+
+class Network(Spec):
+    """What each vehicle's link does to messages. A trace moves on by one value each step."""
+
+    round_trip_ms: RoundTrip | Annotated[tuple[RoundTrip, ...], Field(min_length=1, max_length=MAX_TRACE)] = 0.0
+    loss: Annotated[Number, Field(ge=0, le=1)] = 0.0
+    seed: Seed = 0
+    outages: Annotated[tuple[Outage, ...], Field(max_length=10 * MAX_VEHICLES)] = ()
+
+
+class Noise(Spec):
+    """Standard deviations, drawn anew each step: two for the actuators and three for the sensors."""
+
+    acceleration: Deviation = 0.0
+    steering: Deviation = 0.0
+    position: Deviation = 0.0
+    speed: Deviation = 0.0
+    yaw: Deviation = 0.0
+    seed: Seed = 0
+
+
+class Scenario(Spec):
+    """Everything that a run needs."""
+
+    name: Annotated[str, Field(strict=True, max_length=256)] = "scenario"
+    duration: Annotated[Number, Field(gt=0, le=MAX_DURATION)]
+    vehicles: Annotated[tuple[Vehicle, ...], Field(min_length=1, max_length=MAX_VEHICLES)]
+    obstacles: Annotated[tuple[Obstacle, ...], Field(max_length=MAX_OBSTACLES)] = ()
+    planner: Settings = Settings()
+    network: Network = Network()
+    noise: Noise = Noise()
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        ids = [vehicle.id for vehicle in self.vehicles]
+        require_distinct([*ids, *(obstacle.id for obstacle in self.obstacles)])
+        if unknown := {outage.vehicle for outage in self.network.outages}.difference(ids):
+            raise ValueError(f"network.outages: there is no vehicle {min(unknown)!r}")
+        on_road = [(v.id, v.state.x, v.state.y, v.state.yaw, v.length, v.width) for v in self.vehicles if v.enter == 0]
+        require_apart(on_road, [placed for obstacle in self.obstacles if (placed := _at_time_zero(obstacle))])
+        return self
+
+
+def require_distinct(ids: Iterable[str]) -> None:
+    for name, count in Counter(ids).items():
+        if count > 1:
+            raise ValueError(f"id {name!r} is repeated")
+
+
+def require_apart(vehicles: Sequence[Placed], obstacles: Sequence[Placed] = ()) -> None:
+    """Refuse a vehicle whose rectangle touches another body. Obstacles may overlap each other."""
+    bodies = [*vehicles, *obstacles]
+    x, y, yaw, length, width = np.array([body[1:] for body in bodies]).reshape(-1, 5).T
+    centre, heading = x + 1j * y, np.exp(1j * yaw)
+    for i in range(len(vehicles)):
+        rest = slice(i + 1, None)
+        offset, turn = centre[rest] - centre[i], heading[rest] / heading[i]
+        cos, sin = np.abs(turn.real), np.abs(turn.imag)
+        touching = np.ones(len(offset), dtype=bool)
+        for own, other in ((i, rest), (rest, i)):
+            seen = 2 * offset / heading[own]
+            touching &= np.abs(seen.real) <= length[own] + length[other] * cos + width[other] * sin
+            touching &= np.abs(seen.imag) <= width[own] + length[other] * sin + width[other] * cos
+        if touching.any():
+            other_id = bodies[i + 1 + int(touching.argmax())][0]
+            raise ValueError(f"vehicles: the bodies of {bodies[i][0]!r} and {other_id!r} overlap at time 0")
+
+
+def _at_time_zero(obstacle: Obstacle) -> Placed | None:
+    times, x, y, yaw = np.array(obstacle.trajectory).T
+    if times[0] > 0 or (len(times) > 1 and times[-1] < 0):
+        return None
+    at = [float(np.interp(0, times, values)) for values in (x, y, np.unwrap(yaw))]
+    return obstacle.id, at[0], at[1], at[2], obstacle.length, obstacle.width
