@@ -1,0 +1,142 @@
+"""Puts vehicles on courses: one at a time, or as a random stream over a whole map."""
+
+import math
+import random
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from svep_app.maps import lines
+from svep_app.maps.errors import InputError, listed
+from svep_app.maps.graph import TOWN_SPEED
+from svep_app.maps.guide import UndrivableError
+from svep_app.maps.options import DEFAULT_DEMAND, DEFAULT_WINDOW, ImportOptions
+from svep_app.maps.roadmap import CAR, Course, RoadMap
+from svep_app.maps.ways import Way, is_u_turn
+from svep_core.model.specs import MAX_SPEED, Chassis, State, Vehicle
+from svep_core.simulation.scenario import MAX_DURATION, MAX_VEHICLES, Scenario
+
+SOONEST = 0.1  # s; a vehicle that enters after time 0 waits until that is safe
+LEAST_TRIP = 15.0  # m
+_CRAWL = 4.0  # m/s, the mean speed that a duration allows for
+_HEADWAY = 3.0  # s that a duration allows for each vehicle to queue
+
+
+@dataclass(frozen=True)
+class Loaded:
+    """A plain scenario, and what in its source was ignored or changed."""
+
+    scenario: Scenario
+    notes: tuple[str, ...] = ()
+
+
+def place(name: str, course: Course, speed: float, target_speed: float, enter: float) -> Vehicle:
+    """A vehicle at the start of a course, no faster than lets it slow for the curves ahead."""
+    chassis, (first, second) = course.sweep.chassis, course.route.centerline[:2]
+    if lateral := chassis.limits.lateral_acceleration:
+        speed = min(speed, course.sweep.fastest_start(-chassis.limits.acceleration[0] / 3, 0.7 * lateral))
+    yaw = math.atan2(second[1] - first[1], second[0] - first[0])
+    return Vehicle(
+        id=name,
+        state=State(x=first[0], y=first[1], speed=round(speed, 3), yaw=round(yaw, 6)),
+        target_speed=min(target_speed, MAX_SPEED),
+        route=course.route,
+        enter=round(enter, 3),
+        **dict(able_to(chassis, max(speed, target_speed))),
+    )
+
+
+def able_to(chassis: Chassis, speed: float) -> Chassis:
+    """The chassis with its top speed raised, if need be, to this one."""
+    low, high = chassis.limits.speed
+    if speed <= high:
+        return chassis
+    return chassis.model_copy(
+        update={"limits": chassis.limits.model_copy(update={"speed": (low, float(math.ceil(speed)))})}
+    )
+
+
+def arrivals(per_hour: float, begin: float, end: float, rng: random.Random) -> Iterator[float]:
+    """A Poisson stream."""
+    while (begin := begin + rng.expovariate(per_hour / 3600)) < end:
+        yield begin
+
+
+def ample_duration(vehicles: Sequence[Vehicle], busy_until: float = 0.0) -> float:
+    """Long enough for everybody to arrive through heavy traffic. A run ends when they have."""
+    trips = [
+        max(vehicle.enter, busy_until)
+        + lines.stations(lines.from_pairs(vehicle.route.centerline))[-1] / min(_CRAWL, vehicle.target_speed / 2)
+        for vehicle in vehicles
+    ]
+    return float(min(MAX_DURATION, math.ceil(max(trips, default=0) + _HEADWAY * len(vehicles) + 30)))
+
+
+def speed_limit(road: RoadMap, way: Way) -> float:
+    """The limit that holds for most of a way. A vehicle has one target speed, and slows for curves by itself."""
+    strips = sorted((road.strips[leg[0]] for leg in way.legs), key=lambda strip: strip.lane.speed or TOWN_SPEED)
+    covered = np.cumsum([strip.length for strip in strips])
+    return strips[int(np.searchsorted(covered, covered[-1] / 2))].lane.speed or TOWN_SPEED
+
+
+def generate(road: RoadMap, options: ImportOptions, notes: list[str], chassis: Chassis = CAR) -> list[Vehicle]:
+    """Random arrivals at random entries, each bound for a random exit that it can drive to."""
+    rng, per_hour = random.Random(options.seed), options.demand or DEFAULT_DEMAND
+    seconds = options.end - (options.begin or 0) if options.end else DEFAULT_WINDOW
+    if per_hour * seconds / 3600 > 0.9 * MAX_VEHICLES or seconds > MAX_DURATION / 2:
+        raise InputError(
+            f"generated demand is limited to {0.9 * MAX_VEHICLES:.0f} vehicles and {MAX_DURATION / 2:.0f} s"
+        )
+    movements = _Movements(road, chassis, rng)
+    vehicles = []
+    for number, time in enumerate([0.0, *arrivals(per_hour, SOONEST, seconds, rng)]):
+        way, course = movements.draw()
+        speed = speed_limit(road, way)
+        vehicles.append(place(f"car{number}", course, speed, speed, round(time, 1)))
+    notes.append(f"generated {len(vehicles)} vehicles: {per_hour:g} an hour for {seconds:g} s, seed {options.seed}")
+    notes += grouped("no vehicles were sent", movements.refused)
+    return vehicles
+
+
+def grouped(what: str, causes: Iterable[tuple[str, str]]) -> list[str]:
+    """One note for each cause, from pairs of name and cause."""
+    names: dict[str, list[str]] = {}
+    for name, cause in causes:
+        names.setdefault(cause, []).append(name)
+    return [f"{what} ({listed(some)}): {cause}" for cause, some in names.items()]
+
+
+class _Movements:
+    """Draws ways across a map, and strikes off those that turn out to be undrivable."""
+
+    def __init__(self, road: RoadMap, chassis: Chassis, rng: random.Random) -> None:
+        self._road, self._chassis, self._rng = road, chassis, rng
+        self._starts = [(entry, lane) for entry, lanes in road.entries.items() for lane in lanes]
+        self._exits: dict[str, list[str]] = {}
+        self.refused: list[tuple[str, str]] = []
+
+    def draw(self) -> tuple[Way, Course]:
+        while self._starts:
+            entry, lane = start = self._rng.choice(self._starts)
+            if lane not in self._exits:
+                self._exits[lane] = self._road.exits_from((lane,))
+            while exits := self._exits[lane]:
+                exit = self._rng.choice(exits)
+                try:
+                    way = self._road.way(entry, exit, lane)
+                    if self._is_usual(way):
+                        return way, self._road.course(way, self._chassis)
+                except UndrivableError as error:
+                    self.refused.append((f"{entry} to {exit}", str(error)))
+                except InputError:
+                    if self._road.strips[lane].length > 0:
+                        raise
+                exits.remove(exit)
+            self._starts.remove(start)
+        cause = self.refused[0][1] if self.refused else f"no entry leads to an exit {LEAST_TRIP:g} m away or more"
+        raise InputError(f"no demand can be generated: {cause}")
+
+    def _is_usual(self, way: Way) -> bool:
+        strips = [self._road.strips[leg[0]] for leg in way.legs]
+        return sum(strip.length for strip in strips) >= LEAST_TRIP and not any(map(is_u_turn, strips))

@@ -1,0 +1,215 @@
+"""A scenario as people write it: a map, vehicles by entry and turn, and flows."""
+
+import cmath
+import itertools
+import math
+import random
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Annotated, Literal, Self
+
+from pydantic import Discriminator, Field, Tag, model_validator
+
+from svep_app.maps.builtin import MapSpec
+from svep_app.maps.demand import SOONEST, ample_duration, arrivals, place, speed_limit
+from svep_app.maps.errors import InputError, listed
+from svep_app.maps.graph import LaneId
+from svep_app.maps.options import DEFAULT_WINDOW
+from svep_app.maps.roadmap import Course, RoadMap
+from svep_core.model.specs import (
+    Chassis,
+    Flag,
+    Name,
+    Number,
+    Obstacle,
+    Seed,
+    Settings,
+    Spec,
+    Speed,
+    Time,
+    Vehicle,
+    Weights,
+)
+from svep_core.simulation.scenario import MAX_DURATION, MAX_OBSTACLES, MAX_VEHICLES, Network, Noise, Scenario
+
+Turn = Literal["left", "straight", "right"]
+Share = Annotated[Number, Field(ge=0, le=1e6)]
+
+_ANGLES: dict[Turn, float] = {"left": math.pi / 2, "straight": 0.0, "right": -math.pi / 2}
+_MAX_FLOWS = 200
+
+
+class _Traveller(Chassis):
+    to: LaneId | None = Field(None, description="An exit, in place of `turn`.")
+    speed: Speed | None = Field(None, description="At the start. The default is the target speed.")
+    target_speed: Annotated[Speed, Field(gt=0)] | None = Field(
+        None, description="The default is `speed`, or the limit."
+    )
+    distance: Annotated[Number, Field(ge=0, le=1e4)] = Field(0.0, description="Metres past the entry at the start.")
+    weights: Weights = Weights()
+
+    def _vehicle(self, road: RoadMap, name: str, entry: str, exit: str, enter: float) -> Vehicle:
+        chassis = Chassis(length=self.length, width=self.width, wheelbase=self.wheelbase, limits=self.limits)
+        way = road.way(entry, exit)
+        course: Course
+        if self.distance:
+            course = road.follow(road.guide(way).between(self.distance, math.inf), chassis)
+        else:
+            course = road.course(way, chassis)
+        target = self.target_speed or self.speed or speed_limit(road, way)
+        vehicle = place(name, course, target, target, enter)
+        given: dict[str, object] = {"weights": self.weights}
+        if self.speed is not None:
+            given["state"] = vehicle.state.model_copy(update={"speed": self.speed})
+            given["limits"] = place(name, course, 0, max(self.speed, target), enter).limits
+        if "speed" in self.limits.model_fields_set:
+            given["limits"] = self.limits
+        return vehicle.model_copy(update=given)
+
+
+class MapVehicle(_Traveller):
+    """A vehicle that takes its route from the map."""
+
+    id: Name | None = None
+    entry: LaneId = Field(alias="from")
+    turn: Turn | None = Field(None, description="The default is straight on.")
+    enter: Time = 0.0
+    external: Flag = False
+
+    @model_validator(mode="after")
+    def _has_one_goal(self) -> Self:
+        if self.to and self.turn:
+            raise ValueError("give `to` or `turn`, not both")
+        return self
+
+    def expand(self, road: RoadMap, number: int) -> Vehicle:
+        exit = self.to or _exit_for(road, self.entry, self.turn or "straight")
+        vehicle = self._vehicle(road, self.id or f"car{number}", self.entry, exit, self.enter)
+        return vehicle.model_copy(update={"external": self.external})
+
+
+class Flow(_Traveller):
+    """A stream of vehicles. What is left out of `from` and of `to` or `turn` is drawn at random."""
+
+    id: Annotated[Name, Field(max_length=100)] | None = None
+    per_hour: Annotated[Number, Field(gt=0, le=36_000)]
+    entry: LaneId | None = Field(None, alias="from")
+    turn: Turn | dict[Turn, Share] | None = Field(None, description="One turn, or a share for each.")
+    begin: Time = 0.0
+    end: Annotated[Time, Field(le=MAX_DURATION)] | None = Field(None, description="The default is a minute on.")
+    spacing: Literal["random", "even"] = "random"
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if self.to and self.turn:
+            raise ValueError("give `to` or `turn`, not both")
+        if self.end is not None and self.end <= self.begin:
+            raise ValueError("end must be after begin")
+        return self
+
+    def expand(self, road: RoadMap, number: int, seed: int) -> Iterator[Vehicle]:
+        rng, end = random.Random(f"{seed}/{number}"), self.end or self.begin + DEFAULT_WINDOW
+        choices = {entry: self._exits(road, entry) for entry in ([self.entry] if self.entry else road.entries)}
+        entries = [entry for entry, exits in choices.items() if sum(exits.values()) > 0]
+        if not entries:
+            raise InputError(f"no such movement begins at {listed(choices) or 'any entry'}")
+        even = itertools.takewhile(lambda time: time < end, itertools.count(self.begin, 3600 / self.per_hour))
+        made: dict[tuple[str, str], Vehicle] = {}
+        for index, time in enumerate(even if self.spacing == "even" else arrivals(self.per_hour, self.begin, end, rng)):
+            entry = rng.choice(entries)
+            (exit,) = rng.choices(list(choices[entry]), list(choices[entry].values()))
+            if (entry, exit) not in made:
+                made[entry, exit] = self._vehicle(road, "flow", entry, exit, SOONEST)
+            own = {"id": f"{self.id or f'flow{number}'}.{index}", "enter": max(SOONEST, round(time, 1))}
+            yield made[entry, exit].model_copy(update=own)
+
+    def _exits(self, road: RoadMap, entry: str) -> dict[str, float]:
+        # Only a roundabout leads back to the arm that one came from, and few drivers want that.
+        onward = [exit for exit in road.exits_from(road.entry_lanes(entry)) if exit != entry]
+        if self.to:
+            return {self.to: 1.0} if self.entry or self.to in onward else {}
+        if not self.turn:
+            return dict.fromkeys(onward, 1.0)
+        shares = self.turn if isinstance(self.turn, dict) else {self.turn: 1.0}
+        return {exit: shares[turn] for turn, exit in _turns(road, entry).items() if turn in shares}
+
+
+def _form(value: object) -> str:
+    by_map = "from" in value if isinstance(value, dict) else isinstance(value, MapVehicle)
+    return "by map" if by_map else "by route"
+
+
+AnyVehicle = Annotated[Annotated[Vehicle, Tag("by route")] | Annotated[MapVehicle, Tag("by map")], Discriminator(_form)]
+
+
+class ScenarioDraft(Spec):
+    """Every plain scenario is a draft. With a `map`, vehicles may name entries and exits in place of routes."""
+
+    name: Annotated[str, Field(strict=True, max_length=256)] = "scenario"
+    duration: Annotated[Number, Field(gt=0, le=MAX_DURATION)] | None = Field(None, description="Needed with no map.")
+    map: MapSpec | None = None
+    vehicles: Annotated[tuple[AnyVehicle, ...], Field(max_length=MAX_VEHICLES)] = ()
+    flows: Annotated[tuple[Flow, ...], Field(max_length=_MAX_FLOWS)] = ()
+    seed: Seed = Field(0, description="Of the flows.")
+    obstacles: Annotated[tuple[Obstacle, ...], Field(max_length=MAX_OBSTACLES)] = ()
+    planner: Settings = Settings()
+    network: Network = Network()
+    noise: Noise = Noise()
+
+    def expand(self) -> Scenario:
+        """The plain scenario. Raises `InputError`, or pydantic's `ValidationError`."""
+        road = RoadMap(self.map) if self.map else None
+        vehicles: list[Vehicle] = []
+        for number, vehicle in enumerate(self.vehicles):
+            with _at(f"vehicles.{number}"):
+                if isinstance(vehicle, MapVehicle):
+                    vehicles.append(vehicle.expand(_needed(road), number))
+                    continue
+                if road:
+                    road.check(vehicle.route)
+                vehicles.append(vehicle)
+        for number, flow in enumerate(self.flows):
+            with _at(f"flows.{number}"):
+                vehicles += itertools.islice(flow.expand(_needed(road), number, self.seed), MAX_VEHICLES + 1)
+                if len(vehicles) > MAX_VEHICLES:
+                    raise InputError(f"the scenario would have more than {MAX_VEHICLES} vehicles")
+        fields = {name: getattr(self, name) for name in Scenario.model_fields} | {"vehicles": vehicles}
+        if road and not self.duration:
+            fields["duration"] = ample_duration(vehicles)
+        return Scenario.model_validate({name: value for name, value in fields.items() if value is not None})
+
+
+@contextmanager
+def _at(field: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{field}: {error}") from None
+
+
+def _needed(road: RoadMap | None) -> RoadMap:
+    if road is None:
+        raise InputError("needs a `map` to take its route from")
+    return road
+
+
+def _turns(road: RoadMap, entry: str) -> dict[Turn, str]:
+    """The exit that lies nearest to each direction, where one lies that way at all."""
+    lanes = road.entry_lanes(entry)
+    inward, angles = road.strips[lanes[0]].heading(0), {}
+    for exit in road.exits_from(lanes):
+        strip = road.strips[road.exits[exit][0]]
+        angles[exit] = cmath.phase(strip.heading(strip.length) / inward)
+    turns: dict[Turn, str] = {}
+    for turn, angle in _ANGLES.items():
+        misses = {exit: abs(found - angle) for exit, found in angles.items() if abs(found - angle) <= math.pi / 4}
+        if misses:
+            turns[turn] = min(misses, key=misses.__getitem__)
+    return turns
+
+
+def _exit_for(road: RoadMap, entry: str, turn: Turn) -> str:
+    turns = _turns(road, entry)
+    if turn not in turns:
+        raise InputError(f"one cannot go {turn} from {entry!r}; give `to`, or a `turn` of: {listed(turns) or 'none'}")
+    return turns[turn]

@@ -1,0 +1,22 @@
+"""What can be wrong with a user's file."""
+
+import importlib.util
+from collections.abc import Iterable
+
+_NAMES_SHOWN = 6
+
+
+class InputError(ValueError):
+    """Input that cannot be used. The message names the place and the cause."""
+
+
+def require_extra(extra: str, purpose: str, *modules: str) -> None:
+    if any(importlib.util.find_spec(module) is None for module in modules):
+        raise InputError(f"{purpose} needs the `{extra}` extra: pip install 'svep[{extra}]'")
+
+
+def listed(names: Iterable[str]) -> str:
+    """Names for a message, which must stay short however many there are."""
+    distinct = list(dict.fromkeys(names))
+    more = len(distinct) - _NAMES_SHOWN
+    return ", ".join(distinct[:_NAMES_SHOWN]) + (f" and {more} more" if more > 0 else "")

@@ -1,0 +1,110 @@
+"""The plain form of every map: lanes, and how they follow and flank each other."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from svep_app.maps import lines
+from svep_app.maps.lines import Points
+from svep_core.compiled import Floats
+from svep_core.model.specs import MAX_ROUTE_POINTS, Coordinate, Flag, LaneWidth, Spec, Speed
+
+MAX_LANES = 200_000
+MAX_LANE_LENGTH = 100_000.0  # m
+MAX_GAP = 5.0  # m between a lane's end and its successor's start
+TOWN_SPEED = 13.9  # m/s
+
+LaneId = Annotated[str, Field(strict=True, min_length=1, max_length=1024)]
+Outline = Annotated[tuple[tuple[Coordinate, Coordinate], ...], Field(min_length=3, max_length=2 * MAX_ROUTE_POINTS)]
+Gates = dict[LaneId, Annotated[tuple[LaneId, ...], Field(min_length=1)]]
+
+
+class Lane(Spec):
+    """One lane, drawn in the direction of travel."""
+
+    id: LaneId
+    centerline: Annotated[tuple[tuple[Coordinate, Coordinate], ...], Field(min_length=2, max_length=MAX_ROUTE_POINTS)]
+    width: LaneWidth | tuple[LaneWidth, ...] = 3.5
+    successors: tuple[LaneId, ...] = ()
+    neighbours: tuple[LaneId, ...] = Field((), description="Lanes alongside that a vehicle may change into.")
+    speed: Annotated[Speed, Field(gt=0)] | None = Field(None, description="The speed limit.")
+    junction: Flag = Field(False, description="Inside a junction, where the line is only a hint.")
+    outline: Outline | None = Field(None, description="The lane's exact edge, where it is known.")
+
+    @model_validator(mode="after")
+    def _has_a_width_for_each_point(self) -> Self:
+        if isinstance(self.width, tuple) and len(self.width) != len(self.centerline):
+            raise ValueError(f"width has {len(self.width)} values for {len(self.centerline)} centerline points")
+        return self
+
+
+class LaneGraph(Spec):
+    """A map as lanes. Without `entries` and `exits`, each loose end is one, named after its lane."""
+
+    lanes: Annotated[tuple[Lane, ...], Field(min_length=1, max_length=MAX_LANES)]
+    areas: Annotated[tuple[Outline, ...], Field(max_length=MAX_LANES, description="Paving beside the lanes.")] = ()
+    entries: Gates = Field({}, description="Names for the lanes where routes begin.")
+    exits: Gates = Field({}, description="Names for the lanes where routes end.")
+    smooth: Flag = Field(False, description="Smooth every route, and not only those that cannot be driven as drawn.")
+
+    @model_validator(mode="after")
+    def _is_connected_as_it_says(self) -> Self:
+        starts: dict[str, complex] = {}
+        for lane in self.lanes:
+            if lane.id in starts:
+                raise ValueError(f"lane {lane.id!r} is repeated")
+            starts[lane.id] = complex(*lane.centerline[0])
+        mentions = [(f"lane {lane.id!r}", lane.successors + lane.neighbours) for lane in self.lanes]
+        for place, ids in (*mentions, *self.entries.items(), *self.exits.items()):
+            if unknown := [name for name in ids if name not in starts]:
+                raise ValueError(f"{place} refers to {unknown[0]!r}, which is not a lane")
+        for lane in self.lanes:
+            if lines.stations(lines.from_pairs(lane.centerline))[-1] > MAX_LANE_LENGTH:
+                raise ValueError(f"lane {lane.id!r} is longer than {MAX_LANE_LENGTH:.0f} m")
+            for name in lane.successors:
+                if (gap := abs(starts[name] - complex(*lane.centerline[-1]))) > MAX_GAP:
+                    raise ValueError(f"lane {lane.id!r} ends {gap:.0f} m from the start of its successor {name!r}")
+        return self
+
+
+@dataclass(frozen=True)
+class Strip:
+    """A lane with its geometry as arrays, made when first needed."""
+
+    lane: Lane
+
+    @cached_property
+    def points(self) -> Points:
+        return lines.from_pairs(self.lane.centerline)
+
+    @cached_property
+    def along(self) -> Floats:
+        return lines.stations(self.points)
+
+    @cached_property
+    def widths(self) -> Floats:
+        return np.broadcast_to(np.array(self.lane.width, dtype=np.float64), len(self.points))
+
+    @cached_property
+    def length(self) -> float:
+        return float(self.along[-1])
+
+    @cached_property
+    def turn(self) -> float:
+        """The change of heading from start to end, positive to the left."""
+        pieces = np.diff(self.points[lines.distinct(self.points)])
+        return float(np.angle(pieces[1:] * pieces[:-1].conj()).sum())
+
+    def point(self, station: float) -> complex:
+        return complex(np.interp(station, self.along, self.points))
+
+    def heading(self, station: float) -> complex:
+        return complex(np.exp(1j * np.angle(self.point(station + 0.25) - self.point(station - 0.25))))
+
+    def locate(self, point: complex) -> tuple[float, float]:
+        """The station nearest to a point, and the distance to it."""
+        station, distance = lines.project(np.array([point]), self.points)
+        return float(station[0]), float(distance[0])

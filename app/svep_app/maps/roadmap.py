@@ -1,0 +1,155 @@
+"""A map that answers: where can one go, by which route, and is this route on the road?"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from svep_app.maps import detours, lines
+from svep_app.maps.builtin import MapSpec
+from svep_app.maps.errors import InputError, listed, require_extra
+from svep_app.maps.graph import TOWN_SPEED, LaneGraph, Strip
+from svep_app.maps.guide import Guide, UndrivableError, trace
+from svep_app.maps.lines import Points
+from svep_app.maps.paving import Paving
+from svep_app.maps.sweep import Sweep, tightest_curvature
+from svep_app.maps.ways import Way, find_way, reachable
+from svep_core.model.specs import MAX_SPEED, Chassis, Route, State
+
+if TYPE_CHECKING:
+    from svep_app.maps.kerbs import Surveyor
+
+CAR = Chassis()
+_OVERHANG = 0.1  # m that a body may reach over a kerb, which is about how well maps are drawn
+_CENTRE_TOLERANCE = 0.2  # m
+# A corridor is as wide on the inside of a turn as on the outside, where the body's corners need it.
+_CORRIDOR_TOLERANCE = 1.0  # m
+_ROUTES_KEPT = 256
+
+
+@dataclass(frozen=True)
+class Course:
+    """A route, with how one body sweeps along it."""
+
+    route: Route
+    sweep: Sweep
+
+
+class RoadMap:
+    """Routes over a built-in map or a graph of lanes."""
+
+    def __init__(self, spec: MapSpec) -> None:
+        self.graph = spec if isinstance(spec, LaneGraph) else spec.graph()
+        self.strips = {lane.id: Strip(lane) for lane in self.graph.lanes}
+        followers = {name for lane in self.graph.lanes for name in lane.successors}
+        self.entries = self.graph.entries or {name: (name,) for name in self.strips if name not in followers}
+        self.exits = self.graph.exits or {lane.id: (lane.id,) for lane in self.graph.lanes if not lane.successors}
+        self.course = lru_cache(_ROUTES_KEPT)(self._course)
+
+    def as_json(self) -> dict[str, Any]:
+        """The map as a graph of lanes, which `MapSpec` accepts again."""
+        named = self.graph.model_copy(update={"entries": self.entries, "exits": self.exits})
+        return named.model_dump(mode="json", exclude_none=True)
+
+    def route(self, entry: str, exit: str, chassis: Chassis = CAR) -> Route:
+        """A route that this body can drive from an entry to an exit."""
+        return self.course(self.way(entry, exit), chassis).route
+
+    def check(self, route: Route) -> None:
+        """Raise `InputError` if the route leaves the road."""
+        points = lines.from_pairs(route.centerline)
+        along = lines.stations(points)
+        at = lines.spaced(0, float(along[-1]), 0.5)
+        centre = lines.sample(at, along, points)
+        half = np.interp(at, along, np.broadcast_to(route.width, len(points))) / 2
+        across = 1j * lines.tangents(centre) * half
+        for what, places, tolerance in (
+            ("its centerline", centre, _CENTRE_TOLERANCE),
+            ("its width", (centre + np.array([[-1], [-0.5], [0.5], [1]]) * across).T.ravel(), _CORRIDOR_TOLERANCE),
+        ):
+            if (off := self._paving.distance(places, 2 * tolerance) > tolerance).any():
+                place = places[off.argmax()]
+                raise InputError(f"route: {what} leaves the road at ({place.real:.1f}, {place.imag:.1f})")
+
+    def exits_from(self, lanes: tuple[str, ...]) -> list[str]:
+        found = reachable(self.strips, lanes)
+        return [name for name, ends in self.exits.items() if found.intersection(ends)]
+
+    def entry_lanes(self, entry: str) -> tuple[str, ...]:
+        if entry not in self.entries:
+            raise InputError(f"there is no entry {entry!r}; the entries are {listed(self.entries)}")
+        return self.entries[entry]
+
+    def way(self, entry: str, exit: str, lane: str | None = None) -> Way:
+        """From `lane`, or from whichever of the entry's lanes suits the exit."""
+        starts = self.entry_lanes(entry)
+        if exit not in self.exits:
+            raise InputError(f"there is no exit {exit!r}; the exits are {listed(self.exits)}")
+        goals = {name: self.strips[name].length for name in self.exits[exit]}
+        if way := find_way(self.strips, dict.fromkeys([lane] if lane else starts, 0.0), goals):
+            return way
+        raise InputError(
+            f"no road leads from {entry!r} to {exit!r}, only to {listed(self.exits_from(starts)) or 'none'}"
+        )
+
+    def guide(self, way: Way, speed: float | None = None) -> Guide:
+        """`speed` is the most that the vehicle will do. Lanes with no limit are taken for town streets."""
+        limited = all(self.strips[leg[0]].lane.speed for leg in way.legs)
+        return trace(self.strips, way, speed or (MAX_SPEED if limited else TOWN_SPEED))
+
+    def _course(self, way: Way, chassis: Chassis) -> Course:
+        return self.follow(self.guide(way), chassis)
+
+    def follow(
+        self, guide: Guide, chassis: Chassis, start: State | None = None, parked: Mapping[str, Points] | None = None
+    ) -> Course:
+        """The course nearest to a guide that a body can drive, from `start` and around the `parked` outlines."""
+        if not (self.graph.smooth or start or parked):
+            sweep = Sweep(guide.points, chassis)
+            fits = sweep.widths <= guide.widths
+            if sweep.curvatures.max() <= 0.9 * tightest_curvature(chassis) and (
+                fits.all() or self._paving.distance(sweep.outline[:, ~fits].ravel(), 1.0).max() <= _OVERHANG
+            ):
+                return Course(sweep.route(guide.widths), sweep)
+        return self._fitted(guide, chassis, start, parked or {})
+
+    def _fitted(self, guide: Guide, chassis: Chassis, start: State | None, parked: Mapping[str, Points]) -> Course:
+        require_extra("maps", "Fitting a route to the road", "scipy", "shapely")
+        from svep_app.maps.fitting import KERB_MARGIN, fit
+
+        if start:
+            guide = guide.leaving(start)
+        if parked:
+            guide = detours.around(guide, chassis, self._paving, parked)
+        # The road is taken to go on past both ends, as the corridor does.
+        room = lines.rectangle(chassis.length + 2, chassis.width + 2 * KERB_MARGIN)
+        ends = [guide.points[end] + lines.tangents(guide.points)[end] * room for end in (0, -1)]
+        gap = detours.PASSING_GAP - KERB_MARGIN
+        kerbs = self._surveyor.kerbs(guide.points, ends, list(parked.values()), gap)
+        line, matched = fit(guide, chassis, kerbs, start)
+        sweep = Sweep(line, chassis)
+        over = -kerbs.depth(sweep.outline)[0].min(axis=0) > _OVERHANG
+        if (faults := over | (sweep.curvatures > 0.97 * tightest_curvature(chassis))).any():
+            first = np.flatnonzero(faults)[0]
+            worst = first + int(sweep.curvatures[first : first + 20].argmax())
+            raise UndrivableError(
+                f"lane {guide.name_at(matched[worst])} is too tight or too narrow near "
+                f"({line[first].real:.1f}, {line[first].imag:.1f}) for a body of {chassis.length:g} m by "
+                f"{chassis.width:g} m that turns no tighter than {1 / max(tightest_curvature(chassis), 1e-6):.1f} m",
+                float(matched[first]),
+            )
+        aside = np.abs(((line - lines.sample(matched, guide.along, guide.points)) / lines.tangents(line)).imag)
+        lane = np.interp(matched, guide.along, guide.widths) - 2 * aside
+        return Course(sweep.route(np.floor(np.minimum(lane, 2 * kerbs.depth(line)[0]) * 10 + 0.2) / 10), sweep)
+
+    @cached_property
+    def _paving(self) -> Paving:
+        return Paving(self.graph)
+
+    @cached_property
+    def _surveyor(self) -> "Surveyor":
+        from svep_app.maps.kerbs import Surveyor
+
+        return Surveyor(self._paving)
