@@ -2,7 +2,7 @@
 
 import math
 import random
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,14 +11,17 @@ from svep_app.maps import lines
 from svep_app.maps.errors import InputError, listed
 from svep_app.maps.graph import TOWN_SPEED
 from svep_app.maps.guide import UndrivableError
+from svep_app.maps.lines import Points
 from svep_app.maps.options import DEFAULT_DEMAND, DEFAULT_WINDOW, ImportOptions
 from svep_app.maps.roadmap import CAR, Course, RoadMap
 from svep_app.maps.ways import Way, is_u_turn
-from svep_core.model.specs import MAX_SPEED, Chassis, State, Vehicle
+from svep_core.model.specs import MAX_SPEED, Chassis, Limits, Obstacle, State, Vehicle
 from svep_core.simulation.scenario import MAX_DURATION, MAX_VEHICLES, Scenario
 
 SOONEST = 0.1  # s; a vehicle that enters after time 0 waits until that is safe
 LEAST_TRIP = 15.0  # m
+_LONGEST_CAR = 6.0  # m
+_START_ROOM = 20.0  # m
 _CRAWL = 4.0  # m/s, the mean speed that a duration allows for
 _HEADWAY = 3.0  # s that a duration allows for each vehicle to queue
 
@@ -57,6 +60,29 @@ def able_to(chassis: Chassis, speed: float) -> Chassis:
     )
 
 
+def wheeled(length: float, width: float) -> Chassis:
+    """A likely chassis for a body. Buses and lorries have long overhangs and more lock than cars."""
+    if length <= _LONGEST_CAR:
+        return Chassis(length=length, width=width, wheelbase=round(0.6 * length, 3))
+    return Chassis(length=length, width=width, wheelbase=round(0.5 * length, 3), limits=Limits(steering=(-0.75, 0.75)))
+
+
+def held_apart(vehicles: Sequence[Vehicle], obstacles: Sequence[Obstacle] = (), fixed: int = 0) -> tuple[Vehicle, ...]:
+    """Of those due at time 0, only the first `fixed` and those with room to brake are on the road. The rest wait."""
+    taken = [complex(*obstacle.trajectory[0][1:3]) for obstacle in obstacles]
+    held = []
+    for number, vehicle in enumerate(vehicles):
+        if vehicle.enter == 0:
+            here = complex(vehicle.state.x, vehicle.state.y)
+            room = _START_ROOM + vehicle.length + vehicle.state.speed**2 / 6
+            if number >= fixed and any(abs(here - other) < room for other in taken):
+                vehicle = vehicle.model_copy(update={"enter": SOONEST})
+            else:
+                taken.append(here)
+        held.append(vehicle)
+    return tuple(held)
+
+
 def arrivals(per_hour: float, begin: float, end: float, rng: random.Random) -> Iterator[float]:
     """A Poisson stream."""
     while (begin := begin + rng.expovariate(per_hour / 3600)) < end:
@@ -80,7 +106,13 @@ def speed_limit(road: RoadMap, way: Way) -> float:
     return strips[int(np.searchsorted(covered, covered[-1] / 2))].lane.speed or TOWN_SPEED
 
 
-def generate(road: RoadMap, options: ImportOptions, notes: list[str], chassis: Chassis = CAR) -> list[Vehicle]:
+def generate(
+    road: RoadMap,
+    options: ImportOptions,
+    notes: list[str],
+    chassis: Chassis = CAR,
+    parked: Mapping[str, Points] | None = None,
+) -> list[Vehicle]:
     """Random arrivals at random entries, each bound for a random exit that it can drive to."""
     rng, per_hour = random.Random(options.seed), options.demand or DEFAULT_DEMAND
     seconds = options.end - (options.begin or 0) if options.end else DEFAULT_WINDOW
@@ -88,7 +120,7 @@ def generate(road: RoadMap, options: ImportOptions, notes: list[str], chassis: C
         raise InputError(
             f"generated demand is limited to {0.9 * MAX_VEHICLES:.0f} vehicles and {MAX_DURATION / 2:.0f} s"
         )
-    movements = _Movements(road, chassis, rng)
+    movements = _Movements(road, chassis, parked or {}, rng)
     vehicles = []
     for number, time in enumerate([0.0, *arrivals(per_hour, SOONEST, seconds, rng)]):
         way, course = movements.draw()
@@ -110,33 +142,39 @@ def grouped(what: str, causes: Iterable[tuple[str, str]]) -> list[str]:
 class _Movements:
     """Draws ways across a map, and strikes off those that turn out to be undrivable."""
 
-    def __init__(self, road: RoadMap, chassis: Chassis, rng: random.Random) -> None:
-        self._road, self._chassis, self._rng = road, chassis, rng
-        self._starts = [(entry, lane) for entry, lanes in road.entries.items() for lane in lanes]
+    def __init__(self, road: RoadMap, chassis: Chassis, parked: Mapping[str, Points], rng: random.Random) -> None:
+        self._road, self._chassis, self._parked, self._rng = road, chassis, parked, rng
+        self._courses: dict[Way, Course] = {}
+        self._starts = {entry: list(lanes) for entry, lanes in road.entries.items()}
         self._exits: dict[str, list[str]] = {}
         self.refused: list[tuple[str, str]] = []
 
     def draw(self) -> tuple[Way, Course]:
         while self._starts:
-            entry, lane = start = self._rng.choice(self._starts)
+            entry = self._rng.choice(list(self._starts))
+            lane = self._rng.choice(self._starts[entry])
             if lane not in self._exits:
                 self._exits[lane] = self._road.exits_from((lane,))
             while exits := self._exits[lane]:
                 exit = self._rng.choice(exits)
-                try:
-                    way = self._road.way(entry, exit, lane)
-                    if self._is_usual(way):
-                        return way, self._road.course(way, self._chassis)
-                except UndrivableError as error:
-                    self.refused.append((f"{entry} to {exit}", str(error)))
-                except InputError:
-                    if self._road.strips[lane].length > 0:
-                        raise
+                if found := self._drive(entry, lane, exit):
+                    return found
                 exits.remove(exit)
-            self._starts.remove(start)
+            self._starts[entry].remove(lane)
+            if not self._starts[entry]:
+                del self._starts[entry]
         cause = self.refused[0][1] if self.refused else f"no entry leads to an exit {LEAST_TRIP:g} m away or more"
         raise InputError(f"no demand can be generated: {cause}")
 
-    def _is_usual(self, way: Way) -> bool:
+    def _drive(self, entry: str, lane: str, exit: str) -> tuple[Way, Course] | None:
+        way = self._road.way(entry, exit, lane)
         strips = [self._road.strips[leg[0]] for leg in way.legs]
-        return sum(strip.length for strip in strips) >= LEAST_TRIP and not any(map(is_u_turn, strips))
+        if sum(strip.length for strip in strips) < LEAST_TRIP or any(map(is_u_turn, strips)):
+            return None
+        try:
+            if way not in self._courses:
+                self._courses[way] = self._road.follow(self._road.guide(way), self._chassis, parked=self._parked)
+        except UndrivableError as error:
+            self.refused.append((f"{entry} to {exit}", str(error)))
+            return None
+        return way, self._courses[way]

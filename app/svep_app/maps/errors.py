@@ -3,6 +3,8 @@
 import importlib.util
 from collections.abc import Iterable
 
+from pydantic import ValidationError
+
 _NAMES_SHOWN = 6
 
 
@@ -20,3 +22,9 @@ def listed(names: Iterable[str]) -> str:
     distinct = list(dict.fromkeys(names))
     more = len(distinct) - _NAMES_SHOWN
     return ", ".join(distinct[:_NAMES_SHOWN]) + (f" and {more} more" if more > 0 else "")
+
+
+def explain(error: ValidationError) -> str:
+    """The first few faults on one line, without the input, which may be huge."""
+    causes = [(".".join(map(str, e["loc"])), e["msg"].removeprefix("Value error, ")) for e in error.errors()[:3]]
+    return "; ".join(f"{field}: {cause}" if field else cause for field, cause in causes)

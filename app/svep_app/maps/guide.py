@@ -12,7 +12,7 @@ from svep_app.maps.graph import Strip
 from svep_app.maps.lines import Points
 from svep_app.maps.ways import Strips, Way
 from svep_core.compiled import Floats, Ints
-from svep_core.model.specs import MAX_ROUTE_LENGTH, State
+from svep_core.model.specs import State
 
 STEP = 0.5  # m between points
 LOOSE = 0.1  # the grip of a line that is only a hint
@@ -83,8 +83,6 @@ class Guide:
 def trace(strips: Strips, way: Way, speed: float) -> Guide:
     """The centrelines of a way, with each lane change eased over the road that it has."""
     names = tuple(name for leg in way.legs for name in leg)
-    if sum(strips[leg[0]].length for leg in way.legs[:-1]) + way.end - way.start > MAX_ROUTE_LENGTH:
-        raise UndrivableError(f"the route is longer than the limit of {MAX_ROUTE_LENGTH:.0f} m", MAX_ROUTE_LENGTH)
     parts, first = [], 0
     for number, leg in enumerate(way.legs):
         lanes = [strips[name] for name in leg]

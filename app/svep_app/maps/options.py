@@ -5,7 +5,7 @@ from typing import Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
-from svep_app.maps.errors import InputError
+from svep_app.maps.errors import InputError, explain
 
 DEFAULT_DEMAND = 600.0  # vehicles an hour
 DEFAULT_WINDOW = 60.0  # s
@@ -52,6 +52,4 @@ def import_options(args: argparse.Namespace) -> ImportOptions:
     try:
         return ImportOptions.model_validate({name: getattr(args, name) for name in ImportOptions.model_fields})
     except ValidationError as error:
-        first = error.errors()[0]
-        cause = first["msg"].removeprefix("Value error, ")
-        raise InputError(f"--{first['loc'][0] if first['loc'] else 'end'}: {cause}") from None
+        raise InputError(f"--{explain(error)}") from None

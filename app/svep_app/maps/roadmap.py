@@ -16,7 +16,7 @@ from svep_app.maps.lines import Points
 from svep_app.maps.paving import Paving
 from svep_app.maps.sweep import Sweep, tightest_curvature
 from svep_app.maps.ways import Way, find_way, reachable
-from svep_core.model.specs import MAX_SPEED, Chassis, Route, State
+from svep_core.model.specs import MAX_ROUTE_LENGTH, MAX_SPEED, Chassis, Route, State
 
 if TYPE_CHECKING:
     from svep_app.maps.kerbs import Surveyor
@@ -26,6 +26,7 @@ _OVERHANG = 0.1  # m that a body may reach over a kerb, which is about how well 
 _CENTRE_TOLERANCE = 0.2  # m
 # A corridor is as wide on the inside of a turn as on the outside, where the body's corners need it.
 _CORRIDOR_TOLERANCE = 1.0  # m
+_LONGEST = 0.99 * MAX_ROUTE_LENGTH  # m; fitting may lengthen a line a little
 _ROUTES_KEPT = 256
 
 
@@ -106,6 +107,8 @@ class RoadMap:
         self, guide: Guide, chassis: Chassis, start: State | None = None, parked: Mapping[str, Points] | None = None
     ) -> Course:
         """The course nearest to a guide that a body can drive, from `start` and around the `parked` outlines."""
+        if guide.length > _LONGEST:
+            raise UndrivableError(f"the route is longer than the limit of {_LONGEST:.0f} m", _LONGEST)
         if not (self.graph.smooth or start or parked):
             sweep = Sweep(guide.points, chassis)
             fits = sweep.widths <= guide.widths

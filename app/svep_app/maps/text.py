@@ -5,6 +5,7 @@ import gzip
 import io
 import re
 import zlib
+from pathlib import Path
 
 from svep_app.maps.errors import InputError
 
@@ -20,6 +21,12 @@ _MARKS = (
 )
 _DECLARED = re.compile(rb"""\s*<\?xml[^>]{0,100}?encoding\s*=\s*["']([\w.-]{1,40})["']""")
 _CODE_PAGE = re.compile(r"iso8859-\d+|cp\d+|mac-\w+|koi8-\w|shift_jis|euc_\w+|gb\w+|big5")
+
+
+def read_file(path: Path, max_bytes: int = MAX_BYTES) -> bytes:
+    """Enough of a file for `decode` to tell whether it is over the limit."""
+    with path.open("rb") as file:
+        return file.read(max_bytes + 1)
 
 
 def decode(data: bytes, name: str, max_bytes: int = MAX_BYTES) -> str:

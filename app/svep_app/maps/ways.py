@@ -60,7 +60,7 @@ def find_way(
             continue
         reached[node] = parent, sideways
         lane, count, moved = node
-        if count == len(stages) and lane in goals and (moved or goals[lane] > station):
+        if count == len(stages) and lane in goals and (moved or goals[lane] >= station):
             legs = _legs(reached, node)
             return Way(legs, starts[legs[0][0]], goals[lane])
         for other, price, across, at in _moves(strips, lane, station):

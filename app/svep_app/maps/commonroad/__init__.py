@@ -1,0 +1,1 @@
+"""CommonRoad XML, versions 2018a to 2020a."""

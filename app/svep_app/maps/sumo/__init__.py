@@ -1,0 +1,1 @@
+"""SUMO networks and demand, and the bridge to a running SUMO."""
