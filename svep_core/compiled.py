@@ -16,4 +16,6 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 def kernel(function: _Function) -> _Function:
     """Compile on first use and cache the result. `NUMBA_DISABLE_JIT=1` runs the same code as plain Python."""
-    return cast(_Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    # Sums may be reordered, so that they vectorise; infinities and NaN keep their meaning.
+    compiler = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
+    return cast(_Function, compiler(function))

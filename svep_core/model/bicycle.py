@@ -38,6 +38,11 @@ class Car(NamedTuple):
         lateral = limits.lateral_acceleration or math.inf
         return cls(*map(float, (*size, *limits.speed, -braking, acceleration, *limits.steering, lateral)))
 
+    @classmethod
+    def in_zone(cls, chassis: Chassis) -> Self:
+        """In a zone no vehicle reverses, and any may have to stop."""
+        return cls.of(chassis)._replace(min_speed=0.0)
+
 
 @kernel
 def wrapped(angle: float) -> float:
@@ -116,3 +121,18 @@ def within_limits(car: Car, speed: float, acceleration: float, steering: float) 
         min(max(acceleration, -car.braking), car.acceleration),
         min(max(steering, car.min_steering, -cornering), car.max_steering, cornering),
     )
+
+
+@kernel
+def applicable(car: Car, speed: float, controls: Floats) -> Floats:
+    """A sequence of controls, without whatever lies beyond the limits."""
+    exact = np.empty(controls.shape)
+    for k in range(len(controls)):
+        exact[k, 0], exact[k, 1] = within_limits(car, speed, controls[k, ACCELERATION], controls[k, STEERING])
+        speed += exact[k, ACCELERATION] * DT
+    return exact
+
+
+def step_at(time: float) -> int:
+    """The last step that is not after a time in seconds."""
+    return math.floor(time / DT + 1e-4)

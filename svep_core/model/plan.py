@@ -17,6 +17,7 @@ class Plan:
     start: int
     states: Floats
     controls: Floats
+    stations: Floats
     exits: bool
     cycle: int | None = None
     agreed: int = 0
@@ -27,20 +28,40 @@ class Plan:
         return self.start + len(self.controls)
 
     def state_at(self, step: int) -> Floats:
-        row: Floats = self.states[min(max(step - self.start, 0), len(self.controls))]
+        row: Floats = self.states[self._index(step)]
         return row
 
+    def station_at(self, step: int) -> float:
+        return float(self.stations[self._index(step)])
+
     def control_at(self, step: int) -> Floats:
-        """Nothing is applied outside the plan, so the steering of a standing vehicle rests."""
-        row: Floats = self.controls[step - self.start] if self.start <= step < self.end else np.zeros(2)
-        return row
+        """After the plan the wheels stay as they were."""
+        if self.start <= step < self.end:
+            row: Floats = self.controls[step - self.start]
+            return row
+        return np.array([0.0, self.controls[-1, 1] if len(self.controls) else 0.0])
+
+    def controls_from(self, step: int, count: int) -> Floats:
+        """The next `count` controls, which are zero once the plan has ended."""
+        known = self.controls[self._index(step) :][:count]
+        controls = np.zeros((count, 2))
+        controls[: len(known)] = known
+        return controls
 
     def after(self, earlier: "Plan", step: int) -> "Plan":
         """This plan, preceded from `step` by the one that it takes over from."""
-        first = max(step, earlier.start)
-        if first >= self.start:
+        steps = range(max(step, earlier.start), self.start)
+        if not steps:
             return self
-        steps = range(first, self.start)
-        states = np.concatenate(([earlier.state_at(n) for n in steps], self.states))
-        controls = np.concatenate(([earlier.control_at(n) for n in steps], self.controls))
-        return Plan(first, states, controls, self.exits, self.cycle, self.agreed + len(steps))
+        return Plan(
+            steps[0],
+            np.concatenate(([earlier.state_at(n) for n in steps], self.states)),
+            np.concatenate(([earlier.control_at(n) for n in steps], self.controls)),
+            np.concatenate(([earlier.station_at(n) for n in steps], self.stations)),
+            self.exits,
+            self.cycle,
+            self.agreed + len(steps),
+        )
+
+    def _index(self, step: int) -> int:
+        return min(max(step - self.start, 0), len(self.controls))

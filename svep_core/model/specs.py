@@ -14,6 +14,7 @@ MAX_SPEED = 70.0  # m/s
 MAX_ROUTE_POINTS = 20_000
 MAX_ROUTE_LENGTH = 10_000.0  # m
 MAX_OBSTACLE_ROWS = 20_000
+MAX_DISTANCE_FROM_ROUTE = 10.0  # m
 SAME_POINT = 1e-6  # m
 
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
@@ -83,6 +84,15 @@ class Route(Spec):
             raise ValueError(f"centerline is {sum(pieces):.0f} m long; the limit is {MAX_ROUTE_LENGTH:.0f} m")
         return self
 
+    def require_near(self, x: float, y: float) -> None:
+        """Refuse a starting point that has nothing to do with this route."""
+        points = np.array(self.centerline) @ [1, 1j] - complex(x, y)
+        pieces = np.diff(points)
+        share = np.clip(-(points[:-1] * pieces.conj()).real / (np.abs(pieces) ** 2 + SAME_POINT**2), 0, 1)
+        distance = np.abs(points[:-1] + share * pieces).min()
+        if distance > np.max(self.width) / 2 + MAX_DISTANCE_FROM_ROUTE:
+            raise ValueError(f"state is {distance:.0f} m from the route's centerline")
+
 
 class Weights(Spec):
     """The diagonals of the paper's Q, Qf and R. They stay in the vehicle."""
@@ -117,6 +127,7 @@ class Vehicle(Chassis):
         narrowest = float(np.min(self.route.width))
         if narrowest < self.width:
             raise ValueError(f"route.width is {narrowest:g} m, less than the vehicle's width of {self.width:g} m")
+        self.route.require_near(self.state.x, self.state.y)
         return self
 
 

@@ -145,8 +145,8 @@ class Round(_FromZone):
     """Asks for a trajectory that begins at step `start`.
 
     It begins from `state` if `restart` is set or the vehicle holds no commit, and otherwise on the plan held.
-    `pace` is the speed after each control that keeps the passing order, and `shift` the distance to the left of
-    the lane's middle that clears standing obstacles. `probes` are the steps to give the sensitivity for.
+    `pace` is the speed after each control that keeps the passing order, and `probes` are the steps to give the
+    sensitivity for.
     """
 
     type: Literal["round"] = "round"
@@ -156,7 +156,6 @@ class Round(_FromZone):
     state: StateRow
     restart: Flag = False
     pace: PerStep | None = None
-    shift: PerStep | None = None
     neighbours: tuple[Neighbour, ...] = ()
     rows: Rows | None = None
     probes: tuple[Count, ...] = ()

@@ -1,0 +1,152 @@
+"""The interaction graph, and the collision constraints on its edges."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from svep_core.compiled import Flags, Floats, Ints, kernel
+from svep_core.model.collision import (
+    Box,
+    Contact,
+    body_contact,
+    body_contact_along,
+    separation,
+    superellipse_contact,
+    superellipse_contact_along,
+)
+
+NEIGHBOURHOOD = 2.5  # m between bodies, at some step, within which two players are neighbours
+
+_DEEP = 1.3  # m of overlap beyond which the nearest way out no longer says who passes first
+_PARALLEL = 0.9  # cosine
+
+
+class Field(NamedTuple):
+    """Every player's box at every step, indexed [player, step - 1], and what a pair must keep clear of."""
+
+    poses: Floats
+    half_lengths: Floats
+    half_widths: Floats
+    present: Flags
+    superellipse: bool
+    margin: float
+
+
+class Contacts(NamedTuple):
+    """h for each [pair, step - 1], minus infinity when far apart, and its gradient by each side's (x, y, yaw)."""
+
+    values: Floats
+    gradients: Floats
+
+
+@kernel
+def within_reach(centres: Floats, reaches: Floats, deciders: int) -> Ints:
+    """The pairs that could meet within the horizon. The first `deciders` players are the only ones that can act."""
+    pairs = []
+    for i in range(deciders):
+        for j in range(i + 1, len(centres)):
+            if (centres[i, 0] - centres[j, 0]) ** 2 + (centres[i, 1] - centres[j, 1]) ** 2 < (
+                reaches[i] + reaches[j]
+            ) ** 2:
+                pairs.append((i, j))
+    found = np.empty((len(pairs), 2), np.int64)
+    for n, (i, j) in enumerate(pairs):
+        found[n, 0], found[n, 1] = i, j
+    return found
+
+
+@kernel
+def _box(field: Field, player: int, k: int) -> Box:
+    x, y, yaw = field.poses[player, k, 0], field.poses[player, k, 1], field.poses[player, k, 2]
+    return x, y, yaw, field.half_lengths[player, k], field.half_widths[player]
+
+
+@kernel
+def linearise_contacts(field: Field, pairs: Ints, chosen: Ints, contacts: Contacts) -> None:
+    """Determine_Interaction_Relationship and the linearised h_ij, for the `chosen` pairs. One h serves both sides."""
+    for pair in chosen:
+        i, j = pairs[pair, 0], pairs[pair, 1]
+        deepest = 0
+        for k in range(field.poses.shape[1]):
+            a, b = _box(field, i, k), _box(field, j, k)
+            contacts.values[pair, k] = -math.inf
+            reach = a[3] + a[4] + b[3] + b[4] + NEIGHBOURHOOD
+            if not (field.present[i, k] and field.present[j, k]) or (a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2 > reach**2:
+                continue
+            if field.superellipse:
+                _store(contacts, pair, k, superellipse_contact(a, b), field.margin)
+            elif separation(a, b)[0] < NEIGHBOURHOOD:
+                _store(contacts, pair, k, body_contact(a, b), field.margin)
+            if contacts.values[pair, k] > contacts.values[pair, deepest]:
+                deepest = k
+        if contacts.values[pair, deepest] > _DEEP + field.margin:
+            _pass_on_one_side(field, i, j, pair, deepest, contacts)
+
+
+@kernel
+def _pass_on_one_side(field: Field, i: int, j: int, pair: int, deepest: int, contacts: Contacts) -> None:
+    """Replace the constraints of paths that run through each other by one half plane.
+
+    Otherwise one step would say "stay behind" and the next "go ahead", and where the centres meet there would be
+    no gradient at all. Of two that cross, the one that is ahead goes first, and in a tie the one listed first.
+    Of two that head the same way, the one behind stays behind.
+    """
+    a, b = _box(field, i, deepest), _box(field, j, deepest)
+    first, later = 0, max(deepest, 1)
+    while contacts.values[pair, first] <= 0:
+        first += 1
+    if math.cos(a[2] - b[2]) > _PARALLEL:
+        before_a, before_b = _box(field, i, max(first - 1, 0)), _box(field, j, max(first - 1, 0))
+        _, out_x, out_y = separation(before_a, before_b)
+    else:
+        poses = field.poses
+        out_y = poses[j, later, 0] - poses[j, later - 1, 0] - poses[i, later, 0] + poses[i, later - 1, 0]
+        out_x = poses[i, later, 1] - poses[i, later - 1, 1] - poses[j, later, 1] + poses[j, later - 1, 1]
+        side = out_x * (b[0] - a[0]) + out_y * (b[1] - a[1])
+        if abs(side) < 1e-3:
+            side = 1e-9 - out_x * math.cos(a[2]) - out_y * math.sin(a[2])
+        out_x, out_y = math.copysign(1.0, side) * out_x, math.copysign(1.0, side) * out_y
+    direction = math.atan2(out_y, out_x)
+    for k in range(first, field.poses.shape[1]):
+        if contacts.values[pair, k] > 0:
+            a, b = _box(field, i, k), _box(field, j, k)
+            along = (
+                superellipse_contact_along(a, b, direction)
+                if field.superellipse
+                else body_contact_along(a, b, direction)
+            )
+            _store(contacts, pair, k, along, field.margin)
+
+
+@kernel
+def _store(contacts: Contacts, pair: int, k: int, contact: Contact, margin: float) -> None:
+    value, by_x, by_y, by_first_yaw, by_second_yaw = contact
+    contacts.values[pair, k] = value + margin
+    gradients = contacts.gradients[pair, k]
+    gradients[0, 0], gradients[0, 1], gradients[0, 2] = -by_x, -by_y, by_first_yaw
+    gradients[1, 0], gradients[1, 1], gradients[1, 2] = by_x, by_y, by_second_yaw
+
+
+@kernel
+def components(pairs: Ints, linked: Flags, responsive: Flags) -> Ints:
+    """For each linked pair, a label that it shares with all in the same independent game; -1 for the others."""
+    root = np.arange(len(responsive))
+    labels = np.full(len(pairs), -1)
+    for pair in range(len(pairs)):
+        i, j = pairs[pair, 0], pairs[pair, 1]
+        if linked[pair] and responsive[i] and responsive[j]:
+            root[_root_of(root, i)] = _root_of(root, j)
+    for pair in range(len(pairs)):
+        i, j = pairs[pair, 0], pairs[pair, 1]
+        if linked[pair] and (responsive[i] or responsive[j]):
+            labels[pair] = _root_of(root, i if responsive[i] else j)
+    return labels
+
+
+@kernel
+def _root_of(root: Ints, player: int) -> int:
+    while root[player] != player:
+        root[player] = root[root[player]]
+        player = root[player]
+    return player

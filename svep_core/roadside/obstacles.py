@@ -1,0 +1,65 @@
+"""Road users that do not cooperate: their tracks, and whether a vehicle passes before each or waits for it."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from svep_core.compiled import Floats
+from svep_core.model.bicycle import YAW, X, Y
+from svep_core.model.line import SPACING
+from svep_core.model.specs import Obstacle
+from svep_core.model.track import Track, track_of_obstacle
+from svep_core.roadside.member import Member
+from svep_core.roadside.overlap import Region, Sweep, regions_of
+from svep_core.roadside.timetable import STEPS
+
+LOOKAHEAD = 150  # steps for which a plan's standstill must be clear of the predicted paths
+
+_RENEWAL = 200  # steps
+
+
+@dataclass(eq=False)
+class Hazard:
+    """An obstacle over the coming steps. For `overlap`, its "station" is its own step times the spacing."""
+
+    obstacle: Obstacle
+    track: Track
+    _regions: WeakKeyDictionary[Member, list[Region]] = field(default_factory=WeakKeyDictionary)
+
+    def regions(self, member: Member, path: Sweep, clearance: float) -> list[Region]:
+        if member not in self._regions:
+            track = self.track
+            poses = np.ascontiguousarray(track.states[:, (X, Y, YAW, YAW)])
+            sweep = Sweep(poses, np.full(len(poses), clearance), track.half_length, track.half_width)
+            self._regions[member] = regions_of(sweep, path._replace(margins=0 * path.margins), False)
+        return self._regions[member]
+
+    def curve(self, start: int) -> Floats:
+        steps = np.arange(STEPS) + float(start - self.track.start)
+        return SPACING * np.minimum(steps, 0 if self.track.lasts else math.inf)
+
+
+class Hazards:
+    """The current obstacles, sampled for a window of time that moves on as needed."""
+
+    def __init__(self) -> None:
+        self.obstacles: tuple[Obstacle, ...] = ()
+        self._sampled: list[Hazard] = []
+        self._renew_at: int | None = None
+
+    def replace(self, obstacles: Iterable[Obstacle]) -> None:
+        self.obstacles, self._renew_at = tuple(obstacles), None
+
+    def at(self, step: int) -> list[Hazard]:
+        if self._renew_at is None or step >= self._renew_at:
+            standing = {hazard.obstacle: hazard for hazard in self._sampled if hazard.track.lasts}
+            self._sampled, self._renew_at = [], step + _RENEWAL
+            for obstacle in self.obstacles:
+                if len(obstacle.trajectory) == 1 and obstacle in standing:
+                    self._sampled.append(standing[obstacle])
+                elif track := track_of_obstacle(obstacle, step, self._renew_at + STEPS):
+                    self._sampled.append(Hazard(obstacle, track))
+        return [h for h in self._sampled if h.track.lasts or h.track.start + len(h.track.states) > step]

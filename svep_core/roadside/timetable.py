@@ -1,0 +1,130 @@
+"""When a vehicle would be where, far beyond the game's horizon, if it kept behind those that go first.
+
+A curve is a station for each step. The timetable knows a vehicle's limits and how fast it has been seen to
+cruise, and nothing of its cost.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from svep_core.compiled import Floats, kernel
+from svep_core.model.bicycle import DT, Car
+from svep_core.model.fallback import STOP_BRAKING
+from svep_core.model.pace import ACCELERATION_USED, BRAKING_USED, ceiling_at, free_speed
+from svep_core.roadside.overlap import Limit, limit_at
+
+STEPS = 300
+MUST, SHOULD = range(2)
+
+
+class Slot(NamedTuple):
+    """`pace` is the greatest speed after each step, and `overshoot` how far the vehicle cannot help going too far."""
+
+    curve: Floats
+    pace: Floats
+    finish: float
+    overshoot: float
+
+
+@kernel
+def keep_behind(bounds: Floats, limit: Limit, leader: Floats, headway: int, standoff: float) -> None:
+    """Lower the bounds: the follower MUST keep to the limit, and SHOULD keep a headway and a distance from it."""
+    for t in range(STEPS):
+        earlier = leader[t - headway] if t >= headway else leader[0] - (headway - t) * min(leader[1] - leader[0], 10.0)
+        wanted = limit_at(limit, earlier)
+        if wanted == math.inf:
+            break
+        bounds[MUST, t] = min(bounds[MUST, t], limit_at(limit, leader[t]))
+        bounds[SHOULD, t] = min(bounds[SHOULD, t], wanted - standoff)
+
+
+@kernel
+def least_slack(limit: Limit, leader: Floats, follower: Floats, headway: int) -> float:
+    """How near the follower's curve comes to its limit."""
+    least = math.inf
+    for t in range(STEPS):
+        allowed = limit_at(limit, leader[max(t - headway, 0)])
+        if allowed == math.inf or follower[t] == math.inf:
+            break
+        least = min(least, allowed - follower[t])
+    return least
+
+
+@kernel
+def _braked(speed: float, braking: float, time: float) -> float:
+    time = min(time, speed / braking)
+    return speed * time - braking * time * time / 2
+
+
+@kernel
+def _greatest_speed(speed: float, braking: float, acceleration: float, distance: float, time: float) -> float:
+    """The greatest speed with which to be `distance` on after `time`: brake first, perhaps wait, then accelerate."""
+    launch = math.sqrt(2 * acceleration * max(distance - speed * speed / (2 * braking), 0.0))
+    if speed / braking + launch / acceleration <= time:
+        return launch
+    spare = max(distance - speed * time + braking * time * time / 2, 0.0)
+    accelerating = min(math.sqrt(2 * spare / (acceleration + braking)), time)
+    return max(speed - braking * (time - accelerating) + acceleration * accelerating, 0.0)
+
+
+@kernel
+def _envelope(car: Car, ceiling: Floats, cruise: float, station: float, speed: float, bounds: Floats) -> Floats:
+    """The bounds, drawn back by a run-up before each opening, so that a vehicle slows early and passes at speed.
+
+    Waiting at the line instead would hold a junction several times as long.
+    """
+    braking, acceleration, count = BRAKING_USED * car.braking, ACCELERATION_USED * car.acceleration, bounds.shape[1]
+    envelope, earliest, speeds = np.empty(count), np.empty(count), np.empty(count)
+    at = station
+    for t in range(count):
+        comfortable = station + _braked(speed, braking, t * DT)
+        envelope[t] = min(bounds[MUST, t], max(bounds[SHOULD, t], comfortable))
+        at = earliest[t] = min(at, envelope[t])
+        reachable = _greatest_speed(speed, braking, acceleration, at - station, t * DT) + acceleration * DT / 2
+        speeds[t] = min(reachable, max(min(cruise, ceiling_at(ceiling, at)), speed - braking * t * DT))
+        at += speeds[t] * DT
+    run_up, run_up_speed = math.inf, 0.0
+    for t in range(count - 2, -1, -1):
+        run_up_speed = max(run_up_speed - acceleration * DT, 0.0)
+        run_up -= run_up_speed * DT
+        if earliest[t] == envelope[t] and envelope[t] < run_up:
+            run_up, run_up_speed = envelope[t], (earliest[t + 1] - earliest[t]) / DT
+        envelope[t] = min(envelope[t], max(run_up, station + _braked(speed, braking, t * DT)))
+    return envelope
+
+
+@kernel
+def _speed_under(envelope: Floats, t: int, station: float, speed: float, braking: float, most: float) -> float:
+    """The greatest speed after step t from which braking stays under the envelope."""
+    for ahead in range(len(envelope) - t - 1):
+        time, room = ahead * DT, envelope[t + 1 + ahead] - station - speed * DT / 2
+        if time * braking > most + braking * DT or room > most * (DT + most / (2 * braking)):
+            break
+        most = min(most, (room + braking * time * time / 2) / (time + DT / 2))
+    return most
+
+
+@kernel
+def drive(car: Car, ceiling: Floats, cruise: float, end: float, fixed: Floats, speed: float, bounds: Floats) -> Slot:
+    """The earliest curve within the bounds. It begins with the stations `fixed`, at the last of which it has `speed`."""
+    curve, pace = np.full(STEPS, math.inf), np.full(STEPS, car.max_speed)
+    first = len(fixed) - 1
+    for t in range(first + 1):
+        curve[t] = fixed[t]
+    station, overshoot, braking = fixed[first], 0.0, BRAKING_USED * car.braking
+    envelope = _envelope(car, ceiling, cruise, station, speed, bounds[:, first:])
+    for t in range(first, STEPS - 1):
+        slowest = max(speed - STOP_BRAKING * car.braking * DT, 0.0)
+        pace[t] = max(_speed_under(envelope, t - first, station, speed, braking, car.max_speed), slowest)
+        if pace[t] < 0.02:
+            pace[t] = 0.0
+        then = max(min(free_speed(car, ceiling, cruise, station, speed), pace[t]), slowest)
+        station, speed = station + (speed + then) * DT / 2, then
+        if station >= end:
+            return Slot(curve, pace, (t + 1) * DT - (station - end) / max(speed, 1.0), overshoot)
+        curve[t + 1] = station
+        overshoot = max(overshoot, station - max(bounds[MUST, t + 1], fixed[first]))
+    regaining = max(cruise - speed, 0.0) ** 2 / (2 * ACCELERATION_USED * car.acceleration * cruise)
+    return Slot(curve, pace, STEPS * DT + (end - station) / cruise + regaining, overshoot)

@@ -1,0 +1,193 @@
+"""One vehicle in the passing order: its conflicts with the others, and its slot in the timetable."""
+
+import functools
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from svep_core.compiled import Floats
+from svep_core.model.bicycle import DT, SPEED, Car
+from svep_core.model.fallback import STOP_BRAKING
+from svep_core.model.lane import EXIT_RADIUS, half_width_at, lane_of
+from svep_core.model.line import SPACING
+from svep_core.model.pace import BRAKING_USED
+from svep_core.model.specs import Route
+from svep_core.roadside.member import Member
+from svep_core.roadside.obstacles import LOOKAHEAD, Hazard
+from svep_core.roadside.overlap import Limit, Region, Sweep, limit_at, regions_of
+from svep_core.roadside.timetable import STEPS, Slot, drive, keep_behind, least_slack
+
+FOLLOWING_HEADWAY = 4  # steps
+FOLLOWING_DISTANCE = 0.7  # m beyond the limit, in a queue and behind an obstacle
+CROSSING_HEADWAY = 0  # steps; the game asks for more, and shares that effort between the two
+
+_ROOM = 0.175  # m that a body wants around it beyond the tracking error, where its lane has that much
+_LEAST_ROOM = 0.025
+_BEFORE_OBSTACLE = 10  # steps
+_INTRUSION = 10.0  # how much worse it is to be past a limit than to be unable to stop before it
+
+
+@dataclass(frozen=True)
+class Footprint:
+    """All that decides where a vehicle gets in the way of others. Equal footprints share their regions."""
+
+    route: Route
+    car: Car
+    tolerance: float
+
+    @functools.cached_property
+    def sweep(self) -> Sweep:
+        lane = lane_of(self.route, self.car)
+        poses = lane.line[: max(math.ceil(lane.end / SPACING), 2)]
+        spare = np.array([half_width_at(lane, i * SPACING) for i in range(len(poses))]) - self.car.half_width
+        margins = np.clip(0.9 * spare, self.tolerance + _LEAST_ROOM, self.tolerance + _ROOM)
+        return Sweep(poses, margins, self.car.half_length, self.car.half_width)
+
+    @functools.cached_property
+    def bounds(self) -> tuple[float, ...]:
+        points, reach = self.sweep.poses[:, :2], 1.2 * (self.car.half_length + self.car.half_width) + 2
+        return (*(points.min(axis=0) - reach).tolist(), *(points.max(axis=0) + reach).tolist())
+
+
+@functools.lru_cache(maxsize=64)
+def footprint_of(route: Route, car: Car, tolerance: float) -> Footprint:
+    return Footprint(route, car, tolerance)
+
+
+@functools.lru_cache(maxsize=512)
+def _regions_between(a: Footprint, b: Footprint, superellipse: bool) -> list[Region]:
+    return regions_of(a.sweep, b.sweep, superellipse)
+
+
+@dataclass(eq=False)
+class Conflict:
+    """One region of two vehicles' paths, and who goes first there. `reverse` is the limit if that were swapped."""
+
+    leader: "Traveller"
+    follower: "Traveller"
+    limit: Limit
+    reverse: Limit
+    shared: bool
+
+    @property
+    def headway(self) -> int:
+        return FOLLOWING_HEADWAY if self.shared else CROSSING_HEADWAY
+
+    def swap(self) -> None:
+        self.leader.ahead_of.remove(self)
+        self.follower.behind.remove(self)
+        self.leader, self.follower, self.limit, self.reverse = self.follower, self.leader, self.reverse, self.limit
+        self.attach()
+
+    def attach(self) -> None:
+        self.leader.ahead_of.append(self)
+        self.follower.behind.append(self)
+
+    def detach(self) -> None:
+        self.leader.ahead_of.remove(self)
+        self.follower.behind.remove(self)
+
+    def is_over(self) -> bool:
+        return _is_past(self.limit, self.leader.station) or _is_past(self.reverse, self.follower.station)
+
+    def trouble(self, swapped: bool = False) -> float:
+        """Zero if the follower is behind its limit and can stay there in comfort, whatever the leader does."""
+        leader, follower = (self.follower, self.leader) if swapped else (self.leader, self.follower)
+        limit = self.reverse if swapped else self.limit
+        intrusion = max(follower.station - limit_at(limit, leader.station), 0.0)
+        return _INTRUSION * intrusion + max(follower.easy_stop - limit_at(limit, leader.hard_stop), 0.0)
+
+    def can_swap(self) -> bool:
+        return self.trouble(swapped=True) == 0
+
+
+def _is_past(limit: Limit, station: float) -> bool:
+    return station >= (limit.first + len(limit.stations)) * SPACING
+
+
+@dataclass(eq=False)
+class Traveller:
+    """`behind` lists the conflicts in which it goes second. The rest describes the step at which plans begin."""
+
+    member: Member
+    footprint: Footprint
+    behind: list[Conflict] = field(default_factory=list)
+    ahead_of: list[Conflict] = field(default_factory=list)
+    slot: Slot | None = None
+    waits_for: str | None = None
+
+    def observe(self, start: int, now: float, hazards: Sequence[Hazard]) -> None:
+        """Take the vehicle's state from its plan. What it cannot change in time is fixed, and all of it if silent."""
+        member, plan = self.member, self.member.expected
+        self.is_silent = member.is_silent(now)
+        free_from = start + (STEPS - 1 if self.is_silent else member.lead(now) - 1)
+        self._fixed = np.array([plan.station_at(step) for step in range(start, free_from + 1)])
+        self._speed = max(float(plan.state_at(free_from)[SPEED]), 0.0)
+        if self.is_silent and plan.exits:
+            self._fixed[max(plan.end - start, 1) :] = math.inf
+        self.station, last = float(self._fixed[0]), float(self._fixed[-1])
+        self.easy_stop = last + self._speed**2 / (2 * BRAKING_USED * member.car.braking)
+        self.hard_stop = last + self._speed**2 / (2 * STOP_BRAKING * member.car.braking)
+        self._spent = (start - member.join.step) * DT
+        clearance = 2 * self.footprint.tolerance + 0.1
+        self._encounters = [
+            (hazard, region, hazard.curve(start))
+            for hazard in hazards
+            for region in hazard.regions(member, self.footprint.sweep, clearance)
+            if not _is_past(region.limits[1], self.station)
+        ]
+
+    def conflicts_with(self, other: "Traveller", superellipse: bool) -> list[Conflict]:
+        """Each has the other in the lead."""
+        (west, south, east, north), theirs = self.footprint.bounds, other.footprint.bounds
+        if west > theirs[2] or theirs[0] > east or south > theirs[3] or theirs[1] > north:
+            return []
+        regions = _regions_between(other.footprint, self.footprint, superellipse)
+        conflicts = (Conflict(other, self, *region.limits, region.shared) for region in regions)
+        return [conflict for conflict in conflicts if not conflict.is_over()]
+
+    def cost(self, slot: Slot) -> float:
+        """Delay, which counts for more the longer it has lasted so that nobody starves, and any overshoot."""
+        member = self.member
+        delay = max(self._spent + slot.finish - (member.lane.end - member.entry) / member.cruise, -10.0)
+        return 0.0 if self.is_silent else delay + delay**2 / 30 + 100 * slot.overshoot
+
+    def plan_slot(self, changed: Mapping["Traveller", Slot]) -> Slot:
+        """Its slot behind its leaders' slots, of which some are `changed`."""
+        if self.is_silent:
+            return Slot(self._fixed, np.append(np.diff(np.minimum(self._fixed, 1e9)) / DT, 0.0), math.inf, 0.0)
+        bounds = np.full((2, STEPS), np.inf)
+        for conflict in self.behind:
+            slot = changed.get(conflict.leader) or conflict.leader.slot
+            curve = slot.curve if slot else np.full(STEPS, conflict.leader.station)
+            keep_behind(bounds, conflict.limit, curve, conflict.headway, FOLLOWING_DISTANCE * conflict.shared)
+        slot, undecided = self._drive(bounds), list(self._encounters)
+        self.waits_for = None
+        while yielded := [encounter for encounter in undecided if self._yields(*encounter, slot)]:
+            hazard, region, curve = first = min(yielded, key=lambda encounter: encounter[1].limits[0].stations[0])
+            keep_behind(bounds, region.limits[0], curve, FOLLOWING_HEADWAY, FOLLOWING_DISTANCE)
+            undecided = [encounter for encounter in undecided if encounter is not first]
+            slot, self.waits_for = self._drive(bounds), self.waits_for or hazard.obstacle.id
+        return slot
+
+    def _drive(self, bounds: Floats) -> Slot:
+        member, lane = self.member, self.member.lane
+        return drive(member.car, lane.ceiling, member.cruise, lane.end - EXIT_RADIUS, self._fixed, self._speed, bounds)
+
+    def _yields(self, hazard: Hazard, region: Region, curve: Floats, slot: Slot) -> bool:
+        """A vehicle yields to an obstacle unless it gets through well before, or is already in front of it."""
+        limit = limit_at(region.limits[0], curve[0])
+        if limit == math.inf or self._is_in_front(region, curve):
+            return False
+        if hazard.track.lasts and curve[0] == 0:
+            return True
+        # In front of an obstacle in its own lane, it would have nowhere to stop.
+        is_chased = any(self._is_in_front(*encounter[1:]) for encounter in self._encounters)
+        margin = LOOKAHEAD if region.shared and not is_chased else _BEFORE_OBSTACLE
+        later = curve + SPACING * (margin if self.hard_stop < limit else 0)
+        return least_slack(region.limits[1], slot.curve, later, 0) < 0
+
+    def _is_in_front(self, region: Region, curve: Floats) -> bool:
+        return self.station > limit_at(region.limits[0], curve[0]) + self.member.car.half_length

@@ -1,0 +1,82 @@
+"""A simulated vehicle: the same driver as the SDK's, in a body with noisy actuators and sensors."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from svep_core.compiled import Floats
+from svep_core.model.bicycle import DT, SPEED, Car, X, Y, advance, step_at, within_limits
+from svep_core.model.lane import ARRIVAL_RADIUS, has_arrived, lane_of, station_on
+from svep_core.model.line import project
+from svep_core.model.specs import Settings, Vehicle
+from svep_core.protocol.driver import Driver
+from svep_core.protocol.messages import Error, Goodbye, Leave, ToVehicle, ToZone, Welcome
+from svep_core.simulation.scenario import Noise
+
+_RETRY = 3  # steps between joins that get no welcome
+_STILL_WAITING = 5  # steps between the signs of life of a vehicle that waits to enter
+
+
+def first_step(vehicle: Vehicle) -> int:
+    return 0 if vehicle.enter == 0 else max(-step_at(-vehicle.enter), 1)
+
+
+class HostedVehicle:
+    """`states` and `controls` are what it really did, from step `entered`."""
+
+    def __init__(
+        self, vehicle: Vehicle, settings: Settings, noise: Noise, number: int, timer: Callable[[], float]
+    ) -> None:
+        self.vehicle, self.driver = vehicle, Driver(vehicle, solver=settings.solver, timer=timer)
+        self.entered: int | None = None
+        self.states: list[Floats] = [vehicle.state.row()]
+        self.controls: list[tuple[float, float]] = []
+        self.has_arrived = self.has_left = self._is_welcome = False
+        self._car = Car.in_zone(vehicle)
+        self._lane = lane_of(vehicle.route, self._car)
+        self._station = station_on(self._lane, self.states[0])
+        self._sensors = np.array([noise.position, noise.position, noise.speed, noise.yaw])
+        self._actuators = np.array([noise.acceleration, noise.steering])
+        is_noisy = self._sensors.any() or self._actuators.any()
+        self._random = np.random.default_rng([noise.seed, number]) if is_noisy else None
+        self._next_join = -np.inf
+        if vehicle.enter == 0:
+            self.driver.place(0, self.states[0])
+
+    def receive(self, message: ToVehicle, now: float) -> ToZone | None:
+        match message:
+            case Welcome():
+                self._is_welcome = True
+            case Goodbye() | Error(code="unexpected"):
+                self._is_welcome, self.has_left = False, self.has_arrived
+        return None if self.has_arrived else self.driver.receive(message, now)
+
+    def tick(self, step: int) -> list[ToZone]:
+        """Say what there is to say at this step, and drive on to the next."""
+        if self.has_arrived:
+            return [Leave()]
+        messages: list[ToZone] = []
+        if not self._is_welcome and step >= self._next_join:
+            messages.append(self.driver.join(max(step, first_step(self.vehicle))))
+            self._next_join = step + _RETRY
+        state = measured = self.states[-1]
+        if self._random:
+            measured = state + self._random.normal(0, self._sensors)
+            measured[SPEED] = max(measured[SPEED], 0.0)
+        control = self.driver.control(step, measured)
+        if self._is_welcome and (control or step % _STILL_WAITING == 0):
+            messages.append(self.driver.report(step, measured))
+        if control:
+            self.entered = step if self.entered is None else self.entered
+            self._drive(state, control.acceleration, control.steering)
+        return messages
+
+    def _drive(self, state: Floats, acceleration: float, steering: float) -> None:
+        if self._random and state[SPEED] + acceleration * DT > 0.05:  # brakes hold a standing car, noise or not
+            acceleration, steering = np.add((acceleration, steering), self._random.normal(0, self._actuators)).tolist()
+        applied, then = within_limits(self._car, state[SPEED], acceleration, steering), np.empty(4)
+        advance(state, *applied, self._car.wheelbase, DT, then)
+        self.states.append(then)
+        self.controls.append(applied)
+        self._station = project(self._lane.line, then[X], then[Y], self._station + then[SPEED] * DT)[0]
+        self.has_arrived = has_arrived(self._lane, then, self._station, ARRIVAL_RADIUS)

@@ -1,0 +1,138 @@
+"""Whether a run succeeded, from the trajectories that were driven and nothing that the planner believed."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from svep_core.compiled import Floats, kernel
+from svep_core.model.bicycle import ACCELERATION, DT, SPEED, STEERING, YAW, Car, X, Y, advance
+from svep_core.model.collision import separation
+from svep_core.model.lane import ARRIVAL_RADIUS, lane_of, station_on, worst_excursion
+from svep_core.model.line import stations_of
+from svep_core.model.specs import Obstacle, Vehicle
+
+SUBSTEPS = 4
+LANE_TOLERANCE = 0.05  # m
+LIMIT_TOLERANCE = 1e-3
+STEP_TOLERANCE = 0.01
+
+_NEAR = 10.0  # m between bodies, beyond which their gap is of no interest
+
+
+@dataclass(frozen=True)
+class Driven:
+    """What one vehicle did from step `entered`."""
+
+    vehicle: Vehicle
+    entered: int
+    states: Floats
+    controls: Floats
+
+    def faults(self) -> Iterator[str]:
+        vehicle, states, controls = self.vehicle, self.states, self.controls
+        limits, car = vehicle.limits, Car.in_zone(vehicle)
+        for name, values, (low, high) in (
+            ("speed", states[:, SPEED], limits.speed),
+            ("acceleration", controls[:, ACCELERATION], limits.acceleration),
+            ("steering", controls[:, STEERING], limits.steering),
+            (
+                "lateral acceleration",
+                states[:-1, SPEED] ** 2 * np.tan(controls[:, STEERING]) / car.wheelbase,
+                (-car.lateral, car.lateral),
+            ),
+        ):
+            if (broken := (values < low - LIMIT_TOLERANCE) | (values > high + LIMIT_TOLERANCE)).any():
+                yield f"{vehicle.id} broke its {name} limit at t={(self.entered + broken.argmax()) * DT:.1f}"
+        jumps = np.abs(_substeps(states, controls, car.wheelbase, 1)[1:] - states[1:]).max(axis=1) > STEP_TOLERANCE
+        if jumps.any():
+            yield f"{vehicle.id} did not follow its plan at t={(self.entered + jumps.argmax()) * DT:.1f}"
+        lane = lane_of(vehicle.route, car)
+        stations = stations_of(lane.line, states, station_on(lane, states[0]))
+        if (outside := worst_excursion(lane, car, states, stations)) > LANE_TOLERANCE:
+            yield f"{vehicle.id} was {outside:.2f} m outside its lane"
+
+    def distance_left(self) -> float:
+        return math.dist(self.states[-1, :2], self.vehicle.route.centerline[-1])
+
+    def delay(self) -> float:
+        """Seconds lost against driving as far along the centreline at the target speed."""
+        points = np.array(self.vehicle.route.centerline) @ [1, 1j]
+        pieces, ends = np.diff(points), self.states[[0, -1], :2] @ [1, 1j]
+        offsets, lengths = ends[:, None] - points[:-1], np.abs(pieces)
+        shares = np.clip((offsets * pieces.conj()).real / (lengths**2 + 1e-18), 0, 1)
+        # On a route that comes back to its start, the first state is at the beginning and the last at the end.
+        stations = np.cumsum(lengths) - (1 - shares) * lengths
+        nearest = (np.abs(offsets - shares * pieces) + [[1e-3], [-1e-3]] * stations).argmin(axis=1)
+        travelled = stations[1, nearest[1]] - stations[0, nearest[0]]
+        return float(
+            (self.entered + len(self.controls)) * DT - self.vehicle.enter - travelled / self.vehicle.target_speed
+        )
+
+    @property
+    def has_arrived(self) -> bool:
+        return self.distance_left() <= ARRIVAL_RADIUS
+
+
+def collisions(driven: Sequence[Driven], obstacles: Sequence[Obstacle]) -> tuple[list[str], float | None]:
+    """Every collision, and the least gap between a vehicle and anything near it."""
+    bodies = [
+        (d.vehicle, d.entered * SUBSTEPS, _substeps(d.states, d.controls, d.vehicle.wheelbase, SUBSTEPS))
+        for d in sorted(driven, key=lambda d: d.entered)
+    ]
+    found, least = [], math.inf
+    for n, (vehicle, first, states) in enumerate(bodies):
+        last = first + len(states)
+        others: list[tuple[Vehicle | Obstacle, int, Floats]] = [body for body in bodies[n + 1 :] if body[1] < last]
+        others += [(obstacle, *_sampled(obstacle, first, last)) for obstacle in obstacles]
+        for other, since, theirs in others:
+            sizes = vehicle.length / 2, vehicle.width / 2, other.length / 2, other.width / 2
+            gap, when = _least_gap(states[since - first :], theirs, *sizes)
+            least = min(least, max(gap, 0.0))
+            if gap <= 0:
+                found.append(f"{vehicle.id} and {other.id} collided at t={(since + when) * DT / SUBSTEPS:.2f}")
+    return found, least if least < math.inf else None
+
+
+def _sampled(obstacle: Obstacle, first: int, last: int) -> tuple[int, Floats]:
+    times, x, y, yaw = np.array(obstacle.trajectory).T
+    tick = DT / SUBSTEPS
+    first = max(first, math.ceil(times[0] / tick - 1e-9))
+    at = np.arange(first, last if len(times) == 1 else min(last, math.floor(times[-1] / tick) + 1)) * tick
+    return first, np.column_stack([np.interp(at, times, values) for values in (x, y, 0 * x, np.unwrap(yaw))])
+
+
+@kernel
+def _substeps(states: Floats, controls: Floats, wheelbase: float, count: int) -> Floats:
+    """The first state, and `count` more for each control, each reached from the state in which it was applied."""
+    fine = np.empty((len(controls) * count + 1, 4))
+    advance(states[0], 0.0, 0.0, wheelbase, 0.0, fine[0])
+    for k in range(len(controls)):
+        for n in range(1, count + 1):
+            advance(
+                states[k],
+                controls[k, ACCELERATION],
+                controls[k, STEERING],
+                wheelbase,
+                DT * n / count,
+                fine[k * count + n],
+            )
+    return fine
+
+
+@kernel
+def _least_gap(
+    a: Floats, b: Floats, length_a: float, width_a: float, length_b: float, width_b: float
+) -> tuple[float, int]:
+    least, when = math.inf, 0
+    for k in range(min(len(a), len(b))):
+        if math.hypot(a[k, X] - b[k, X], a[k, Y] - b[k, Y]) < length_a + width_a + length_b + width_b + _NEAR:
+            gap = separation(
+                (a[k, X], a[k, Y], a[k, YAW], length_a, width_a), (b[k, X], b[k, Y], b[k, YAW], length_b, width_b)
+            )[0]
+            if gap < least:
+                least, when = gap, k
+            if gap <= 0:
+                break
+    return least, when

@@ -1,0 +1,190 @@
+"""A scenario played out: a zone, its vehicles and their links, on one clock."""
+
+import heapq
+import itertools
+import math
+import statistics
+from collections import deque
+from collections.abc import Callable
+
+import numpy as np
+
+from svep_core.model.bicycle import DT, step_at
+from svep_core.protocol.messages import ToVehicle, ToZone
+from svep_core.protocol.records import Cycle, Event
+from svep_core.protocol.zone import Outgoing, Zone
+from svep_core.simulation.external import ExternalVehicle
+from svep_core.simulation.hosted import HostedVehicle, first_step
+from svep_core.simulation.judge import Driven, collisions
+from svep_core.simulation.link import Link
+from svep_core.simulation.result import Result, Trip
+from svep_core.simulation.scenario import Scenario
+
+START = -DT  # s; the first plans are made in the cycle before time 0
+
+_NOTICE = 3  # steps before its time at which a vehicle asks to enter
+
+Tap = Callable[[str, ToZone | ToVehicle, float], None]
+
+
+class Simulation:
+    """`advance` it to a time in seconds, as fast as you like, or on the wall clock if there are external vehicles.
+
+    `tap` sees every message that is delivered, with the vehicle's id and the time.
+    """
+
+    def __init__(self, scenario: Scenario, *, timer: Callable[[], float] = lambda: 0.0, tap: Tap | None = None) -> None:
+        self.scenario, self._timer, self._tap = scenario, timer, tap
+        self.zone = Zone(scenario.planner, opens_at=START, timer=timer)
+        self.zone.observe(scenario.obstacles)
+        self.cycles: list[Cycle] = []
+        self.events: list[Event] = []
+        self._step, self._last_step = step_at(START), step_at(scenario.duration)
+        self._links = {v.id: Link(scenario.network, v.id, n) for n, v in enumerate(scenario.vehicles)}
+        self._external = {v.id: ExternalVehicle(v) for v in scenario.vehicles if v.external}
+        self._hosted: dict[str, HostedVehicle] = {}
+        self._active: dict[str, HostedVehicle] = {}
+        hosted = [(first_step(v), n) for n, v in enumerate(scenario.vehicles) if not v.external]
+        self._due = deque(sorted(hosted))
+        self._in_flight: list[tuple[float, int, str, ToZone | ToVehicle]] = []
+        self._sequence = itertools.count()
+        self._outgoing: Outgoing = []
+        self._set_out()
+
+    @property
+    def has_ended(self) -> bool:
+        vehicles = itertools.chain(self._active.values(), self._external.values())
+        return self._step >= self._last_step or (not self._due and all(v.has_arrived for v in vehicles))
+
+    @property
+    def wake_at(self) -> float:
+        zone = self.zone.wake_at if self._step > step_at(START) else math.inf
+        return min(self._step * DT, zone, self._in_flight[0][0] if self._in_flight else math.inf)
+
+    def advance(self, now: float) -> Outgoing:
+        """Do all that happens until `now`. Returns the messages for external vehicles."""
+        while (time := self.wake_at) <= now and not self.has_ended:
+            if time >= self._step * DT:
+                self._tick(self._step)
+                self._send_all(self.zone.advance(time), time)
+            elif self._in_flight and self._in_flight[0][0] <= time:
+                self._deliver(*heapq.heappop(self._in_flight)[2:], time)
+            else:
+                self._send_all(self.zone.advance(time), time)
+        for record in self.zone.take_records():
+            self.cycles.append(record) if isinstance(record, Cycle) else self.events.append(record)
+        outgoing, self._outgoing = self._outgoing, []
+        return outgoing
+
+    def receive(self, sender: str, message: ToZone, now: float) -> Outgoing:
+        """Take a message from the client of an external vehicle. It crosses the scenario's network like any other."""
+        earlier = self.advance(now)
+        message = self._external[sender].said(message)
+        if now < START:
+            return earlier + self.zone.receive(sender, message, now)
+        self._send(sender, message, now)
+        return earlier + self.advance(now)
+
+    def result(self, *, cancelled: bool = False) -> Result:
+        """The outcome so far."""
+        for remote in self._external.values():
+            remote.record_until(self._step)
+        trips, driven, reasons = [], [], []
+        for vehicle in self.scenario.vehicles:
+            body = self._hosted.get(vehicle.id) or self._external.get(vehicle.id)
+            if body is None or body.entered is None:
+                trips.append(Trip(id=vehicle.id, entered=None, states=[vehicle.state.row().tolist()], controls=[]))
+                reasons.append(f"{vehicle.id} never entered")
+                continue
+            drive = Driven(vehicle, body.entered, np.array(body.states), np.array(body.controls))
+            driven.append(drive)
+            trip = Trip(
+                id=vehicle.id,
+                entered=round(drive.entered * DT, 1),
+                states=drive.states.tolist(),
+                controls=drive.controls.tolist(),
+            )
+            trips.append(trip)
+            reasons += drive.faults()
+            if body.has_arrived and drive.has_arrived:
+                trip.arrived, trip.delay = round((drive.entered + len(drive.controls)) * DT, 1), drive.delay()
+            else:
+                reasons.append(f"{vehicle.id} ended {drive.distance_left():.0f} m from its goal{self._why(vehicle.id)}")
+        crashes, clearance = collisions(driven, self.scenario.obstacles)
+        delays = [trip.delay for trip in trips if trip.delay is not None]
+        return Result(
+            status="cancelled" if cancelled else "failed" if crashes or reasons else "succeeded",
+            reasons=crashes + reasons,
+            mean_delay=statistics.fmean(delays) if delays else None,
+            least_clearance=clearance,
+            vehicles=trips,
+            cycles=self.cycles,
+            events=self.events,
+        )
+
+    def _why(self, name: str) -> str:
+        if any(vehicle.id == name and vehicle.status == "silent" for vehicle in self.zone.vehicles()):
+            return ": the RSU had no usable answer from it"
+        if hindrance := self.zone.hindrance(name):
+            return f": its way was blocked by {hindrance}"
+        if self.cycles and name in self.cycles[-1].fallbacks:
+            return ": none of its trajectories was safe to commit"
+        return ": the time ran out"
+
+    def _set_out(self) -> None:
+        """The scenario puts these on the road, so the zone knows of them however bad their links are."""
+        self._wake_vehicles()
+        for vehicle in self.scenario.vehicles:
+            if vehicle.enter == 0 and vehicle.external:
+                self.zone.receive(vehicle.id, self._external[vehicle.id].introduction(), START)
+            elif vehicle.enter == 0:
+                hosted = self._hosted[vehicle.id]
+                for _, welcome in self.zone.receive(vehicle.id, hosted.driver.join(0), START):
+                    hosted.receive(welcome, START)
+
+    def _wake_vehicles(self) -> None:
+        while self._due and self._due[0][0] <= self._step + _NOTICE:
+            number = self._due.popleft()[1]
+            vehicle = self.scenario.vehicles[number]
+            hosted = HostedVehicle(vehicle, self.scenario.planner, self.scenario.noise, number, self._timer)
+            self._hosted[vehicle.id] = self._active[vehicle.id] = hosted
+
+    def _tick(self, step: int) -> None:
+        self._wake_vehicles()
+        self._step += 1
+        for name, hosted in list(self._active.items()):
+            if hosted.has_left:
+                del self._active[name]
+                continue
+            for message in hosted.tick(step):
+                self._send(name, message, step * DT)
+        for remote in self._external.values():
+            remote.tick(step)
+
+    def _send_all(self, messages: Outgoing, now: float) -> None:
+        for name, message in messages:
+            self._send(name, message, now)
+
+    def _send(self, name: str, message: ToZone | ToVehicle, now: float) -> None:
+        arrival = self._links[name].arrival(now, to_zone=isinstance(message, ToZone))
+        if arrival is not None:
+            heapq.heappush(self._in_flight, (arrival, next(self._sequence), name, message))
+
+    def _deliver(self, name: str, message: ToZone | ToVehicle, now: float) -> None:
+        if self._tap:
+            self._tap(name, message, now)
+        if isinstance(message, ToZone):
+            self._send_all(self.zone.receive(name, message, now), now)
+        elif name in self._external:
+            self._external[name].told(message)
+            self._outgoing.append((name, message))
+        elif reply := self._hosted[name].receive(message, now):
+            self._send(name, reply, now)
+
+
+def simulate(scenario: Scenario, *, timer: Callable[[], float] = lambda: 0.0, tap: Tap | None = None) -> Result:
+    """Run a scenario in memory, driving every vehicle. Apart from the timings, the result is always the same."""
+    hosted = tuple(vehicle.model_copy(update={"external": False}) for vehicle in scenario.vehicles)
+    simulation = Simulation(scenario.model_copy(update={"vehicles": hosted}), timer=timer, tap=tap)
+    simulation.advance(math.inf)
+    return simulation.result()

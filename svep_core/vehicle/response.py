@@ -1,0 +1,147 @@
+"""A vehicle's best response to the prices on road space, by sequential quadratic programming."""
+
+import math
+import zlib
+from dataclasses import dataclass
+
+import numpy as np
+
+from svep_core.compiled import Floats, Ints, kernel
+from svep_core.model.bicycle import ACCELERATION, SPEED, STEERING, Car, X, Y, applicable, linearise, rollout
+from svep_core.model.specs import Settings
+from svep_core.protocol.messages import Round, Rows
+from svep_core.qp import QP, solver_named
+from svep_core.vehicle.problem import POSE, Road, lane_edges, local_qp
+from svep_core.vehicle.reference import Cost
+from svep_core.vehicle.sensitivity import cholesky, free_optimum, sensitivity
+
+MAX_PENALTY = 4.0**8  # OSQP stops converging near 4^10
+
+_MOST_ITERATIONS = 12
+_SOFT_WEIGHT = 1e4  # per m^2 outside the lane, when the lane cannot be kept
+_NO_EDGES, _NONE_ACTIVE = np.empty((0, 5)), np.empty(0, np.int64)
+
+
+@dataclass(frozen=True)
+class Response:
+    """`solved` is false if the iteration did not settle, or the lane or the lateral limit had to give."""
+
+    controls: Floats
+    sensitivity: Floats | None
+    penalty: float | None
+    solved: bool
+
+
+def initial_penalty(name: str) -> float:
+    """D at the first round, from U[0.5, 1.5]. The name seeds it, so that runs repeat."""
+    return 0.5 + zlib.crc32(name.encode()) / 2**32
+
+
+def update_penalty(initial: float, growth: float, updates: int) -> float:
+    """Update_Penalty_Matrix, applied `updates` times. Counting rounds keeps it right when one was lost."""
+    return min(initial * growth ** min(updates, 100), MAX_PENALTY)
+
+
+@dataclass
+class LocalProblem:
+    """One vehicle's problem in one game. `controls` is the warm start, and then the latest answer.
+
+    The iteration ends when it moves no point by more than `tolerance` metres.
+    """
+
+    name: str
+    car: Car
+    state: Floats
+    cost: Cost
+    road: Road | None
+    controls: Floats
+    settings: Settings
+    tolerance: float
+
+    def respond(self, request: Round) -> Response:
+        rows, steps = request.rows, len(self.controls)
+        prices, penalty = np.zeros((steps, 3)), None
+        if self.settings.method == "paper":
+            penalty = update_penalty(initial_penalty(self.name), self.settings.penalty_growth, request.round - 1)
+        elif rows is not None:
+            _add_prices(prices, np.array(rows.steps, np.int64), rows.gradients, rows.multipliers)
+
+        states = rollout(self.state, self.controls, self.car.wheelbase)
+        edges = self._edges(states)
+        share, last_move, solved = 1.0, math.inf, False
+        for _ in range(_MOST_ITERATIONS):
+            jacobian = linearise(states, self.controls, self.car.wheelbase)
+            problem = local_qp(self.car, self.cost, prices, states, self.controls, jacobian, edges)
+            factor = cholesky(problem.hessian)
+            if penalty is not None and rows is not None:
+                step, active, kept = self._solve(
+                    _augmented_lagrangian(problem, rows, penalty, states, jacobian), problem
+                )
+            else:
+                step, is_feasible = free_optimum(problem, factor)
+                step, active, kept = (step, _NONE_ACTIVE, True) if is_feasible else self._solve(problem, problem)
+            self.controls, states, move = _stepped(self.car, states, self.controls, step, share)
+            edges = self._edges(states)
+            if move < self.tolerance * share:
+                solved = kept
+                break
+            share, last_move = share / 2 if move > 0.8 * last_move else share, move
+
+        self.controls = applicable(self.car, self.state[SPEED], self.controls)
+        moves = None
+        if request.probes and penalty is None:
+            probes = np.array(request.probes, np.int64)
+            moves = sensitivity(factor, problem.rows, active, jacobian, probes, float(request.damping))
+        return Response(self.controls, moves, penalty, solved)
+
+    def _edges(self, states: Floats) -> Floats:
+        return _NO_EDGES if self.road is None else lane_edges(self.road, self.car, states)
+
+    def _solve(self, problem: QP, own: QP) -> tuple[Floats, Ints, bool]:
+        """The step, which of the `own` constraints are active, and whether all could be kept."""
+        solve, size = solver_named(self.settings.solver), len(own.gradient)
+        found = solve(problem)
+        kept = found is not None
+        if found is None:
+            soft = slice(len(self.controls), len(own.rows))
+            zeros = np.zeros(soft.stop - soft.start)
+            found = solve(problem.with_slacks(soft, zeros, zeros + _SOFT_WEIGHT, zeros))
+        if found is None:
+            return np.zeros(size), _NONE_ACTIVE, False
+        duals = np.concatenate((found.duals[:size], found.duals[len(found.x) :][: len(own.rows)]))
+        return found.x[:size], duals.nonzero()[0], kept
+
+
+def _augmented_lagrangian(own: QP, rows: Rows, penalty: float, states: Floats, jacobian: Floats) -> QP:
+    """The QP of Minimize_Augmented_Lagrangian_Function: J + lambda.w + D w.w/2, with w >= h and w >= -lambda/D."""
+    steps = np.array(rows.steps)[:, None]
+    values = rows.offsets + (rows.gradients * states[steps, POSE]).sum(axis=1)
+    coupled = own._replace(
+        rows=np.vstack([own.rows, np.einsum("ri,ric->rc", rows.gradients, jacobian[steps, POSE])]),
+        lower=np.concatenate([own.lower, np.full(len(steps), -np.inf)]),
+        upper=np.concatenate([own.upper, -values]),
+    )
+    penalties = np.full(len(steps), penalty)
+    return coupled.with_slacks(slice(len(own.rows), None), rows.multipliers, penalties, -rows.multipliers / penalty)
+
+
+@kernel
+def _add_prices(prices: Floats, steps: Ints, gradients: Floats, multipliers: Floats) -> None:
+    for row in range(len(steps)):
+        for i in range(3):
+            prices[steps[row] - 1, i] += multipliers[row] * gradients[row, i]
+
+
+@kernel
+def _stepped(car: Car, states: Floats, controls: Floats, step: Floats, share: float) -> tuple[Floats, Floats, float]:
+    """The next iterate, and the furthest that any of its points moved."""
+    controls = controls.copy()
+    for k in range(len(controls)):
+        controls[k, ACCELERATION] += share * step[2 * k]
+        controls[k, STEERING] = min(
+            max(controls[k, STEERING] + share * step[2 * k + 1], car.min_steering), car.max_steering
+        )
+    moved, move = rollout(states[0], controls, car.wheelbase), 0.0
+    for k in range(len(states)):
+        move = max(move, math.hypot(moved[k, X] - states[k, X], moved[k, Y] - states[k, Y]))
+    return controls, moved, move
