@@ -32,6 +32,7 @@ class Lane(Spec):
     neighbours: tuple[LaneId, ...] = Field((), description="Lanes alongside that a vehicle may change into.")
     speed: Annotated[Speed, Field(gt=0)] | None = Field(None, description="The speed limit.")
     junction: Flag = Field(False, description="Inside a junction, where the line is only a hint.")
+    u_turn: Flag = Field(False, description="Taken only where there is no other way.")
     outline: Outline | None = Field(None, description="The lane's exact edge, where it is known.")
 
     @model_validator(mode="after")

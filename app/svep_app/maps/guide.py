@@ -19,6 +19,7 @@ LOOSE = 0.1  # the grip of a line that is only a hint
 CHANGE_TIME = 3.5  # s for a change of lane
 LEAST_CHANGE = 15.0  # m
 LEAST_LENGTH = 1.0  # m
+_U_TURN_DEPTH = 11.0  # m
 
 
 class UndrivableError(InputError):
@@ -120,7 +121,10 @@ def _trace_leg(
         weight = np.maximum(1 - np.abs(across - index), 0)
         points += weight * lines.sample(shares * strip.length, strip.along, strip.points)
         widths += weight * np.interp(shares * strip.length, strip.along, strip.widths)
+    if lanes[0].lane.u_turn:
+        points = _deepened(points)
     grip = np.where((across > 0) & (across < changes), 0.0, 3 * LOOSE if lanes[0].lane.junction else 1.0)
+    grip *= not lanes[0].lane.u_turn
     return points, widths, np.full(len(shares), limit), grip, across.round()
 
 
@@ -129,3 +133,12 @@ def _loosened(guide: Guide) -> Guide:
     reach = int(LEAST_CHANGE / 2 / STEP)
     near = np.convolve(guide.grip < LOOSE, np.ones(2 * reach + 1))[reach:-reach] > 0
     return replace(guide, grip=np.where(near, LOOSE, guide.grip))
+
+
+def _deepened(points: Points) -> Points:
+    """A U-turn is drawn across the mouth of a road, but the room for it lies further into the junction."""
+    chord = points[-1] - points[0]
+    ahead = (points[len(points) // 2] - points[0]) / (chord or 1)
+    inward = 1j * np.sign(ahead.imag) * np.exp(1j * np.angle(chord))
+    depth = max(0.0, _U_TURN_DEPTH - abs(ahead.imag * chord))
+    return np.asarray(points + inward * depth * np.sqrt(np.abs(np.sin(np.linspace(0, np.pi, len(points))))))

@@ -48,12 +48,12 @@ class Surveyor:
         self._tree = shapely.STRtree(shapely.box(*paving.boxes.T))
         self._shapes: dict[int, Any] = {}
 
-    def kerbs(self, line: Points, also: Sequence[Points] = (), without: Sequence[Points] = (), gap: float = 0) -> Kerbs:
-        """`also` are polygons that count as paved. `without`, grown by `gap`, do not."""
+    def kerbs(self, line: Points, verge: float, also: Sequence[Points], without: Sequence[Points], gap: float) -> Kerbs:
+        """`verge` metres beside the road and the polygons `also` count as paved. `without`, grown by `gap`, do not."""
         near = shapely.buffer(shapely.linestrings(_columns(np.append(line[::8], line[-1]))), _REACH, quad_segs=2)
         shapes = [self._shape(int(index)) for index in self._tree.query(near, "intersects")]
         area = shapely.union_all([*shapes, *(_polygon(outline, _CRACK / 2) for outline in also)])
-        area = shapely.buffer(shapely.intersection(area, near), -_CRACK / 2, join_style="mitre")
+        area = shapely.buffer(shapely.intersection(area, near), verge - _CRACK / 2, join_style="mitre")
         return Kerbs(shapely.difference(area, shapely.union_all([_polygon(outline, gap) for outline in without])))
 
     def _shape(self, index: int) -> Any:

@@ -104,9 +104,17 @@ class RoadMap:
         return self.follow(self.guide(way), chassis)
 
     def follow(
-        self, guide: Guide, chassis: Chassis, start: State | None = None, parked: Mapping[str, Points] | None = None
+        self,
+        guide: Guide,
+        chassis: Chassis,
+        start: State | None = None,
+        parked: Mapping[str, Points] | None = None,
+        verge: float = 0.0,
     ) -> Course:
-        """The course nearest to a guide that a body can drive, from `start` and around the `parked` outlines."""
+        """The course nearest to a guide that a body can drive, from `start` and around the `parked` outlines.
+
+        The body may reach `verge` metres beyond the paving.
+        """
         if guide.length > _LONGEST:
             raise UndrivableError(f"the route is longer than the limit of {_LONGEST:.0f} m", _LONGEST)
         if not (self.graph.smooth or start or parked):
@@ -116,9 +124,11 @@ class RoadMap:
                 fits.all() or self._paving.distance(sweep.outline[:, ~fits].ravel(), 1.0).max() <= _OVERHANG
             ):
                 return Course(sweep.route(guide.widths), sweep)
-        return self._fitted(guide, chassis, start, parked or {})
+        return self._fitted(guide, chassis, start, parked or {}, verge)
 
-    def _fitted(self, guide: Guide, chassis: Chassis, start: State | None, parked: Mapping[str, Points]) -> Course:
+    def _fitted(
+        self, guide: Guide, chassis: Chassis, start: State | None, parked: Mapping[str, Points], verge: float
+    ) -> Course:
         require_extra("maps", "Fitting a route to the road", "scipy", "shapely")
         from svep_app.maps.fitting import KERB_MARGIN, fit
 
@@ -130,7 +140,7 @@ class RoadMap:
         room = lines.rectangle(chassis.length + 2, chassis.width + 2 * KERB_MARGIN)
         ends = [guide.points[end] + lines.tangents(guide.points)[end] * room for end in (0, -1)]
         gap = detours.PASSING_GAP - KERB_MARGIN
-        kerbs = self._surveyor.kerbs(guide.points, ends, list(parked.values()), gap)
+        kerbs = self._surveyor.kerbs(guide.points, verge, ends, list(parked.values()), gap)
         line, matched = fit(guide, chassis, kerbs, start)
         sweep = Sweep(line, chassis)
         over = -kerbs.depth(sweep.outline)[0].min(axis=0) > _OVERHANG
@@ -144,8 +154,12 @@ class RoadMap:
                 float(matched[first]),
             )
         aside = np.abs(((line - lines.sample(matched, guide.along, guide.points)) / lines.tangents(line)).imag)
+        # Where the map ends, the nearest edge lies ahead and says nothing of the road's width.
+        inner = line[np.clip(np.arange(len(line)), min(6, len(line) // 2), max(len(line) - 7, len(line) // 2))]
         lane = np.interp(matched, guide.along, guide.widths) - 2 * aside
-        return Course(sweep.route(np.floor(np.minimum(lane, 2 * kerbs.depth(line)[0]) * 10 + 0.2) / 10), sweep)
+        return Course(
+            sweep.route(np.floor(np.minimum(lane, 2 * (kerbs.depth(inner)[0] - verge)) * 10 + 0.2) / 10), sweep
+        )
 
     @cached_property
     def _paving(self) -> Paving:

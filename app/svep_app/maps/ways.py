@@ -31,7 +31,7 @@ class Way:
 
 
 def is_u_turn(strip: Strip) -> bool:
-    return abs(strip.turn) > 2.6 and strip.length < 16
+    return strip.lane.u_turn or (abs(strip.turn) > 2.6 and strip.length < 16)
 
 
 def find_way(

@@ -1,9 +1,8 @@
 """A SUMO network as graphs of lanes, one for each class of vehicle."""
 
-import cmath
 import itertools
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -14,7 +13,6 @@ from svep_app.maps.errors import InputError, listed
 from svep_app.maps.graph import MAX_GAP, Lane, LaneGraph, Strip
 from svep_app.maps.lines import Points
 from svep_app.maps.roadmap import RoadMap
-from svep_app.maps.ways import is_u_turn
 from svep_app.maps.xmltree import attribute, described, number, positive
 from svep_core.model.specs import MAX_SPEED
 
@@ -146,6 +144,10 @@ class Network:
             ends.append(self.edges[edge][int(index)])
         via = connection.get("via", "")
         first, second = self.lanes[ends[0]], self.lanes[via if via in self.lanes else ends[1]]
+        back = {"u_turn": connection.get("dir", "").lower() == "t"}
+        if back["u_turn"] and second.strip.lane.junction:
+            second = replace(second, strip=Strip(second.strip.lane.model_copy(update=back)))
+            self.lanes[second.strip.lane.id] = second
         start, end = first.strip, second.strip
         if (start.lane.junction or end.lane.junction) and abs(end.points[0] - start.points[-1]) <= MAX_GAP:
             self._links[start.lane.id].append((end.lane.id, Rule.of(connection)))
@@ -153,7 +155,7 @@ class Network:
         # A network built with no internal lanes leaves the way across the junction to us.
         curve = lines.bend(start.point(start.length), start.heading(start.length), end.point(0), end.heading(0))
         name = f":{start.lane.id}>{end.lane.id}"
-        lane = start.lane.model_copy(update={"id": name, "centerline": lines.to_pairs(curve), "junction": True})
+        lane = start.lane.model_copy(update={"id": name, "centerline": lines.to_pairs(curve), "junction": True} | back)
         self.lanes[name] = NetLane(Strip(lane), name, Strip(lane).length, second.rule)
         self._links[start.lane.id].append((name, Rule.of(connection)))
         self._links[name].append((end.lane.id, second.rule))
@@ -191,14 +193,14 @@ class Network:
         fed, feeding = set(), set()
         roads = [name for name, lane in lanes.items() if not lane.junction]
         for name in roads:
-            pending, seen, strip = list(lanes[name].successors), set(), self.lanes[name].strip
+            pending, seen = list(lanes[name].successors), set()
             while pending:
-                if (onward := pending.pop()) in seen:
+                if (onward := pending.pop()) in seen or lanes[onward].u_turn:
                     continue
                 seen.add(onward)
                 if lanes[onward].junction:
-                    pending += () if is_u_turn(self.lanes[onward].strip) else lanes[onward].successors
-                elif abs(cmath.phase(self.lanes[onward].strip.heading(0) / strip.heading(strip.length))) < 2.9:
+                    pending += lanes[onward].successors
+                else:
                     feeding.add(self._edge_of(name))
                     fed.add(self._edge_of(onward))
         entries, exits = ([name for name in roads if self._edge_of(name) not in linked] for linked in (fed, feeding))

@@ -20,6 +20,7 @@ from svep_core.simulation.scenario import MAX_DURATION, MAX_VEHICLES, Scenario
 _OFF_ROAD = ("pedestrian", "rail", "tram", "subway", "ship", "cable_car", "aircraft", "drone", "wheelchair")
 _MAX_DEPARTURES = 500_000
 _MAX_SPAN = MAX_DURATION / 2  # s, so that the last to depart have time to arrive
+_VERGE = 1.5  # m
 _SHORT_OF_FAULT = 8.0  # m
 
 
@@ -29,7 +30,7 @@ class _Trip:
 
     vehicle: Vehicle
     lead: float
-    shortened: str | None
+    change: str | None
 
 
 def sumo_scenario(name: str, net: Element, routes: Element | None, options: ImportOptions) -> Loaded:
@@ -84,7 +85,7 @@ def _vehicles(network: Network, demand: Demand, options: ImportOptions, notes: l
         where = f" through junction {options.junction}" if inner is not None else ""
         raise InputError(f"no vehicle can be driven{where} in the time window" + "".join(f"; {r}" for r in remarks[:3]))
     timed.sort(key=lambda entry: entry[0])
-    notes += remarks + grouped("ends early", [(name, trip.shortened) for _, name, trip in timed if trip.shortened])
+    notes += remarks + grouped("changed the route", [(name, trip.change) for _, name, trip in timed if trip.change])
     if (first := timed[0][0]) != 0:
         notes.append(f"time 0 is {first:.1f} s in the file")
     return [Vehicle(**dict(trip.vehicle) | {"id": name, "enter": round(time - first, 1)}) for time, name, trip in timed]
@@ -120,12 +121,12 @@ class _Router:
                 return None
             way, skipped = cropped
         target = min(speed_limit(road, way), journey.kind.top_speed)
-        course, shortened = _as_far_as_possible(road, way, chassis)
+        course, change = as_far_as_possible(road, way, chassis)
         moving = skipped > 0 or journey.depart_speed.isalpha()
         speed = (
             target if moving else min(abs(number(journey.depart_speed or "0", "departSpeed")), journey.kind.top_speed)
         )
-        return _Trip(place("trip", course, speed, target, 0), skipped / target, shortened)
+        return _Trip(place("trip", course, speed, target, 0), skipped / target, change)
 
     def _may_cross(self, journey: Journey) -> bool:
         lanes = (lane for edge in journey.edges for lane in self._network.edges[edge])
@@ -179,11 +180,16 @@ class _Router:
         return min(max(lane.station(value if value >= 0 else lane.length + value), 0.0), lane.strip.length)
 
 
-def _as_far_as_possible(road: RoadMap, way: Way, chassis: Chassis) -> tuple[Course, str | None]:
-    """SUMO's vehicles turn on the spot. A real one ends its trip before a turn that it cannot make."""
+def as_far_as_possible(road: RoadMap, way: Way, chassis: Chassis) -> tuple[Course, str | None]:
+    """SUMO's vehicles turn on the spot. A real one swings over the verge, or ends its trip before the turn."""
     try:
         return road.course(way, chassis), None
     except UndrivableError as error:
+        tight = error
+    guide = road.guide(way)
+    try:
+        return road.follow(guide, chassis, verge=_VERGE), f"it reaches up to {_VERGE:g} m off the road, as {tight}"
+    except UndrivableError as error:
         if (reach := error.station - _SHORT_OF_FAULT) < 2 * chassis.length:
             raise
-        return road.follow(road.guide(way).between(0, reach), chassis), str(error)
+        return road.follow(guide.between(0, reach), chassis, verge=_VERGE), f"it ends early, as {error}"
