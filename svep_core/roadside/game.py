@@ -80,7 +80,7 @@ class Game:
             np.arange(count) < deciders,
         )
         reaches = np.array([player.reach + NEIGHBOURHOOD for player in players]) + half_lengths[:, 0] + half_widths
-        self._pairs = within_reach(np.array([player.states[0] for player in players]), reaches, deciders)
+        self._pairs = within_reach(np.array([player.states[0] for player in players]).reshape(-1, 4), reaches, deciders)
         self._every_pair = np.arange(len(self._pairs))
         self._multipliers = np.zeros((len(self._pairs), steps))
         self._contacts = Contacts(np.full(self._multipliers.shape, -np.inf), np.zeros((*self._multipliers.shape, 2, 3)))

@@ -122,8 +122,8 @@ class Member:
             # It is taken to work its pedals as planned and to steer back to the line.
             controls = plan.controls_from(report.step, max(plan.end - report.step, 0))
             controls[:, STEERING] = np.nan
-            state = plan.state_at(report.step) + [off[X], off[Y], off[SPEED], wrapped(off[YAW])]
-            state[SPEED] = max(state[SPEED], 0.0)
+            state = report.state.copy()
+            state[SPEED], state[YAW] = max(state[SPEED], 0.0), state[YAW] - off[YAW] + wrapped(off[YAW])
             station = plan.station_at(report.step)
             self.drift = stopping_plan(self.lane, self.car, report.step, state, station, controls, len(controls))
         return error

@@ -49,7 +49,7 @@ class HostedVehicle:
                 self._is_welcome = True
             case Goodbye() | Error(code="unexpected"):
                 self._is_welcome, self.has_left = False, self.has_arrived
-        return None if self.has_arrived else self.driver.receive(message, now)
+        return self.driver.receive(message, now)
 
     def tick(self, step: int) -> list[ToZone]:
         """Say what there is to say at this step, and drive on to the next."""

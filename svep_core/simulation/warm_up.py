@@ -1,0 +1,26 @@
+"""Runs every compiled kernel once, so that none is compiled or loaded in the middle of a cycle."""
+
+import functools
+
+from svep_core.simulation.run import simulate
+from svep_core.simulation.scenario import Scenario
+from svep_core.simulation.single_game import GameRequest, play
+
+_CROSSING = [
+    {
+        "id": name,
+        "state": {"x": -15 * cos, "y": -15 * sin, "speed": 8, "yaw": yaw},
+        "target_speed": 8,
+        "route": {"centerline": [[-15 * cos, -15 * sin], [9 * cos, 9 * sin]], "width": 3.5},
+    }
+    for name, cos, sin, yaw in (("east", 1, 0, 0), ("north", 0, 1, 1.57))
+]
+_WALKER = {"id": "walker", "length": 0.6, "width": 0.6, "trajectory": [[0, 6, -6, 1.57], [5, 6, 2, 1.57]]}
+
+
+@functools.cache
+def warm_up() -> None:
+    """It takes most of a minute the first time on a machine, and about a second after that."""
+    play(GameRequest.model_validate({"vehicles": _CROSSING}))
+    for extra in ({"obstacles": [_WALKER]}, {"noise": {"position": 0.2}, "planner": {"method": "paper"}}):
+        simulate(Scenario.model_validate({"duration": 0.6, "vehicles": _CROSSING} | extra))
