@@ -1,1 +1,30 @@
-"""The vehicle SDK."""
+"""The vehicle SDK. `drive` takes a simulated vehicle to its goal; `Client` gives a real one its controls."""
+
+from svep_client.client import Client, Trajectory
+from svep_client.endpoint import Endpoint
+from svep_client.errors import Dismissed, Refused, Unreachable, ZoneError
+from svep_client.queries import fetch_route, fetch_vehicle
+from svep_client.simulated import drive
+from svep_core.model.specs import Limits, Route, State, Vehicle, Weights
+from svep_core.protocol.driver import Control
+from svep_core.simulation.judge import Driven
+
+__all__ = [
+    "Client",
+    "Control",
+    "Dismissed",
+    "Driven",
+    "Endpoint",
+    "Limits",
+    "Refused",
+    "Route",
+    "State",
+    "Trajectory",
+    "Unreachable",
+    "Vehicle",
+    "Weights",
+    "ZoneError",
+    "drive",
+    "fetch_route",
+    "fetch_vehicle",
+]

@@ -1,0 +1,109 @@
+"""A WebSocket that comes back by itself."""
+
+import asyncio
+import json
+import logging
+import random
+import ssl
+from collections.abc import AsyncIterator, Callable, Iterable
+from http import HTTPStatus
+
+from websockets.asyncio.client import ClientConnection, connect
+from websockets.asyncio.server import broadcast
+from websockets.exceptions import InvalidStatus, WebSocketException
+
+from svep_client.endpoint import Endpoint
+from svep_client.errors import Refused
+from svep_core.protocol.codec import ProtocolError, decode_to_vehicle, encode
+from svep_core.protocol.messages import ToVehicle, ToZone
+
+log = logging.getLogger("svep_client")
+
+# A restarted zone waits only a moment for its vehicles before it plans without them.
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.05, 0.5  # s
+_OPEN_WITHIN = 3.0  # s
+_KEEPALIVE, _DEAD_AFTER = 1.0, 2.0  # s
+_CLOSE_WITHIN = 0.25  # s
+_TRY_AGAIN = (HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_MANY_REQUESTS)
+
+
+class Link:
+    """`on_change` is called when a connection opens or ends. `trouble` says why there is none."""
+
+    def __init__(
+        self, endpoint: Endpoint, vehicle: str, on_message: Callable[[ToVehicle], None], on_change: Callable[[], None]
+    ) -> None:
+        self.trouble: str | None = "no answer yet"
+        self.url = endpoint.below("ws", "vehicles", vehicle)
+        self._endpoint, self._vehicle, self._on_message, self._on_change = endpoint, vehicle, on_message, on_change
+        self._socket: ClientConnection | None = None
+
+    def send(self, messages: Iterable[ToZone]) -> None:
+        """Never waits, and drops what there is no connection for. The keepalive bounds what can pile up."""
+        if self._socket:
+            for message in messages:
+                broadcast([self._socket], encode(message, binary=self._endpoint.binary))
+
+    async def maintain(self, is_over: Callable[[], bool]) -> None:
+        """Stay connected until `is_over`. Raises `Refused` where trying again cannot help."""
+        pause, has_warned = _FIRST_PAUSE, False
+        while not is_over():
+            try:
+                async with self._connect() as socket:
+                    async for message in self._messages(socket):
+                        pause, has_warned = _FIRST_PAUSE, False
+                        self._on_message(message)
+                        if is_over():
+                            return
+                self.trouble = "the zone closed the connection"
+            except InvalidStatus as error:
+                status = error.response.status_code
+                self.trouble = f"HTTP {status}: {refusal(status, bytes(error.response.body))}"
+                if status < HTTPStatus.INTERNAL_SERVER_ERROR and status not in _TRY_AGAIN:
+                    raise Refused(f"{self.url} answered {self.trouble}") from None
+            except ssl.SSLCertVerificationError as error:
+                raise Refused(f"the certificate of {self.url} is not trusted: {error.verify_message}") from None
+            except (OSError, EOFError, WebSocketException) as error:
+                self.trouble = str(error) or "no answer in time"
+            finally:
+                self._socket = None
+                self._on_change()
+            if not has_warned:
+                log.warning("%s: no connection to %s (%s); trying again", self._vehicle, self.url, self.trouble)
+            # The jitter keeps a junction's vehicles from all coming back in the same instant.
+            await asyncio.sleep(pause * random.uniform(0.5, 1))
+            pause, has_warned = min(2 * pause, _LONGEST_PAUSE), True
+
+    def _connect(self) -> connect:
+        endpoint = self._endpoint
+        return connect(
+            self.url,
+            additional_headers=endpoint.headers,
+            compression=None,
+            proxy=None if endpoint.is_loopback else True,
+            ssl=(endpoint.tls or True) if endpoint.is_secure else None,
+            open_timeout=_OPEN_WITHIN,
+            ping_interval=_KEEPALIVE,
+            ping_timeout=_DEAD_AFTER,
+            close_timeout=_CLOSE_WITHIN,
+        )
+
+    async def _messages(self, socket: ClientConnection) -> AsyncIterator[ToVehicle]:
+        self._socket, self.trouble = socket, None
+        self._on_change()
+        async for frame in socket:
+            try:
+                yield decode_to_vehicle(frame)
+            except ProtocolError as error:
+                if error.reply.code == "version":
+                    raise Refused(f"{self.url} speaks another version of the protocol") from None
+                log.warning("%s: ignored a message from the zone: %s", self._vehicle, error)
+
+
+def refusal(status: int, body: bytes) -> str:
+    """The service's own words for an HTTP error, or else the likely cause."""
+    try:
+        detail = json.loads(body)["detail"]
+    except (ValueError, KeyError, TypeError):
+        return "check the token, and that the zone exists" if status in (401, 403, 404) else "no reason given"
+    return (detail if isinstance(detail, str) else json.dumps(detail))[:500]
