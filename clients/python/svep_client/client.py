@@ -125,18 +125,20 @@ class Client:
         After a failure, or `patience` seconds with no connection, the plan is seen through and a `ZoneError` raised.
         """
         session, step, was_set = self._session, None, False
-        while not session.has_arrived:
+        while True:
             now = session.clock.time(self._clock())
             if session.clock.is_set and not was_set:
                 # A run puts the vehicle on the road at step 0, however late it is.
                 step, was_set = min(step_at(now) + 1, 0) if self._start == "at_step_zero" else None, True
             step = step_at(now) + 1 if step is None else step
             has_steps = was_set or self._start == "now"
-            if not has_steps or self.plan is None or step > self.plan.end:
+            if not has_steps or self.plan is None or (step > self.plan.end and not self.plan.exits):
                 self._raise_if_lost(patience)
             if not has_steps or now < step * DT:
                 await asyncio.sleep(min(step * DT - now, DT) if has_steps else DT / 5)
                 continue
+            if session.driver.has_finished(step):
+                return
             yield step
             step += 1
 

@@ -153,7 +153,8 @@ class Session:
         return []
 
     def _plan(self, message: Round | Commit, local: float) -> list[ToZone]:
-        if self.is_leaving or not self.clock.is_set:
+        # The zone would lengthen a finished trip by a step each time that it was asked to.
+        if self.is_leaving or not self.clock.is_set or self.driver.has_finished(message.start):
             return []
         # A step for which a control has been given out has begun, whatever the clock says.
         now = max(self.clock.time(local), self._controlled * DT)
