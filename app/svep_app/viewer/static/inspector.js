@@ -1,0 +1,88 @@
+// The present moment in figures: the cycle, the plots, the multipliers, the vehicles and the latest events.
+
+import { byId, element, fillList, setChip, setText } from "./dom.js";
+import { formatMultiplier, indexAt, multiplierWeight } from "./numbers.js";
+import { Plot } from "./plot.js";
+import { vehicleColour } from "./theme.js";
+
+const MOST_PAIRS = 30;
+const MOST_VEHICLES = 60;
+const MOST_EVENTS = 6;
+const LONGEST_BAR = 64; // px
+
+const span = (name, ...children) => element("span", { class: name }, ...children);
+
+export class Inspector {
+  constructor({ onChange, onSelect }) {
+    this.onSelect = onSelect;
+    this.plots = [
+      new Plot(byId("speed-plot"), { quantity: "speed", reach: 4 }, onChange),
+      new Plot(byId("steering-plot"), { quantity: "steering", reach: 0.1, isSigned: true }, onChange),
+    ];
+  }
+
+  drawPlots(film, moment, selected) {
+    for (const plot of this.plots) plot.draw(film, moment, selected);
+  }
+
+  fillLists(film, moment, selected) {
+    fillCycle(moment);
+    fillPairs(moment, selected);
+    this.#fillVehicles(moment, selected);
+    fillEvents(film, moment);
+  }
+
+  #fillVehicles({ bodies, waiting }, selected) {
+    const rows = [...bodies, ...waiting.map((track) => ({ track, status: "waiting" }))];
+    // A list that is cut short must still hold those who need looking at.
+    const matters = ({ track, status }) => track === selected || !["driving", "waiting"].includes(status);
+    let room = MOST_VEHICLES - rows.filter(matters).length;
+    fillList(byId("vehicles"), rows.filter((row) => matters(row) || room-- > 0), {
+      key: ({ track }) => track,
+      create: ({ track }) => {
+        const button = element("button", {}, span("swatch"), span("name", track.id), span("chip"), span("value"));
+        button.addEventListener("click", () => this.onSelect(button.ariaPressed === "true" ? null : track));
+        return button;
+      },
+      update: (button, { track, status, sample }) => {
+        const [swatch, , chip, speed] = button.children;
+        button.setAttribute("aria-pressed", track === selected);
+        swatch.style.background = vehicleColour(track);
+        setChip(chip, status === "driving" ? "" : status);
+        setText(speed, sample ? Math.abs(sample.speed).toFixed(1) : "");
+      },
+    });
+  }
+}
+
+function fillCycle({ bodies, cycle }) {
+  const outcome = cycle?.timed_out ? "Rounds, late" : cycle && !cycle.converged ? "Rounds, unsettled" : "Rounds";
+  setText(byId("cycle-vehicles"), bodies.length);
+  setText(byId("cycle-pairs"), cycle?.active_pairs ?? "–");
+  setText(byId("cycle-outcome"), outcome);
+  setText(byId("cycle-rounds"), cycle?.rounds ?? "–");
+  setText(byId("cycle-time"), cycle ? `${cycle.critical_ms.toFixed(1)} ms` : "–");
+}
+
+function fillPairs({ pairs }, selected) {
+  const concerns = ({ first, second }) => !selected || first === selected.id || second === selected.id;
+  fillList(byId("pairs"), pairs.filter((pair) => pair.multiplier > 0 && concerns(pair)).slice(0, MOST_PAIRS), {
+    key: ({ first, second }) => `${first}\n${second}`,
+    create: ({ first, second }) => element("div", {}, span("name", `${first} ↔ ${second}`), span("bar"), span("value")),
+    update: ({ children: [, bar, value] }, { multiplier }) => {
+      bar.style.width = `${3 + LONGEST_BAR * multiplierWeight(multiplier)}px`;
+      setText(value, formatMultiplier(multiplier));
+    },
+  });
+}
+
+function fillEvents({ events }, { time }) {
+  const count = indexAt(events, time) + 1;
+  fillList(byId("events"), events.slice(Math.max(count - MOST_EVENTS, 0), count).reverse(), {
+    key: (event) => event,
+    create: ({ t, vehicle, kind, detail }) => {
+      const text = `${vehicle} ${kind.replace("_", " ")}${detail && `: ${detail}`}`;
+      return element("div", {}, span("name", text), span("value", `${Math.max(t, 0).toFixed(1)} s`));
+    },
+  });
+}

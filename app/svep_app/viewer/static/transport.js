@@ -1,0 +1,80 @@
+// Play, pause, speed, and the timeline with its chart of priced pairs and fallbacks.
+
+import { byId, setText } from "./dom.js";
+import { STEP } from "./film.js";
+import { Surface } from "./surface.js";
+import { palette } from "./theme.js";
+
+const LEAP = 5; // s
+
+export class Transport {
+  #player = null;
+  #charted = "";
+
+  constructor(onChange) {
+    this.chart = new Surface(byId("activity"), onChange);
+    const act = (action) => {
+      if (this.#player) action(this.#player);
+      onChange();
+    };
+    byId("play").addEventListener("click", () => act((player) => player.toggle()));
+    byId("live").addEventListener("click", () => act((player) => player.goLive()));
+    byId("scrub").addEventListener("input", ({ target }) => act((player) => player.seek(target.valueAsNumber)));
+    byId("rate").addEventListener("change", ({ target }) => act((player) => (player.rate = Number(target.value))));
+
+    const skip = (seconds) => (player) => player.seek(Math.round((player.time + seconds) / STEP) * STEP);
+    const toggle = (player) => player.toggle();
+    const keys = { " ": toggle, k: toggle, ",": skip(-STEP), ".": skip(STEP), j: skip(-LEAP), l: skip(LEAP) };
+    document.addEventListener("keydown", (event) => {
+      const ownsKey = event.key === " " ? "dialog, button, summary, select, [type=checkbox]" : "dialog, select";
+      if (!keys[event.key] || event.ctrlKey || event.metaKey || event.altKey || event.target.closest(ownsKey)) return;
+      event.preventDefault();
+      act(keys[event.key]);
+    });
+  }
+
+  show(player) {
+    this.#player = player;
+    this.#charted = "";
+    if (player) player.rate = Number(byId("rate").value);
+  }
+
+  draw() {
+    const { film, time, isPlaying, isLive } = this.#player;
+    const [min, max, value] = [film.start, film.end, time].map((t) => t.toFixed(1));
+    Object.assign(byId("scrub"), { min, max, value });
+    setText(byId("clock"), `${value} / ${max} s`);
+    byId("play").setAttribute("aria-label", isPlaying ? "Pause" : "Play");
+    byId("live").hidden = !(film.isLive && film.isGrowing);
+    byId("live").setAttribute("aria-pressed", isLive);
+    byId("rate").disabled = isLive;
+
+    const content = [min, max, film.cycles.length, this.chart.width, palette.priced].join();
+    if (content !== this.#charted) this.#drawChart(film);
+    this.#charted = content;
+  }
+
+  #drawChart({ cycles, start, end }) {
+    const { width, height } = this.chart;
+    const context = this.chart.begin();
+    const columns = Math.max(Math.min(Math.floor(width), Math.round((end - start) / STEP)), 1);
+    const priced = new Uint32Array(columns);
+    const fallbacks = new Uint32Array(columns);
+    for (const cycle of cycles) {
+      const column = Math.floor(((cycle.t - start) / (end - start)) * columns + 1e-6);
+      priced[column] = Math.max(priced[column], cycle.active_pairs);
+      fallbacks[column] += cycle.fallbacks.length;
+    }
+    const [pitch, most] = [width / columns, Math.max(...priced, 3)];
+    const bars = (counts, top, size) => {
+      context.beginPath();
+      counts.forEach((count, column) => count && context.rect(column * pitch, top(count), pitch, size(count)));
+      context.fill();
+    };
+    const tall = (count) => (count / most) * (height - 8);
+    Object.assign(context, { fillStyle: palette.priced, globalAlpha: 0.5 });
+    bars(priced, (count) => height - tall(count), tall);
+    Object.assign(context, { fillStyle: palette.fallback, globalAlpha: 1 });
+    bars(fallbacks, () => 1, () => 3);
+  }
+}
