@@ -8,6 +8,8 @@ import numpy as np
 
 from svep_core.compiled import Floats, Ints, kernel
 from svep_core.model.bicycle import YAW, Car, X, Y
+from svep_core.model.collision import Box
+from svep_core.model.detour import bent, sidestep
 from svep_core.model.line import CURVATURE, SPACING, locate, point_at, sample_before, smooth
 from svep_core.model.pace import curve_speeds
 from svep_core.model.specs import SAME_POINT, Route
@@ -34,7 +36,13 @@ class Lane(NamedTuple):
 
 
 @functools.lru_cache(maxsize=64)
-def lane_of(route: Route, car: Car) -> Lane:
+def lane_of(route: Route, car: Car, standing: tuple[Box, ...] = ()) -> Lane:
+    """With a line that passes the `standing` obstacles where it can."""
+    if standing:
+        lane = lane_of(route, car)
+        shifts = [shift for box in standing if (shift := sidestep(lane.line, half_widths(lane), car, box)) is not None]
+        line = bent(lane.line, shifts) if shifts else lane.line
+        return lane._replace(line=line, ceiling=curve_speeds(line[:, CURVATURE].copy(), car))
     points = np.column_stack([route.centerline, np.broadcast_to(route.width, len(route.centerline)) / 2])
     points = points[np.r_[True, np.hypot(*np.diff(points[:, :2], axis=0).T) > SAME_POINT]]
     centre = _extended(points, _LEAD_IN)
@@ -51,6 +59,11 @@ def _extended(points: Floats, distance: float) -> Floats:
         np.r_[a[:2] + (a - b)[:2] / math.dist(a[:2], b[:2]) * distance, a[2]] for a, b in (points[:2], points[:-3:-1])
     ]
     return np.vstack([ends[0], points, ends[1]])
+
+
+def half_widths(lane: Lane) -> Floats:
+    """At each sample of the line."""
+    return np.minimum(lane.corridor[lane.pieces, _RADIUS], lane.corridor[lane.pieces + 1, _RADIUS])
 
 
 def station_on(lane: Lane, state: Floats) -> float:

@@ -7,6 +7,7 @@ import numpy as np
 
 from svep_core.compiled import Floats
 from svep_core.model.bicycle import ACCELERATION, DT, Car, rollout, step_at
+from svep_core.model.collision import Box
 from svep_core.model.fallback import stopping_plan
 from svep_core.model.lane import lane_of, station_on
 from svep_core.model.line import stations_of
@@ -51,6 +52,7 @@ class Driver:
         self._car = Car.in_zone(vehicle)
         self._lane = lane_of(vehicle.route, self._car)
         self._entry = station_on(self._lane, vehicle.state.row())
+        self._standing: tuple[Box, ...] = ()
         self._committed_from = 0
         self._answered: Round | None = None
         self._problem: LocalProblem | None = None
@@ -141,6 +143,9 @@ class Driver:
 
     def _new_problem(self, request: Round, settings: Settings) -> LocalProblem:
         steps, state = settings.steps, request.state
+        standing = () if request.standing is None else tuple(map(tuple, request.standing.tolist()))
+        if standing != self._standing:
+            self._standing, self._lane = standing, lane_of(self.vehicle.route, self._car, standing)
         if self.plan and self.plan.cycle is not None and not request.restart:
             state = self.plan.state_at(request.start)
         station = float(stations_of(self._lane.line, state[None], self._station_at(request.start))[0])

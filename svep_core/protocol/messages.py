@@ -146,7 +146,8 @@ class Round(_FromZone):
 
     It begins from `state` if `restart` is set or the vehicle holds no commit, and otherwise on the plan held.
     `pace` is the speed after each control that keeps the passing order, and `probes` are the steps to give the
-    sensitivity for.
+    sensitivity for. `standing` has the obstacles to steer round within the lane, as rows of
+    [x, y, yaw, half length, half width].
     """
 
     type: Literal["round"] = "round"
@@ -156,6 +157,7 @@ class Round(_FromZone):
     state: StateRow
     restart: Flag = False
     pace: PerStep | None = None
+    standing: Annotated[Floats, Wire(most=MAX_ROWS, columns=5)] | None = None
     neighbours: tuple[Neighbour, ...] = ()
     rows: Rows | None = None
     probes: tuple[Count, ...] = ()

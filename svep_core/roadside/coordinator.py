@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from svep_core.model.bicycle import ACCELERATION, DT, SPEED
+from svep_core.model.collision import Box
 from svep_core.model.plan import Plan
 from svep_core.model.specs import Settings
 from svep_core.protocol.messages import Round
@@ -32,21 +33,30 @@ class Coordinator:
         self._settings, self._tell = settings, tell
         self._squeezes: Squeezes = {}
         self._threats: dict[Member, frozenset[str]] = {}
+        self._steered_round: dict[Member, tuple[Box, ...]] = {}
         self._prices: Prices = {}
 
     def remove(self, member: Member) -> None:
         del self.members[member.id]
         self.order.remove(member)
         self._threats.pop(member, None)
+        self._steered_round.pop(member, None)
         self._squeezes = {pair: gap for pair, gap in self._squeezes.items() if member.id not in pair}
 
     def open(self, cycle: int, now: float) -> tuple[Rounds, dict[Member, Round]]:
         """The rounds of a cycle, and the requests to those whose links are too slow to take part in them."""
         start, hazards = cycle + 1, self.hazards.at(cycle)
         for member in self.order.members:
+            if member.wish and member.wish.request.start <= cycle:
+                member.wish = None  # it came after the last cycle had closed, and its time has passed
             if member.acknowledged is None and member.expected.cycle is None and not _is_answering(member, now):
                 self._turn_back(member)
         self.order.observe(start, now, hazards)
+        for member in self.members.values():
+            if self._steered_round.get(member, ()) != self.hazards.standing:
+                self._steered_round[member] = self.hazards.standing
+                if member.steer_round(self.hazards.standing):
+                    self.order.reroute(member)
         self._admit(cycle, now)
         self.order.schedule()
 
@@ -68,13 +78,13 @@ class Coordinator:
         self._prices = {pair: np.append(values[1:], 0.0) for pair, values in prices.items() if values.any()}
         priced, picture = {name for pair in self._prices for name in pair}, self._picture(cycle)
         members = self.order.members
-        undecided = {member for member in members if member.wish and member.wish.request.start > cycle}
+        undecided = {member for member in members if member.wish}
         # A leader is sure to get only as far as the shortest of its plans. If it wants to stop sooner than that,
         # its followers must draw back first.
         reaches = {member: min(map(_reach, member.plans)) for member in members}
         for member in members:
             wish, member.wish, plan = member.wish, None, None
-            if wish and member in undecided:
+            if wish:
                 undecided.remove(member)
                 verdict = check(member, wish, picture, self.order.furthest_stop(member, reaches.__getitem__), undecided)
                 plan, member.last_wish = verdict.plan, wish
@@ -137,7 +147,13 @@ class Coordinator:
             state = (held if held.cycle is None and not member.must_restart else member.expected).state_at(start)
         is_paced = len(pace) == self._settings.steps and pace.min() < member.car.max_speed
         return Round(
-            cycle=cycle, round=1, start=start, state=state, restart=member.must_restart, pace=pace if is_paced else None
+            cycle=cycle,
+            round=1,
+            start=start,
+            state=state,
+            restart=member.must_restart,
+            pace=pace if is_paced else None,
+            standing=np.array(member.standing) if member.standing else None,
         )
 
     def _learn_cruise(self, member: Member, wish: Wish) -> None:

@@ -2,17 +2,18 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from svep_core.compiled import Flags, Floats, Ints, kernel
-from svep_core.model.bicycle import YAW, X, Y, rollout
+from svep_core.model.bicycle import rollout
 from svep_core.model.specs import Settings
-from svep_core.protocol.messages import MAX_STEPS, Neighbour, Proposal, Round, Rows
+from svep_core.protocol.messages import Neighbour, Proposal, Round, Rows
 from svep_core.roadside.consensus import agree_on_multiplier, constraint_violation, update_multiplier
-from svep_core.roadside.graph import NEIGHBOURHOOD, Contacts, Field, components, linearise_contacts, within_reach
+from svep_core.roadside.graph import Contacts, components, linearise_contacts
 from svep_core.roadside.newton import NEAR, Responses, newton_step, unpack_sensitivity
+from svep_core.roadside.players import Player, Rules, copy_poses, line_up
 
 Prices = dict[tuple[str, str], Floats]
 
@@ -22,29 +23,6 @@ _PROBED_WITHIN = NEAR + 0.2  # m
 
 class Impossible(Exception):
     """A proposal that no vehicle of that kind could have made."""
-
-
-@dataclass(frozen=True)
-class Rules:
-    """A game is settled when no constraint is broken by `violation` and no point would move by `movement`, in m."""
-
-    violation: float
-    movement: float
-    cap: float
-    margin: float = 0.0
-
-
-@dataclass
-class Player:
-    """A body over the horizon. `states` has the start too; an obstacle has no `trajectory` to tell of."""
-
-    id: str
-    states: Floats
-    half_length: float | Floats
-    half_width: float
-    reach: float
-    trajectory: Neighbour | None = None
-    present: tuple[int, int] = (0, MAX_STEPS)
 
 
 class Game:
@@ -59,28 +37,14 @@ class Game:
     ) -> None:
         self._settings, self._rules, self._players = settings, rules, players
         count, steps = len(players), settings.steps
-        poses, half_lengths, present = (
-            np.empty((count, steps, 3)),
-            np.empty((count, steps)),
-            np.zeros((count, steps), bool),
-        )
-        for i, player in enumerate(players):
-            _copy_poses(player.states, poses[i])
-            half_lengths[i], present[i, slice(*player.present)] = player.half_length, True
-        half_widths = np.array([player.half_width for player in players])
-        self._field = Field(
-            poses, half_lengths, half_widths, present, settings.collision == "superellipse", rules.margin
-        )
-        sensitivities = np.empty((deciders, 3 * steps, 3 * steps))
+        self._field, self._pairs = line_up(players, deciders, settings, rules)
         self._responses = Responses(
-            poses.copy(),
-            np.zeros(poses.shape),
-            sensitivities,
-            np.zeros(present.shape, bool),
-            np.arange(count) < deciders,
+            poses=self._field.poses.copy(),
+            prices=np.zeros((count, steps, 3)),
+            sensitivities=np.empty((deciders, 3 * steps, 3 * steps)),
+            probed=np.zeros((count, steps), bool),
+            responsive=np.arange(count) < deciders,
         )
-        reaches = np.array([player.reach + NEIGHBOURHOOD for player in players]) + half_lengths[:, 0] + half_widths
-        self._pairs = within_reach(np.array([player.states[0] for player in players]).reshape(-1, 4), reaches, deciders)
         self._every_pair = np.arange(len(self._pairs))
         self._multipliers = np.zeros((len(self._pairs), steps))
         self._contacts = Contacts(np.full(self._multipliers.shape, -np.inf), np.zeros((*self._multipliers.shape, 2, 3)))
@@ -217,14 +181,8 @@ class Game:
 
 
 @kernel
-def _copy_poses(states: Floats, poses: Floats) -> None:
-    for k in range(len(poses)):
-        poses[k, 0], poses[k, 1], poses[k, 2] = states[k + 1, X], states[k + 1, Y], states[k + 1, YAW]
-
-
-@kernel
 def _record(responses: Responses, player: int, states: Floats, probes: Ints, prices: Floats) -> None:
-    _copy_poses(states, responses.poses[player])
+    copy_poses(states, responses.poses[player])
     for k in range(len(prices)):
         responses.probed[player, k] = False
         for i in range(3):

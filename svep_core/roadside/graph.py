@@ -23,11 +23,14 @@ _PARALLEL = 0.9  # cosine
 
 
 class Field(NamedTuple):
-    """Every player's box at every step, indexed [player, step - 1], and what a pair must keep clear of."""
+    """Every player's box at every step, indexed [player, step - 1], and what a pair must keep clear of.
+
+    `sizes` has half lengths and half widths, and `stretch` makes a body longer at both ends.
+    """
 
     poses: Floats
-    half_lengths: Floats
-    half_widths: Floats
+    sizes: Floats
+    stretch: Floats
     present: Flags
     superellipse: bool
     margin: float
@@ -41,25 +44,14 @@ class Contacts(NamedTuple):
 
 
 @kernel
-def within_reach(centres: Floats, reaches: Floats, deciders: int) -> Ints:
-    """The pairs that could meet within the horizon. The first `deciders` players are the only ones that can act."""
-    pairs = []
-    for i in range(deciders):
-        for j in range(i + 1, len(centres)):
-            if (centres[i, 0] - centres[j, 0]) ** 2 + (centres[i, 1] - centres[j, 1]) ** 2 < (
-                reaches[i] + reaches[j]
-            ) ** 2:
-                pairs.append((i, j))
-    found = np.empty((len(pairs), 2), np.int64)
-    for n, (i, j) in enumerate(pairs):
-        found[n, 0], found[n, 1] = i, j
-    return found
-
-
-@kernel
-def _box(field: Field, player: int, k: int) -> Box:
-    x, y, yaw = field.poses[player, k, 0], field.poses[player, k, 1], field.poses[player, k, 2]
-    return x, y, yaw, field.half_lengths[player, k], field.half_widths[player]
+def _boxes(field: Field, i: int, j: int, k: int) -> tuple[Box, Box]:
+    poses, sizes, first, second = field.poses, field.sizes, field.stretch[i, k], field.stretch[j, k]
+    if field.superellipse:  # a longer second body would make it wider too
+        first, second = 2 * first, 0.0
+    return (
+        (poses[i, k, 0], poses[i, k, 1], poses[i, k, 2], sizes[i, 0] + first, sizes[i, 1]),
+        (poses[j, k, 0], poses[j, k, 1], poses[j, k, 2], sizes[j, 0] + second, sizes[j, 1]),
+    )
 
 
 @kernel
@@ -69,7 +61,7 @@ def linearise_contacts(field: Field, pairs: Ints, chosen: Ints, contacts: Contac
         i, j = pairs[pair, 0], pairs[pair, 1]
         deepest = 0
         for k in range(field.poses.shape[1]):
-            a, b = _box(field, i, k), _box(field, j, k)
+            a, b = _boxes(field, i, j, k)
             contacts.values[pair, k] = -math.inf
             reach = a[3] + a[4] + b[3] + b[4] + NEIGHBOURHOOD
             if not (field.present[i, k] and field.present[j, k]) or (a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2 > reach**2:
@@ -92,12 +84,12 @@ def _pass_on_one_side(field: Field, i: int, j: int, pair: int, deepest: int, con
     no gradient at all. Of two that cross, the one that is ahead goes first, and in a tie the one listed first.
     Of two that head the same way, the one behind stays behind.
     """
-    a, b = _box(field, i, deepest), _box(field, j, deepest)
+    a, b = _boxes(field, i, j, deepest)
     first, later = 0, max(deepest, 1)
     while contacts.values[pair, first] <= 0:
         first += 1
     if math.cos(a[2] - b[2]) > _PARALLEL:
-        before_a, before_b = _box(field, i, max(first - 1, 0)), _box(field, j, max(first - 1, 0))
+        before_a, before_b = _boxes(field, i, j, max(first - 1, 0))
         _, out_x, out_y = separation(before_a, before_b)
     else:
         poses = field.poses
@@ -110,7 +102,7 @@ def _pass_on_one_side(field: Field, i: int, j: int, pair: int, deepest: int, con
     direction = math.atan2(out_y, out_x)
     for k in range(first, field.poses.shape[1]):
         if contacts.values[pair, k] > 0:
-            a, b = _box(field, i, k), _box(field, j, k)
+            a, b = _boxes(field, i, j, k)
             along = (
                 superellipse_contact_along(a, b, direction)
                 if field.superellipse

@@ -2,14 +2,17 @@
 
 import math
 from collections import deque
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from svep_core.compiled import Floats
 from svep_core.model.bicycle import DT, SPEED, STEERING, YAW, Car, X, Y, applicable, wrapped
+from svep_core.model.collision import Box
+from svep_core.model.detour import sidestep
 from svep_core.model.fallback import stopping_plan
-from svep_core.model.lane import lane_of, station_on
+from svep_core.model.lane import half_widths, lane_of, station_on
 from svep_core.model.plan import Plan
 from svep_core.model.specs import MAX_SPEED
 from svep_core.protocol.messages import Join, Proposal, Report, Round
@@ -47,6 +50,7 @@ class Member:
     acknowledged: Plan | None = None
     offered: Plan | None = None
     drift: Plan | None = None
+    standing: tuple[Box, ...] = ()
     must_restart: bool = False
     on_fallback: bool = False
     asked: Round | None = None
@@ -85,6 +89,15 @@ class Member:
         if is_quick and now - self.heard < (_PATIENCE + 1) * DT:
             return 1
         return min(math.ceil((1.6 * max(self.round_trips) + 0.15) / DT), 100)
+
+    def steer_round(self, standing: Iterable[Box]) -> bool:
+        """Bend its line round those obstacles that it can pass within its lane. True if that changes the line."""
+        lane = lane_of(self.join.route, self.car)
+        passed = tuple(box for box in standing if sidestep(lane.line, half_widths(lane), self.car, box) is not None)
+        if passed == self.standing:
+            return False
+        self.standing, self.lane = passed, lane_of(self.join.route, self.car, passed)
+        return True
 
     def reserve_entry(self, step: int) -> None:
         """Hold the place where it would enter. This plan is never sent."""

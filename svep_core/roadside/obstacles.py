@@ -9,16 +9,18 @@ import numpy as np
 
 from svep_core.compiled import Floats
 from svep_core.model.bicycle import YAW, X, Y
+from svep_core.model.collision import Box
 from svep_core.model.line import SPACING
 from svep_core.model.specs import Obstacle
 from svep_core.model.track import Track, track_of_obstacle
-from svep_core.roadside.member import Member
+from svep_core.roadside.footprint import Footprint
 from svep_core.roadside.overlap import Region, Sweep, regions_of
 from svep_core.roadside.timetable import STEPS
 
 LOOKAHEAD = 150  # steps for which a plan's standstill must be clear of the predicted paths
 
 _RENEWAL = 200  # steps
+_ROOM = 0.1  # m beyond the tracking errors
 
 
 @dataclass(eq=False)
@@ -27,15 +29,17 @@ class Hazard:
 
     obstacle: Obstacle
     track: Track
-    _regions: WeakKeyDictionary[Member, list[Region]] = field(default_factory=WeakKeyDictionary)
+    _regions: WeakKeyDictionary[Footprint, list[Region]] = field(default_factory=WeakKeyDictionary)
 
-    def regions(self, member: Member, path: Sweep, clearance: float) -> list[Region]:
-        if member not in self._regions:
-            track = self.track
+    def regions(self, footprint: Footprint) -> list[Region]:
+        """Where it is in the way of a path, with itself in the lead."""
+        if footprint not in self._regions:
+            track, path = self.track, footprint.sweep
             poses = np.ascontiguousarray(track.states[:, (X, Y, YAW, YAW)])
-            sweep = Sweep(poses, np.full(len(poses), clearance), track.half_length, track.half_width)
-            self._regions[member] = regions_of(sweep, path._replace(margins=0 * path.margins), False)
-        return self._regions[member]
+            margins = np.full(len(poses), 2 * footprint.tolerance + _ROOM)
+            sweep = Sweep(poses, margins, track.half_length, track.half_width)
+            self._regions[footprint] = regions_of(sweep, path._replace(margins=0 * path.margins), False)
+        return self._regions[footprint]
 
     def curve(self, start: int) -> Floats:
         steps = np.arange(STEPS) + float(start - self.track.start)
@@ -47,11 +51,17 @@ class Hazards:
 
     def __init__(self) -> None:
         self.obstacles: tuple[Obstacle, ...] = ()
+        self.standing: tuple[Box, ...] = ()
         self._sampled: list[Hazard] = []
         self._renew_at: int | None = None
 
     def replace(self, obstacles: Iterable[Obstacle]) -> None:
         self.obstacles, self._renew_at = tuple(obstacles), None
+        self.standing = tuple(
+            (*obstacle.trajectory[0][1:], obstacle.length / 2, obstacle.width / 2)
+            for obstacle in self.obstacles
+            if all(row[1:] == obstacle.trajectory[0][1:] for row in obstacle.trajectory)
+        )
 
     def at(self, step: int) -> list[Hazard]:
         if self._renew_at is None or step >= self._renew_at:

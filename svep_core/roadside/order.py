@@ -10,11 +10,12 @@ from collections import deque
 from collections.abc import Callable, Sequence
 
 from svep_core.model.specs import Settings
+from svep_core.roadside.footprint import footprint_of
 from svep_core.roadside.member import Member
 from svep_core.roadside.obstacles import Hazard
 from svep_core.roadside.overlap import limit_at
 from svep_core.roadside.timetable import Slot, least_slack
-from svep_core.roadside.traveller import Conflict, Traveller, footprint_of
+from svep_core.roadside.traveller import Conflict, Traveller
 
 _WORTH_A_CHANGE = 0.15  # s
 _TIGHT = 2.0  # m
@@ -45,16 +46,17 @@ class PassingOrder:
         for conflict in [conflict for traveller in self._line for conflict in traveller.behind]:
             if conflict.is_over():
                 conflict.detach()
-            elif conflict.follower.station > limit_at(conflict.limit, conflict.leader.station) + _TRESPASS:
-                if conflict.trouble(swapped=True) < conflict.trouble():
-                    conflict.swap()
-                    overtaken = True
+            elif conflict.intrusion() > _TRESPASS and conflict.trouble(swapped=True) < conflict.trouble():
+                conflict.swap()
+                overtaken = True
         if overtaken:
             self._rearrange()
 
     def add(self, member: Member, *, only_if_easy: bool) -> bool:
         """Put a vehicle last, or as late as those around it allow."""
-        new = Traveller(member, footprint_of(member.join.route, member.car, self._settings.tracking_error))
+        new = Traveller(
+            member, footprint_of(member.join.route, member.car, member.standing, self._settings.tracking_error)
+        )
         new.observe(*self._moment)
         superellipse = self._settings.collision == "superellipse"
         conflicts = [conflict for other in self._line for conflict in new.conflicts_with(other, superellipse)]
@@ -72,6 +74,16 @@ class PassingOrder:
             return False
         self._newcomers.append(new)
         return True
+
+    def reroute(self, member: Member) -> None:
+        """A vehicle's line has changed. It keeps its place in the list, as far as its new conflicts allow."""
+        if traveller := self.travellers.get(member):
+            place = self._line.index(traveller)
+            self.remove(member)
+            self.add(member, only_if_easy=False)
+            self._line.remove(self.travellers[member])
+            self._line.insert(place, self.travellers[member])
+            self._rearrange()
 
     def remove(self, member: Member) -> None:
         if traveller := self.travellers.pop(member, None):

@@ -10,13 +10,13 @@ from svep_core.model.bicycle import DT, SPEED, applicable, rollout
 from svep_core.model.specs import Settings
 from svep_core.model.track import Track, states_between, track_of_plan
 from svep_core.protocol.messages import MAX_STEPS, Neighbour, Proposal, Round
-from svep_core.roadside.game import Game, Player, Prices, Rules
+from svep_core.roadside.game import Game, Prices
 from svep_core.roadside.member import Member, Wish
 from svep_core.roadside.obstacles import Hazard
+from svep_core.roadside.players import Player, Rules
 
 HEADWAY = 0.1  # s of its own travel by which the game lengthens a body at each end
 
-_HEADWAY_RAMP = 8  # steps; the first ones can hardly be moved, and must not be made infeasible
 _NEWTON_ROUNDS = 8  # more would not fit in a cycle on any real link
 _CLOSE = 0.088  # s after it opens, less the way down, by which a cycle sends its commits
 _LEAST_WAIT = 0.04  # s for an answer
@@ -46,18 +46,15 @@ class Rounds:
         self._close = cycle * DT + _CLOSE - self._round_trip / 2
 
         start, steps = cycle + 1, settings.steps
-        stretch = HEADWAY * np.minimum(np.arange(1, steps + 1) / _HEADWAY_RAMP, 1)
-        players = [_vehicle(member, *_guess(member, start, steps), stretch) for member in openings]
+        players = [_vehicle(member, *_guess(member, start, steps)) for member in openings]
         for member in bystanders:
             plan = member.expected
             track = track_of_plan(plan, member.car)
-            player = _vehicle(
-                member, states_between(track, start, steps + 1), plan.controls_from(start, steps), stretch
-            )
+            player = _vehicle(member, states_between(track, start, steps + 1), plan.controls_from(start, steps))
             players.append(replace(player, present=_presence(track, start)))
         players += [_obstacle(hazard, start, steps) for hazard in hazards if hazard.track.start <= start + steps]
         margin = 0.0 if settings.collision == "superellipse" else 2 * settings.tracking_error
-        self.game = Game(settings, Rules(0.03, 0.05, _PRICE_CAP, margin), players, len(openings), prices)
+        self.game = Game(settings, Rules(0.03, 0.05, _PRICE_CAP, margin, HEADWAY), players, len(openings), prices)
 
     def ask(self, now: float) -> Iterator[tuple[Member, Round]]:
         """Open the next round, if the game needs one and there is time. Otherwise nobody is left `awaited`."""
@@ -108,11 +105,11 @@ def _guess(member: Member, start: int, steps: int) -> tuple[Floats, Floats]:
     return rollout(state, controls, member.car.wheelbase), controls
 
 
-def _vehicle(member: Member, states: Floats, controls: Floats, stretch: Floats) -> Player:
+def _vehicle(member: Member, states: Floats, controls: Floats) -> Player:
     car, time = member.car, len(controls) * DT
     reach = (time + HEADWAY) * (states[0, SPEED] + car.acceleration * time / 2)
     told = Neighbour(id=member.id, wheelbase=car.wheelbase, state=states[0], controls=controls)
-    return Player(member.id, states, car.half_length + stretch * states[1:, SPEED], car.half_width, reach, told)
+    return Player(member.id, states, car.half_length, car.half_width, reach, told)
 
 
 def _obstacle(hazard: Hazard, start: int, steps: int) -> Player:

@@ -108,7 +108,7 @@ def _speed_under(envelope: Floats, t: int, station: float, speed: float, braking
 
 @kernel
 def drive(car: Car, ceiling: Floats, cruise: float, end: float, fixed: Floats, speed: float, bounds: Floats) -> Slot:
-    """The earliest curve within the bounds. It begins with the stations `fixed`, at the last of which it has `speed`."""
+    """The earliest curve within the bounds. It begins with the stations `fixed`, and has `speed` at the last."""
     curve, pace = np.full(STEPS, math.inf), np.full(STEPS, car.max_speed)
     first = len(fixed) - 1
     for t in range(first + 1):

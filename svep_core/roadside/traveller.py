@@ -1,6 +1,5 @@
 """One vehicle in the passing order: its conflicts with the others, and its slot in the timetable."""
 
-import functools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -8,57 +7,23 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from svep_core.compiled import Floats
-from svep_core.model.bicycle import DT, SPEED, Car
+from svep_core.model.bicycle import DT, SPEED
 from svep_core.model.fallback import STOP_BRAKING
-from svep_core.model.lane import EXIT_RADIUS, half_width_at, lane_of
+from svep_core.model.lane import EXIT_RADIUS
 from svep_core.model.line import SPACING
 from svep_core.model.pace import BRAKING_USED
-from svep_core.model.specs import Route
+from svep_core.roadside.footprint import Footprint, regions_between
 from svep_core.roadside.member import Member
 from svep_core.roadside.obstacles import LOOKAHEAD, Hazard
-from svep_core.roadside.overlap import Limit, Region, Sweep, limit_at, regions_of
+from svep_core.roadside.overlap import Limit, Region, limit_at
 from svep_core.roadside.timetable import STEPS, Slot, drive, keep_behind, least_slack
 
 FOLLOWING_HEADWAY = 4  # steps
 FOLLOWING_DISTANCE = 0.7  # m beyond the limit, in a queue and behind an obstacle
 CROSSING_HEADWAY = 0  # steps; the game asks for more, and shares that effort between the two
 
-_ROOM = 0.175  # m that a body wants around it beyond the tracking error, where its lane has that much
-_LEAST_ROOM = 0.025
 _BEFORE_OBSTACLE = 10  # steps
 _INTRUSION = 10.0  # how much worse it is to be past a limit than to be unable to stop before it
-
-
-@dataclass(frozen=True)
-class Footprint:
-    """All that decides where a vehicle gets in the way of others. Equal footprints share their regions."""
-
-    route: Route
-    car: Car
-    tolerance: float
-
-    @functools.cached_property
-    def sweep(self) -> Sweep:
-        lane = lane_of(self.route, self.car)
-        poses = lane.line[: max(math.ceil(lane.end / SPACING), 2)]
-        spare = np.array([half_width_at(lane, i * SPACING) for i in range(len(poses))]) - self.car.half_width
-        margins = np.clip(0.9 * spare, self.tolerance + _LEAST_ROOM, self.tolerance + _ROOM)
-        return Sweep(poses, margins, self.car.half_length, self.car.half_width)
-
-    @functools.cached_property
-    def bounds(self) -> tuple[float, ...]:
-        points, reach = self.sweep.poses[:, :2], 1.2 * (self.car.half_length + self.car.half_width) + 2
-        return (*(points.min(axis=0) - reach).tolist(), *(points.max(axis=0) + reach).tolist())
-
-
-@functools.lru_cache(maxsize=64)
-def footprint_of(route: Route, car: Car, tolerance: float) -> Footprint:
-    return Footprint(route, car, tolerance)
-
-
-@functools.lru_cache(maxsize=512)
-def _regions_between(a: Footprint, b: Footprint, superellipse: bool) -> list[Region]:
-    return regions_of(a.sweep, b.sweep, superellipse)
 
 
 @dataclass(eq=False)
@@ -91,6 +56,10 @@ class Conflict:
 
     def is_over(self) -> bool:
         return _is_past(self.limit, self.leader.station) or _is_past(self.reverse, self.follower.station)
+
+    def intrusion(self) -> float:
+        """How far the follower is past its limit."""
+        return self.follower.station - limit_at(self.limit, self.leader.station)
 
     def trouble(self, swapped: bool = False) -> float:
         """Zero if the follower is behind its limit and can stay there in comfort, whatever the leader does."""
@@ -131,20 +100,16 @@ class Traveller:
         self.easy_stop = last + self._speed**2 / (2 * BRAKING_USED * member.car.braking)
         self.hard_stop = last + self._speed**2 / (2 * STOP_BRAKING * member.car.braking)
         self._spent = (start - member.join.step) * DT
-        clearance = 2 * self.footprint.tolerance + 0.1
         self._encounters = [
             (hazard, region, hazard.curve(start))
             for hazard in hazards
-            for region in hazard.regions(member, self.footprint.sweep, clearance)
+            for region in hazard.regions(self.footprint)
             if not _is_past(region.limits[1], self.station)
         ]
 
     def conflicts_with(self, other: "Traveller", superellipse: bool) -> list[Conflict]:
         """Each has the other in the lead."""
-        (west, south, east, north), theirs = self.footprint.bounds, other.footprint.bounds
-        if west > theirs[2] or theirs[0] > east or south > theirs[3] or theirs[1] > north:
-            return []
-        regions = _regions_between(other.footprint, self.footprint, superellipse)
+        regions = regions_between(other.footprint, self.footprint, superellipse)
         conflicts = (Conflict(other, self, *region.limits, region.shared) for region in regions)
         return [conflict for conflict in conflicts if not conflict.is_over()]
 
