@@ -1,0 +1,116 @@
+"""What watchers see. A watch socket sends one frame to a message, and a recording holds one to a line."""
+
+from collections.abc import Iterable, Sequence
+from typing import Literal
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field
+
+from svep_core.model.bicycle import DT, X, Y
+from svep_core.model.specs import Obstacle, Route
+from svep_core.protocol.records import Cycle, Event, Presence, Status
+
+MAX_PATH_STEPS = 80
+
+_OBSTACLE_PATH = np.arange(0.0, 3.1, 0.5)  # s ahead
+
+
+class _View(BaseModel):
+    model_config = ConfigDict(allow_inf_nan=False)
+
+
+class VehicleView(_View):
+    """A vehicle, where its newest plan has it."""
+
+    id: str
+    status: Status
+    length: float
+    width: float
+    state: tuple[float, float, float, float] | None = Field(description="[x, y, speed, yaw]; null while off the road.")
+    control: tuple[float, float] | None = Field(description="[acceleration, steering].")
+    path: list[tuple[float, float]] = Field(description="The planned [x, y] at each following step.")
+
+
+class ObstacleView(_View):
+    """A road user that does not cooperate, or a vehicle that has not come back after a restart."""
+
+    id: str
+    length: float
+    width: float
+    pose: tuple[float, float, float] = Field(description="[x, y, yaw].")
+    path: list[tuple[float, float]] = Field(description="The predicted [x, y] every half second; empty if it stands.")
+
+
+class Frame(_View):
+    """A zone at one step."""
+
+    v: Literal[1] = 1
+    time: float
+    cycle: Cycle | None = Field(description="The cycle whose plans begin now; null while the zone does not plan.")
+    vehicles: list[VehicleView]
+    obstacles: list[ObstacleView]
+    events: list[Event] = Field(description="What has happened since the frame before.")
+    routes: dict[str, Route] = Field(description="By vehicle. Each comes with its first frame, and seldom again.")
+
+
+class Camera:
+    """Makes the frames of one zone, and remembers which routes it has shown."""
+
+    def __init__(self) -> None:
+        self.routes: dict[str, Route] = {}
+        self._obstacles: list[tuple[Obstacle, np.ndarray]] = []
+
+    def observe(self, obstacles: Iterable[Obstacle]) -> None:
+        self._obstacles = [(obstacle, np.array(obstacle.trajectory).T.copy()) for obstacle in obstacles]
+        for _, columns in self._obstacles:
+            columns[3] = np.unwrap(columns[3])
+
+    def frame(self, step: int, vehicles: Sequence[Presence], cycle: Cycle | None, events: list[Event]) -> Frame:
+        shown, self.routes = self.routes, {vehicle.id: vehicle.route for vehicle in vehicles}
+        time = round(step * DT, 1)
+        return Frame(
+            time=time,
+            cycle=cycle,
+            vehicles=[_vehicle_view(vehicle, step) for vehicle in vehicles],
+            obstacles=[view for known in self._obstacles if (view := _obstacle_view(*known, time))],
+            events=events,
+            routes={name: route for name, route in self.routes.items() if shown.get(name) is not route},
+        )
+
+    def with_all_routes(self, frame: Frame) -> Frame:
+        """The latest frame, for one who has not seen those before it."""
+        return frame.model_copy(update={"routes": self.routes})
+
+
+def _vehicle_view(vehicle: Presence, step: int) -> VehicleView:
+    plan, state, control, path = vehicle.plan, None, None, []
+    # One who waits may have a place held for it, or a first plan that has yet to begin.
+    if plan and (vehicle.status != "waiting" or (plan.cycle is not None and plan.start <= step)):
+        state, control = plan.state_at(step).round(3).tolist(), plan.control_at(step).round(3).tolist()
+        ahead = max(step - plan.start, 0) + 1
+        path = plan.states[ahead : ahead + MAX_PATH_STEPS, X : Y + 1].round(2).tolist()
+    size = vehicle.chassis
+    return VehicleView(
+        id=vehicle.id,
+        status=vehicle.status,
+        length=size.length,
+        width=size.width,
+        state=state,
+        control=control,
+        path=path,
+    )
+
+
+def _obstacle_view(obstacle: Obstacle, columns: np.ndarray, time: float) -> ObstacleView | None:
+    times, stands = columns[0], columns.shape[1] == 1
+    if time < times[0] or (time > times[-1] and not stands):
+        return None
+    at = time + _OBSTACLE_PATH[: 1 if stands else None]
+    poses = np.column_stack([np.interp(at, times, values) for values in columns[1:]]).round(3)
+    return ObstacleView(
+        id=obstacle.id,
+        length=obstacle.length,
+        width=obstacle.width,
+        pose=poses[0].tolist(),
+        path=poses[1:, :2].tolist(),
+    )

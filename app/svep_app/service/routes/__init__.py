@@ -1,0 +1,1 @@
+"""The API, one resource to a file."""
