@@ -1,0 +1,1 @@
+"""Plays the RSU to somebody's own client, and says what it gets wrong."""

@@ -1,0 +1,1 @@
+"""Simulated vehicles on real connections, for the commands that drive them."""

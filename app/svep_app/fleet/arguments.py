@@ -1,0 +1,54 @@
+"""The flags that every vehicle command has."""
+
+import argparse
+import os
+import ssl
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeVar
+
+if TYPE_CHECKING:
+    from svep_client import Endpoint
+
+_Number = TypeVar("_Number", int, float)
+
+TOKEN_HELP = "A token is read from SVEP_TOKEN, or else from SVEP_OPERATOR_TOKEN."
+
+
+def between(kind: type[_Number], least: float, most: float) -> Callable[[str], _Number]:
+    def parse(text: str) -> _Number:
+        try:
+            if least <= (value := kind(text)) <= most:
+                return value
+        except ValueError:
+            pass
+        raise argparse.ArgumentTypeError(f"must be a {'whole ' * (kind is int)}number from {least:g} to {most:g}")
+
+    return parse
+
+
+def add_link_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--ca", type=Path, metavar="FILE", help="trust this certificate instead of the system's")
+    parser.add_argument("--json", action="store_true", help="speak JSON instead of MessagePack")
+    parser.add_argument(
+        "--patience",
+        type=between(float, 0.1, 86_400),
+        default=30,
+        metavar="SECONDS",
+        help="give up after this long with no connection (default: 30)",
+    )
+
+
+def endpoint_from(args: argparse.Namespace) -> "Endpoint":
+    """Raises ValueError for a URL, token or certificate that cannot be used."""
+    from svep_client import Endpoint
+
+    try:
+        tls = ssl.create_default_context(cafile=args.ca) if args.ca else None
+    except OSError as error:
+        raise ValueError(
+            f"--ca {args.ca}: {'not a PEM certificate' if args.ca.is_file() else error.strerror}"
+        ) from None
+    # A token on the command line would show in every process list.
+    token = os.environ.get("SVEP_TOKEN") or os.environ.get("SVEP_OPERATOR_TOKEN") or None
+    return Endpoint(args.zone, token, tls, binary=not args.json)
