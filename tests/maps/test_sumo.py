@@ -50,7 +50,7 @@ def test_a_u_turn_is_driven_where_the_junction_has_room():
 def test_a_trip_ends_before_a_u_turn_that_no_body_can_make_and_says_so():
     dead_end = net(
         edge("in", [-1.6j, 100 - 1.6j]),
-        edge("out", [100 + 1.6j, 1.6j]),
+        edge("out", [100 + 1.6j, 60 + 1.6j]),
         edge(":b_0", [100 - 1.6j, 101.2 - 0.8j, 101.6, 101.2 + 0.8j, 100 + 1.6j]),
         connection("in", "out", ":b_0", direction="t"),
     )

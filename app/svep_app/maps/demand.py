@@ -15,14 +15,14 @@ from svep_app.maps.lines import Points
 from svep_app.maps.options import DEFAULT_DEMAND, DEFAULT_WINDOW, ImportOptions
 from svep_app.maps.roadmap import CAR, Course, RoadMap
 from svep_app.maps.ways import Way, is_u_turn
-from svep_core.model.specs import MAX_SPEED, Chassis, Limits, Obstacle, State, Vehicle
+from svep_core.model.specs import MAX_SPEED, Chassis, Limits, State, Vehicle
 from svep_core.simulation.scenario import MAX_DURATION, MAX_VEHICLES, Scenario
 
 SOONEST = 0.1  # s; a vehicle that enters after time 0 waits until that is safe
 LEAST_TRIP = 15.0  # m
 _LONGEST_CAR = 6.0  # m
-_START_ROOM = 20.0  # m
 _CRAWL = 4.0  # m/s, the mean speed that a duration allows for
+_LONG_QUEUE = 600.0  # s
 _HEADWAY = 3.0  # s that a duration allows for each vehicle to queue
 
 
@@ -37,8 +37,7 @@ class Loaded:
 def place(name: str, course: Course, speed: float, target_speed: float, enter: float) -> Vehicle:
     """A vehicle at the start of a course, no faster than lets it slow for the curves ahead."""
     chassis, (first, second) = course.sweep.chassis, course.route.centerline[:2]
-    if lateral := chassis.limits.lateral_acceleration:
-        speed = min(speed, course.sweep.fastest_start(-chassis.limits.acceleration[0] / 3, 0.7 * lateral))
+    speed = min(speed, course.sweep.easy_start)
     yaw = math.atan2(second[1] - first[1], second[0] - first[0])
     return Vehicle(
         id=name,
@@ -67,22 +66,6 @@ def wheeled(length: float, width: float) -> Chassis:
     return Chassis(length=length, width=width, wheelbase=round(0.5 * length, 3), limits=Limits(steering=(-0.75, 0.75)))
 
 
-def held_apart(vehicles: Sequence[Vehicle], obstacles: Sequence[Obstacle] = (), fixed: int = 0) -> tuple[Vehicle, ...]:
-    """Of those due at time 0, only the first `fixed` and those with room to brake are on the road. The rest wait."""
-    taken = [complex(*obstacle.trajectory[0][1:3]) for obstacle in obstacles]
-    held = []
-    for number, vehicle in enumerate(vehicles):
-        if vehicle.enter == 0:
-            here = complex(vehicle.state.x, vehicle.state.y)
-            room = _START_ROOM + vehicle.length + vehicle.state.speed**2 / 6
-            if number >= fixed and any(abs(here - other) < room for other in taken):
-                vehicle = vehicle.model_copy(update={"enter": SOONEST})
-            else:
-                taken.append(here)
-        held.append(vehicle)
-    return tuple(held)
-
-
 def arrivals(per_hour: float, begin: float, end: float, rng: random.Random) -> Iterator[float]:
     """A Poisson stream."""
     while (begin := begin + rng.expovariate(per_hour / 3600)) < end:
@@ -92,11 +75,14 @@ def arrivals(per_hour: float, begin: float, end: float, rng: random.Random) -> I
 def ample_duration(vehicles: Sequence[Vehicle], busy_until: float = 0.0) -> float:
     """Long enough for everybody to arrive through heavy traffic. A run ends when they have."""
     trips = [
-        max(vehicle.enter, busy_until)
-        + lines.stations(lines.from_pairs(vehicle.route.centerline))[-1] / min(_CRAWL, vehicle.target_speed / 2)
+        lines.stations(lines.from_pairs(vehicle.route.centerline))[-1] / min(_CRAWL, vehicle.target_speed / 2)
         for vehicle in vehicles
     ]
-    return float(min(MAX_DURATION, math.ceil(max(trips, default=0) + _HEADWAY * len(vehicles) + 30)))
+    last = max(
+        (max(vehicle.enter, busy_until) + trip for vehicle, trip in zip(vehicles, trips, strict=True)), default=0
+    )
+    queueing = max(_HEADWAY * len(vehicles), min(sum(trips) / 2, _LONG_QUEUE))
+    return float(min(MAX_DURATION, math.ceil(last + queueing + 30)))
 
 
 def speed_limit(road: RoadMap, way: Way) -> float:

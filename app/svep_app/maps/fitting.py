@@ -17,7 +17,7 @@ from svep_app.maps.guide import STEP, Guide
 from svep_app.maps.kerbs import Kerbs
 from svep_app.maps.lines import Points
 from svep_app.maps.sweep import MARGIN, Sweep, probes, tightest_curvature
-from svep_core.compiled import Floats
+from svep_core.compiled import Flags, Floats
 from svep_core.model.specs import Chassis, State
 
 KERB_MARGIN = MARGIN + 0.1  # m
@@ -29,6 +29,8 @@ _KERB_WEIGHT = 400.0
 _GRIP_WEIGHT = 1e5
 _STEERING_WEIGHT = 2e5
 _DAMPING = 0.05
+_HELD = 1e12
+_WINDOW = 60  # points on each side of one that moved
 _LONGEST_MOVE = 0.6  # m in one step
 _SETTLED = 0.01  # m
 _STEPS = 40
@@ -48,10 +50,10 @@ class _Terms:
         linear[2:] = np.maximum(linear[2:], 0)
         return linear
 
-    def cost(self, moves: Floats) -> float:
-        return float((self.weights * self.residuals(moves) ** 2).sum() + _DAMPING * moves @ moves)
+    def cost(self, moves: Floats, damping: Floats) -> float:
+        return float((self.weights * self.residuals(moves) ** 2).sum() + damping @ moves**2)
 
-    def newton_step(self, moves: Floats, pinned: int) -> Floats:
+    def newton_step(self, moves: Floats, damping: Floats) -> Floats:
         count, residuals = len(moves), self.residuals(moves)
         weights = self.weights * (residuals > 0)
         weights[:2] = self.weights[:2]
@@ -61,17 +63,16 @@ class _Terms:
             slope[k : k + count] += (weighted * residuals).sum(axis=0)
             for other in range(k, 3):
                 bands[other - k, k : k + count] += (weighted * self.stencils[other]).sum(axis=0)
-        bands[0] += _DAMPING
-        slope[1:-1] += _DAMPING * moves
-        free = slice(1 + pinned, -1)
-        return np.pad(-solveh_banded(bands[:, free], slope[free], lower=True), (pinned, 0))
+        bands[0, 1:-1] += damping
+        return -np.asarray(solveh_banded(bands[:, 1:-1], slope[1:-1] + damping * moves, lower=True))
 
-    def minimum(self, pinned: int) -> Floats:
-        moves = np.zeros(self.values.shape[1])
-        cost = self.cost(moves)
+    def minimum(self, damping: Floats) -> Floats:
+        """The moves that minimise the terms plus `damping * d^2`."""
+        moves = np.zeros(len(damping))
+        cost = self.cost(moves, damping)
         for _ in range(8):
-            step = self.newton_step(moves, pinned)
-            while (lower := self.cost(moves + step)) > cost and np.abs(step).max() > 1e-5:
+            step = self.newton_step(moves, damping)
+            while (lower := self.cost(moves + step, damping)) > cost and np.abs(step).max() > 1e-5:
                 step /= 3
             moves, cost = moves + step, lower
             if np.abs(step).max() < _SETTLED / 10:
@@ -86,17 +87,24 @@ def fit(guide: Guide, chassis: Chassis, kerbs: Kerbs, start: State | None) -> tu
     bends = np.abs(lines.curvatures(lines.smoothed(guide.points, 6.0)))
     speeds = np.minimum(guide.speeds, np.sqrt(3.0 / np.maximum(bends, 1e-6)))
     stiffness = np.clip(_SMOOTHING_TIME * speeds, 2.0, 12.0) ** 4
+    restless: Flags = np.ones(len(line), dtype=bool)
     for _ in range(_STEPS):
         line, matched = _respaced(line, matched, start)
         headings = lines.tangents(line)
         slip = ((line - lines.sample(matched, along, guide.points)) / headings).real
         matched = np.maximum.accumulate(np.clip(matched + slip / 2, 0, along[-1]))
-        terms = _terms(Sweep(line, chassis), guide, matched, np.interp(matched, along, stiffness), kerbs, start)
-        moves = terms.minimum(pinned=2 if start else 0)
+        # Most of a long line settles at once, and only the stretches that still move are worked on.
+        free = lines.widened(restless, _WINDOW)[np.arange(len(line)) * len(restless) // len(line)]
+        free[:2] &= start is None
+        part = lines.widened(free, 2)
+        terms = _terms(Sweep(line, chassis), guide, matched, np.interp(matched, along, stiffness), kerbs, start, part)
+        moves = np.zeros(len(line))
+        moves[part] = terms.minimum(np.where(free[part], _DAMPING, _HELD))
         longest = float(np.abs(moves).max())
         line = line + 1j * headings * moves * min(1.0, _LONGEST_MOVE / max(longest, 1e-9))
         if longest < _SETTLED:
             break
+        restless = np.abs(moves) >= _SETTLED
     return _respaced(line, matched, start)
 
 
@@ -112,7 +120,9 @@ def _respaced(line: Points, matched: Floats, start: State | None) -> tuple[Point
     return line, np.interp(at, along, matched)
 
 
-def _terms(sweep: Sweep, guide: Guide, matched: Floats, stiffness: Floats, kerbs: Kerbs, start: State | None) -> _Terms:
+def _terms(
+    sweep: Sweep, guide: Guide, matched: Floats, stiffness: Floats, kerbs: Kerbs, start: State | None, part: Flags
+) -> _Terms:
     line, chassis, guide_along = sweep.centerline, sweep.chassis, guide.along
     along, headings, bends = lines.stations(line), lines.tangents(line), lines.curvatures(line)
     ones, step = np.ones(len(line)), along[-1] / (len(line) - 1)
@@ -134,9 +144,10 @@ def _terms(sweep: Sweep, guide: Guide, matched: Floats, stiffness: Floats, kerbs
             squares = start.speed**2 + 2 * _BRAKING_USED * chassis.limits.acceleration[0] * along
             rows.append((side * bends - 0.8 * lateral / np.maximum(squares, 1), side * curve, _GRIP_WEIGHT * ones))
 
-    depths, inward = kerbs.depth(sweep.outline)
-    for probe, depth, direction in zip(probes(chassis), depths, inward / headings, strict=True):
-        gain = direction.imag * shift + (1j * probe * direction.conj()).real * turn
-        rows.append((KERB_MARGIN - depth, -gain, _KERB_WEIGHT * ones))
+    rows = [(value[part], stencil[:, part], weight[part]) for value, stencil, weight in rows]
+    depths, inward = kerbs.depth(sweep.outline[:, part])
+    for probe, depth, direction in zip(probes(chassis), depths, inward / headings[part], strict=True):
+        gain = direction.imag * shift[:, part] + (1j * probe * direction.conj()).real * turn[:, part]
+        rows.append((KERB_MARGIN - depth, -gain, _KERB_WEIGHT * ones[part]))
     values, stencils, weights = (np.array(column) for column in zip(*rows, strict=True))
     return _Terms(values, stencils.transpose(1, 0, 2), weights)

@@ -100,6 +100,10 @@ def trace(strips: Strips, way: Way, speed: float) -> Guide:
         heading = points[joint - 1] - points[max(joint - 4, 0)]
         behind = ((points[ahead] - points[joint - 1]) * np.conj(heading)).real < 0
         keep[ahead] &= ~np.logical_and.accumulate(behind)
+    # SUMO splits a U-turn into two lanes where it must give way.
+    turning = np.array([strips[name].lane.u_turn for name in names])[lane.astype(np.int64)]
+    for start, end in np.flatnonzero(np.diff(np.pad(turning, 1))).reshape(-1, 2):
+        points[start:end] = _deepened(points[start:end])
     guide = Guide(points[keep], widths[keep], speeds[keep], grip[keep], lane[keep].astype(np.int64), names)
     return _loosened(guide.between(0, guide.length))
 
@@ -121,8 +125,6 @@ def _trace_leg(
         weight = np.maximum(1 - np.abs(across - index), 0)
         points += weight * lines.sample(shares * strip.length, strip.along, strip.points)
         widths += weight * np.interp(shares * strip.length, strip.along, strip.widths)
-    if lanes[0].lane.u_turn:
-        points = _deepened(points)
     grip = np.where((across > 0) & (across < changes), 0.0, 3 * LOOSE if lanes[0].lane.junction else 1.0)
     grip *= not lanes[0].lane.u_turn
     return points, widths, np.full(len(shares), limit), grip, across.round()
@@ -130,8 +132,7 @@ def _trace_leg(
 
 def _loosened(guide: Guide) -> Guide:
     """Let a lane change, which `_trace_leg` marks with no grip, spill over the ends of a short lane."""
-    reach = int(LEAST_CHANGE / 2 / STEP)
-    near = np.convolve(guide.grip < LOOSE, np.ones(2 * reach + 1))[reach:-reach] > 0
+    near = lines.widened(guide.grip < LOOSE, int(LEAST_CHANGE / 2 / STEP))
     return replace(guide, grip=np.where(near, LOOSE, guide.grip))
 
 

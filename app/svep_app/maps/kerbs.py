@@ -28,7 +28,7 @@ class Kerbs:
         corners = [shapely.get_coordinates(ring) @ [1, 1j] for ring in rings] or [np.array([0j, 1])]
         self._starts = np.concatenate([ring[:-1] for ring in corners])
         self._pieces = np.concatenate([np.diff(ring) for ring in corners])
-        self._tree = KDTree(_columns(self._starts + self._pieces / 2))
+        self._tree = KDTree(_columns(self._starts + self._pieces / 2), leafsize=32, compact_nodes=False)
 
     def depth(self, points: Points) -> tuple[Floats, Points]:
         """How far inside the road each point is, negative outside it, and the direction in which that grows."""

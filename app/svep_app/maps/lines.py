@@ -93,6 +93,11 @@ def rectangle(length: float, width: float) -> Points:
     return np.array([corner, -corner.conjugate(), -corner, corner.conjugate()])
 
 
+def widened(flags: Flags, reach: int) -> Flags:
+    """Which points are within `reach` places of a flagged one."""
+    return np.convolve(flags, np.ones(2 * reach + 1))[reach:-reach] > 0
+
+
 def ease(share: Floats) -> Floats:
     """From 0 to 1 with no slope at either end."""
     return np.asarray((1 - np.cos(np.pi * np.clip(share, 0, 1))) / 2)

@@ -81,7 +81,13 @@ class Sweep:
                 keep.append(index)
         return [*keep, len(along) - 1]
 
-    def fastest_start(self, braking: float, lateral_acceleration: float) -> float:
-        """The greatest speed at the first point from which every curve can still be slowed for."""
-        squares = lateral_acceleration / np.maximum(self.curvatures, 1e-6) + 2 * braking * lines.stations(self.path)
-        return math.sqrt(squares.min())
+    @cached_property
+    def easy_start(self) -> float:
+        """The greatest speed at the first point from which every curve can be slowed for with ease."""
+        limits = self.chassis.limits
+        cornering = 0.7 * (limits.lateral_acceleration or math.inf) / np.maximum(self.curvatures, 1e-6)
+        return math.sqrt((cornering - 2 / 3 * limits.acceleration[0] * lines.stations(self.path)).min())
+
+    def cornering(self, speed: float, braking: float) -> float:
+        """The greatest lateral acceleration of a body that starts at `speed` and brakes all the way."""
+        return float((self.curvatures * (speed**2 - 2 * braking * lines.stations(self.path))).max())

@@ -15,7 +15,7 @@ from svep_app.maps.errors import InputError, listed
 from svep_app.maps.graph import Strip
 from svep_app.maps.guide import UndrivableError
 from svep_app.maps.lines import Points
-from svep_app.maps.roadmap import Course, RoadMap
+from svep_app.maps.roadmap import RoadMap
 from svep_app.maps.ways import Way, find_way, straight_on
 from svep_app.maps.xmltree import attribute
 from svep_core.model.specs import MAX_SPEED, Chassis, State, Vehicle
@@ -25,6 +25,7 @@ EGO = Chassis(length=4.508, width=1.61, wheelbase=2.579)
 _ARRIVAL = 3.0  # m before a route's end at which a vehicle leaves
 _LEAST_ROUTE = 25.0  # m
 _ASTRAY = 3.0  # m beside a lane from which it can still be joined
+_TYRES = 9.5  # m/s2 sideways, which with full braking is at the edge of CommonRoad's friction circle
 _SKEW = 1.2  # rad
 
 
@@ -66,7 +67,9 @@ def read_problem(element: Element, step: float) -> Problem:
     )
 
 
-def route_problem(problem: Problem, roads: tuple[RoadMap, ...], parked: Mapping[str, Points]) -> tuple[Vehicle, Course]:
+def route_problem(
+    problem: Problem, roads: tuple[RoadMap, ...], parked: Mapping[str, Points], notes: list[str]
+) -> Vehicle:
     """A later map of `roads` is used only where an earlier one has no lane under the start or no way to the goal."""
     failure: InputError | None = None
     for astray in (0.0, _ASTRAY):
@@ -75,7 +78,7 @@ def route_problem(problem: Problem, roads: tuple[RoadMap, ...], parked: Mapping[
                 _ways(problem, road, astray), key=lambda found: sum(map(len, found[0].legs)) - len(found[0].legs)
             ):
                 try:
-                    return _vehicle(problem, road, way, aside, parked)
+                    return _vehicle(problem, road, way, aside, parked, notes)
                 except UndrivableError as error:
                     failure = failure or error
     if failure is None:
@@ -90,8 +93,8 @@ def route_problem(problem: Problem, roads: tuple[RoadMap, ...], parked: Mapping[
 
 
 def _vehicle(
-    problem: Problem, road: RoadMap, way: Way, aside: complex, parked: Mapping[str, Points]
-) -> tuple[Vehicle, Course]:
+    problem: Problem, road: RoadMap, way: Way, aside: complex, parked: Mapping[str, Points], notes: list[str]
+) -> Vehicle:
     state = problem.state
     target = max(state.speed, speed_limit(road, way))
     covered = sum(road.strips[leg[-1]].length for leg in way.legs[:-1]) + way.end - way.start
@@ -104,8 +107,20 @@ def _vehicle(
     guide = replace(guide, points=guide.points + shift, speeds=np.maximum(guide.speeds, state.speed))
     chassis = able_to(EGO, target)
     course = road.follow(guide, chassis, state, parked)
+    braking = -EGO.limits.acceleration[0]
+    if (least := course.sweep.cornering(state.speed, 0.9 * braking)) > _TYRES:
+        raise UndrivableError(
+            f"at {state.speed:g} m/s it cannot slow down for its way along lanelet {listed(guide.names)}, "
+            f"and would corner at {least:.0f} m/s2"
+        )
+    needed = min(math.ceil(12 * course.sweep.cornering(state.speed, braking / 2)) / 10, _TYRES)
+    if needed > (EGO.limits.lateral_acceleration or math.inf):
+        chassis = chassis.model_copy(
+            update={"limits": chassis.limits.model_copy(update={"lateral_acceleration": needed})}
+        )
+        notes.append(f"planning problem {problem.id} starts fast for its route, and may corner at {needed:g} m/s2")
     fields = {"id": problem.id, "state": state, "target_speed": target, "route": course.route, "enter": problem.enter}
-    return Vehicle(**fields, **dict(chassis)), course
+    return Vehicle(**fields, **dict(chassis))
 
 
 def _starts(problem: Problem, road: RoadMap, astray: float) -> dict[str, float]:

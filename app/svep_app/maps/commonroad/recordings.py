@@ -9,7 +9,7 @@ import numpy as np
 
 from svep_app.maps import lines
 from svep_app.maps.commonroad.values import Snapshot, centre_of, interval, shapes, snapshot
-from svep_app.maps.demand import able_to, grouped, wheeled
+from svep_app.maps.demand import SOONEST, able_to, grouped, wheeled
 from svep_app.maps.errors import InputError
 from svep_app.maps.guide import Guide, UndrivableError
 from svep_app.maps.lines import Points
@@ -62,7 +62,10 @@ def read_recordings(root: Element, step: float, notes: list[str]) -> list[Record
 
 
 def cooperating(recording: Recording, road: RoadMap, parked: Mapping[str, Points]) -> Vehicle:
-    """A vehicle that keeps to the recorded path, at speeds that the planner chooses."""
+    """A vehicle that keeps to the recorded path, at speeds that the planner chooses.
+
+    It enters when that is safe, since recorded drivers take gaps from which the planner could find no way out.
+    """
     times, x, y, yaw = np.array(recording.obstacle.trajectory).T
     length, width = recording.size
     if recording.kind not in _DRIVEN or not (1 <= length <= 30 and 0.2 <= width <= 5):
@@ -83,10 +86,17 @@ def cooperating(recording: Recording, road: RoadMap, parked: Mapping[str, Points
     guide = Guide(
         np.array(path), (width + _LANE_SLACK) * ones, target * ones, ones, 0 * ones.astype(np.int64), ("as recorded",)
     )
-    route = road.follow(guide.between(0, guide.length), chassis, state, parked).route
+    course = road.follow(guide.between(0, guide.length), chassis, state, parked)
+    # Simulated recordings take bends faster than any car could.
+    state = state.model_copy(update={"speed": round(min(speed, course.sweep.easy_start), 4)})
     name = f"recorded-{recording.obstacle.id}"
     return Vehicle(
-        id=name, state=state, target_speed=target, route=route, enter=max(0.0, float(times[0])), **dict(chassis)
+        id=name,
+        state=state,
+        target_speed=target,
+        route=course.route,
+        enter=max(SOONEST, float(times[0])),
+        **dict(chassis),
     )
 
 

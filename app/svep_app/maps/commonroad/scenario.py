@@ -9,7 +9,7 @@ from svep_app.maps import lines
 from svep_app.maps.commonroad.lanelets import around_intersection, read_lanelets, with_contraflow
 from svep_app.maps.commonroad.problems import EGO, Problem, read_problem, route_problem
 from svep_app.maps.commonroad.recordings import Recording, cooperating, read_recordings
-from svep_app.maps.demand import Loaded, ample_duration, generate, grouped, held_apart
+from svep_app.maps.demand import SOONEST, Loaded, ample_duration, generate, grouped
 from svep_app.maps.errors import InputError, listed
 from svep_app.maps.exports import benchmark_name
 from svep_app.maps.graph import LaneGraph
@@ -53,7 +53,7 @@ def commonroad_scenario(root: Element, options: ImportOptions) -> Loaded:
     road = RoadMap(graph)
     parked = {recording.obstacle.id: recording.outline for recording in recordings if recording.stands}
     roads = (road, RoadMap(with_contraflow(root, graph))) if problems else ()
-    vehicles = [route_problem(problem, roads, parked)[0] for problem in problems]
+    vehicles = [route_problem(problem, roads, parked, notes) for problem in problems]
     if options.cooperate:
         joined, recordings = _cooperate(recordings, road, notes)
         vehicles += joined
@@ -65,7 +65,7 @@ def commonroad_scenario(root: Element, options: ImportOptions) -> Loaded:
     scenario = Scenario(
         name=benchmark_name(root.get("benchmarkID") or "ZAM_Unnamed-1", version, step),
         duration=ample_duration(vehicles, recorded_until),
-        vehicles=held_apart(vehicles, obstacles, fixed=len(problems)),
+        vehicles=tuple(vehicles),
         obstacles=tuple(obstacles),
     )
     return Loaded(scenario, tuple(notes))
@@ -115,13 +115,13 @@ def _named_apart(obstacles: list[Obstacle], vehicles: set[str]) -> list[Obstacle
 def _after_recorded_traffic(vehicles: list[Vehicle], obstacles: list[Obstacle], notes: list[str]) -> list[Vehicle]:
     """Hold each vehicle until no recorded road user, which would not brake for it, can come from behind."""
     tracks = [np.array(obstacle.trajectory) for obstacle in obstacles if len(obstacle.trajectory) > 1]
-    delay = 0.0
+    delay = SOONEST if obstacles else 0.0
     for vehicle in vehicles:
         line = lines.from_pairs(vehicle.route.centerline)
         for times, x, y, _ in (track.T for track in tracks):
             near = lines.project(x + 1j * y, line)[1] < 3
             if near.any():
                 delay = max(delay, round(float(times[near.argmax()]) + 2 - vehicle.enter, 1))
-    if delay > 0:
+    if delay > SOONEST:
         notes.append(f"the generated vehicles begin at {delay:g} s, so that no recorded one comes up behind them")
     return [vehicle.model_copy(update={"enter": round(vehicle.enter + delay, 1)}) for vehicle in vehicles]

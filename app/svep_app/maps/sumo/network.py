@@ -18,6 +18,7 @@ from svep_core.model.specs import MAX_SPEED
 
 CAR_CLASS = "passenger"
 _DEFAULT_WIDTH = 3.2  # m
+_WIDEST_JUNCTION = 1000.0  # m
 _WHEELED = (CAR_CLASS, "bus", "truck", "delivery", "taxi", "bicycle", "emergency")
 
 
@@ -152,6 +153,8 @@ class Network:
         if (start.lane.junction or end.lane.junction) and abs(end.points[0] - start.points[-1]) <= MAX_GAP:
             self._links[start.lane.id].append((end.lane.id, Rule.of(connection)))
             return
+        if abs(end.points[0] - start.points[-1]) > _WIDEST_JUNCTION:
+            raise InputError(f"a connection joins the lanes {start.lane.id} and {end.lane.id}, which lie far apart")
         # A network built with no internal lanes leaves the way across the junction to us.
         curve = lines.bend(start.point(start.length), start.heading(start.length), end.point(0), end.heading(0))
         name = f":{start.lane.id}>{end.lane.id}"

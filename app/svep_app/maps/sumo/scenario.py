@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from xml.etree.ElementTree import Element
 
 from svep_app.maps.cropping import crop_way
-from svep_app.maps.demand import Loaded, ample_duration, generate, grouped, held_apart, place, speed_limit, wheeled
+from svep_app.maps.demand import SOONEST, Loaded, ample_duration, generate, grouped, place, speed_limit, wheeled
 from svep_app.maps.errors import InputError
 from svep_app.maps.guide import UndrivableError
 from svep_app.maps.options import ImportOptions
@@ -21,7 +21,8 @@ _OFF_ROAD = ("pedestrian", "rail", "tram", "subway", "ship", "cable_car", "aircr
 _MAX_DEPARTURES = 500_000
 _MAX_SPAN = MAX_DURATION / 2  # s, so that the last to depart have time to arrive
 _VERGE = 1.5  # m
-_SHORT_OF_FAULT = 8.0  # m
+_CLEAR_OF_FAULT = 8.0  # m
+_MAX_CUTS = 4
 
 
 @dataclass(frozen=True)
@@ -42,7 +43,7 @@ def sumo_scenario(name: str, net: Element, routes: Element | None, options: Impo
     else:
         notes += ["generated demand replaces the route file's"] if demand else []
         vehicles = generate(RoadMap(network.around(options.junction, options.radius)), options, notes)
-    return Loaded(Scenario(name=name, duration=ample_duration(vehicles), vehicles=held_apart(vehicles)), tuple(notes))
+    return Loaded(Scenario(name=name, duration=ample_duration(vehicles), vehicles=tuple(vehicles)), tuple(notes))
 
 
 def chassis_of(kind: VehicleType) -> Chassis:
@@ -88,7 +89,11 @@ def _vehicles(network: Network, demand: Demand, options: ImportOptions, notes: l
     notes += remarks + grouped("changed the route", [(name, trip.change) for _, name, trip in timed if trip.change])
     if (first := timed[0][0]) != 0:
         notes.append(f"time 0 is {first:.1f} s in the file")
-    return [Vehicle(**dict(trip.vehicle) | {"id": name, "enter": round(time - first, 1)}) for time, name, trip in timed]
+    # Several may be due at once, and all but the first wait until there is room.
+    return [
+        Vehicle(**dict(trip.vehicle) | {"id": name, "enter": max(round(time - first, 1), SOONEST) if index else 0.0})
+        for index, (time, name, trip) in enumerate(timed)
+    ]
 
 
 class _Router:
@@ -181,15 +186,22 @@ class _Router:
 
 
 def as_far_as_possible(road: RoadMap, way: Way, chassis: Chassis) -> tuple[Course, str | None]:
-    """SUMO's vehicles turn on the spot. A real one swings over the verge, or ends its trip before the turn."""
+    """SUMO's vehicles turn on the spot. A real one swings over the verge, or drives the longer side of the turn."""
     try:
         return road.course(way, chassis), None
     except UndrivableError as error:
-        tight = error
+        tight, change = error, f"it reaches up to {_VERGE:g} m off the road"
     guide = road.guide(way)
-    try:
-        return road.follow(guide, chassis, verge=_VERGE), f"it reaches up to {_VERGE:g} m off the road, as {tight}"
-    except UndrivableError as error:
-        if (reach := error.station - _SHORT_OF_FAULT) < 2 * chassis.length:
-            raise
-        return road.follow(guide.between(0, reach), chassis, verge=_VERGE), f"it ends early, as {error}"
+    for _ in range(_MAX_CUTS):
+        try:
+            return road.follow(guide, chassis, verge=_VERGE), f"{change}, as {tight}"
+        except UndrivableError as error:
+            before, after = error.station - _CLEAR_OF_FAULT, error.station + 4 * _CLEAR_OF_FAULT
+            if max(before, guide.length - after) < 2 * chassis.length:
+                raise
+            tight = error
+        if before >= guide.length - after:
+            guide, change = guide.between(0, before), "it ends early"
+        else:
+            guide, change = guide.between(after, guide.length), "it begins further on"
+    raise tight
