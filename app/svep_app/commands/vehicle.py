@@ -60,7 +60,7 @@ def run(args: argparse.Namespace) -> int:
     if trip is None:
         return _fail("stopped before the goal", 1)
     print(
-        f"{vehicle.id} arrived after {len(trip.controls) / 10:.1f} s on the road, with a delay of {trip.delay():.1f} s"
+        f"{vehicle.id} arrived after {len(trip.controls) / 10:.1f} s on the road, with a delay of {trip.delay():z.1f} s"
     )
     return 0
 

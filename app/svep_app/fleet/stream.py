@@ -5,7 +5,6 @@ import itertools
 import math
 import random
 import secrets
-import statistics
 import time
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -39,11 +38,9 @@ class Tally:
 
     arrived: list[Driven] = field(default_factory=list)
     failures: list[str] = field(default_factory=list)
+    delay: float = 0.0  # s, of all that arrived together
     under_way: int = 0
     held_back: int = 0
-
-    def mean_delay(self) -> float | None:
-        return statistics.fmean(trip.delay() for trip in self.arrived) if self.arrived else None
 
     def judge(self) -> tuple[list[str], float | None]:
         """All that went wrong, and the least gap between two vehicles that arrived."""
@@ -100,6 +97,7 @@ async def _trip(zone: Endpoint, vehicle: Vehicle, tally: Tally, patience: float)
     tally.under_way += 1
     try:
         tally.arrived.append(await drive(zone, vehicle, patience=patience))
+        tally.delay += tally.arrived[-1].delay()
     except ZoneError as error:
         tally.failures.append(str(error))
     finally:

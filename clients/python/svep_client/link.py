@@ -1,7 +1,6 @@
 """A WebSocket that comes back by itself."""
 
 import asyncio
-import json
 import logging
 import random
 import ssl
@@ -58,9 +57,10 @@ class Link:
                 self.trouble = "the zone closed the connection"
             except InvalidStatus as error:
                 status = error.response.status_code
-                self.trouble = f"HTTP {status}: {refusal(status, bytes(error.response.body))}"
+                refusal = Refused.by_http(self.url, status, bytes(error.response.body))
+                self.trouble = str(refusal).removeprefix(f"{self.url} ")
                 if status < HTTPStatus.INTERNAL_SERVER_ERROR and status not in _TRY_AGAIN:
-                    raise Refused(f"{self.url} answered {self.trouble}") from None
+                    raise refusal from None
             except ssl.SSLCertVerificationError as error:
                 raise Refused(f"the certificate of {self.url} is not trusted: {error.verify_message}") from None
             except (OSError, EOFError, WebSocketException) as error:
@@ -98,12 +98,3 @@ class Link:
                 if error.reply.code == "version":
                     raise Refused(f"{self.url} speaks another version of the protocol") from None
                 log.warning("%s: ignored a message from the zone: %s", self._vehicle, error)
-
-
-def refusal(status: int, body: bytes) -> str:
-    """The service's own words for an HTTP error, or else the likely cause."""
-    try:
-        detail = json.loads(body)["detail"]
-    except (ValueError, KeyError, TypeError):
-        return "check the token, and that the zone exists" if status in (401, 403, 404) else "no reason given"
-    return (detail if isinstance(detail, str) else json.dumps(detail))[:500]

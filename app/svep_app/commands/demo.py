@@ -1,0 +1,62 @@
+"""`svep demo`: a real RSU and four vehicle processes at one junction."""
+
+import argparse
+import asyncio
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from svep_app.fleet.interruption import until_stopped
+from svep_app.fleet.kernels import prepare_kernels
+
+
+def add_parser(subparsers: Any) -> None:
+    parser = subparsers.add_parser(
+        "demo",
+        help="drive four vehicle processes through a junction, and draw it",
+        description="Start an RSU and four vehicle processes on loopback, drive them through a junction in real "
+        "time, print how it went and save a picture of the trajectories.",
+    )
+    parser.add_argument(
+        "--out", type=Path, default=Path("svep-demo.svg"), metavar="FILE", help="the picture (default: %(default)s)"
+    )
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> int:
+    from svep_app.demo.crossing import DemoError
+    from svep_app.service.launch import LaunchError
+
+    try:
+        if args.out.suffix.lower() != ".svg":
+            print(f"svep demo: --out {args.out}: the picture is an SVG, so its name must end in .svg", file=sys.stderr)
+            return 2
+        args.out.parent.mkdir(parents=True, exist_ok=True)
+        return _demo(args.out)
+    except (DemoError, LaunchError) as error:
+        print(f"svep demo: {error}", file=sys.stderr)
+        return 1
+    except OSError as error:
+        print(f"svep demo: {error.filename or args.out}: {error.strerror}", file=sys.stderr)
+        return 2
+
+
+def _demo(picture: Path) -> int:
+    from svep_app.demo import crossing
+    from svep_app.demo.picture import draw
+    from svep_app.demo.table import summary
+    from svep_app.service.launch import local_server
+
+    # Before any other process starts, so that all five find the kernels in the cache.
+    prepare_kernels()
+    scenario = crossing.scenario()
+    with tempfile.TemporaryDirectory() as data, local_server("--data-dir", data, "--log-level", "warning") as server:
+        print(f"The RSU is at {server.url}. Four vehicle processes connect, and cross in real time.\n", flush=True)
+        result = asyncio.run(until_stopped(crossing.drive_run(server.url, scenario)))
+    if result is None:
+        raise crossing.DemoError("stopped")
+    print(summary(result))
+    picture.write_text(draw(crossing.JUNCTION.graph(), scenario.vehicles, result), encoding="utf-8")
+    print(f"The trajectories are in {picture}")
+    return 0 if result.status == "succeeded" else 1

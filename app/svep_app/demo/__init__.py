@@ -1,0 +1,1 @@
+"""Four vehicle processes and an RSU at one junction."""
