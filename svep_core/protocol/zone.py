@@ -177,7 +177,7 @@ class Zone:
         self._next_cycle, self._spent = (cycle + 1) * DT, 0.0
         for member in list(self._members.values()):
             plans, is_silent = member.plans, member.is_silent(self._now)
-            if member.acknowledged and all(plan.exits and plan.end <= cycle for plan in plans):
+            if member.has_left_by(cycle):
                 self._dismiss(member, "arrived")
             elif not plans and self._now > max(member.heard, member.join.step * DT) + _FORGET_AFTER:
                 self._dismiss(member, "removed")

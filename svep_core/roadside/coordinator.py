@@ -65,11 +65,12 @@ class Coordinator:
             if member not in self.order.travellers:
                 continue
             lead = max(member.lead(now), member.join.step - cycle)
-            if lead == 1 and not member.wish:
+            is_leaving = member.has_left_by(cycle + lead)
+            if lead == 1 and not (member.wish or is_leaving):
                 quick[member] = self._opening(member, cycle, lead)
                 continue
             bystanders.append(member)
-            if not _is_answering(member, now):
+            if not (is_leaving or _is_answering(member, now)):
                 slow[member] = member.asked = self._opening(member, cycle, lead)
         return Rounds(self._settings, cycle, quick, bystanders, hazards, self._prices), slow
 
@@ -107,7 +108,7 @@ class Coordinator:
             following = member.expected
             is_cut_short = following.agreed < min(SHORTEST_USEFUL, len(following.controls))
             is_refused = plan is None and (wish is not None or following.start + following.agreed <= cycle + 1)
-            member.on_fallback = is_cut_short or is_refused
+            member.on_fallback = (is_cut_short or is_refused) and not member.has_left_by(cycle + 1)
 
     def _picture(self, cycle: int) -> Picture:
         return Picture(self._settings, cycle + 1, self.members.values(), self.hazards.at(cycle), self._squeezes)

@@ -80,6 +80,10 @@ class Member:
         assert plan
         return plan
 
+    def has_left_by(self, step: int) -> bool:
+        """Whichever plan it follows."""
+        return self.acknowledged is not None and all(plan.exits and plan.end <= step for plan in self.plans)
+
     def is_silent(self, now: float) -> bool:
         return now - self.heard > _SILENCE + 2 * max(self.round_trips)
 
@@ -158,6 +162,8 @@ class Member:
             raise Impossible(f"holding: {proposal.holding} is not a commit that this vehicle can hold")
         if held and self.offered:
             self.offered = None  # it was lost, and the vehicle has now promised not to take it
+        if self.has_left_by(request.start):
+            return None
         if held and held.cycle is not None and not request.restart:
             state, station = held.state_at(request.start), held.station_at(request.start)
         else:

@@ -1,14 +1,18 @@
 """Who passes first.
 
 The vehicles stand in one list, and in each conflict the one that is earlier in it leads. So the order has no
-cycles, and the first vehicle can always move. Only vehicles that were placed on the road in a ring can go against
-the list. The order changes when that clearly lowers the delay and the new follower can still stop in comfort.
+cycles, and the first vehicle can always move. The order changes when that clearly lowers the delay and the new
+follower can still stop in comfort.
+
+Two things go against the list: vehicles that were placed on the road in a ring, and a vehicle that crosses the
+path of its own leader long before that one comes round to it.
 """
 
 import math
 from collections import deque
 from collections.abc import Callable, Sequence
 
+from svep_core.model.line import SPACING
 from svep_core.model.specs import Settings
 from svep_core.roadside.footprint import footprint_of
 from svep_core.roadside.member import Member
@@ -18,8 +22,9 @@ from svep_core.roadside.timetable import Slot, least_slack
 from svep_core.roadside.traveller import Conflict, Traveller
 
 _WORTH_A_CHANGE = 0.15  # s
+_FAR = 30.0  # m beyond where it could stop
 _TIGHT = 2.0  # m
-_TRESPASS = 0.25  # m past a limit, from which the order gives way to the facts
+_TRESPASS = 0.3  # m past a limit, from which the order gives way to the facts
 _TRIES_FOR_A_NEWCOMER = 6
 _REVIEW_PERIOD = 5  # cycles
 
@@ -137,30 +142,36 @@ class PassingOrder:
         ]
 
     def _try_swapping(self, conflict: Conflict) -> bool:
-        """Move the follower forward or the leader back, each with those that cannot be passed on the way."""
-        first, last = self._line.index(conflict.leader), self._line.index(conflict.follower)
-        between = self._line[first : last + 1]
-        best, tried = None, []
-        for forward, alone in ((True, True), (True, False), (False, False)):
-            front = _group(between, conflict, forward, alone)
-            swaps = [
-                c for t in between if t in front for c in t.behind if c.leader not in front and c.leader in between
-            ]
-            if conflict not in swaps or swaps in tried or not all(c.can_swap() for c in swaps):
-                continue
-            tried.append(swaps)
-            line = self._line[:first] + sorted(between, key=lambda t: t not in front) + self._line[last + 1 :]
-            gain, slots = _gain_of(swaps, line[first:])
-            if gain > (best[0] if best else _WORTH_A_CHANGE):
-                best = gain, line, swaps, slots
-        if best is None:
+        options = [(*_gain_of(swaps, line), swaps, line) for swaps, line in self._moves(conflict)]
+        if not options:
             return False
-        _, self._line, swaps, slots = best
+        gain, slots, swaps, line = max(options, key=lambda option: option[0])
+        if gain < _WORTH_A_CHANGE:
+            return False
+        self._line = line
         for swapped in swaps:
             swapped.swap()
         for traveller, slot in slots.items():
             traveller.slot = slot
         return True
+
+    def _moves(self, conflict: Conflict) -> list[tuple[list[Conflict], list[Traveller]]]:
+        """The ways to swap a conflict, each as all the swaps that it takes and the list that results.
+
+        The follower moves forward or the leader back, each with those that cannot be passed on the way.
+        """
+        first, last = self._line.index(conflict.leader), self._line.index(conflict.follower)
+        between = self._line[first : last + 1]
+        moves: list[tuple[list[Conflict], list[Traveller]]] = []
+        for forward, alone in ((True, True), (True, False), (False, False)):
+            front = _group(between, conflict, forward, alone)
+            passed = set(between) - front
+            swaps = [c for traveller in between if traveller in front for c in traveller.behind if c.leader in passed]
+            if conflict in swaps and all(swaps != known for known, _ in moves) and all(c.can_swap() for c in swaps):
+                line = self._line[:first] + sorted(between, key=passed.__contains__) + self._line[last + 1 :]
+                moves.append((swaps, line))
+        is_far = conflict.leader.easy_stop + _FAR < conflict.limit.first * SPACING
+        return moves or ([([conflict], self._line)] if is_far or first > last else [])
 
     def _rearrange(self, *, unless_ring: bool = False) -> bool:
         """Sort the list so that it agrees with every order that cannot be swapped. False if those form a ring."""
@@ -203,14 +214,13 @@ def _gain_of(swaps: list[Conflict], line: list[Traveller]) -> tuple[float, dict[
     for conflict in swaps:
         conflict.swap()
     affected = {traveller for conflict in swaps for traveller in (conflict.leader, conflict.follower)}
-    gain, slots = 0.0, {}
-    for traveller in line:
-        if traveller in affected and (before := traveller.slot):
-            slot = traveller.plan_slot(slots)
-            gain += traveller.cost(before) - traveller.cost(slot)
-            if slot.curve.tobytes() != before.curve.tobytes():
+    against_the_list = [c.leader for c in swaps if line.index(c.leader) > line.index(c.follower)]
+    slots: dict[Traveller, Slot] = {}
+    for traveller in against_the_list + line:
+        if traveller in affected and traveller.slot:
+            slots[traveller] = traveller.plan_slot(slots)
+            if slots[traveller].curve.tobytes() != traveller.slot.curve.tobytes():
                 affected.update(conflict.follower for conflict in traveller.ahead_of)
-            slots[traveller] = slot
     for conflict in swaps:
         conflict.swap()
-    return gain, slots
+    return sum(t.cost(t.slot) - t.cost(slot) for t, slot in slots.items() if t.slot), slots

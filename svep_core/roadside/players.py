@@ -11,6 +11,7 @@ from svep_core.model.specs import Settings
 from svep_core.protocol.messages import MAX_STEPS, Neighbour
 from svep_core.roadside.graph import NEIGHBOURHOOD, Field
 
+_MOST_STRETCH = 1.5  # m
 _HEADWAY_RAMP = 8  # steps; the first ones can hardly be moved, and must not be made infeasible
 
 
@@ -68,7 +69,7 @@ def _field(states: Floats, facts: Floats, superellipse: bool, margin: float, hea
         copy_poses(states[i], poses[i])
         sizes[i, 0], sizes[i, 1] = facts[i, 0], facts[i, 1]
         for k in range(steps):
-            stretch[i, k] = headway * states[i, k + 1, SPEED] * min((k + 1) / _HEADWAY_RAMP, 1.0)
+            stretch[i, k] = min(headway * states[i, k + 1, SPEED], _MOST_STRETCH) * min((k + 1) / _HEADWAY_RAMP, 1.0)
             present[i, k] = facts[i, 3] <= k < facts[i, 4]
     return Field(poses, sizes, stretch, present, superellipse, margin)
 

@@ -1,7 +1,6 @@
 """The rounds of one cycle: who plays, who is still awaited, and when the time is up."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -20,7 +19,7 @@ HEADWAY = 0.1  # s of its own travel by which the game lengthens a body at each 
 _NEWTON_ROUNDS = 8  # more would not fit in a cycle on any real link
 _CLOSE = 0.088  # s after it opens, less the way down, by which a cycle sends its commits
 _LEAST_WAIT = 0.04  # s for an answer
-_PRICE_CAP = 50.0  # no vehicle, whatever it sends, can push another harder than this
+_PRICE_CAP = 200.0  # no vehicle, whatever it sends, can push another harder than this
 
 
 class Rounds:
@@ -46,12 +45,10 @@ class Rounds:
         self._close = cycle * DT + _CLOSE - self._round_trip / 2
 
         start, steps = cycle + 1, settings.steps
-        players = [_vehicle(member, *_guess(member, start, steps)) for member in openings]
+        players = [_vehicle(member, start, *_guess(member, start, steps)) for member in openings]
         for member in bystanders:
-            plan = member.expected
-            track = track_of_plan(plan, member.car)
-            player = _vehicle(member, states_between(track, start, steps + 1), plan.controls_from(start, steps))
-            players.append(replace(player, present=_presence(track, start)))
+            states = states_between(track_of_plan(member.expected, member.car), start, steps + 1)
+            players.append(_vehicle(member, start, states, member.expected.controls_from(start, steps)))
         players += [_obstacle(hazard, start, steps) for hazard in hazards if hazard.track.start <= start + steps]
         margin = 0.0 if settings.collision == "superellipse" else 2 * settings.tracking_error
         self.game = Game(settings, Rules(0.03, 0.05, _PRICE_CAP, margin, HEADWAY), players, len(openings), prices)
@@ -105,11 +102,12 @@ def _guess(member: Member, start: int, steps: int) -> tuple[Floats, Floats]:
     return rollout(state, controls, member.car.wheelbase), controls
 
 
-def _vehicle(member: Member, states: Floats, controls: Floats) -> Player:
+def _vehicle(member: Member, start: int, states: Floats, controls: Floats) -> Player:
     car, time = member.car, len(controls) * DT
     reach = (time + HEADWAY) * (states[0, SPEED] + car.acceleration * time / 2)
+    present = _presence(track_of_plan(member.expected, car), start)
     told = Neighbour(id=member.id, wheelbase=car.wheelbase, state=states[0], controls=controls)
-    return Player(member.id, states, car.half_length, car.half_width, reach, told)
+    return Player(member.id, states, car.half_length, car.half_width, reach, told, present)
 
 
 def _obstacle(hazard: Hazard, start: int, steps: int) -> Player:

@@ -18,6 +18,9 @@ from svep_core.roadside.overlap import Limit, limit_at
 STEPS = 300
 MUST, SHOULD = range(2)
 
+_GRACE = 0.2  # m past a limit, which has a margin of its own, that is not worth hard braking
+_GENTLY = 0.5  # of comfortable braking, where there is room
+
 
 class Slot(NamedTuple):
     """`pace` is the greatest speed after each step, and `overshoot` how far the vehicle cannot help going too far."""
@@ -29,23 +32,29 @@ class Slot(NamedTuple):
 
 
 @kernel
-def keep_behind(bounds: Floats, limit: Limit, leader: Floats, headway: int, standoff: float) -> None:
+def keep_behind(bounds: Floats, limit: Limit, leader: Floats, headway: float, standoff: float) -> None:
     """Lower the bounds: the follower MUST keep to the limit, and SHOULD keep a headway and a distance from it."""
     for t in range(STEPS):
-        earlier = leader[t - headway] if t >= headway else leader[0] - (headway - t) * min(leader[1] - leader[0], 10.0)
-        wanted = limit_at(limit, earlier)
+        wanted = limit_at(limit, _station_at(leader, t - headway))
         if wanted == math.inf:
             break
-        bounds[MUST, t] = min(bounds[MUST, t], limit_at(limit, leader[t]))
+        bounds[MUST, t] = min(bounds[MUST, t], limit_at(limit, leader[t]) + _GRACE)
         bounds[SHOULD, t] = min(bounds[SHOULD, t], wanted - standoff)
 
 
 @kernel
-def least_slack(limit: Limit, leader: Floats, follower: Floats, headway: int) -> float:
+def _station_at(curve: Floats, step: float) -> float:
+    """Between steps, and before the first."""
+    t = min(max(int(step), 0), STEPS - 2)
+    return math.inf if curve[t + 1] == math.inf else float(curve[t] + (step - t) * (curve[t + 1] - curve[t]))
+
+
+@kernel
+def least_slack(limit: Limit, leader: Floats, follower: Floats, headway: float) -> float:
     """How near the follower's curve comes to its limit."""
     least = math.inf
     for t in range(STEPS):
-        allowed = limit_at(limit, leader[max(t - headway, 0)])
+        allowed = limit_at(limit, _station_at(leader, t - headway))
         if allowed == math.inf or follower[t] == math.inf:
             break
         least = min(least, allowed - follower[t])
@@ -97,9 +106,12 @@ def _envelope(car: Car, ceiling: Floats, cruise: float, station: float, speed: f
 
 @kernel
 def _speed_under(envelope: Floats, t: int, station: float, speed: float, braking: float, most: float) -> float:
-    """The greatest speed after step t from which braking stays under the envelope."""
-    for ahead in range(len(envelope) - t - 1):
-        time, room = ahead * DT, envelope[t + 1 + ahead] - station - speed * DT / 2
+    """The greatest speed after step t from which braking stays under the envelope.
+
+    Aiming at the very next step would make the speed ring, so it looks one further and keeps a little in hand.
+    """
+    for ahead in range(1, len(envelope) - t - 1):
+        time, room = ahead * DT, envelope[t + 1 + ahead] - station - speed * DT / 2 - braking * DT * DT
         if time * braking > most + braking * DT or room > most * (DT + most / (2 * braking)):
             break
         most = min(most, (room + braking * time * time / 2) / (time + DT / 2))
@@ -117,7 +129,10 @@ def drive(car: Car, ceiling: Floats, cruise: float, end: float, fixed: Floats, s
     envelope = _envelope(car, ceiling, cruise, station, speed, bounds[:, first:])
     for t in range(first, STEPS - 1):
         slowest = max(speed - STOP_BRAKING * car.braking * DT, 0.0)
-        pace[t] = max(_speed_under(envelope, t - first, station, speed, braking, car.max_speed), slowest)
+        gently = _speed_under(envelope, t - first, station, speed, _GENTLY * braking, car.max_speed)
+        if gently < speed - braking * DT:
+            gently = _speed_under(envelope, t - first, station, speed, braking, speed - braking * DT)
+        pace[t] = max(gently, slowest)
         if pace[t] < 0.02:
             pace[t] = 0.0
         then = max(min(free_speed(car, ceiling, cruise, station, speed), pace[t]), slowest)

@@ -18,9 +18,9 @@ from svep_core.roadside.obstacles import LOOKAHEAD, Hazard
 from svep_core.roadside.overlap import Limit, Region, limit_at
 from svep_core.roadside.timetable import STEPS, Slot, drive, keep_behind, least_slack
 
-FOLLOWING_HEADWAY = 4  # steps
+FOLLOWING_HEADWAY = 4.0  # steps
 FOLLOWING_DISTANCE = 0.7  # m beyond the limit, in a queue and behind an obstacle
-CROSSING_HEADWAY = 0  # steps; the game asks for more, and shares that effort between the two
+CROSSING_HEADWAY = 0.0  # steps; the game asks for more, and shares that effort between the two
 
 _BEFORE_OBSTACLE = 10  # steps
 _INTRUSION = 10.0  # how much worse it is to be past a limit than to be unable to stop before it
@@ -37,7 +37,7 @@ class Conflict:
     shared: bool
 
     @property
-    def headway(self) -> int:
+    def headway(self) -> float:
         return FOLLOWING_HEADWAY if self.shared else CROSSING_HEADWAY
 
     def swap(self) -> None:
@@ -152,7 +152,7 @@ class Traveller:
         is_chased = any(self._is_in_front(*encounter[1:]) for encounter in self._encounters)
         margin = LOOKAHEAD if region.shared and not is_chased else _BEFORE_OBSTACLE
         later = curve + SPACING * (margin if self.hard_stop < limit else 0)
-        return least_slack(region.limits[1], slot.curve, later, 0) < 0
+        return least_slack(region.limits[1], slot.curve, later, 0.0) < 0
 
     def _is_in_front(self, region: Region, curve: Floats) -> bool:
         return self.station > limit_at(region.limits[0], curve[0]) + self.member.car.half_length

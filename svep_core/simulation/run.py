@@ -127,6 +127,9 @@ class Simulation:
             return ": the RSU had no usable answer from it"
         if hindrance := self.zone.hindrance(name):
             return f": its way was blocked by {hindrance}"
+        pairs = self.cycles[-1].pairs if self.cycles else ()
+        if pressing := [pair for pair in pairs if name in (pair.first, pair.second) and pair.multiplier > 0]:
+            return f": its way was blocked by {pressing[0].first if pressing[0].second == name else pressing[0].second}"
         if self.cycles and name in self.cycles[-1].fallbacks:
             return ": none of its trajectories was safe to commit"
         return ": the time ran out"
