@@ -1,0 +1,178 @@
+"""`svep serve`: the roadside unit."""
+
+import argparse
+import asyncio
+import contextlib
+import dataclasses
+import math
+import os
+import re
+import signal
+import socket
+import ssl
+import sys
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from svep_app.service import logs
+from svep_app.service.config import Config, Limits, is_loopback
+from svep_app.service.listener import listen, tls_context, url_of
+
+if TYPE_CHECKING:
+    from svep_app.service.zone_spec import ZoneSpec
+
+_LEVELS = ("debug", "info", "warning", "error")
+_BUILT_IN_MAPS = ("four-way", "t", "roundabout", "on-ramp")
+
+
+def add_parser(subparsers: Any) -> None:
+    parser = subparsers.add_parser(
+        "serve",
+        help="run the roadside unit",
+        description="Run the roadside unit. Its page is at /, and its API is described at /docs.",
+        epilog="Each flag can be set in the environment: --data-dir is SVEP_DATA_DIR, and so on, with commas between "
+        "the values of one that may be repeated. SVEP_OPERATOR_TOKEN sets the operator's token.",
+    )
+    _add(parser, "host", str, "127.0.0.1", "the address to listen on; beyond loopback, a token is always needed")
+    _add(parser, "port", _port, 8000, "the port, or 0 for any that is free")
+    _add(parser, "data-dir", Path, None, "where runs, zones and tokens are kept; without it, nothing is", "DIR")
+    _add(parser, "tls-cert", Path, None, "serve HTTPS and WSS with this PEM certificate chain", "FILE")
+    _add(parser, "tls-key", Path, None, "its private key, unless that is in the same file", "FILE")
+    _add(parser, "log-level", _level, "info", f"one of {', '.join(_LEVELS)}", "LEVEL")
+    parser.add_argument(
+        "--zone",
+        action="append",
+        metavar="FILE",
+        help=f"start a zone from a JSON, YAML, CommonRoad or SUMO file, or on one of: {', '.join(_BUILT_IN_MAPS)}",
+    )
+    parser.add_argument("--allow-origin", action="append", metavar="URL", help="trust the pages of this site")
+    # For a program that starts a server, and must not leave it behind if it is killed itself.
+    parser.add_argument("--stop-with-stdin", action="store_true", help=argparse.SUPPRESS)
+    limits = parser.add_argument_group("limits")
+    for limit in dataclasses.fields(Limits):
+        _add(
+            limits,
+            limit.name.replace("_", "-"),
+            _positive(type(limit.default)),
+            limit.default,
+            limit.metadata["help"],
+            "N",
+        )
+    parser.set_defaults(run=run)
+
+
+def run(args: argparse.Namespace) -> int:
+    logs.configure(args.log_level)
+    token = os.environ.get("SVEP_OPERATOR_TOKEN", "").strip() or None
+    if token and not re.fullmatch(r"[!-~]+", token):
+        return _refuse("SVEP_OPERATOR_TOKEN must be printable ASCII with no spaces")
+    if args.tls_key and not args.tls_cert:
+        return _refuse("--tls-key needs --tls-cert")
+    try:
+        tls = tls_context(args.tls_cert, args.tls_key) if args.tls_cert else None
+    except OSError as error:
+        cause = "not a PEM certificate with its unencrypted key" if isinstance(error, ssl.SSLError) else error.strerror
+        return _refuse(f"cannot use {args.tls_cert}{f' with {args.tls_key}' if args.tls_key else ''}: {cause}")
+    try:
+        listener = listen(args.host, args.port)
+    except (OSError, UnicodeError) as error:
+        return _refuse(f"cannot listen on {args.host}, port {args.port}: {getattr(error, 'strerror', error)}")
+    # Until the server takes the signals over. In a container, a process with no handler would ignore this one.
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
+    with listener, contextlib.ExitStack() as stack:
+        data_dir = args.data_dir or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="svep-")))
+        return _serve(args, listener, data_dir, token, tls)
+
+
+def _serve(
+    args: argparse.Namespace, listener: socket.socket, data_dir: Path, token: str | None, tls: ssl.SSLContext | None
+) -> int:
+    from svep_app.service.access import stored_operator_token
+    from svep_app.service.errors import StartupError
+    from svep_app.service.server import serve
+
+    try:
+        zones = _zones(args.zone or _listed("zone"))
+        try:
+            data_dir.mkdir(0o700, parents=True, exist_ok=True)
+        except OSError as error:
+            raise StartupError(f"cannot use {data_dir} as the data directory: {error.strerror}") from None
+        if not args.data_dir:
+            logs.log.info("there is no --data-dir, so runs, zones and tokens last only until the server stops")
+        if not (token or is_loopback(listener.getsockname()[0])):
+            token = stored_operator_token(data_dir)
+        config = Config(
+            data_dir=data_dir,
+            operator_token=token,
+            origins=tuple(origin.lower().rstrip("/") for origin in args.allow_origin or _listed("allow-origin")),
+            limits=Limits(**{limit.name: getattr(args, limit.name) for limit in dataclasses.fields(Limits)}),
+        )
+        print(f"svep is listening on {url_of(listener, tls is not None)}", flush=True)
+        asyncio.run(serve(listener, config, zones, tls, args.stop_with_stdin))
+    except StartupError as error:
+        return _refuse(str(error))
+    return 0
+
+
+def _zones(names: list[str]) -> list["ZoneSpec"]:
+    from svep_app.maps import ImportOptions
+    from svep_app.maps.text import MAX_BYTES, read_file
+    from svep_app.service.errors import Refusal, StartupError
+    from svep_app.service.zone_spec import id_for_file, read_zone
+
+    zones: dict[str, ZoneSpec] = {}
+    for name in names:
+        try:
+            data = f"map: {name}".encode() if name in _BUILT_IN_MAPS else read_file(Path(name))
+            zone = read_zone(data, name, id_for_file(name), ImportOptions(), MAX_BYTES)
+        except OSError as error:
+            raise StartupError(f"--zone {name}: {error.strerror}") from None
+        except Refusal as refusal:
+            raise StartupError(f"--zone {name}: {str(refusal).removeprefix(name).lstrip(':, ')}") from None
+        if zones.setdefault(zone.id, zone) is not zone:
+            raise StartupError(f"--zone {name}: another zone has the id {zone.id!r}")
+    return list(zones.values())
+
+
+def _refuse(cause: str) -> int:
+    print(f"svep serve: {cause}", file=sys.stderr)
+    return 2
+
+
+def _variable(flag: str) -> str:
+    return os.environ.get(f"SVEP_{flag.replace('-', '_').upper()}", "").strip()
+
+
+def _listed(flag: str) -> list[str]:
+    return [value.strip() for value in _variable(flag).split(",") if value.strip()]
+
+
+def _add(
+    parser: Any, flag: str, kind: Callable[[str], object], default: object, meaning: str, metavar: str | None = None
+) -> None:
+    shown = meaning if default is None else f"{meaning} (default: {default})"
+    parser.add_argument(f"--{flag}", type=kind, default=_variable(flag) or default, metavar=metavar, help=shown)
+
+
+def _port(text: str) -> int:
+    if not (text.isascii() and text.isdigit() and int(text) < 2**16):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a port from 0 to 65535")
+    return int(text)
+
+
+def _level(text: str) -> str:
+    if text.lower() not in _LEVELS:
+        raise argparse.ArgumentTypeError(f"{text!r} is not one of {', '.join(_LEVELS)}")
+    return text
+
+
+def _positive(kind: Callable[[str], Any]) -> Callable[[str], object]:
+    def parse(text: str) -> object:
+        with contextlib.suppress(ValueError):
+            if 0 < (value := kind(text)) < math.inf:
+                return value
+        raise argparse.ArgumentTypeError(f"{text!r} is not a positive {'whole ' * (kind is int)}number")
+
+    return parse

@@ -1,0 +1,46 @@
+"""How one server is set up. It imports nothing heavy, so that the port can open at once."""
+
+import ipaddress
+import os
+from dataclasses import dataclass, field
+from pathlib import Path
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host.lower() == "localhost"
+
+
+@dataclass(frozen=True)
+class Limits:
+    """Each is a flag of `svep serve` and an environment variable."""
+
+    workers: int = field(default=max(cores() - 1, 1), metadata={"help": "runs that are computed at once"})
+    max_body_mb: int = field(default=32, metadata={"help": "size of a scenario"})
+    max_queued_runs: int = field(default=1000, metadata={"help": "runs that have not ended"})
+    max_live_runs: int = field(default=8, metadata={"help": "runs with external vehicles at once"})
+    max_run_seconds: float = field(default=3600.0, metadata={"help": "time to compute one run"})
+    max_request_seconds: float = field(default=120.0, metadata={"help": "time to compute one game, import or export"})
+    max_zones: int = field(default=32, metadata={"help": "live zones"})
+    max_zone_vehicles: int = field(default=200, metadata={"help": "vehicles in one live zone"})
+    max_sockets: int = field(default=2000, metadata={"help": "open WebSockets"})
+    max_message_rate: int = field(default=500, metadata={"help": "messages a second from one vehicle"})
+    recording_mb: float = field(default=32.0, metadata={"help": "compressed recording kept of each zone and run"})
+    connect_seconds: float = field(default=120.0, metadata={"help": "wait for a run's external vehicles"})
+    rejoin_seconds: float = field(default=10.0, metadata={"help": "wait for a zone's vehicles after a restart"})
+
+
+@dataclass(frozen=True)
+class Config:
+    """With no `operator_token` the server is open, which only one on loopback may be."""
+
+    data_dir: Path
+    operator_token: str | None = field(default=None, repr=False)
+    origins: tuple[str, ...] = ()
+    limits: Limits = Limits()

@@ -1,0 +1,51 @@
+"""The OpenAPI document, which `svep openapi` writes to openapi.json."""
+
+from typing import Any
+
+from fastapi import FastAPI
+from fastapi.openapi.utils import get_openapi
+from pydantic.json_schema import models_json_schema
+
+from svep_app.maps import ScenarioDraft
+from svep_app.service.access import GUARDED
+from svep_app.service.feed import FeedUpdate
+from svep_app.service.frames import Frame
+from svep_app.service.tokens import TokenRequest
+from svep_app.service.zone_spec import ZoneSpec
+from svep_core.simulation.single_game import GameRequest
+
+REQUESTS = (GameRequest, ScenarioDraft, ZoneSpec, FeedUpdate, TokenRequest)
+
+_DESCRIPTION = """\
+A roadside unit that takes connected vehicles through junctions with no signals. Units are SI and radians.
+
+| WebSocket | Carries |
+|---|---|
+| `/v1/zones/{id}/vehicles/{vehicle}`, `/v1/runs/{id}/vehicles/{vehicle}` | the vehicle protocol |
+| `/v1/zones/{id}/watch`, `/v1/runs/{id}/watch` | one `Frame` to a message |
+"""
+_BEARER = {"type": "http", "scheme": "bearer", "description": "A server on loopback with no token set needs none."}
+
+
+def describe(app: FastAPI) -> dict[str, Any]:
+    document = get_openapi(
+        title=app.title,
+        version=app.version,
+        description=_DESCRIPTION,
+        routes=app.routes,
+        separate_input_output_schemas=False,
+    )
+    models = [(model, "validation") for model in (*REQUESTS, Frame)]
+    _, ours = models_json_schema(models, ref_template="#/components/schemas/{model}")
+    schemas = document["components"]["schemas"] | ours["$defs"]
+    # FastAPI promises its own form of 422 wherever there is a parameter, even one that cannot be wrong.
+    for name in ("HTTPValidationError", "ValidationError"):
+        schemas.pop(name, None)
+    for path, operations in document["paths"].items():
+        for operation in operations.values():
+            if "HTTPValidationError" in str(operation["responses"].get("422")):
+                del operation["responses"]["422"]
+            if path.startswith(GUARDED):
+                operation["security"] = [{"bearer": []}, {}]
+    document["components"] = {"schemas": dict(sorted(schemas.items())), "securitySchemes": {"bearer": _BEARER}}
+    return document

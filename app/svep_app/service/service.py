@@ -1,0 +1,105 @@
+"""All the state of one server, from start-up to the last goodbye."""
+
+import asyncio
+import contextlib
+import gc
+import threading
+from collections.abc import Callable, Iterable
+from concurrent.futures import Future
+from typing import ParamSpec, TypeVar
+
+from svep_app.service import clearance, schema
+from svep_app.service.config import Config
+from svep_app.service.errors import Refusal, invalid
+from svep_app.service.logs import log
+from svep_app.service.runs import Runs
+from svep_app.service.tokens import Tokens
+from svep_app.service.workers import Pool
+from svep_app.service.zone_spec import ZoneSpec
+from svep_app.service.zones import Zones
+from svep_core.simulation.warm_up import warm_up
+
+_Result = TypeVar("_Result")
+_Arguments = ParamSpec("_Arguments")
+
+_CHORE_WORKERS = 2
+_CHORES_WAITING = 128
+_BATCH_NICENESS, _CHORE_NICENESS = 19, 5  # somebody is waiting for a chore
+
+
+class Service:
+    def __init__(self, config: Config) -> None:
+        self.config, limits = config, config.limits
+        self.ready = asyncio.Event()
+        self.databases = records, traffic = schema.open_records(config.data_dir), schema.open_traffic(config.data_dir)
+        self._chores = Pool(_CHORE_WORKERS, _CHORE_NICENESS, self.has_traffic)
+        self._batch = Pool(limits.workers, _BATCH_NICENESS, self.has_traffic)
+        self._live = Pool(limits.max_live_runs, 0, self.has_traffic)
+        self.tokens = Tokens(records)
+        self.zones: Zones = Zones(records, traffic, limits)
+        self.runs: Runs = Runs(records, limits, self._batch, self._live, self.ready)
+
+    async def restore(self, zones: Iterable[ZoneSpec]) -> None:
+        await self.tokens.restore()
+        await self.zones.restore(zones)
+        await self.runs.restore()
+
+    async def get_ready(self) -> None:
+        warm: Future[None] = Future()
+        warm.set_running_or_notify_cancel()
+        # Not an executor's thread, for which a server that is told to stop would wait a minute.
+        threading.Thread(target=_warm_up, args=(warm,), daemon=True).start()
+        await asyncio.wrap_future(warm)
+        # Otherwise each full collection walks the compiler's objects, which takes longer than a cycle.
+        gc.collect()
+        gc.freeze()
+        self.zones.start()
+        self.ready.set()
+        log.info("ready")
+
+    def require_ready(self) -> None:
+        if not self.ready.is_set():
+            raise Refusal(503, "not ready to plan: the server is loading its kernels, or stopping")
+
+    def has_traffic(self) -> bool:
+        """Whether any vehicle depends on this process keeping time."""
+        zones, runs = self.zones.live.values(), self.runs.active.values()
+        return any(z.switchboard.connections for z in zones) or any(r.switchboard.connections for r in runs)
+
+    def give_way(self) -> None:
+        self._chores.give_way()
+        self._batch.give_way()
+
+    async def compute(
+        self, function: Callable[_Arguments, _Result], *args: _Arguments.args, **kwargs: _Arguments.kwargs
+    ) -> _Result:
+        """The heavy part of a request, in a worker and within the time limit."""
+        if self._chores.demand >= _CHORES_WAITING:
+            raise Refusal(429, f"{_CHORES_WAITING} requests are waiting to be computed, which is the limit")
+        limit = self.config.limits.max_request_seconds
+        async with self._chores.worker() as worker:
+            with contextlib.suppress(TimeoutError):
+                async with asyncio.timeout(limit):
+                    return await worker.call(function, *args, **kwargs)
+        raise invalid(f"this takes longer to compute than the limit of {limit:g} s", "body")
+
+    async def drain(self) -> None:
+        """Tell the vehicles, and put on disk what a restart needs."""
+        self.ready.clear()
+        await self.zones.close()
+        await self.runs.close()
+
+    async def close(self) -> None:
+        await asyncio.gather(self._chores.close(), self._batch.close(), self._live.close())
+        for database in self.databases:
+            database.close()
+
+
+def _warm_up(done: Future[None]) -> None:
+    try:
+        warm_up()
+        clearance.warm_up()
+    except Exception as error:
+        done.set_exception(error)
+    else:
+        done.set_result(None)
