@@ -7,6 +7,7 @@ import { palette } from "./theme.js";
 const KERB = 0.45; // m
 const MARKING = 0.14; // m
 const OVERRUN = 6; // m of road drawn past a route's ends, where bodies still reach
+const MOST_ROUTES = 500; // a zone with no map could otherwise gather them for ever
 const GRID = 70; // px, at least
 
 export class Roads {
@@ -26,7 +27,7 @@ export class Roads {
   }
 
   addRoute(route) {
-    if (this.#isMapped) return;
+    if (this.#isMapped || this.#known.size >= MOST_ROUTES) return;
     const key = JSON.stringify([route.centerline, route.width]);
     if (this.#known.has(key)) return;
     this.#known.add(key);

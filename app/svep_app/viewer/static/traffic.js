@@ -1,5 +1,6 @@
 // Draws one moment on the map: paths, bodies, the interaction graph, and labels.
 
+import { boundsOf } from "./camera.js";
 import { formatMultiplier, multiplierWeight } from "./numbers.js";
 import { edgesOf, ring, trace } from "./roads.js";
 import { palette, vehicleColour } from "./theme.js";
@@ -13,14 +14,17 @@ const LONGEST_LABEL = 18;
 const TROUBLE = { fallback: "fallback", silent: "silent", astray: "silent" }; // a status, and its colour
 
 export function drawTraffic(context, camera, moment, { layers, selected }) {
-  const near = ({ x, y }, reach) => camera.sees({ west: x - reach, east: x + reach, south: y - reach, north: y + reach });
-  const seen = moment.bodies.filter((body) => near(body, body.track.length));
+  const isInView = ({ x, y }, reach) => camera.sees(boundsOf([[x, y]], reach));
+  const seen = moment.bodies.filter((body) => isInView(body, body.track.length));
   const isCrowded = seen.length > CROWD;
   const pairs = moment.pairs.filter(({ from, to }) => from && to);
   const priced = layers.pairs ? pairs.filter((pair) => pair.multiplier > 0) : [];
 
   if (selected?.route) drawCorridor(context, camera, selected);
-  if (layers.paths) for (const body of moment.bodies) drawPath(context, camera, body, isCrowded);
+  if (layers.paths) {
+    for (const body of moment.bodies) drawPath(context, camera, body, isCrowded);
+    for (const obstacle of moment.obstacles) drawPrediction(context, camera, obstacle);
+  }
   if (layers.edges) drawNeighbours(context, camera, pairs.filter((pair) => pair.multiplier <= 0));
   for (const obstacle of moment.obstacles) drawObstacle(context, camera, obstacle);
   for (const body of seen) drawBody(context, camera, body, body.track === selected, isCrowded);
@@ -29,7 +33,7 @@ export function drawTraffic(context, camera, moment, { layers, selected }) {
   const labels = new Labels(context, camera, isCrowded ? [] : seen);
   for (const { from, to, multiplier } of priced) {
     const middle = { x: (from.x + to.x) / 2, y: (from.y + to.y) / 2 };
-    if (camera.scale >= NAMED_SCALE && near(middle, 0)) labels.price(middle, formatMultiplier(multiplier));
+    if (camera.scale >= NAMED_SCALE && isInView(middle, 0)) labels.price(middle, formatMultiplier(multiplier));
   }
   const namesAll = layers.names && camera.scale >= NAMED_SCALE && !isCrowded;
   for (const body of seen) {
@@ -52,21 +56,28 @@ function drawCorridor(context, camera, track) {
   context.restore();
 }
 
-/** A ribbon for the trajectory that was agreed, and a dotted line for the rest of the plan. */
+/** A ribbon up to the horizon, and a dotted line for the rest of the plan. */
 function drawPath(context, camera, body, isCrowded) {
-  const { agreed, rest } = body.track.pathFrom(body);
+  const { near, far } = body.track.pathFrom(body);
   context.save();
   context.strokeStyle = vehicleColour(body.track);
   if (!isCrowded) {
     Object.assign(context, { globalAlpha: 0.22, lineWidth: body.track.width * camera.scale });
-    context.stroke(trace([agreed], camera));
+    context.stroke(trace([near], camera));
     Object.assign(context, { globalAlpha: 0.6, lineWidth: 1.5 });
     context.setLineDash([2, 4]);
-    context.stroke(trace([rest], camera));
+    context.stroke(trace([far], camera));
     context.setLineDash([]);
   }
   Object.assign(context, { globalAlpha: 0.9, lineWidth: isCrowded ? 1 : 1.5 });
-  context.stroke(trace([agreed], camera));
+  context.stroke(trace([near], camera));
+  context.restore();
+}
+
+function drawPrediction(context, camera, obstacle) {
+  context.save();
+  Object.assign(context, { strokeStyle: palette.obstacle, lineWidth: 1.5 }).setLineDash([2, 4]);
+  context.stroke(trace([obstacle.track.pathFrom(obstacle).near], camera));
   context.restore();
 }
 

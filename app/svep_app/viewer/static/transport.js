@@ -1,11 +1,12 @@
 // Play, pause, speed, and the timeline with its chart of priced pairs and fallbacks.
 
 import { byId, setText } from "./dom.js";
-import { STEP } from "./film.js";
+import { STEP, stepOf } from "./film.js";
 import { Surface } from "./surface.js";
 import { palette } from "./theme.js";
 
 const LEAP = 5; // s
+const DATE = new Intl.DateTimeFormat(undefined, { dateStyle: "short", timeStyle: "medium", hourCycle: "h23" });
 
 export class Transport {
   #player = null;
@@ -22,7 +23,7 @@ export class Transport {
     byId("scrub").addEventListener("input", ({ target }) => act((player) => player.seek(target.valueAsNumber)));
     byId("rate").addEventListener("change", ({ target }) => act((player) => (player.rate = Number(target.value))));
 
-    const skip = (seconds) => (player) => player.seek(Math.round((player.time + seconds) / STEP) * STEP);
+    const skip = (seconds) => (player) => player.seek(stepOf(player.time + seconds) * STEP);
     const toggle = (player) => player.toggle();
     const keys = { " ": toggle, k: toggle, ",": skip(-STEP), ".": skip(STEP), j: skip(-LEAP), l: skip(LEAP) };
     document.addEventListener("keydown", (event) => {
@@ -43,7 +44,9 @@ export class Transport {
     const { film, time, isPlaying, isLive } = this.#player;
     const [min, max, value] = [film.start, film.end, time].map((t) => t.toFixed(1));
     Object.assign(byId("scrub"), { min, max, value });
-    setText(byId("clock"), `${value} / ${max} s`);
+    setText(byId("seconds"), `${value} / ${max} s`);
+    const date = film.dateAt(time);
+    setText(byId("date"), date ? DATE.format(date) : "");
     byId("play").setAttribute("aria-label", isPlaying ? "Pause" : "Play");
     byId("live").hidden = !(film.isLive && film.isGrowing);
     byId("live").setAttribute("aria-pressed", isLive);
@@ -57,7 +60,7 @@ export class Transport {
   #drawChart({ cycles, start, end }) {
     const { width, height } = this.chart;
     const context = this.chart.begin();
-    const columns = Math.max(Math.min(Math.floor(width), Math.round((end - start) / STEP)), 1);
+    const columns = Math.max(Math.min(Math.floor(width), stepOf(end - start)), 1);
     const priced = new Uint32Array(columns);
     const fallbacks = new Uint32Array(columns);
     for (const cycle of cycles) {

@@ -1,0 +1,79 @@
+// Requests to the service. Addresses are relative to the page, so that it works under a proxy's prefix.
+
+import { currentToken, replaceToken } from "./token.js";
+
+const NORMAL_CLOSURE = 1000;
+const RETRY = 1; // s
+
+/** A failure whose message is fit to show. `status` is 0 if the server did not answer. */
+export class ApiError extends Error {
+  constructor(message, status) {
+    super(message);
+    this.status = status;
+  }
+}
+
+export async function request(path, options = {}) {
+  for (;;) {
+    const token = currentToken();
+    const headers = { ...options.headers, ...(token && { Authorization: `Bearer ${token}` }) };
+    const response = await fetch(path, { ...options, headers }).catch(() => {
+      options.signal?.throwIfAborted();
+      throw new ApiError("The server does not answer.", 0);
+    });
+    if (response.ok) return response;
+    if (response.status !== 401) throw new ApiError(await complaint(response), response.status);
+    await replaceToken(token);
+  }
+}
+
+/** Waits out a server that is away or still starting. */
+export async function getJson(path, signal) {
+  for (;;) {
+    try {
+      return await (await request(path, { signal })).json();
+    } catch (error) {
+      if (![0, 502, 503].includes(error.status)) throw error;
+      await pause(RETRY);
+    }
+  }
+}
+
+/** Hands over each frame of a watch socket. Resolves when it closes: to true if the server had sent them all. */
+export function watch(path, signal, onFrame) {
+  signal.throwIfAborted();
+  const socket = openSocket(path);
+  const close = () => socket.close();
+  signal.addEventListener("abort", close);
+  socket.onmessage = ({ data }) => onFrame(JSON.parse(data));
+  return new Promise((resolve, reject) => {
+    socket.onclose = ({ code }) => {
+      signal.removeEventListener("abort", close);
+      if (signal.aborted) reject(signal.reason);
+      else resolve(code === NORMAL_CLOSURE);
+    };
+  });
+}
+
+function openSocket(path) {
+  const url = new URL(path, location.href);
+  url.protocol = url.protocol.replace("http", "ws");
+  const token = currentToken();
+  // A browser's WebSocket takes no headers, and a URL would be logged.
+  const encoded = token && btoa(token).replaceAll("+", "-").replaceAll("/", "_").replaceAll("=", "");
+  return new WebSocket(url, token ? ["svep", `bearer.${encoded}`] : ["svep"]);
+}
+
+export const pause = (seconds) => new Promise((resolve) => setTimeout(resolve, 1000 * seconds));
+
+async function complaint(response) {
+  const detail = await response.json().then((body) => body?.detail, () => null);
+  if (typeof detail === "string") return detail;
+  if (!Array.isArray(detail)) return `The server answered ${response.status} ${response.statusText}.`;
+  return detail.map(({ loc = [], msg }) => [fieldName(loc), msg].filter(Boolean).join(": ")).join("\n");
+}
+
+function fieldName(location) {
+  const parts = ["body", "query", "path"].includes(location[0]) ? location.slice(1) : location;
+  return parts.map((part, n) => (typeof part === "number" ? `[${part}]` : n ? `.${part}` : part)).join("");
+}
