@@ -35,8 +35,9 @@ def describe(app: FastAPI) -> dict[str, Any]:
         routes=app.routes,
         separate_input_output_schemas=False,
     )
-    models = [(model, "validation") for model in (*REQUESTS, Frame)]
-    _, ours = models_json_schema(models, ref_template="#/components/schemas/{model}")
+    _, ours = models_json_schema(
+        [(model, "validation") for model in (*REQUESTS, Frame)], ref_template="#/components/schemas/{model}"
+    )
     schemas = document["components"]["schemas"] | ours["$defs"]
     # FastAPI promises its own form of 422 wherever there is a parameter, even one that cannot be wrong.
     for name in ("HTTPValidationError", "ValidationError"):

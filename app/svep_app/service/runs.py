@@ -143,7 +143,7 @@ class Runs:
             try:
                 ending, recording = await self._play(run), b"".join(run.recording)
             except TimeoutError:
-                ending, recording = ending_without_trajectories(run.stopped and run.stopped.cause), b""
+                ending, recording = ending_without_trajectories(run.stopped.cause if run.stopped else None), b""
             except Exception as error:
                 trace = error.trace if isinstance(error, WorkerError) else None
                 log.error("run broke down", extra={"run": id, "cause": error, "trace": trace}, exc_info=trace is None)

@@ -1,0 +1,1 @@
+"""Many scenario files, each to a result file: the work of `svep run`."""
