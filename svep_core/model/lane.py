@@ -35,7 +35,7 @@ class Lane(NamedTuple):
     goal_y: float
 
 
-@functools.lru_cache(maxsize=64)
+@functools.lru_cache(maxsize=256)
 def lane_of(route: Route, car: Car, standing: tuple[Box, ...] = ()) -> Lane:
     """With a line that passes the `standing` obstacles where it can."""
     if standing:
@@ -63,7 +63,8 @@ def _extended(points: Floats, distance: float) -> Floats:
 
 def half_widths(lane: Lane) -> Floats:
     """At each sample of the line."""
-    return np.minimum(lane.corridor[lane.pieces, _RADIUS], lane.corridor[lane.pieces + 1, _RADIUS])
+    widths: Floats = np.minimum(lane.corridor[lane.pieces, _RADIUS], lane.corridor[lane.pieces + 1, _RADIUS])
+    return widths
 
 
 def station_on(lane: Lane, state: Floats) -> float:

@@ -1,5 +1,6 @@
 """A plan: what a vehicle does from some step on if it hears nothing more."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,6 +27,15 @@ class Plan:
     def end(self) -> int:
         """The step of the last state."""
         return self.start + len(self.controls)
+
+    @property
+    def reach(self) -> float:
+        """The station at which it stops."""
+        return math.inf if self.exits else float(self.stations[-1])
+
+    def is_stopping_at(self, step: int) -> bool:
+        """Whether the part that the vehicle proposed has run out."""
+        return step >= self.start + self.agreed and not (self.exits and step >= self.end)
 
     def state_at(self, step: int) -> Floats:
         row: Floats = self.states[self._index(step)]

@@ -95,8 +95,7 @@ class Driver:
         acceleration, steering = track(
             self._car, planned, plan.control_at(step), planned if measured is None else measured
         )
-        fallback = step >= plan.start + plan.agreed and not (plan.exits and step >= plan.end)
-        return Control(acceleration, steering, max(step - self._committed_from, 0) * DT, fallback)
+        return Control(acceleration, steering, max(step - self._committed_from, 0) * DT, plan.is_stopping_at(step))
 
     def has_finished(self, step: int) -> bool:
         return self.plan is not None and self.plan.exits and step >= self.plan.end
@@ -105,7 +104,7 @@ class Driver:
         match message:
             case Welcome():
                 self.settings = message.planner.model_copy(update={"solver": self._solver})
-            case Round() if self.settings and self._is_news(message):
+            case Round() if self.settings and self._is_news(message) and _fits(message, self.settings.steps):
                 return self._answer(message, self.settings)
             case Commit() if self._may_take(message, now):
                 self._take(message, step_at(now))
@@ -163,3 +162,13 @@ class Driver:
         return LocalProblem(
             self.vehicle.id, self._car, state, cost, road, cost.controls + departure, settings, _TOLERANCE
         )
+
+
+def _fits(request: Round, steps: int) -> bool:
+    """The kernels do not check their indices, so a round that does not fit the horizon is left unanswered."""
+    rows = request.rows
+    if rows and not len(rows.steps) == len(rows.gradients) == len(rows.offsets) == len(rows.multipliers) > 0:
+        return False
+    named = (*request.probes, *(rows.steps if rows else ()))
+    is_paced_throughout = request.pace is None or len(request.pace) == steps
+    return is_paced_throughout and len(request.probes) <= steps and all(1 <= step <= steps for step in named)

@@ -8,7 +8,6 @@ from pydantic import ValidationError
 from svep_core.model.bicycle import DT, step_at
 from svep_core.model.specs import Obstacle, Settings, State, Vehicle
 from svep_core.protocol.messages import (
-    Commit,
     Error,
     Goodbye,
     GoodbyeReason,
@@ -69,6 +68,9 @@ class Zone:
 
     def receive(self, sender: str, message: ToZone, now: float) -> Outgoing:
         began, self._now, member = self._timer(), now, self._members.get(sender)
+        was_waiting = member and member.acknowledged is None
+        if member and not member.plans:
+            member.heard = now  # a vehicle that waits is asked nothing, so any message is a sign of life
         match message:
             case Ping():
                 self._outgoing.append((sender, Pong(sent=message.sent, time=now)))
@@ -84,6 +86,8 @@ class Zone:
                 self._propose(member, message)
             case _:
                 self._outgoing.append((sender, Error(code="unexpected", detail=f"{message.type}: join first")))
+        if was_waiting and member and member.acknowledged:
+            self._tell(member, "admitted")
         if self._rounds and not self._rounds.awaited:
             began = self._finish_round(self._rounds, began)
         return self._flush(began)
@@ -117,7 +121,6 @@ class Zone:
         known = self._members.get(sender)
         if known and known.join.trip == join.trip:
             known.confirm(join.holding)
-            known.heard = self._now if not known.plans else known.heard
             self._tell(known, "resumed")
             return Welcome(planner=self.settings)
         if cause := self._objection(sender, join, known):
@@ -141,29 +144,28 @@ class Zone:
         return None
 
     def _report(self, member: Member, report: Report) -> None:
-        was_astray, was_waiting = member.drift is not None, member.acknowledged is None
+        was_astray = member.drift is not None
         try:
             error = member.take_report(report, self._now, self.settings.tracking_error)
         except Impossible as cause:
             self._set_aside(member, cause)
             return
-        if was_waiting and member.acknowledged:
-            self._tell(member, "admitted")
         if member.drift and not was_astray:
             self._tell(member, "astray", f"{error:.2f} m from its plan")
 
     def _propose(self, member: Member, proposal: Proposal) -> None:
-        was_waiting = member.acknowledged is None
         try:
-            if (wish := member.take_proposal(proposal, self._now)) and member.plans:
+            if wish := member.take_proposal(proposal, self._now):
                 require_possible(proposal, wish, self.settings.steps)
                 if self._rounds:
                     self._rounds.answer(member, wish, proposal)
                 member.wish, member.heard = wish, self._now
         except Impossible as cause:
             self._set_aside(member, cause)
-        if was_waiting and member.acknowledged:
-            self._tell(member, "admitted")
+        if not member.plans:
+            self._coordinator.turn_back(member)
+        if self._rounds and (not member.plans or member.has_left_by(self._rounds.cycle + 1)):
+            self._rounds.set_aside(member)
 
     def _set_aside(self, member: Member, cause: Impossible) -> None:
         member.wish = None
@@ -200,34 +202,16 @@ class Zone:
         if rounds.awaited:
             return began
         self._rounds, prices = None, rounds.game.prices()
-        converged, cycle = rounds.game.converged and not rounds.timed_out, rounds.cycle
-        decided = list(self._coordinator.close(cycle, prices))
-        told: dict[str, list[Member]] = {name: [] for name in self._members}
-        for first, second in prices:
-            if first in told and second in told:
-                told[first].append(self._members[second])
-                told[second].append(self._members[first])
-        for member, wish, plan in decided:
-            neighbours = {other.id: other.expected.control_at(plan.start) for other in told[member.id] if other.plans}
-            commit = Commit(
-                cycle=wish.request.cycle,
-                round=wish.request.round,
-                start=plan.start,
-                state=plan.states[0],
-                controls=plan.controls,
-                agreed=plan.agreed,
-                exits=plan.exits,
-                converged=converged and wish.request.start == wish.request.cycle + 1,
-                neighbours=neighbours,
-            )
-            self._outgoing.append((member.id, commit))
+        converged = rounds.game.converged and not rounds.timed_out
+        commits = self._coordinator.close(rounds.cycle, prices, converged)
+        self._outgoing += [(member.id, commit) for member, commit in commits.items()]
         pairs = tuple(Pair(*names, float(values.max())) for names, values in prices.items())
         ended = self._timer()
         rsu_ms = 1e3 * (self._spent + ended - began)
         on_road = self._coordinator.order.members
         self._records.append(
             Cycle(
-                t=round((cycle + 1) * DT, 1),
+                t=round((rounds.cycle + 1) * DT, 1),
                 rounds=rounds.count,
                 converged=converged,
                 active_pairs=sum(pair.multiplier > 0 for pair in pairs),

@@ -1,6 +1,5 @@
 """The commit check: the longest beginning of a proposal that, followed by a stop, is safe whatever is lost."""
 
-import math
 from collections.abc import Callable, Collection, Iterator
 from dataclasses import dataclass
 
@@ -87,8 +86,7 @@ class _Options:
         self.start = wish.request.start
         braking = STOP_BRAKING * member.car.braking
         self._longest = _longest_within(wish.controls, wish.state[SPEED], braking, furthest_stop - wish.station)
-        plan = self._plan(self._longest)
-        self.reach = math.inf if plan.exits else float(plan.stations[-1])
+        self.reach = self._plan(self._longest).reach
 
     def in_lane(self, *, any_length: bool = False) -> Iterator[Plan]:
         """Longest first. If none keeps the order, as after a bad start, the shortest that is safe must do."""

@@ -1,26 +1,24 @@
 """What the RSU decides at the two ends of a cycle: who is on the road and at what pace, and who gets which plan."""
 
-import math
-from collections.abc import Callable, Iterator
+from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
-from svep_core.model.bicycle import ACCELERATION, DT, SPEED
 from svep_core.model.collision import Box
 from svep_core.model.plan import Plan
 from svep_core.model.specs import Settings
-from svep_core.protocol.messages import Round
+from svep_core.protocol.messages import Commit, Round
 from svep_core.protocol.records import EventKind
-from svep_core.roadside.commit import SHORTEST_USEFUL, check
+from svep_core.roadside.admission import admit
+from svep_core.roadside.commit import SHORTEST_USEFUL, Verdict, check
 from svep_core.roadside.game import Prices
 from svep_core.roadside.member import Member, Wish
 from svep_core.roadside.obstacles import Hazards
 from svep_core.roadside.order import PassingOrder
 from svep_core.roadside.picture import Picture, Squeezes
 from svep_core.roadside.rounds import Rounds
-
-_SAME_ENTRY = 2.0  # m
 
 
 class Coordinator:
@@ -32,111 +30,82 @@ class Coordinator:
         self.order = PassingOrder(settings)
         self._settings, self._tell = settings, tell
         self._squeezes: Squeezes = {}
-        self._threats: dict[Member, frozenset[str]] = {}
         self._steered_round: dict[Member, tuple[Box, ...]] = {}
         self._prices: Prices = {}
 
     def remove(self, member: Member) -> None:
         del self.members[member.id]
         self.order.remove(member)
-        self._threats.pop(member, None)
         self._steered_round.pop(member, None)
         self._squeezes = {pair: gap for pair, gap in self._squeezes.items() if member.id not in pair}
 
+    def turn_back(self, member: Member) -> None:
+        """A vehicle that was admitted is known not to have entered, and waits again."""
+        member.offered = member.asked = member.wish = member.last_wish = None
+        self.order.remove(member)
+
     def open(self, cycle: int, now: float) -> tuple[Rounds, dict[Member, Round]]:
         """The rounds of a cycle, and the requests to those whose links are too slow to take part in them."""
-        start, hazards = cycle + 1, self.hazards.at(cycle)
-        for member in self.order.members:
-            if member.wish and member.wish.request.start <= cycle:
-                member.wish = None  # it came after the last cycle had closed, and its time has passed
-            if member.acknowledged is None and member.expected.cycle is None and not _is_answering(member, now):
-                self._turn_back(member)
-        self.order.observe(start, now, hazards)
-        for member in self.members.values():
-            if self._steered_round.get(member, ()) != self.hazards.standing:
-                self._steered_round[member] = self.hazards.standing
-                if member.steer_round(self.hazards.standing):
-                    self.order.reroute(member)
-        self._admit(cycle, now)
-        self.order.schedule()
-
+        self._update_order(cycle, now)
         quick, slow, bystanders = {}, {}, []
-        for member in self.members.values():
-            if member not in self.order.travellers:
-                continue
+        for member in filter(self.order.travellers.__contains__, self.members.values()):
             lead = max(member.lead(now), member.join.step - cycle)
             is_leaving = member.has_left_by(cycle + lead)
             if lead == 1 and not (member.wish or is_leaving):
                 quick[member] = self._opening(member, cycle, lead)
                 continue
             bystanders.append(member)
-            if not (is_leaving or _is_answering(member, now)):
+            if not (is_leaving or member.is_answering(now)):
                 slow[member] = member.asked = self._opening(member, cycle, lead)
-        return Rounds(self._settings, cycle, quick, bystanders, hazards, self._prices), slow
+        return Rounds(self._settings, cycle, quick, bystanders, self.hazards.at(cycle), self._prices), slow
 
-    def close(self, cycle: int, prices: Prices) -> Iterator[tuple[Member, Wish, Plan]]:
-        """Check every wish, leaders first, and yield those that lead to a commit."""
+    def close(self, cycle: int, prices: Prices, converged: bool) -> dict[Member, Commit]:
+        """Check every wish, leaders first."""
         self._prices = {pair: np.append(values[1:], 0.0) for pair, values in prices.items() if values.any()}
         priced, picture = {name for pair in self._prices for name in pair}, self._picture(cycle)
-        members = self.order.members
+        members, granted = self.order.members, {}
         undecided = {member for member in members if member.wish}
         # A leader is sure to get only as far as the shortest of its plans. If it wants to stop sooner than that,
         # its followers must draw back first.
-        reaches = {member: min(map(_reach, member.plans)) for member in members}
+        reaches = {member: min(plan.reach for plan in member.plans) for member in members}
         for member in members:
-            wish, member.wish, plan = member.wish, None, None
-            if wish:
-                undecided.remove(member)
-                verdict = check(member, wish, picture, self.order.furthest_stop(member, reaches.__getitem__), undecided)
-                plan, member.last_wish = verdict.plan, wish
-                reaches[member] = verdict.reach if member.acknowledged is None else min(reaches[member], verdict.reach)
-                if verdict.threats - self._threats.get(member, frozenset()):
-                    self._tell(member, "danger", f"its plan is not clear of {', '.join(sorted(verdict.threats))}")
-                self._threats[member] = verdict.threats
-                if member.id not in priced:
-                    self._learn_cruise(member, wish)
-                if plan:
-                    plan = replace(plan, cycle=wish.request.cycle)
-                    held = member.drift or member.acknowledged
-                    member.offered = plan.after(held, cycle + 1) if held else plan
-                    member.must_restart &= not wish.request.restart
-                    picture.add(member, member.offered)
-                    yield member, wish, plan
-                elif member.acknowledged is None:
-                    self._turn_back(member)
-                    continue
-            following = member.expected
-            is_cut_short = following.agreed < min(SHORTEST_USEFUL, len(following.controls))
-            is_refused = plan is None and (wish is not None or following.start + following.agreed <= cycle + 1)
-            member.on_fallback = (is_cut_short or is_refused) and not member.has_left_by(cycle + 1)
+            if not (wish := member.wish):
+                member.on_fallback = member.expected.is_stopping_at(cycle + 1)
+                continue
+            undecided.remove(member)
+            verdict = check(member, wish, picture, self.order.furthest_stop(member, reaches.__getitem__), undecided)
+            reaches[member] = min(reaches[member], verdict.reach) if member.acknowledged else verdict.reach
+            if member.id not in priced:
+                self.order.travellers[member].learn_cruise(wish)
+            if plan := self._apply(member, wish, verdict, cycle):
+                picture.add(member, member.expected)
+                granted[member] = wish.request, plan
+
+        neighbours = defaultdict(list)
+        for pair in prices:
+            for name, other in (pair, pair[::-1]):
+                if other in self.members and self.members[other].plans:
+                    neighbours[name].append(self.members[other])
+        return {member: _commit(*grant, neighbours[member.id], converged) for member, grant in granted.items()}
+
+    def _update_order(self, cycle: int, now: float) -> None:
+        for member in self.order.members:
+            if member.wish and member.wish.request.start <= cycle:
+                member.wish = None  # it came after the last cycle had closed, and its time has passed
+            if member.acknowledged is None and member.expected.cycle is None and not member.is_answering(now):
+                self.turn_back(member)
+        self.order.observe(cycle + 1, now, self.hazards.at(cycle))
+        for member in self.members.values():
+            if self._steered_round.get(member, ()) != self.hazards.standing:
+                self._steered_round[member] = self.hazards.standing
+                if member.steer_round(self.hazards.standing):
+                    self.order.reroute(member)
+        if outside := [member for member in self.members.values() if member not in self.order.travellers]:
+            admit(outside, self.order, self._picture(cycle), cycle, now)
+        self.order.schedule()
 
     def _picture(self, cycle: int) -> Picture:
         return Picture(self._settings, cycle + 1, self.members.values(), self.hazards.at(cycle), self._squeezes)
-
-    def _admit(self, cycle: int, now: float) -> None:
-        """Those on the road are taken as they are. The others enter when that is safe, in the order that they came."""
-        outside = [member for member in self.members.values() if member not in self.order.travellers]
-        if not outside:
-            return
-        picture, queues = self._picture(cycle), list[Member]()
-        for member in sorted(outside, key=lambda member: (member.acknowledged is None, member.join.step)):
-            step = cycle + member.lead(now)
-            if member.acknowledged:
-                picture.allow_for_squeeze(member)
-                self.order.add(member, only_if_easy=False)
-            elif step >= member.join.step and not any(_share_an_entry(member, first) for first in queues):
-                if member.is_silent(now):
-                    continue
-                member.reserve_entry(step)
-                if not picture.conflicts(member, member.expected) and self.order.add(member, only_if_easy=True):
-                    picture.add(member, member.expected)
-                else:
-                    member.offered = None
-                    queues.append(member)
-
-    def _turn_back(self, member: Member) -> None:
-        member.offered = member.last_wish = None
-        self.order.remove(member)
 
     def _opening(self, member: Member, cycle: int, lead: int) -> Round:
         start, held, slot = cycle + lead, member.acknowledged, self.order.travellers[member].slot
@@ -146,40 +115,42 @@ class Coordinator:
             state = member.join.state
         else:
             state = (held if held.cycle is None and not member.must_restart else member.expected).state_at(start)
-        is_paced = len(pace) == self._settings.steps and pace.min() < member.car.max_speed
         return Round(
             cycle=cycle,
             round=1,
             start=start,
             state=state,
             restart=member.must_restart,
-            pace=pace if is_paced else None,
+            pace=pace if len(pace) == self._settings.steps and pace.min() < member.car.max_speed else None,
             standing=np.array(member.standing) if member.standing else None,
         )
 
-    def _learn_cruise(self, member: Member, wish: Wish) -> None:
-        """The target speed is private, so the timetable goes by where the vehicle's own trajectories tend."""
-        slot, steps = self.order.travellers[member].slot, len(wish.controls)
-        if slot is None or wish.request.start != wish.request.cycle + 1:
-            foreseen = -math.inf
-        else:
-            foreseen = (min(slot.curve[steps + 1], 1e9) - min(slot.curve[steps - 1], 1e9)) / (2 * DT)
-        final = float(wish.state[SPEED] + wish.controls[:, ACCELERATION].sum() * DT)
-        if final > member.cruise or final + 0.3 < foreseen < member.car.max_speed + 1:
-            member.cruise = max(final + max(float(wish.controls[-1, ACCELERATION]), 0.0) * 0.4, 0.5)
+    def _apply(self, member: Member, wish: Wish, verdict: Verdict, cycle: int) -> Plan | None:
+        """Note a verdict. Returns the plan that is to be sent."""
+        if verdict.threats - member.threats:
+            self._tell(member, "danger", f"its plan is not clear of {', '.join(sorted(verdict.threats))}")
+        member.wish, member.last_wish, member.threats = None, wish, verdict.threats
+        plan, held = verdict.plan, (wish.request.restart and member.drift) or member.acknowledged
+        member.on_fallback = plan is None or plan.agreed < min(SHORTEST_USEFUL, len(plan.controls))
+        if plan is None:
+            if held is None:
+                self.turn_back(member)
+            return None
+        plan = replace(plan, cycle=wish.request.cycle)
+        member.offered = plan.after(held, cycle + 1) if held else plan
+        member.must_restart &= not wish.request.restart
+        return plan
 
 
-def _reach(plan: Plan) -> float:
-    return math.inf if plan.exits else float(plan.stations[-1])
-
-
-def _is_answering(member: Member, now: float) -> bool:
-    """Whether a request to a slow vehicle is still under way. Another would make its answer useless."""
-    asked, wish = member.asked, member.last_wish
-    if asked is None or (wish and wish.request is asked) or asked.start * DT < now + DT:
-        return False
-    return member.wish is not None or now < asked.cycle * DT + 1.2 * max(member.round_trips) + DT
-
-
-def _share_an_entry(a: Member, b: Member) -> bool:
-    return math.dist(a.join.state[:2], b.join.state[:2]) < _SAME_ENTRY
+def _commit(request: Round, plan: Plan, neighbours: list[Member], converged: bool) -> Commit:
+    return Commit(
+        cycle=request.cycle,
+        round=request.round,
+        start=plan.start,
+        state=plan.states[0],
+        controls=plan.controls,
+        agreed=plan.agreed,
+        exits=plan.exits,
+        converged=converged and request.start == request.cycle + 1,
+        neighbours={other.id: other.expected.control_at(plan.start) for other in neighbours},
+    )

@@ -25,7 +25,7 @@ class Footprint:
     tolerance: float
 
 
-@functools.lru_cache(maxsize=64)
+@functools.lru_cache(maxsize=256)
 def footprint_of(route: Route, car: Car, standing: tuple[Box, ...], tolerance: float) -> Footprint:
     lane = lane_of(route, car, standing)
     count = max(math.ceil(lane.end / SPACING), 2)

@@ -124,7 +124,7 @@ class Game:
         own_views = self._own_views() if is_paper else None
         np.copyto(self._field.poses, self._responses.poses)
         linearise_contacts(self._field, self._pairs, self._every_pair, self._contacts)
-        linked = (self._contacts.values > -NEAR).any(axis=1) | self._multipliers.any(axis=1)
+        linked = np.logical_or.reduce((self._contacts.values > -NEAR) | (self._multipliers > 0), axis=1)
         labels = components(self._pairs, linked, self._responses.responsive)
         self.unsettled, self._is_blind, self._is_stuck = [], False, False
         for label in sorted(set(labels.tolist()) - {-1}):
@@ -172,7 +172,7 @@ class Game:
         return False
 
     def _edges(self) -> list[int]:
-        edges: list[int] = np.isfinite(self._contacts.values).any(axis=1).nonzero()[0].tolist()
+        edges: list[int] = np.flatnonzero(np.isfinite(self._contacts.values).any(axis=1)).tolist()
         return edges
 
     def _names(self, pair: int) -> tuple[str, str]:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from svep_core.compiled import Floats
-from svep_core.model.bicycle import DT, SPEED, STEERING, YAW, Car, X, Y, applicable, wrapped
+from svep_core.model.bicycle import DT, SPEED, STEERING, YAW, Car, X, Y, applicable, step_at, wrapped
 from svep_core.model.collision import Box
 from svep_core.model.detour import sidestep
 from svep_core.model.fallback import stopping_plan
@@ -23,6 +23,7 @@ QUICK_ROUND_TRIP = 0.06  # s; a slower vehicle plans further ahead, outside the 
 _ROUNDING = np.array([0.05, 0.01])  # by which a control may exceed a limit, and is then just clipped
 _PATIENCE = 3  # cycles for which a vehicle that does not answer is still waited for
 _SILENCE = 1.0  # s
+_LONGEST_ROUND_TRIP = 10.0  # s
 _FURTHEST_ASTRAY = 50.0  # m
 _TOWN_SPEED = 10.0  # m/s, assumed of a vehicle until it has been seen to move
 
@@ -53,6 +54,7 @@ class Member:
     standing: tuple[Box, ...] = ()
     must_restart: bool = False
     on_fallback: bool = False
+    threats: frozenset[str] = frozenset()
     asked: Round | None = None
     wish: Wish | None = None
     last_wish: Wish | None = None
@@ -60,6 +62,7 @@ class Member:
 
     def __post_init__(self) -> None:
         join = self.join
+        self.since = max(join.step, step_at(self.heard))
         self.car = Car.in_zone(join.chassis)
         self.lane = lane_of(join.route, self.car)
         self.entry = station_on(self.lane, join.state)
@@ -86,6 +89,13 @@ class Member:
 
     def is_silent(self, now: float) -> bool:
         return now - self.heard > _SILENCE + 2 * max(self.round_trips)
+
+    def is_answering(self, now: float) -> bool:
+        """Whether a request over a slow link is still under way. Another would make its answer useless."""
+        asked, answered = self.asked, self.last_wish and self.last_wish.request
+        if asked is None or asked is answered or asked.start * DT < now + DT:
+            return False
+        return self.wish is not None or now < asked.cycle * DT + 1.2 * max(self.round_trips) + DT
 
     def lead(self, now: float) -> int:
         """How many steps ahead its next plan must begin for the commit to be there in time."""
@@ -114,8 +124,6 @@ class Member:
     def take_report(self, report: Report, now: float, tolerance: float) -> float:
         """Compare a measured state with the plan. Returns how far off the body's worst corner is."""
         self.confirm(report.holding)
-        if not self.plans:
-            self.heard = now  # a vehicle that waits is asked nothing, and this is its sign of life
         if report.step * DT > now + _SILENCE or not -1 < report.state[SPEED] <= MAX_SPEED:
             raise Impossible("report: the step is yet to come, or the speed is not physical")
         plan = self.acknowledged
@@ -147,22 +155,19 @@ class Member:
 
     def take_proposal(self, proposal: Proposal, now: float) -> Wish | None:
         """Learn from a proposal which plan is held. Returns the wish if it answers the latest request."""
-        request = self.asked
-        if request is None or proposal.cycle > request.cycle:
-            return None
         self.confirm(proposal.holding)
-        if proposal.round == 1:
-            self.round_trips.append(now - proposal.cycle * DT)
-        if (proposal.cycle, proposal.round) != (request.cycle, request.round) or now >= request.start * DT:
+        if proposal.round == 1 and 0 <= (round_trip := now - proposal.cycle * DT) < _LONGEST_ROUND_TRIP:
+            self.round_trips.append(round_trip)
+        request, held = self.asked, self.acknowledged
+        if request is None or (proposal.cycle, proposal.round) != (request.cycle, request.round):
             return None
-        held = self.acknowledged
-        if self.offered and self.offered.cycle == request.cycle:
-            return None  # a repeat, from before this cycle's commit
+        if now >= request.start * DT or any(plan.cycle == request.cycle for plan in self.plans):
+            return None  # too late, or a repeat from before its commit
         if proposal.holding != (held.cycle if held else None):
             raise Impossible(f"holding: {proposal.holding} is not a commit that this vehicle can hold")
-        if held and self.offered:
+        if self.offered and self.offered.cycle is not None:
             self.offered = None  # it was lost, and the vehicle has now promised not to take it
-        if self.has_left_by(request.start):
+        if not self.plans or self.has_left_by(request.start):
             return None
         if held and held.cycle is not None and not request.restart:
             state, station = held.state_at(request.start), held.station_at(request.start)

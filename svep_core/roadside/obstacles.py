@@ -1,6 +1,5 @@
 """Road users that do not cooperate: their tracks, and whether a vehicle passes before each or waits for it."""
 
-import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from weakref import WeakKeyDictionary
@@ -43,7 +42,7 @@ class Hazard:
 
     def curve(self, start: int) -> Floats:
         steps = np.arange(STEPS) + float(start - self.track.start)
-        return SPACING * np.minimum(steps, 0 if self.track.lasts else math.inf)
+        return SPACING * (steps.clip(max=0) if self.track.lasts else steps)
 
 
 class Hazards:

@@ -36,7 +36,7 @@ class Rounds:
     ) -> None:
         self.cycle, self.count, self.timed_out = cycle, 0, False
         self.awaited: set[Member] = set()
-        self.deadline = cycle * DT
+        self.deadline = self._opened = cycle * DT
         self.slowest_ms = self.vehicle_ms = self._slowest_now = 0.0
         self._openings, self._deciders = openings, list(openings)
         self._index = {member: i for i, member in enumerate(openings)}

@@ -7,13 +7,13 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from svep_core.compiled import Floats
-from svep_core.model.bicycle import DT, SPEED
+from svep_core.model.bicycle import ACCELERATION, DT, SPEED
 from svep_core.model.fallback import STOP_BRAKING
 from svep_core.model.lane import EXIT_RADIUS
 from svep_core.model.line import SPACING
-from svep_core.model.pace import BRAKING_USED
+from svep_core.model.pace import BRAKING_USED, SETTLING_TIME
 from svep_core.roadside.footprint import Footprint, regions_between
-from svep_core.roadside.member import Member
+from svep_core.roadside.member import Member, Wish
 from svep_core.roadside.obstacles import LOOKAHEAD, Hazard
 from svep_core.roadside.overlap import Limit, Region, limit_at
 from svep_core.roadside.timetable import STEPS, Slot, drive, keep_behind, least_slack
@@ -23,6 +23,9 @@ FOLLOWING_DISTANCE = 0.7  # m beyond the limit, in a queue and behind an obstacl
 CROSSING_HEADWAY = 0.0  # steps; the game asks for more, and shares that effort between the two
 
 _BEFORE_OBSTACLE = 10  # steps
+_SPEED_NOISE, _CRAWL = 0.3, 0.5  # m/s
+_LONG_DELAY = 30.0  # s of delay at which one more second counts three times
+_OVERSHOOT = 100.0  # s of delay that a metre past a limit is as bad as
 _INTRUSION = 10.0  # how much worse it is to be past a limit than to be unable to stop before it
 
 
@@ -99,7 +102,7 @@ class Traveller:
         self.station, last = float(self._fixed[0]), float(self._fixed[-1])
         self.easy_stop = last + self._speed**2 / (2 * BRAKING_USED * member.car.braking)
         self.hard_stop = last + self._speed**2 / (2 * STOP_BRAKING * member.car.braking)
-        self._spent = (start - member.join.step) * DT
+        self._spent = (start - member.since) * DT
         self._encounters = [
             (hazard, region, hazard.curve(start))
             for hazard in hazards
@@ -113,11 +116,20 @@ class Traveller:
         conflicts = (Conflict(other, self, *region.limits, region.shared) for region in regions)
         return [conflict for conflict in conflicts if not conflict.is_over()]
 
+    def learn_cruise(self, wish: Wish) -> None:
+        """The target speed is private, so the timetable goes by where the vehicle's unpriced trajectories tend."""
+        member, steps, foreseen = self.member, len(wish.controls), 0.0
+        if self.slot and wish.request.start == wish.request.cycle + 1 and self.slot.curve[steps + 1] < math.inf:
+            foreseen = (self.slot.curve[steps + 1] - self.slot.curve[steps - 1]) / (2 * DT)
+        final = float(wish.state[SPEED] + wish.controls[:, ACCELERATION].sum() * DT)
+        if final > member.cruise or final + _SPEED_NOISE < foreseen:
+            member.cruise = max(final + max(float(wish.controls[-1, ACCELERATION]), 0.0) * SETTLING_TIME, _CRAWL)
+
     def cost(self, slot: Slot) -> float:
         """Delay, which counts for more the longer it has lasted so that nobody starves, and any overshoot."""
         member = self.member
         delay = max(self._spent + slot.finish - (member.lane.end - member.entry) / member.cruise, -10.0)
-        return 0.0 if self.is_silent else delay + delay**2 / 30 + 100 * slot.overshoot
+        return 0.0 if self.is_silent else delay + delay**2 / _LONG_DELAY + _OVERSHOOT * slot.overshoot
 
     def plan_slot(self, changed: Mapping["Traveller", Slot]) -> Slot:
         """Its slot behind its leaders' slots, of which some are `changed`."""

@@ -53,8 +53,10 @@ class Simulation:
 
     @property
     def has_ended(self) -> bool:
-        vehicles = itertools.chain(self._active.values(), self._external.values())
-        return self._step >= self._last_step or (not self._due and all(v.has_arrived for v in vehicles))
+        if self._step >= self._last_step:
+            return True
+        hosted, external = self._active.values(), self._external.values()
+        return not self._due and all(v.has_arrived for v in hosted) and all(v.has_arrived for v in external)
 
     @property
     def wake_at(self) -> float:
