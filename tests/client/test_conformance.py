@@ -10,7 +10,6 @@ import pytest
 from svep_app.conformance.host import examination
 from svep_app.fleet.stream import setting_out
 from svep_client import Endpoint, Route, drive
-from svep_core.simulation.warm_up import warm_up
 from tests.client.plain import PlainClient
 
 ROUTE = {"centerline": [[0, 0], [48, 0]], "width": 3.5}
@@ -169,7 +168,6 @@ def findings():
     async def examine_all():
         return await asyncio.gather(*map(examined, clients.values()))
 
-    warm_up()
     return dict(zip(clients, asyncio.run(examine_all()), strict=True))
 
 

@@ -9,6 +9,7 @@ from typing import Any
 from svep_app.fleet.arguments import between
 
 _EXIT_WITHIN = 2.0  # s after the goodbye
+_STDERR = 2  # the client's own output goes there, apart from the findings
 
 
 def add_parser(subparsers: Any) -> None:
@@ -60,7 +61,7 @@ async def _check(command: list[str], port: int, patience: float) -> int:
 
 async def _alongside(command: list[str], trials: asyncio.Task[str | None]) -> str | None:
     """Run the client for as long as the trials need it."""
-    client = await asyncio.create_subprocess_exec(*command, stdin=asyncio.subprocess.DEVNULL, stdout=sys.stderr)
+    client = await asyncio.create_subprocess_exec(*command, stdin=asyncio.subprocess.DEVNULL, stdout=_STDERR)
     exited = asyncio.create_task(client.wait())
     try:
         await asyncio.wait([trials, exited], return_when=asyncio.FIRST_COMPLETED)

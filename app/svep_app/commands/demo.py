@@ -3,7 +3,6 @@
 import argparse
 import asyncio
 import sys
-import tempfile
 from pathlib import Path
 from typing import Any
 
@@ -51,7 +50,7 @@ def _demo(picture: Path) -> int:
     # Before any other process starts, so that all five find the kernels in the cache.
     prepare_kernels()
     scenario = crossing.scenario()
-    with tempfile.TemporaryDirectory() as data, local_server("--data-dir", data, "--log-level", "warning") as server:
+    with local_server("--log-level", "warning") as server:
         print(f"The RSU is at {server.url}. Four vehicle processes connect, and cross in real time.\n", flush=True)
         result = asyncio.run(until_stopped(crossing.drive_run(server.url, scenario)))
     if result is None:

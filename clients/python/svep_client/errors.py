@@ -20,10 +20,11 @@ class Refused(ZoneError):
         """In the service's own words, or else with the likely cause."""
         try:
             detail = json.loads(body)["detail"]
+            if not isinstance(detail, str):
+                detail = "; ".join(": ".join([*map(str, fault["loc"][1:]), fault["msg"]]) for fault in detail)
         except (ValueError, KeyError, TypeError):
             detail = "check the token, and that the zone exists" if status in (401, 403, 404) else "no reason given"
-        cause = detail if isinstance(detail, str) else json.dumps(detail)
-        refusal = cls(f"{url} answered HTTP {status}: {cause[:_LONGEST_CAUSE]}")
+        refusal = cls(f"{url} answered HTTP {status}: {detail[:_LONGEST_CAUSE]}")
         refusal.status = status
         return refusal
 
