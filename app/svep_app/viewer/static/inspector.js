@@ -56,7 +56,7 @@ export class Inspector {
 }
 
 function fillCycle({ bodies, cycle }) {
-  const outcome = cycle?.timed_out ? "Rounds, late" : cycle && !cycle.converged ? "Rounds, unsettled" : "Rounds";
+  const outcome = cycle?.timed_out ? "cut short" : cycle && !cycle.converged ? "unsettled" : "";
   setText(byId("cycle-vehicles"), bodies.length);
   setText(byId("cycle-pairs"), cycle?.active_pairs ?? "–");
   setText(byId("cycle-outcome"), outcome);

@@ -1,6 +1,7 @@
 // The roads: a map's lanes where there is a map, and otherwise the corridors of the vehicles' routes.
 
 import { boundsOf } from "./camera.js";
+import { Markings } from "./markings.js";
 import { roundStep, ticks } from "./numbers.js";
 import { palette } from "./theme.js";
 
@@ -8,6 +9,7 @@ const KERB = 0.45; // m
 const MARKING = 0.14; // m
 const OVERRUN = 6; // m of road drawn past a route's ends, where bodies still reach
 const MOST_ROUTES = 500; // a zone with no map could otherwise gather them for ever
+const LEAST_PIECE = 2; // px
 const GRID = 70; // px, at least
 
 export class Roads {
@@ -15,14 +17,15 @@ export class Roads {
   revision = 0;
   #shapes = [];
   #known = new Set();
+  #markings = new Markings();
   #isMapped = false;
 
   addMap({ lanes, areas = [] }) {
     this.#isMapped = true;
-    for (const outline of areas) this.#add(outline, [], false);
+    for (const outline of areas) this.#add(outline);
     for (const lane of lanes) {
       const edges = edgesOf(lane);
-      this.#add(lane.outline ?? ring(edges), lane.junction ? [] : edges, false);
+      this.#add(lane.outline ?? ring(edges), lane.junction ? [] : edges);
     }
   }
 
@@ -32,16 +35,17 @@ export class Roads {
     if (this.#known.has(key)) return;
     this.#known.add(key);
     const edges = edgesOf(route, OVERRUN);
-    this.#add(ring(edges), edges, true);
+    this.#add(ring(edges));
+    this.#markings.add(edges);
   }
 
   get corners() {
     return this.#shapes.flatMap(({ box }) => [[box.west, box.south], [box.east, box.north]]);
   }
 
-  #add(outline, markings, hidesMarkings) {
+  #add(outline, markings = []) {
     if (outline.length < 3) return;
-    this.#shapes.push({ outline, markings, hidesMarkings, box: boundsOf(outline, KERB) });
+    this.#shapes.push({ outline, markings, box: boundsOf(outline, KERB) });
     this.revision += 1;
   }
 
@@ -58,12 +62,8 @@ export class Roads {
       context.fill(outline);
       context.stroke(outline);
     }
-    // Paving each corridor again leaves an edge marked only where no other corridor crosses it.
     Object.assign(context, { strokeStyle: palette.marking, lineWidth: marking });
-    seen.forEach(({ markings }) => context.stroke(trace(markings, camera)));
-    for (const { markings, hidesMarkings } of seen) {
-      if (hidesMarkings) context.fill(trace([ring(inset(markings, MARKING / 2))], camera, true));
-    }
+    context.stroke(trace(this.#isMapped ? seen.flatMap(({ markings }) => markings) : this.#markings.lines, camera));
   }
 }
 
@@ -91,20 +91,17 @@ export const ring = ([left, right]) => [...left, ...right.toReversed()];
 export function trace(lines, camera, isClosed = false) {
   const path = new Path2D();
   for (const line of lines) {
-    line.forEach(([x, y], n) => path[n ? "lineTo" : "moveTo"](...camera.toScreen(x, y)));
+    let drawn = null;
+    line.forEach(([x, y], n) => {
+      const [left, top] = camera.toScreen(x, y);
+      // Zoomed out, most points fall on the pixel of the one before.
+      if (drawn && n < line.length - 1 && Math.abs(left - drawn[0]) + Math.abs(top - drawn[1]) < LEAST_PIECE) return;
+      path[drawn ? "lineTo" : "moveTo"](left, top);
+      drawn = [left, top];
+    });
     if (isClosed) path.closePath();
   }
   return path;
-}
-
-function inset(edges, depth) {
-  return edges.map((edge, side) =>
-    edge.map(([x, y], n) => {
-      const [acrossX, acrossY] = edges[1 - side][n];
-      const share = depth / Math.hypot(acrossX - x, acrossY - y);
-      return [x + share * (acrossX - x), y + share * (acrossY - y)];
-    }),
-  );
 }
 
 function drawGrid(context, camera) {

@@ -1,4 +1,4 @@
-// Play, pause, speed, and the timeline with its chart of priced pairs and fallbacks.
+// Play, pause, speed, and the timeline with its chart of vehicles, priced pairs and fallbacks.
 
 import { byId, setText } from "./dom.js";
 import { STEP, stepOf } from "./film.js";
@@ -61,23 +61,20 @@ export class Transport {
     const { width, height } = this.chart;
     const context = this.chart.begin();
     const columns = Math.max(Math.min(Math.floor(width), stepOf(end - start)), 1);
-    const priced = new Uint32Array(columns);
-    const fallbacks = new Uint32Array(columns);
-    for (const cycle of cycles) {
-      const column = Math.floor(((cycle.t - start) / (end - start)) * columns + 1e-6);
-      priced[column] = Math.max(priced[column], cycle.active_pairs);
-      fallbacks[column] += cycle.fallbacks.length;
-    }
-    const [pitch, most] = [width / columns, Math.max(...priced, 3)];
-    const bars = (counts, top, size) => {
-      context.beginPath();
-      counts.forEach((count, column) => count && context.rect(column * pitch, top(count), pitch, size(count)));
+    const pitch = width / columns;
+    const chart = (countOf, fillStyle, globalAlpha, tallest, least) => {
+      const counts = new Uint32Array(columns);
+      for (const cycle of cycles) {
+        const column = Math.floor(((cycle.t - start) / (end - start)) * columns + 1e-6);
+        counts[column] = Math.max(counts[column], countOf(cycle));
+      }
+      const unit = tallest / Math.max(...counts, least);
+      Object.assign(context, { fillStyle, globalAlpha }).beginPath();
+      counts.forEach((count, column) => count && context.rect(column * pitch, height, pitch, -count * unit));
       context.fill();
     };
-    const tall = (count) => (count / most) * (height - 8);
-    Object.assign(context, { fillStyle: palette.priced, globalAlpha: 0.5 });
-    bars(priced, (count) => height - tall(count), tall);
-    Object.assign(context, { fillStyle: palette.fallback, globalAlpha: 1 });
-    bars(fallbacks, () => 1, () => 3);
+    chart((cycle) => cycle.vehicles, palette.muted, 0.22, height - 4, 4);
+    chart((cycle) => cycle.active_pairs, palette.priced, 0.7, height - 10, 3);
+    chart((cycle) => Math.min(cycle.fallbacks.length, 1), palette.fallback, 1, 4, 1);
   }
 }
