@@ -101,6 +101,17 @@ def test_a_start_in_the_oncoming_lane_may_stay_there():
     assert line.imag == pytest.approx(3.5, abs=0.05)
 
 
+def test_a_fast_start_over_the_kerb_eases_away_from_it():
+    loaded = load(commonroad(lanelet(1, [0, 200]), problem(7, 10 - 1.1j, 1, speed=26)))
+    assert noted(loaded, "problem 7", "over the edge")
+    assert swept(loaded.scenario.vehicles[0])[1] > 26**2 / 6
+
+
+def test_a_start_too_fast_for_the_bend_ahead_is_refused_by_name():
+    with pytest.raises(InputError, match="planning problem 7: at 30 m/s it cannot slow down"):
+        load(commonroad(FORK, problem(7, -8, 4, speed=30)))
+
+
 def test_a_yaw_beyond_pi_is_the_same_heading():
     plain, wound = (only_vehicle(FORK, problem(7, -30, 4, yaw=yaw)) for yaw in (0, 2 * math.tau))
     assert line_of(wound)[-1] == pytest.approx(line_of(plain)[-1], abs=0.01)
@@ -186,7 +197,7 @@ def test_a_map_with_no_planning_problem_gets_a_seeded_demand_even_in_the_million
     assert first == again != other
     assert len(first.vehicles) > 2 and max(vehicle.enter for vehicle in first.vehicles) <= 30
     assert_drivable(first.vehicles[0])
-    assert line_of(first.vehicles[0])[-1] == pytest.approx(far + 70 + 20j, abs=0.5)
+    assert line_of(first.vehicles[0])[-1] == pytest.approx(far + 70 + 17.3j, abs=0.5)
 
 
 def test_generated_vehicles_wait_for_recorded_ones_that_would_come_from_behind():

@@ -21,6 +21,7 @@ from svep_core.simulation.scenario import MAX_DURATION, MAX_VEHICLES, Scenario
 SOONEST = 0.1  # s; a vehicle that enters after time 0 waits until that is safe
 LEAST_TRIP = 15.0  # m
 _LONGEST_CAR = 6.0  # m
+_EDGE = 0.5  # m
 _CRAWL = 4.0  # m/s, the mean speed that a duration allows for
 _LONG_QUEUE = 600.0  # s
 _HEADWAY = 3.0  # s that a duration allows for each vehicle to queue
@@ -159,7 +160,10 @@ class _Movements:
             return None
         try:
             if way not in self._courses:
-                self._courses[way] = self._road.follow(self._road.guide(way), self._chassis, parked=self._parked)
+                # The whole body is on the map from its first step to its last.
+                guide, inset = self._road.guide(way), self._chassis.length / 2 + _EDGE
+                guide = guide.between(inset, guide.length - inset)
+                self._courses[way] = self._road.follow(guide, self._chassis, parked=self._parked)
         except UndrivableError as error:
             self.refused.append((f"{entry} to {exit}", str(error)))
             return None

@@ -42,9 +42,10 @@ def around(guide: Guide, chassis: Chassis, paving: Paving, parked: Mapping[str, 
             at = float(along[beside][0])
             raise UndrivableError(f"obstacle {name} blocks lane {guide.name_at(at)}, with no room to pass", at)
         reach = max(LEAST_CHANGE, 0.7 * CHANGE_TIME * guide.speeds[beside].max())
-        hump = shift * lines.ease(1 - np.maximum(along[beside][0] - along, along - along[beside][-1]) / reach)
-        if (start := along[beside][0]) < reach:
-            hump *= lines.ease(along / max(start, 1e-3))
+        first, last = along[beside][[0, -1]]
+        # The way out must fit after the start, and the way back before the goal.
+        out, back = min(reach, max(first, 1e-3)), min(reach, max(LEAST_CHANGE, along[-1] - last - chassis.length))
+        hump = shift * lines.ease(1 - np.maximum((first - along) / out, (along - last) / back))
         left, right = np.maximum(left, hump), np.minimum(right, hump)
     moved = (left > 0) | (right < 0)
     return replace(guide, points=guide.points + across * (left + right), grip=np.where(moved, LOOSE, guide.grip))

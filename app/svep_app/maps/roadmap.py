@@ -11,7 +11,7 @@ from svep_app.maps import detours, lines
 from svep_app.maps.builtin import MapSpec
 from svep_app.maps.errors import InputError, listed, require_extra
 from svep_app.maps.graph import TOWN_SPEED, LaneGraph, Strip
-from svep_app.maps.guide import Guide, UndrivableError, trace
+from svep_app.maps.guide import STEP, Guide, UndrivableError, trace
 from svep_app.maps.lines import Points
 from svep_app.maps.paving import Paving
 from svep_app.maps.sweep import Sweep, tightest_curvature
@@ -73,6 +73,10 @@ class RoadMap:
             if (off := self._paving.distance(places, 2 * tolerance) > tolerance).any():
                 place = places[off.argmax()]
                 raise InputError(f"route: {what} leaves the road at ({place.real:.1f}, {place.imag:.1f})")
+
+    def overhangs(self, chassis: Chassis, state: State) -> bool:
+        corners = complex(state.x, state.y) + np.exp(1j * state.yaw) * lines.rectangle(chassis.length, chassis.width)
+        return bool(self._paving.distance(corners, 1.0).max() > _OVERHANG)
 
     def exits_from(self, lanes: tuple[str, ...]) -> list[str]:
         found = reachable(self.strips, lanes)
@@ -136,11 +140,10 @@ class RoadMap:
             guide = guide.leaving(start)
         if parked:
             guide = detours.around(guide, chassis, self._paving, parked)
-        # The road is taken to go on past both ends, as the corridor does.
-        room = lines.rectangle(chassis.length + 2, chassis.width + 2 * KERB_MARGIN)
-        ends = [guide.points[end] + lines.tangents(guide.points)[end] * room for end in (0, -1)]
         gap = detours.PASSING_GAP - KERB_MARGIN
-        kerbs = self._surveyor.kerbs(guide.points, verge, ends, list(parked.values()), gap)
+        kerbs = self._surveyor.kerbs(
+            guide.points, verge, _aprons(guide, chassis, start, KERB_MARGIN), list(parked.values()), gap
+        )
         line, matched = fit(guide, chassis, kerbs, start)
         sweep = Sweep(line, chassis)
         over = -kerbs.depth(sweep.outline)[0].min(axis=0) > _OVERHANG
@@ -170,3 +173,13 @@ class RoadMap:
         from svep_app.maps.kerbs import Surveyor
 
         return Surveyor(self._paving)
+
+
+def _aprons(guide: Guide, chassis: Chassis, start: State | None, margin: float) -> list[Points]:
+    """Outlines that count as road: it goes on past both ends, and a fast start at the kerb has time to leave it."""
+    room, headings = lines.rectangle(chassis.length + 2, chassis.width + 2 * margin), lines.tangents(guide.points)
+    first, last = (guide.points[end] + headings[end] * room for end in (0, -1))
+    if start is None or (ahead := int(np.searchsorted(guide.along[:-1], start.speed))) < 2 * chassis.length / STEP:
+        return [first, last]
+    front = guide.points[ahead] + headings[ahead] * 0.5j * chassis.width * np.array([-1, 1])
+    return [np.concatenate([first, front]), last]

@@ -119,6 +119,8 @@ def _vehicle(
             update={"limits": chassis.limits.model_copy(update={"lateral_acceleration": needed})}
         )
         notes.append(f"planning problem {problem.id} starts fast for its route, and may corner at {needed:g} m/s2")
+    if road.overhangs(EGO, state):
+        notes.append(f"planning problem {problem.id} starts with its body over the edge of the map")
     fields = {"id": problem.id, "state": state, "target_speed": target, "route": course.route, "enter": problem.enter}
     return Vehicle(**fields, **dict(chassis))
 

@@ -1,0 +1,178 @@
+"""Checks the importers, the exports and the bridge against public maps and outside judges.
+
+    python benchmarks/maps.py SHARED run                  convert, run and referee every public map
+    python benchmarks/maps.py SHARED run --judge PYTHON   and ask CommonRoad's drivability checker
+    python benchmarks/maps.py SHARED recorded             make each recorded vehicle in turn the planning problem
+    python benchmarks/maps.py SHARED bridge               SUMO with a live zone, and with its own signals
+
+SHARED holds `acceptance/` and `data/`. PYTHON is the interpreter of the checker's own environment.
+"""
+
+import argparse
+import copy
+import importlib
+import json
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+from xml.etree import ElementTree
+
+from svep_app.maps import ImportOptions, InputError, Loaded, export, load_scenario
+from svep_app.maps.commonroad.values import snapshot
+from svep_core.simulation.result import Result
+from svep_core.simulation.run import simulate
+
+_UNDRIVABLE = "overlap at time 0"
+_ARMS = [(-1, 0), (0, -1), (1, 0), (0, 1)]
+_EXITS = {"right": 1, "straight": 2, "left": 3}
+_ARM_LENGTH = 250  # m
+_SIGNALS = {"actuated signal": ("actuated", 30), **{f"fixed signal, {s} s green": ("static", s) for s in (10, 20, 40)}}
+
+
+def acceptance(shared: Path, module: str) -> Any:
+    sys.dont_write_bytecode = True
+    sys.path.insert(0, str(shared / "acceptance"))
+    return importlib.import_module(module)
+
+
+def refereed(shared: Path, loaded: Loaded) -> tuple[Result, Any]:
+    result = simulate(loaded.scenario)
+    scenario = json.loads(loaded.scenario.model_dump_json(exclude_defaults=True))
+    return result, acceptance(shared, "referee").judge(scenario, result.model_dump())
+
+
+def public_maps(shared: Path) -> Iterator[tuple[str, Path, Path | None, ImportOptions]]:
+    for path in sorted((shared / "data" / "commonroad").glob("*.xml")):
+        yield "", path, None, ImportOptions()
+        yield " --cooperate", path, None, ImportOptions(cooperate=True)
+    for path in sorted((shared / "data" / "sumo").glob("*.net.xml*")):
+        yield "", path, None, ImportOptions()
+        if (routes := path.with_name(path.name.partition(".net")[0] + ".rou.xml")).exists():
+            yield " --routes", path, routes, ImportOptions()
+
+
+def run(args: argparse.Namespace, folder: Path) -> bool:
+    passed = True
+    for flags, path, routes, options in public_maps(args.shared):
+        try:
+            loaded = load_scenario(path.read_bytes(), path.name, routes.read_bytes() if routes else None, options)
+        except InputError as error:
+            print(f"refused{flags}: {error}", flush=True)
+            passed &= _UNDRIVABLE in str(error)
+            continue
+        result, verdict = refereed(args.shared, loaded)
+        passed &= not verdict.faults
+        outcome = "; ".join(verdict.faults[:3]) or "faultless"
+        print(
+            f"{path.name}{flags}: {outcome}, {len(result.vehicles)} vehicles, clearance {verdict.clearance:.2f} m",
+            flush=True,
+        )
+        if args.judge and not flags and path.parent.name == "commonroad":
+            (solution := folder / "solution.xml").write_text(export(loaded.scenario, result, "commonroad"))
+            passed &= judged(args.judge, path, solution, any("over the edge" in note for note in loaded.notes))
+    return passed
+
+
+def judged(python: Path, scenario: Path, solution: Path, starts_off_map: bool) -> bool:
+    """Where the file itself starts a body off the map, the steps until it has driven on are printed but pass."""
+    command: list[str | Path] = [python, "-P", Path(__file__).with_name("commonroad_judge.py"), scenario, solution]
+    verdict = json.loads(subprocess.run(command, check=True, capture_output=True).stdout.splitlines()[-1])
+    print(f"    checker: {verdict}", flush=True)
+    off = verdict["steps off the road"]
+    on_road = verdict["on the road"] or (starts_off_map and off and off == list(range(len(off))))
+    return bool(verdict["clear of obstacles"] and verdict["clear of each other"] and on_road)
+
+
+def as_planning_problems(path: Path) -> Iterator[tuple[str, bytes]]:
+    """The file once for each recorded vehicle, which must then get to where its recording ends."""
+    base = ElementTree.parse(path).getroot()
+    base[:] = [element for element in base if element.tag != "planningProblem"]
+    for obstacle in base:
+        start, states = obstacle.find("initialState"), obstacle.findall("trajectory/state")
+        if start is None or len(states) < 10:
+            continue
+        first, last = snapshot(start, path.name), snapshot(states[-1], path.name)
+        if abs(last.centre - first.centre) < 5 or last.yaw is None:
+            continue
+        root = copy.copy(base)
+        root.remove(obstacle)
+        centre = f"<center><x>{last.centre.real}</x><y>{last.centre.imag}</y></center>"
+        box = f"<length>6</length><width>2</width><orientation>{last.yaw.middle}</orientation>{centre}"
+        goal = ElementTree.fromstring(f"<goalState><position><rectangle>{box}</rectangle></position></goalState>")
+        ElementTree.SubElement(root, "planningProblem", id="1").extend([start, goal])
+        yield f"{path.name}, obstacle {obstacle.get('id')}", ElementTree.tostring(root)
+
+
+def recorded(args: argparse.Namespace, _: Path) -> bool:
+    counts = {"faultless": 0, "refused": 0, "faulty": 0}
+    for path in sorted((args.shared / "data" / "commonroad").glob("*.xml")):
+        for name, data in as_planning_problems(path):
+            try:
+                faults = refereed(args.shared, load_scenario(data, name))[1].faults
+            except InputError as error:
+                print(f"refused: {error}", flush=True)
+                counts["refused"] += 1
+                continue
+            counts["faulty" if faults else "faultless"] += 1
+            if faults:
+                print(f"{name}: {'; '.join(faults)}", flush=True)
+    print(", ".join(f"{count} {outcome}" for outcome, count in counts.items()))
+    return not counts["faulty"]
+
+
+def signalled_crossroads(folder: Path, kind: str, green: int, speed: float) -> Path:
+    import sumo
+
+    nodes = "".join(f'<node id="{n}" x="{x * _ARM_LENGTH}" y="{y * _ARM_LENGTH}"/>' for n, (x, y) in enumerate(_ARMS))
+    pairs = [pair for arm in range(4) for pair in ((arm, "c"), ("c", arm))]
+    edges = "".join(f'<edge id="{a}{b}" from="{a}" to="{b}" width="3.5" speed="{speed}"/>' for a, b in pairs)
+    centre = f'<node id="c" x="0" y="0" type="traffic_light" tlType="{kind}"/>'
+    (folder / "n.xml").write_text(f"<nodes>{centre}{nodes}</nodes>")
+    (folder / "e.xml").write_text(f"<edges>{edges}</edges>")
+    options = f"-n n.xml -e e.xml -o net.xml --xml-validation never --no-turnarounds --tls.green.time {green}"
+    command = [str(Path(sumo.SUMO_HOME, "bin", "netconvert")), *options.split()]
+    subprocess.run(command, cwd=folder, env=os.environ | {"SUMO_HOME": sumo.SUMO_HOME}, check=True, capture_output=True)
+    return folder / "net.xml"
+
+
+def bridge(args: argparse.Namespace, folder: Path) -> bool:
+    from svep_app.maps.sumo.process import Simulation
+
+    scenarios = acceptance(args.shared, "scenarios")
+    cars = "".join(
+        f'<vehicle id="{n}" type="car" depart="{time}" departSpeed="max">'
+        f'<route edges="{arm}c c{(arm + _EXITS[turn]) % 4}"/></vehicle>'
+        for n, (time, arm, turn) in enumerate(scenarios.arrivals(args.per_hour, args.seconds, args.seed))
+    )
+    kind = '<vType id="car" length="4.5" width="1.8" accel="3" decel="6" sigma="0" speedDev="0"/>'
+    (routes := folder / "rou.xml").write_text(f"<routes>{kind}{cars}</routes>")
+    for name, (control, green) in _SIGNALS.items():
+        network = signalled_crossroads(folder, control, green, scenarios.TOWN_SPEED)
+        print(f"{name}: {Simulation(network, routes, folder).alone(20 * args.seconds + 600)}", flush=True)
+    command = ["-m", "svep_app", "bridge", network, "--routes", routes, "--junction", "c", "--out", args.out or folder]
+    finished = subprocess.run([sys.executable, *map(str, command), "--end", str(args.seconds + 120)], check=False)
+    statistics = Simulation(network, routes, args.out or folder).statistics()
+    return finished.returncode == 0 and statistics.arrived == cars.count("<vehicle ")
+
+
+def main() -> int:
+    checks = {"run": run, "recorded": recorded, "bridge": bridge}
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("shared", type=Path)
+    parser.add_argument("check", choices=checks, nargs="?", default="run")
+    parser.add_argument("--judge", type=Path, metavar="PYTHON")
+    parser.add_argument("--per-hour", type=int, default=2400)
+    parser.add_argument("--seconds", type=int, default=300)
+    parser.add_argument("--seed", type=int, default=1)
+    parser.add_argument("--out", type=Path, help="keep SUMO's outputs for the bridge here")
+    args = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        return 0 if checks[args.check](args, Path(folder)) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())
