@@ -17,6 +17,7 @@ from svep_core.model.specs import SAME_POINT, Route
 ARRIVAL_RADIUS = 3.0  # m
 EXIT_RADIUS = 2.5  # m; plans go on a little further, for a vehicle that lags behind its own
 SAMPLING_ERROR = 0.02  # m by which `excursions` may underestimate
+BODY_ROWS, ELLIPSE_ROWS = 6, 2
 
 _LEAD_IN = 30.0  # m of line before the route, and after it
 _OVERHANG = 1000.0  # m of corridor past each end
@@ -104,26 +105,29 @@ def _outside(corridor: Floats, first: int, last: int, x: float, y: float) -> tup
 def excursions(lane: Lane, car: Car, state: Floats, station: float, out: Floats) -> float:
     """How far the body is outside the corridor, negative inside.
 
-    Each row of `out` gets the same for one half of one side, and its gradient by (x, y, yaw). The sides count
-    as well as the corners, because they touch the inside of a bend first.
+    The rows of `out` get the same, with its gradient by (x, y, yaw), for each corner and then for each side. A side
+    counts only where it is further out than its corners, as it is on the inside of a bend.
     """
     cos, sin = math.cos(state[YAW]), math.sin(state[YAW])
     window, worst = 1.0 + half_width_at(lane, station), -math.inf
-    for row in range(4):
-        left, forward = car.half_width * (1 - 2 * (row % 2)), 1 - 2 * (row // 2)
-        out[row, 0], ahead = -math.inf, car.half_length
+    for side in range(2):
+        left, ahead = car.half_width * (1 - 2 * side), car.half_length
+        out[4 + side, 0] = -math.inf
         while True:
-            dx, dy = forward * ahead * cos - left * sin, forward * ahead * sin + left * cos
-            first = lane.pieces[sample_before(len(lane.pieces), station + forward * ahead - window)]
-            last = lane.pieces[sample_before(len(lane.pieces), station + forward * ahead + window)]
+            dx, dy = ahead * cos - left * sin, ahead * sin + left * cos
+            first = lane.pieces[sample_before(len(lane.pieces), station + ahead - window)]
+            last = lane.pieces[sample_before(len(lane.pieces), station + ahead + window)]
             outside, out_x, out_y = _outside(lane.corridor, first, last, state[X] + dx, state[Y] + dy)
-            if outside > out[row, 0] + 1e-9:
+            row = side if ahead == car.half_length else 2 + side if ahead == -car.half_length else 4 + side
+            if row < 4 or outside > out[row, 0]:
                 out[row, 0], out[row, 1], out[row, 2], out[row, 3] = outside, out_x, out_y, dx * out_y - dy * out_x
-            if ahead == 0:
+            worst = max(worst, outside)
+            if ahead == -car.half_length:
                 break
             # Nothing nearer than this can be outside.
-            ahead = max(ahead - abs(outside) - 2 * SAMPLING_ERROR, 0.0)
-        worst = max(worst, out[row, 0])
+            ahead = max(ahead - abs(outside) - 2 * SAMPLING_ERROR, -car.half_length)
+        if out[4 + side, 0] < max(out[side, 0], out[2 + side, 0]) + 1e-6:
+            out[4 + side, 0] = -math.inf
     return worst
 
 
@@ -151,7 +155,7 @@ def ellipse_excursions(lane: Lane, car: Car, state: Floats, station: float, out:
 
 @kernel
 def worst_excursion(lane: Lane, car: Car, states: Floats, stations: Floats) -> float:
-    rows, worst = np.empty((4, 4)), -math.inf
+    rows, worst = np.empty((BODY_ROWS, 4)), -math.inf
     for k in range(len(states)):
         worst = max(worst, excursions(lane, car, states[k], stations[k], rows))
     return worst

@@ -63,6 +63,7 @@ class Coordinator:
         """Check every wish, leaders first."""
         self._prices = {pair: np.append(values[1:], 0.0) for pair, values in prices.items() if values.any()}
         priced, picture = {name for pair in self._prices for name in pair}, self._picture(cycle)
+        picture.end_squeezes()
         members, granted = self.order.members, {}
         undecided = {member for member in members if member.wish}
         # A leader is sure to get only as far as the shortest of its plans. If it wants to stop sooner than that,

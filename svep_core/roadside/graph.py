@@ -25,7 +25,8 @@ _PARALLEL = 0.9  # cosine
 class Field(NamedTuple):
     """Every player's box at every step, indexed [player, step - 1], and what a pair must keep clear of.
 
-    `sizes` has half lengths and half widths, and `stretch` makes a body longer at both ends.
+    `sizes` has half lengths and half widths, and `stretch` makes a body longer at both ends. If `forgiving`, a
+    pair that starts too close need only come no closer.
     """
 
     poses: Floats
@@ -34,6 +35,7 @@ class Field(NamedTuple):
     present: Flags
     superellipse: bool
     margin: float
+    forgiving: bool
 
 
 class Contacts(NamedTuple):
@@ -74,6 +76,10 @@ def linearise_contacts(field: Field, pairs: Ints, chosen: Ints, contacts: Contac
                 deepest = k
         if contacts.values[pair, deepest] > _DEEP + field.margin:
             _pass_on_one_side(field, i, j, pair, deepest, contacts)
+        if field.forgiving and contacts.values[pair, 0] > 0:
+            already = contacts.values[pair, 0]
+            for k in range(field.poses.shape[1]):
+                contacts.values[pair, k] -= already
 
 
 @kernel

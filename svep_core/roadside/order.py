@@ -98,7 +98,11 @@ class PassingOrder:
 
     def schedule(self) -> None:
         """Work out the timetable, and try a few changes to the order: more when somebody has just come."""
-        for traveller in self._line:
+        # In a ring each would wait for the next to begin its run-up, for ever.
+        rank, ring_ends = {traveller: n for n, traveller in enumerate(self._line)}, -1
+        for n, traveller in enumerate(self._line):
+            ring_ends = max([ring_ends, *(rank[c.leader] for c in traveller.behind if rank[c.leader] > n)])
+            traveller.is_in_ring = n <= ring_ends
             traveller.slot = traveller.plan_slot({})
         newcomers, self._newcomers = self._newcomers, []
         if not self._doubts and self._moment[0] % _REVIEW_PERIOD == 0:

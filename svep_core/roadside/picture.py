@@ -69,6 +69,14 @@ class Picture:
             if claim.track.start <= step and gap < 1.5 * full:
                 self._squeezes[frozenset((member.id, claim.name))] = max(gap / 2, 1e-3)
 
+    def end_squeezes(self) -> None:
+        """The full clearance holds again for a pair once all that they might do keeps it."""
+        for pair, squeezed in list(self._squeezes.items()):
+            del self._squeezes[pair]
+            ours = ((c.member, c.plan) for c in self._claims if c.name in pair and c.member and c.plan)
+            if any(claim.name in pair for member, plan in ours for claim in self.conflicts(member, plan)):
+                self._squeezes[pair] = squeezed
+
     def _near(self, member: Member, track: Track) -> list[Claim]:
         bounds = bounds_of(track, self._first, NEVER, self._margin)
         near = (self._claims[i] for i in _overlapping(self._bounds[: len(self._claims)], bounds))

@@ -71,7 +71,7 @@ def _field(states: Floats, facts: Floats, superellipse: bool, margin: float, hea
         for k in range(steps):
             stretch[i, k] = min(headway * states[i, k + 1, SPEED], _MOST_STRETCH) * min((k + 1) / _HEADWAY_RAMP, 1.0)
             present[i, k] = facts[i, 3] <= k < facts[i, 4]
-    return Field(poses, sizes, stretch, present, superellipse, margin)
+    return Field(poses, sizes, stretch, present, superellipse, margin, headway > 0)
 
 
 @kernel

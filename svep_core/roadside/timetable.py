@@ -79,7 +79,9 @@ def _greatest_speed(speed: float, braking: float, acceleration: float, distance:
 
 
 @kernel
-def _envelope(car: Car, ceiling: Floats, cruise: float, station: float, speed: float, bounds: Floats) -> Floats:
+def _envelope(
+    car: Car, ceiling: Floats, cruise: float, station: float, speed: float, bounds: Floats, eager: bool
+) -> Floats:
     """The bounds, drawn back by a run-up before each opening, so that a vehicle slows early and passes at speed.
 
     Waiting at the line instead would hold a junction several times as long.
@@ -98,7 +100,7 @@ def _envelope(car: Car, ceiling: Floats, cruise: float, station: float, speed: f
     for t in range(count - 2, -1, -1):
         run_up_speed = max(run_up_speed - acceleration * DT, 0.0)
         run_up -= run_up_speed * DT
-        if earliest[t] == envelope[t] and envelope[t] < run_up:
+        if not eager and earliest[t] == envelope[t] < run_up:
             run_up, run_up_speed = envelope[t], (earliest[t + 1] - earliest[t]) / DT
         envelope[t] = min(envelope[t], max(run_up, station + _braked(speed, braking, t * DT)))
     return envelope
@@ -119,14 +121,19 @@ def _speed_under(envelope: Floats, t: int, station: float, speed: float, braking
 
 
 @kernel
-def drive(car: Car, ceiling: Floats, cruise: float, end: float, fixed: Floats, speed: float, bounds: Floats) -> Slot:
-    """The earliest curve within the bounds. It begins with the stations `fixed`, and has `speed` at the last."""
+def drive(
+    car: Car, ceiling: Floats, cruise: float, end: float, fixed: Floats, speed: float, bounds: Floats, eager: bool
+) -> Slot:
+    """The earliest curve within the bounds. It begins with the stations `fixed`, and has `speed` at the last.
+
+    An `eager` vehicle closes up at once, and takes no run-up.
+    """
     curve, pace = np.full(STEPS, math.inf), np.full(STEPS, car.max_speed)
     first = len(fixed) - 1
     for t in range(first + 1):
         curve[t] = fixed[t]
     station, overshoot, braking = fixed[first], 0.0, BRAKING_USED * car.braking
-    envelope = _envelope(car, ceiling, cruise, station, speed, bounds[:, first:])
+    envelope = _envelope(car, ceiling, cruise, station, speed, bounds[:, first:], eager)
     for t in range(first, STEPS - 1):
         slowest = max(speed - STOP_BRAKING * car.braking * DT, 0.0)
         gently = _speed_under(envelope, t - first, station, speed, _GENTLY * braking, car.max_speed)

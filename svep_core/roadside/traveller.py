@@ -89,6 +89,7 @@ class Traveller:
     ahead_of: list[Conflict] = field(default_factory=list)
     slot: Slot | None = None
     waits_for: str | None = None
+    is_in_ring: bool = False
 
     def observe(self, start: int, now: float, hazards: Sequence[Hazard]) -> None:
         """Take the vehicle's state from its plan. What it cannot change in time is fixed, and all of it if silent."""
@@ -151,7 +152,16 @@ class Traveller:
 
     def _drive(self, bounds: Floats) -> Slot:
         member, lane = self.member, self.member.lane
-        return drive(member.car, lane.ceiling, member.cruise, lane.end - EXIT_RADIUS, self._fixed, self._speed, bounds)
+        return drive(
+            member.car,
+            lane.ceiling,
+            member.cruise,
+            lane.end - EXIT_RADIUS,
+            self._fixed,
+            self._speed,
+            bounds,
+            self.is_in_ring,
+        )
 
     def _yields(self, hazard: Hazard, region: Region, curve: Floats, slot: Slot) -> bool:
         """A vehicle yields to an obstacle unless it gets through well before, or is already in front of it."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from svep_core.compiled import Floats, kernel
 from svep_core.model.bicycle import ACCELERATION, DT, SPEED, STEERING, YAW, Car, X, Y, steering_limit
-from svep_core.model.lane import Lane, ellipse_excursions, excursions, half_width_at
+from svep_core.model.lane import BODY_ROWS, ELLIPSE_ROWS, Lane, ellipse_excursions, excursions, half_width_at
 from svep_core.model.line import stations_of
 from svep_core.qp import QP
 from svep_core.vehicle.reference import Cost
@@ -94,14 +94,15 @@ def lane_edges(road: Road, car: Car, states: Floats) -> Floats:
     The margin grows along the horizon: the first steps can hardly be moved, and must not be made infeasible.
     """
     stations = stations_of(road.lane.line, states, road.station)
-    edges, found, count = np.empty((6 * len(states), 5)), np.empty((6, 4)), 0
+    rows = BODY_ROWS + ELLIPSE_ROWS * road.ellipse
+    edges, found, count = np.empty((rows * len(states), 5)), np.empty((rows, 4)), 0
     for k in range(1, len(states)):
         excursions(road.lane, car, states[k], stations[k], found)
         if road.ellipse:
-            ellipse_excursions(road.lane, car, states[k], stations[k], found[4:])
+            ellipse_excursions(road.lane, car, states[k], stations[k], found[BODY_ROWS:])
         room = half_width_at(road.lane, stations[k]) - car.half_width
         margin = min(road.margin, room / 2) * min(k / _MARGIN_RAMP, 1.0)
-        for row in range(6 if road.ellipse else 4):
+        for row in range(rows):
             if found[row, 0] > -_NEAR_EDGE:
                 edges[count, 0], edges[count, 1] = k, found[row, 0] + margin
                 edges[count, 2], edges[count, 3], edges[count, 4] = found[row, 1], found[row, 2], found[row, 3]

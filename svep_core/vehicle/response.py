@@ -69,7 +69,7 @@ class LocalProblem:
         states = rollout(self.state, self.controls, self.car.wheelbase)
         edges = self._edges(states)
         share, last_move, solved = 1.0, math.inf, False
-        for _ in range(_MOST_ITERATIONS):
+        for iteration in range(_MOST_ITERATIONS):
             jacobian = linearise(states, self.controls, self.car.wheelbase)
             problem = local_qp(self.car, self.cost, prices, states, self.controls, jacobian, edges)
             factor = cholesky(problem.hessian)
@@ -80,12 +80,15 @@ class LocalProblem:
             else:
                 step, is_feasible = free_optimum(problem, factor)
                 step, active, kept = (step, _NONE_ACTIVE, True) if is_feasible else self._solve(problem, problem)
-            self.controls, states, move = _stepped(self.car, states, self.controls, step, share)
-            edges = self._edges(states)
-            if move < self.tolerance * share:
-                solved = kept
+            controls, moved, move = _stepped(self.car, states, self.controls, step, 1.0)
+            if move < self.tolerance:
+                self.controls, solved = controls, kept
                 break
-            share, last_move = share / 2 if move > 0.8 * last_move else share, move
+            # The first iterates are still finding their constraints. Later, steps that do not shrink are shortened.
+            share, last_move = share / 2 if iteration > 2 and move > 0.9 * last_move else share, move
+            if share < 1:
+                controls, moved, _ = _stepped(self.car, states, self.controls, step, share)
+            self.controls, states, edges = controls, moved, self._edges(moved)
 
         self.controls = applicable(self.car, self.state[SPEED], self.controls)
         moves = None

@@ -1,0 +1,72 @@
+"""Messages are dropped, delayed, repeated and reordered, and every mix of plans must stay clear."""
+
+import itertools
+
+import numpy as np
+import pytest
+import shapely
+
+from svep_core.model.bicycle import rollout, step_at
+from svep_core.protocol.messages import Commit
+from tests.core.protocol.wiring import Wiring, at_once
+from tests.core.roads import car, rectangles, through
+
+HORIZON = 70  # steps, beyond the end of any plan
+
+
+class Observer:
+    """Works out what each vehicle might follow from the vehicle itself and the commits sent, not from the zone."""
+
+    def __init__(self):
+        self.sent, self.shapes, self.checked = {}, {}, set()
+
+    def possible(self, driver, now):
+        held = driver.plan
+        if held:
+            yield (driver.vehicle.id, held.cycle), held.start, held.states, held.exits
+        for commit in self.sent.get(driver.vehicle.id, ())[-12:]:
+            if driver._may_take(commit, now):
+                states = rollout(commit.state, commit.controls, driver.vehicle.wheelbase)
+                assert commit.exits or abs(states[-1, 2]) < 1e-6
+                assert held is None or held.state_at(commit.start) == pytest.approx(commit.state, abs=1e-9)
+                yield (driver.vehicle.id, commit.cycle), commit.start, states, commit.exits
+
+    def check(self, wiring):
+        options = [list(self.possible(driver, wiring.now)) for driver in wiring.drivers.values()]
+        for ours, theirs in itertools.combinations(options, 2):
+            for a, b in itertools.product(ours, theirs):
+                if (a[0], b[0]) not in self.checked:
+                    self.checked.add((a[0], b[0]))
+                    assert self._gap(a, b, step_at(wiring.now)) >= 0.2 - 1e-9, (a[0], b[0])
+
+    def _gap(self, a, b, step):
+        first = max(step, a[1], b[1])
+        last = min([first + HORIZON] + [start + len(states) for _, start, states, exits in (a, b) if exits])
+        bodies = []
+        for key, start, states, _ in (a, b):
+            if (key, start) not in self.shapes:
+                self.shapes[key, start] = rectangles(states)
+            bodies.append(self.shapes[key, start].take(np.arange(first, last) - start, mode="clip"))
+        return shapely.distance(*bodies).min(initial=np.inf)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_every_mix_of_plans_that_might_be_held_is_clear(seed):
+    rng, observer = np.random.default_rng(seed), Observer()
+    loss, lateness = rng.uniform(0, 0.4), rng.uniform(0.05, 0.4)
+
+    def chaos(name, message):
+        if isinstance(message, Commit):
+            observer.sent.setdefault(name, []).append(message)
+        copies = (rng.random() > loss) + (rng.random() < 0.2)
+        return [(rng.exponential(0.25 if rng.random() < lateness else 0.008), message) for _ in range(copies)]
+
+    turns = rng.choice(["straight", "left", "right"], 6)
+    cars = [car(f"car{n}", through(n % 4, turns[n], 28, 15), rng.uniform(7, 11), enter=n // 4 * 1.0) for n in range(6)]
+    wiring = Wiring(cars, chaos)
+    wiring.run(90, lambda: observer.check(wiring))
+    assert len(observer.checked) > 200
+
+    wiring.carry = at_once
+    wiring.run(250)
+    assert wiring.finished() == set(wiring.drivers)

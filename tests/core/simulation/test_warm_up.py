@@ -1,0 +1,29 @@
+import subprocess
+import sys
+
+SCRIPT = """
+import sys
+from numba.core.dispatcher import Dispatcher
+from svep_core.simulation.run import simulate
+from svep_core.simulation.warm_up import warm_up
+from tests.core.roads import car, crossroads, obstacle, path, scenario
+
+def compiled():
+    modules = [module for name, module in sys.modules.items() if name.startswith("svep_core")]
+    kernels = {value for module in modules for value in vars(module).values() if isinstance(value, Dispatcher)}
+    return {(kernel.__name__, signature) for kernel in kernels for signature in kernel.signatures}
+
+warm_up()
+before = compiled()
+cars = [*crossroads("left"), car("late", path(-35, 30) - 1.75j, enter=1)]
+cars += [car("wide", path(90j, 60 + 90j), lane=9)]
+network, parked = {"round_trip_ms": [16, 300, 300, 16], "loss": 0.2}, obstacle("parked", (0, 30, 90, 0))
+for planner in ({}, {"method": "paper", "collision": "superellipse"}):
+    simulate(scenario(cars, obstacles=[parked], network=network, noise={"position": 0.06}, planner=planner, duration=6))
+print(len(before) > 30, compiled() - before)
+"""
+
+
+def test_nothing_is_left_to_compile_after_the_warm_up(pytestconfig):
+    done = subprocess.run([sys.executable, "-c", SCRIPT], capture_output=True, text=True, cwd=pytestconfig.rootpath)
+    assert done.stdout == "True set()\n", done.stderr
