@@ -18,7 +18,7 @@ from typing import TYPE_CHECKING, Any
 
 from svep_app.service import logs
 from svep_app.service.config import Config, Limits, is_loopback
-from svep_app.service.listener import listen, tls_context, url_of
+from svep_app.service.listener import allow_many_sockets, listen, tls_context, url_of
 
 if TYPE_CHECKING:
     from svep_app.service.zone_spec import ZoneSpec
@@ -79,6 +79,7 @@ def run(args: argparse.Namespace) -> int:
         listener = listen(args.host, args.port)
     except (OSError, UnicodeError) as error:
         return _refuse(f"cannot listen on {args.host}, port {args.port}: {getattr(error, 'strerror', error)}")
+    allow_many_sockets()
     # Until the server takes the signals over. In a container, a process with no handler would ignore this one.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(0))
     with listener, contextlib.ExitStack() as stack:

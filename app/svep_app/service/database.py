@@ -28,8 +28,12 @@ class Database:
         self._path, self._is_failing = path, False
         try:
             path.touch(0o600)
-            self._connection = sqlite3.connect(path, check_same_thread=False)
-            self._migrate(migrations, durable)
+            self._connection = sqlite3.connect(path, timeout=1, check_same_thread=False)
+            try:
+                self._migrate(migrations, durable)
+            except BaseException:
+                self._connection.close()
+                raise
         except (OSError, sqlite3.Error) as error:
             is_locked = getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_BUSY
             raise StartupError(f"cannot use {path}: {'another server has it' if is_locked else error}") from None
@@ -59,14 +63,13 @@ class Database:
         return result
 
     def _migrate(self, migrations: Sequence[str], durable: bool) -> None:
+        # With its lock held for good, SQLite keeps a second server out and needs no shared memory on a full disk.
+        self._connection.execute("PRAGMA locking_mode = EXCLUSIVE")
         (version,) = self._connection.execute("PRAGMA user_version").fetchone()
         if version > len(migrations):
             raise StartupError(
                 f"{self._path} has schema version {version}, and this svep knows only {len(migrations)}; upgrade svep"
             )
-        # With its lock held for good, SQLite keeps a second server out and needs no shared memory on a full disk.
-        self._connection.execute("PRAGMA busy_timeout = 2000")
-        self._connection.execute("PRAGMA locking_mode = EXCLUSIVE")
         if not version:
             self._connection.execute("PRAGMA auto_vacuum = FULL")
         self._connection.executescript(

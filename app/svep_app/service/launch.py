@@ -41,7 +41,8 @@ def local_server(
     ) as process:
         try:
             assert process.stdout
-            server = LocalServer(process.stdout.readline().strip().rpartition(" ")[2], process)
+            url = process.stdout.readline().strip().rpartition(" ")[2]
+            server = LocalServer(url.replace("//0.0.0.0:", "//127.0.0.1:"), process)
             _wait_until_ready(server)
             yield server
         finally:

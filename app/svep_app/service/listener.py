@@ -1,5 +1,6 @@
 """The listening socket and its TLS. It is open before the rest is even imported, so early clients just wait."""
 
+import contextlib
 import socket
 import ssl
 import sys
@@ -7,6 +8,7 @@ from pathlib import Path
 
 _UNACKNOWLEDGED_FOR = 30_000  # ms, after which a peer that reads nothing is dropped
 _BACKLOG = 2048
+_OPEN_FILES = 65_536
 
 
 def listen(host: str, port: int) -> socket.socket:
@@ -27,6 +29,17 @@ def listen(host: str, port: int) -> socket.socket:
         listener.close()
         raise
     return listener
+
+
+def allow_many_sockets() -> None:
+    """Shells often allow a thousand open files unless a program asks for more."""
+    if sys.platform != "win32":
+        import resource
+
+        soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+        if 0 <= soft < _OPEN_FILES:
+            with contextlib.suppress(ValueError, OSError):
+                resource.setrlimit(resource.RLIMIT_NOFILE, (min(_OPEN_FILES, hard) if hard >= 0 else _OPEN_FILES, hard))
 
 
 def url_of(listener: socket.socket, is_secure: bool) -> str:

@@ -36,6 +36,7 @@ ZoneStatus = Literal["starting", "open", "awaiting_vehicles", "feed_stale"]
 _WORRYING = ("set_aside", "silent", "astray", "danger")
 _EVENTS_PER_FRAME = 500
 _LOGGED_PER_FRAME = 20
+_PAUSE_AFTER_BREAKDOWN = 0.5  # s, so that a fault that comes back does not flood the log
 
 # Unix time, so that steps go on across a restart, but counted on a clock that never jumps.
 _EPOCH = time.time() - time.monotonic()
@@ -125,14 +126,14 @@ class LiveZone:
         self._absent = Absentees(self._marks, math.inf)
         self.feed = Feed.model_validate_json(await self.journal.recall("feed") or "{}")
 
-    def start(self) -> None:
+    def start(self, pause: float = 0.0) -> None:
         """Begin afresh, knowing only who was on the road."""
         self._zone, self._trips = Zone(self.spec.planner, timer=time.perf_counter), {}
         self._absent = Absentees(self._marks, zone_time() + self._limits.rejoin_seconds)
         self._is_running = True
         self.tally.add(None, 0.0)
         self._observe()
-        self._set_timer(zone_time() + DT / 2)
+        self._set_timer(zone_time() + pause)
 
     def stop(self, reason: GoodbyeReason) -> None:
         self._is_running = False
@@ -174,7 +175,7 @@ class LiveZone:
             log.exception("zone broke down, and starts again", extra={"zone": self.spec.id})
             self.tally.breakdowns += 1
             self.switchboard.dismiss("shutdown", for_good=False)
-            self.start()
+            self.start(_PAUSE_AFTER_BREAKDOWN)
 
     def _join(self, vehicle: str, join: Join) -> None:
         if error := self._objection(vehicle, join):

@@ -49,4 +49,17 @@ def describe(app: FastAPI) -> dict[str, Any]:
             if path.startswith(GUARDED):
                 operation["security"] = [{"bearer": []}, {}]
     document["components"] = {"schemas": dict(sorted(schemas.items())), "securitySchemes": {"bearer": _BEARER}}
+    _simplify_tuples(document)
     return document
+
+
+def _simplify_tuples(node: object) -> None:
+    """Many tools cannot read `prefixItems`, and where all of them are alike, `items` says the same."""
+    if isinstance(node, dict):
+        members = node.get("prefixItems")
+        if members and members == [members[0]] * node.get("maxItems", 0):
+            node["items"] = node.pop("prefixItems")[0]
+        node = list(node.values())
+    if isinstance(node, list):
+        for child in node:
+            _simplify_tuples(child)

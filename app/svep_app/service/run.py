@@ -71,8 +71,7 @@ class Run:
     async def play(self, worker: Worker, scenario: bytes) -> Ending:
         self._worker = worker
         if not self.external:
-            self.info.status, limit = "running", self._limits.max_run_seconds
-            self._stop_after(limit, f"it was stopped at the limit of {limit:g} s of computing")
+            self.info.status = "running"
         try:
             return await worker.converse(self._hear, playing.play, scenario, int(self._limits.recording_mb * 2**20))
         finally:
@@ -123,6 +122,8 @@ class Run:
             case Told():
                 self.switchboard.send(note.messages)
             case Progress():
+                if not self._timer:  # from now, since the start of a worker is not the run's doing
+                    self._timer = asyncio.get_running_loop().call_later(self._limits.max_run_seconds, self._cut_short)
                 self.info.time = note.time
                 self.recording.append(note.recording)
                 self._news.set()
@@ -146,5 +147,5 @@ class Run:
     def _give_up(self) -> None:
         self.stop(f"no client connected within {self._limits.connect_seconds:g} s for {listed(self._missing())}")
 
-    def _stop_after(self, seconds: float, cause: str) -> None:
-        self._timer = asyncio.get_running_loop().call_later(seconds, self.stop, cause)
+    def _cut_short(self) -> None:
+        self.stop(f"it was stopped at the limit of {self._limits.max_run_seconds:g} s of computing")

@@ -68,6 +68,7 @@ async def serve(
         settings = uvicorn.Config(
             create_app(service),
             lifespan="off",
+            http="h11",
             log_config=None,
             access_log=False,
             server_header=False,

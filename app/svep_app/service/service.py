@@ -95,10 +95,14 @@ class Service:
             database.close()
 
 
+def load_kernels() -> None:
+    warm_up()
+    clearance.warm_up()
+
+
 def _warm_up(done: Future[None]) -> None:
     try:
-        warm_up()
-        clearance.warm_up()
+        load_kernels()
     except Exception as error:
         done.set_exception(error)
     else:

@@ -1,7 +1,7 @@
 """How well a live zone keeps time, since the server started. Cycles with no vehicle on the road do not count."""
 
 import bisect
-from collections import Counter, deque
+from collections import Counter
 from collections.abc import Sequence
 
 import numpy as np
@@ -52,7 +52,7 @@ class Tally:
         self.events: Counter[str] = Counter()
         self.clearance: float | None = None
         self.least_clearance: float | None = None
-        self._recent: deque[tuple[float, float]] = deque(maxlen=_RECENT)
+        self._recent = np.empty((_RECENT, 2))
         self._previous: Cycle | None = None
 
     def add(self, cycle: Cycle | None, closed_at: float) -> None:
@@ -62,13 +62,13 @@ class Tally:
             self.skipped += max(round((cycle.t - previous.t) / DT) - 1, 0)
         if cycle and cycle.vehicles:
             seconds = max(closed_at - (cycle.t - DT), 0.0)
+            self._recent[self.closed % _RECENT] = 1e3 * seconds, cycle.rsu_ms
             self.closed += 1
             self.late += seconds > DT
             self.timed_out += cycle.timed_out and seconds <= DT
             self.fallbacks += len(cycle.fallbacks)
             self.seconds.add(seconds)
             self.rounds.add(cycle.rounds)
-            self._recent.append((1e3 * seconds, cycle.rsu_ms))
 
     def add_clearance(self, metres: float | None) -> None:
         self.clearance = metres
@@ -77,8 +77,8 @@ class Tally:
 
     def stats(self) -> CycleStats:
         spreads: list[Spread | None] = [None, None]
-        if self._recent:
-            columns = np.percentile(self._recent, (50, 99, 100), axis=0).round(2).T.tolist()
+        if self.closed:
+            columns = np.percentile(self._recent[: self.closed], (50, 99, 100), axis=0).round(2).T.tolist()
             spreads = [Spread(median=median, p99=p99, max=most) for median, p99, most in columns]
         return CycleStats(
             count=self.closed + self.skipped,

@@ -16,7 +16,7 @@ from svep_app.service.errors import Refusal
 from svep_app.service.logs import log
 from svep_core.model.specs import Name, Spec
 
-MAX_TOKENS = 100_000
+MAX_TOKENS = 10_000
 
 Role = Literal["vehicle", "observer", "operator"]
 

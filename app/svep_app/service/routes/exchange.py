@@ -9,7 +9,9 @@ from pydantic import BaseModel
 from starlette.requests import ClientDisconnect, HTTPConnection, Request
 from starlette.responses import Response, StreamingResponse
 
-from svep_app.maps import read_document
+from svep_app.maps import InputError
+from svep_app.maps.documents import parse_document
+from svep_app.maps.text import decode
 from svep_app.service.errors import Refusal, refusing
 from svep_app.service.playing import GZIP
 from svep_app.service.service import Service
@@ -45,9 +47,12 @@ async def body_of(request: Request, limit: int) -> bytes:
 
 
 async def small_document(request: Request, model: type[_Model], limit: int) -> _Model:
+    """It is read on the event loop, so it must be JSON: a little YAML can stand for a great deal."""
     body = await body_of(request, limit)
     with refusing():
-        return model.model_validate(read_document(body, "the body", limit))
+        if not (text := decode(body, "the body", limit)).lstrip().startswith("{"):
+            raise InputError("the body must be a JSON object")
+        return model.model_validate(parse_document(text, "the body"))
 
 
 def packed_response(request: Request, packed: bytes, media_type: str) -> Response:

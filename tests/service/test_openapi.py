@@ -1,0 +1,58 @@
+import json
+from pathlib import Path
+
+import pytest
+import schemathesis
+from hypothesis import HealthCheck, settings
+from schemathesis.checks import not_a_server_error
+from schemathesis.specs.openapi.checks import (
+    content_type_conformance,
+    response_schema_conformance,
+    status_code_conformance,
+)
+
+from svep_app.service.app import create_api
+from svep_app.service.launch import local_server
+from tests.service.wire import SHORT, client, ended, submit
+
+PUBLISHED = json.loads(Path(__file__).parents[2].joinpath("openapi.json").read_text())
+CHECKS = [not_a_server_error, status_code_conformance, content_type_conformance, response_schema_conformance]
+
+# Its walk over every boundary of a scenario takes minutes; `schemathesis run` does that.
+CONFIG = schemathesis.Config.from_dict({"phases": {"coverage": {"enabled": False}}})
+
+api = schemathesis.openapi.from_dict(PUBLISHED, config=CONFIG)
+
+
+def test_the_published_document_is_current():
+    assert create_api().openapi() == PUBLISHED, "run: svep openapi > openapi.json"
+
+
+@pytest.fixture(scope="module")
+def playground():
+    """A server of its own, since generated requests delete things; and the ids of what is on it."""
+    with local_server("--zone=four-way", "--max-queued-runs=3") as server, client(server) as http:
+        run = ended(http, submit(http, SHORT))["id"]
+        yield server, http, {"runs": run, "zones": "four-way"}
+
+
+def test_every_example_is_accepted(playground):
+    _, http, _ = playground
+    for path, operations in sorted(PUBLISHED["paths"].items(), reverse=True, key=lambda item: item[0].split("/")[2:3]):
+        for method, operation in operations.items():
+            examples = (
+                operation.get("requestBody", {}).get("content", {}).get("application/json", {}).get("examples", {})
+            )
+            for example in examples.values():
+                answer = http.request(method, path.format(id="main"), json=example["value"])
+                assert answer.is_success, answer.text
+
+
+@api.parametrize()
+@settings(max_examples=8, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
+def test_generated_requests_get_documented_answers(playground, case):
+    server, _, known = playground
+    resource = case.operation.path.split("/")[2:3]
+    if case.method != "DELETE" and "id" in case.path_parameters and resource[0] in known:
+        case.path_parameters["id"] = known[resource[0]]
+    case.call_and_validate(base_url=server.url, checks=CHECKS, timeout=120, proxies={"http": ""})
