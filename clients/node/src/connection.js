@@ -26,7 +26,7 @@ export async function drive(vehicle, { url, headers, inRun, patience }) {
 
     if (connection.lastContact !== null) lastContact = connection.lastContact;
     if (final || steady() - lastContact > patience) {
-      // Only the goodbye is missing, as when the run ends with this trip.
+      // The trip is over, and only the goodbye is missing.
       if (clock.isKnown && vehicle.hasArrived(clock.step())) return;
       throw new TripFailed(final ? why : `no answer from the zone for ${patience} s: ${why}`);
     }
@@ -124,7 +124,8 @@ class Connection {
   }
 
   #onGoodbye({ reason }) {
-    if (reason === "arrived") this.#end({ arrived: true });
+    // A run can end just before the plan of its last vehicle does.
+    if (reason === "arrived" || (reason === "ended" && this.#vehicle.exits)) this.#end({ arrived: true });
     else if (reason === "shutdown") this.#lose("the RSU is stopping");
     else this.#fail(`the zone said goodbye: ${reason}`);
   }

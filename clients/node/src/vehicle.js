@@ -57,7 +57,8 @@ export class Vehicle {
     if (commit.cycle !== this.#answered.cycle || commit.cycle === this.#holding || now >= commit.start) return;
     this.#holding = commit.cycle;
     this.#plan = new Plan(commit, this.#chassis, this.#plan);
-    this.#plan.forgetBefore(now);
+    // One step more is kept, because a better estimate of the time can turn the clock back.
+    this.#plan.forgetBefore(now - 1);
   }
 
   /** A simulated vehicle is exactly where its plan says. A real one would report what it measures. */
@@ -65,7 +66,12 @@ export class Vehicle {
     return { type: "report", step: now, holding: this.#holding, state: this.#plan?.stateAt(now) ?? this.#entry.state };
   }
 
+  /** Whether the plan goes all the way to the end of the route. */
+  get exits() {
+    return this.#plan?.exits ?? false;
+  }
+
   hasArrived(step) {
-    return this.#plan !== null && this.#plan.exits && step >= this.#plan.end;
+    return this.exits && step >= this.#plan.end;
   }
 }
