@@ -12,6 +12,7 @@ import numpy as np
 from svep_core.compiled import Floats, kernel
 from svep_core.model.bicycle import DT, Car
 from svep_core.model.fallback import STOP_BRAKING
+from svep_core.model.line import SPACING
 from svep_core.model.pace import ACCELERATION_USED, BRAKING_USED, ceiling_at, free_speed
 from svep_core.roadside.overlap import Limit, limit_at
 
@@ -32,14 +33,19 @@ class Slot(NamedTuple):
 
 
 @kernel
-def keep_behind(bounds: Floats, limit: Limit, leader: Floats, headway: float, standoff: float) -> None:
-    """Lower the bounds: the follower MUST keep to the limit, and SHOULD keep a headway and a distance from it."""
+def keep_behind(bounds: Floats, limit: Limit, leader: Floats, headway: float, standoff: float, opening: float) -> None:
+    """Lower the bounds: the follower MUST keep to the limit, and SHOULD keep a headway and a distance from it.
+
+    Both open up over the leader's first metres in the region. Where two paths meet, the timetable so leaves no
+    more room than is needed, and it is the game that shares out the effort of making more.
+    """
     for t in range(STEPS):
-        wanted = limit_at(limit, _station_at(leader, t - headway))
+        share = min(max((leader[t] - limit.first * SPACING) / opening - 0.5, 0.0), 1.0) if opening else 1.0
+        wanted = limit_at(limit, _station_at(leader, t - share * headway)) - share * standoff
         if wanted == math.inf:
             break
         bounds[MUST, t] = min(bounds[MUST, t], limit_at(limit, leader[t]) + _GRACE)
-        bounds[SHOULD, t] = min(bounds[SHOULD, t], wanted - standoff)
+        bounds[SHOULD, t] = min(bounds[SHOULD, t], wanted)
 
 
 @kernel

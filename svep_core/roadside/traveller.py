@@ -22,6 +22,7 @@ FOLLOWING_HEADWAY = 4.0  # steps
 FOLLOWING_DISTANCE = 0.7  # m beyond the limit, in a queue and behind an obstacle
 CROSSING_HEADWAY = 0.0  # steps; the game asks for more, and shares that effort between the two
 
+_OPENING = 20.0  # m
 _BEFORE_OBSTACLE = 10  # steps
 _SPEED_NOISE, _CRAWL = 0.3, 0.5  # m/s
 _LONG_DELAY = 30.0  # s of delay at which one more second counts three times
@@ -140,12 +141,12 @@ class Traveller:
         for conflict in self.behind:
             slot = changed.get(conflict.leader) or conflict.leader.slot
             curve = slot.curve if slot else np.full(STEPS, conflict.leader.station)
-            keep_behind(bounds, conflict.limit, curve, conflict.headway, FOLLOWING_DISTANCE * conflict.shared)
+            keep_behind(bounds, conflict.limit, curve, conflict.headway, FOLLOWING_DISTANCE * conflict.shared, _OPENING)
         slot, undecided = self._drive(bounds), list(self._encounters)
         self.waits_for = None
         while yielded := [encounter for encounter in undecided if self._yields(*encounter, slot)]:
             hazard, region, curve = first = min(yielded, key=lambda encounter: encounter[1].limits[0].stations[0])
-            keep_behind(bounds, region.limits[0], curve, FOLLOWING_HEADWAY, FOLLOWING_DISTANCE)
+            keep_behind(bounds, region.limits[0], curve, FOLLOWING_HEADWAY, FOLLOWING_DISTANCE, 0.0)
             undecided = [encounter for encounter in undecided if encounter is not first]
             slot, self.waits_for = self._drive(bounds), self.waits_for or hazard.obstacle.id
         return slot

@@ -111,7 +111,9 @@ class Simulation:
             if body.has_arrived and drive.has_arrived:
                 trip.arrived, trip.delay = round((drive.entered + len(drive.controls)) * DT, 1), drive.delay()
             else:
-                reasons.append(f"{vehicle.id} ended {drive.distance_left():.0f} m from its goal{self._why(vehicle.id)}")
+                reasons.append(
+                    f"{vehicle.id} ended {drive.distance_left():.0f} m from its goal{'' if cancelled else self._why(vehicle.id)}"
+                )
         crashes, clearance = collisions(driven, self.scenario.obstacles)
         delays = [trip.delay for trip in trips if trip.delay is not None]
         return Result(
