@@ -7,8 +7,10 @@ import sys
 from typing import Any
 
 from svep_app.fleet.arguments import between
+from svep_app.fleet.interruption import until_stopped
+from svep_app.fleet.kernels import prepare_kernels
 
-_EXIT_WITHIN = 2.0  # s after the goodbye
+_LINGER = 4.0  # s for the client to exit after the trials, or for the trials to notice that it has
 _STDERR = 2  # the client's own output goes there, apart from the findings
 
 
@@ -34,11 +36,13 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
+    prepare_kernels()
     try:
-        return asyncio.run(_check(args.client, args.port, args.patience))
+        status = asyncio.run(until_stopped(_check(args.client, args.port, args.patience)))
     except OSError as error:
         print(f"svep check-client: {error.filename or f'port {args.port}'}: {error.strerror}", file=sys.stderr)
         return 2
+    return 1 if status is None else status
 
 
 async def _check(command: list[str], port: int, patience: float) -> int:
@@ -65,7 +69,7 @@ async def _alongside(command: list[str], trials: asyncio.Task[str | None]) -> st
     exited = asyncio.create_task(client.wait())
     try:
         await asyncio.wait([trials, exited], return_when=asyncio.FIRST_COMPLETED)
-        await asyncio.wait([trials, exited], timeout=_EXIT_WITHIN + (0 if trials.done() else 2 * _EXIT_WITHIN))
+        await asyncio.wait([trials, exited], timeout=_LINGER)
         return trials.result() if trials.done() else f"the client exited with status {client.returncode}"
     finally:
         trials.cancel()

@@ -71,8 +71,8 @@ class Client:
 
     @property
     def has_arrived(self) -> bool:
-        """Whether the last control given out ends at the end of the route."""
-        return self._session.has_arrived
+        """Whether the plan has reached the end of the route. From there on, the vehicle drives by itself."""
+        return self._session.has_arrived(self._clock())
 
     @property
     def failure(self) -> ZoneError | None:
@@ -156,8 +156,7 @@ class Client:
         return session.has_left
 
     async def __aenter__(self) -> Self:
-        if self._task:
-            raise RuntimeError("a client makes one trip; make a new one")
+        self._require_unused()
         self._connected, self._task = self._clock(), asyncio.create_task(self._run())
         return self
 
@@ -177,11 +176,11 @@ class Client:
             self._task.result()
 
     def __enter__(self) -> Self:
+        self._require_unused()
         loop = asyncio.new_event_loop()
-        loop.run_until_complete(self.__aenter__())
         self._thread = threading.Thread(target=loop.run_forever, name="svep-client", daemon=True)
         self._thread.start()
-        return self
+        return asyncio.run_coroutine_threadsafe(self.__aenter__(), loop).result()
 
     def __exit__(self, *_: object) -> None:
         assert self._task and self._thread
@@ -192,6 +191,10 @@ class Client:
             loop.call_soon_threadsafe(loop.stop)
             self._thread.join()
             loop.close()
+
+    def _require_unused(self) -> None:
+        if self._task:
+            raise RuntimeError("a client makes one trip; make a new one")
 
     async def _run(self) -> None:
         housekeeping = asyncio.create_task(self._keep_house())

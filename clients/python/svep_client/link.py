@@ -4,7 +4,7 @@ import asyncio
 import logging
 import random
 import ssl
-from collections.abc import AsyncIterator, Callable, Iterable
+from collections.abc import Callable, Iterable
 from http import HTTPStatus
 
 from websockets.asyncio.client import ClientConnection, connect
@@ -49,10 +49,13 @@ class Link:
         while not is_over():
             try:
                 async with self._connect() as socket:
-                    async for message in self._messages(socket):
+                    self._socket, self.trouble = socket, None
+                    self._on_change()
+                    async for frame in socket:
                         pause, has_warned = _FIRST_PAUSE, False
-                        self._on_message(message)
+                        self._deliver(frame)
                         if is_over():
+                            self.trouble = "the trip is over"
                             return
                 self.trouble = "the zone closed the connection"
             except InvalidStatus as error:
@@ -88,13 +91,12 @@ class Link:
             close_timeout=_CLOSE_WITHIN,
         )
 
-    async def _messages(self, socket: ClientConnection) -> AsyncIterator[ToVehicle]:
-        self._socket, self.trouble = socket, None
-        self._on_change()
-        async for frame in socket:
-            try:
-                yield decode_to_vehicle(frame)
-            except ProtocolError as error:
-                if error.reply.code == "version":
-                    raise Refused(f"{self.url} speaks another version of the protocol") from None
-                log.warning("%s: ignored a message from the zone: %s", self._vehicle, error)
+    def _deliver(self, frame: str | bytes) -> None:
+        try:
+            message = decode_to_vehicle(frame)
+        except ProtocolError as error:
+            if error.reply.code == "version":
+                raise Refused(f"{self.url} speaks another version of the protocol") from None
+            log.warning("%s: ignored a message from the zone: %s", self._vehicle, error)
+        else:
+            self._on_message(message)

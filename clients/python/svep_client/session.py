@@ -28,6 +28,7 @@ _PING_EVERY = 1.0  # s
 _RETRY_AFTER = 0.4  # s, for a join or a leave; also between the signs of life of a vehicle that waits
 _ABANDONED_AFTER = 1.0  # s without a call for a control
 _FAIR_TRIAL = 12  # round trips before the clock is called uncertain
+_WARN_AGAIN_AFTER = 60.0  # s
 _PLANS_KEPT = 50
 _FRESH = 2  # steps for which a measured state is worth reporting
 
@@ -55,7 +56,7 @@ class Session:
         self._controlled: float = -math.inf
         self._reported: float = -math.inf
         self._first_call, self._last_call = math.inf, -math.inf
-        self._pinged = self._spoke = -math.inf
+        self._pinged = self._spoke = self._warned_of_clock = -math.inf
         self._last_error: Error | None = None
         if start == "at_step_zero":
             self.driver.place(0, vehicle.state.row())
@@ -65,9 +66,11 @@ class Session:
         """Whether there is nothing more to say to the zone."""
         return self.has_left or self.failure is not None
 
-    @property
-    def has_arrived(self) -> bool:
-        return self._controlled > -math.inf and self.driver.has_finished(int(self._controlled) + 1)
+    def has_arrived(self, local: float) -> bool:
+        """Not before the last step of the plan is over, and not before a caller that is behind has been given it."""
+        if self._controlled == -math.inf:
+            return False
+        return self.driver.has_finished(min(int(self._controlled) + 1, step_at(self.clock.time(local))))
 
     def reset(self) -> None:
         """The connection has gone. The next one begins with a ping and a join."""
@@ -202,7 +205,9 @@ class Session:
         if self.driver.settings is None or self.clock.samples < _FAIR_TRIAL:
             return
         uncertainty, allowed = self.clock.uncertainty(local), self.driver.settings.clock_error
-        if uncertainty > allowed and not self._is_clock_poor:
+        # An estimate that hovers about the limit, as it does on many links, is not news each time.
+        if uncertainty > allowed and local - self._warned_of_clock > _WARN_AGAIN_AFTER:
+            self._warned_of_clock = local
             log.warning(
                 "%s: the zone's time is known to %.1f ms, but its safety margins allow for %.1f ms",
                 *(self._name, 1e3 * uncertainty, 1e3 * allowed),
