@@ -22,7 +22,9 @@ export async function request(path, options = {}) {
       throw new ApiError("The server does not answer.", 0);
     });
     if (response.ok) return response;
-    if (response.status !== 401) throw new ApiError(await complaint(response), response.status);
+    // A token that may not even read, such as a vehicle's, is of no use here.
+    const wantsToken = response.status === 401 || (response.status === 403 && token && !options.method);
+    if (!wantsToken) throw new ApiError(await complaint(response), response.status);
     await replaceToken(token);
   }
 }
@@ -67,7 +69,10 @@ function openSocket(path) {
 export const pause = (seconds) => new Promise((resolve) => setTimeout(resolve, 1000 * seconds));
 
 async function complaint(response) {
-  const detail = await response.json().then((body) => body?.detail, () => null);
+  const detail = await response.json().then(
+    (body) => body?.detail,
+    () => null,
+  );
   if (typeof detail === "string") return detail;
   if (!Array.isArray(detail)) return `The server answered ${response.status} ${response.statusText}.`;
   return detail.map(({ loc = [], msg }) => [fieldName(loc), msg].filter(Boolean).join(": ")).join("\n");

@@ -5,6 +5,7 @@ import { clamp } from "./numbers.js";
 
 const LEAST_SCALE = 0.01; // px/m
 const MOST_SCALE = 200;
+const MOST_FITTED_SCALE = 12; // so that a short route is seen with what surrounds it
 const MARGIN = 24; // px
 
 export class Camera {
@@ -49,7 +50,7 @@ export class Camera {
     const { width, height } = this.surface;
     [this.x, this.y] = [(west + east) / 2, (south + north) / 2];
     const scale = Math.min((width - 2 * MARGIN) / (east - west), (height - 2 * MARGIN) / (north - south));
-    this.scale = clamp(scale, LEAST_SCALE, MOST_SCALE);
+    this.scale = clamp(scale, LEAST_SCALE, MOST_FITTED_SCALE);
   }
 }
 

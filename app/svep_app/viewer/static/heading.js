@@ -25,7 +25,10 @@ export const counted = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s
 export function setRemarks(summary = "", lines = [], status = "") {
   const rest = lines.length > MOST_REASONS ? [`and ${lines.length - MOST_REASONS} more`] : [];
   setText(byId("reasons-summary"), summary);
-  byId("reason-list").replaceChildren(...[...lines.slice(0, MOST_REASONS), ...rest].map((line) => element("li", {}, line)));
+  byId("reason-list").replaceChildren(
+    ...[...lines.slice(0, MOST_REASONS), ...rest].map((line) => element("li", {}, line)),
+  );
+  if (byId("reasons").dataset.status !== status) byId("reasons").open = status === "failed";
   byId("reasons").dataset.status = status;
   byId("reasons").hidden = !lines.length;
 }

@@ -9,7 +9,10 @@ const AWAY = "The server does not answer. The page keeps trying.";
 
 export async function keepCheckingHealth() {
   for (;;) {
-    const status = await fetch("healthz").then((response) => response.status, () => 0);
+    const status = await fetch("healthz").then(
+      (response) => response.status,
+      () => 0,
+    );
     setNotice("health", status === 200 ? "" : status === 503 ? STARTING : AWAY);
     await pause(POLL);
   }

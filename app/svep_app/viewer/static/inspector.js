@@ -37,21 +37,25 @@ export class Inspector {
     // A list that is cut short must still hold those who need looking at.
     const matters = ({ track, status }) => track === selected || !["driving", "waiting"].includes(status);
     let room = MOST_VEHICLES - rows.filter(matters).length;
-    fillList(byId("vehicles"), rows.filter((row) => matters(row) || room-- > 0), {
-      key: ({ track }) => track,
-      create: ({ track }) => {
-        const button = element("button", {}, span("swatch"), span("name", track.id), span("chip"), span("value"));
-        button.addEventListener("click", () => this.onSelect(button.ariaPressed === "true" ? null : track));
-        return button;
+    fillList(
+      byId("vehicles"),
+      rows.filter((row) => matters(row) || room-- > 0),
+      {
+        key: ({ track }) => track,
+        create: ({ track }) => {
+          const button = element("button", {}, span("swatch"), span("name", track.id), span("chip"), span("value"));
+          button.addEventListener("click", () => this.onSelect(button.ariaPressed === "true" ? null : track));
+          return button;
+        },
+        update: (button, { track, status, sample }) => {
+          const [swatch, , chip, speed] = button.children;
+          button.setAttribute("aria-pressed", track === selected);
+          swatch.style.background = vehicleColour(track);
+          setChip(chip, status === "driving" ? "" : status);
+          setText(speed, sample ? Math.abs(sample.speed).toFixed(1) : "");
+        },
       },
-      update: (button, { track, status, sample }) => {
-        const [swatch, , chip, speed] = button.children;
-        button.setAttribute("aria-pressed", track === selected);
-        swatch.style.background = vehicleColour(track);
-        setChip(chip, status === "driving" ? "" : status);
-        setText(speed, sample ? Math.abs(sample.speed).toFixed(1) : "");
-      },
-    });
+    );
   }
 }
 
@@ -61,7 +65,7 @@ function fillCycle({ bodies, cycle }) {
   setText(byId("cycle-pairs"), cycle?.active_pairs ?? "–");
   setText(byId("cycle-outcome"), outcome);
   setText(byId("cycle-rounds"), cycle?.rounds ?? "–");
-  setText(byId("cycle-time"), cycle ? `${cycle.critical_ms.toFixed(1)} ms` : "–");
+  setText(byId("cycle-time"), cycle ? `${cycle.critical_ms.toFixed(cycle.critical_ms < 100 ? 1 : 0)} ms` : "–");
 }
 
 function fillPairs({ pairs }, selected) {

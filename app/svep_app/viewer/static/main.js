@@ -16,7 +16,11 @@ import { setUpTheme } from "./theme.js";
 import { replayZone, watchZone } from "./zone.js";
 
 const LIBRARY_POLL = 2; // s
-const VIEWS = new Map([["run", watchRun], ["zone", watchZone], ["recording", replayZone]]);
+const VIEWS = new Map([
+  ["run", watchRun],
+  ["zone", watchZone],
+  ["recording", replayZone],
+]);
 
 const screen = new Screen();
 let showing = new AbortController();
@@ -78,7 +82,10 @@ async function openFiles(files) {
 }
 
 async function keepLibrary() {
-  const [liveliest] = await Promise.all([refreshLibrary(), listExamples((name) => startRun(name, () => submitExample(name)))]);
+  const [liveliest] = await Promise.all([
+    refreshLibrary(),
+    listExamples((name) => startRun(name, () => submitExample(name))),
+  ]);
   if (liveliest && !location.href.includes("#") && !isSubmitting) location.replace(liveliest);
   for (;;) {
     await pause(LIBRARY_POLL);

@@ -39,8 +39,15 @@ export class Roads {
     this.#markings.add(edges);
   }
 
+  get size() {
+    return this.#shapes.length;
+  }
+
   get corners() {
-    return this.#shapes.flatMap(({ box }) => [[box.west, box.south], [box.east, box.north]]);
+    return this.#shapes.flatMap(({ box }) => [
+      [box.west, box.south],
+      [box.east, box.north],
+    ]);
   }
 
   #add(outline, markings = []) {
@@ -108,8 +115,14 @@ function drawGrid(context, camera) {
   const step = roundStep(GRID / camera.scale);
   const [west, north] = camera.toWorld(0, 0);
   const [east, south] = camera.toWorld(camera.surface.width, camera.surface.height);
-  const meridians = ticks(west, east, step).map((x) => [[x, south], [x, north]]);
-  const parallels = ticks(south, north, step).map((y) => [[west, y], [east, y]]);
+  const meridians = ticks(west, east, step).map((x) => [
+    [x, south],
+    [x, north],
+  ]);
+  const parallels = ticks(south, north, step).map((y) => [
+    [west, y],
+    [east, y],
+  ]);
   context.strokeStyle = palette.grid;
   context.stroke(trace([...meridians, ...parallels], camera));
 }

@@ -8,6 +8,7 @@ import { setWaiting, showError } from "./messages.js";
 import { applyResult } from "./result.js";
 
 const POLL = 0.5; // s
+const REMARKS = { failed: "Why it failed", cancelled: "How it stood when it was stopped" };
 const DOWNLOADS = [
   ["Result, JSON", "result", "result.json"],
   ["Trajectories, CSV", "result?format=csv", "csv"],
@@ -61,13 +62,16 @@ function describe({ name, status, ended, vehicles, external, notes, reasons, mea
     least_clearance !== null && `least clearance ${least_clearance.toFixed(2)} m`,
   ];
   setHeading({ title: name, status, facts });
-  const summary = reasons.length ? `Why it ${status === "failed" ? "failed" : "fell short"}` : "Notes";
-  setRemarks(summary, [...reasons, ...notes], status);
-  const awaited = external.length ? `Waiting for the clients of ${external.slice(0, 5).join(", ")}` : "Waiting to start";
+  setRemarks(REMARKS[status] ?? counted(notes.length, "note"), [...reasons, ...notes], status);
+  const awaited = external.length
+    ? `Waiting for the clients of ${external.slice(0, 5).join(", ")}`
+    : "Waiting to start";
   setWaiting(status === "queued" ? `${awaited}…` : "");
 
   const downloads = [...(ended === null ? [] : DOWNLOADS), ["Scenario, JSON", "scenario", "json"]];
-  setDownloads(downloads.map(([label, file, suffix]) => ({ label, path: `${path}/${file}`, name: `${name}.${suffix}` })));
+  setDownloads(
+    downloads.map(([label, file, suffix]) => ({ label, path: `${path}/${file}`, name: `${name}.${suffix}` })),
+  );
   byId("stop").hidden = ended !== null;
   byId("stop").onclick = () => request(`${path}/cancel`, { method: "POST" }).catch(({ message }) => showError(message));
 }

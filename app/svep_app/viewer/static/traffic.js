@@ -25,15 +25,19 @@ export function drawTraffic(context, camera, moment, { layers, selected }) {
     for (const body of moment.bodies) drawPath(context, camera, body, isCrowded);
     for (const obstacle of moment.obstacles) drawPrediction(context, camera, obstacle);
   }
-  if (layers.edges) drawNeighbours(context, camera, pairs.filter((pair) => pair.multiplier <= 0));
+  if (layers.edges)
+    drawNeighbours(
+      context,
+      camera,
+      pairs.filter((pair) => pair.multiplier <= 0),
+    );
   for (const obstacle of moment.obstacles) drawObstacle(context, camera, obstacle);
   for (const body of seen) drawBody(context, camera, body, body.track === selected, isCrowded);
   for (const pair of priced) drawPricedPair(context, camera, pair);
 
   const labels = new Labels(context, camera, isCrowded ? [] : seen);
-  for (const { from, to, multiplier } of priced) {
-    const middle = { x: (from.x + to.x) / 2, y: (from.y + to.y) / 2 };
-    if (camera.scale >= NAMED_SCALE && isInView(middle, 0)) labels.price(middle, formatMultiplier(multiplier));
+  for (const { from, to, multiplier } of camera.scale >= NAMED_SCALE ? priced : []) {
+    if (isInView(from, 0) || isInView(to, 0)) labels.price(from, to, formatMultiplier(multiplier));
   }
   const namesAll = layers.names && camera.scale >= NAMED_SCALE && !isCrowded;
   for (const body of seen) {
@@ -81,7 +85,10 @@ function drawPrediction(context, camera, obstacle) {
   context.restore();
 }
 
-const ends = ({ from, to }) => [[from.x, from.y], [to.x, to.y]];
+const ends = ({ from, to }) => [
+  [from.x, from.y],
+  [to.x, to.y],
+];
 
 function drawNeighbours(context, camera, pairs) {
   context.save();
@@ -158,11 +165,16 @@ class Labels {
     Object.assign(context, { textAlign: "center", font: `600 11px ${palette.font}` });
   }
 
-  price({ x, y }, text) {
-    const [left, top] = this.camera.toScreen(x, y);
+  /** On the pair's line if there is room, and otherwise beside its middle. */
+  price(from, to, text) {
+    const along = (share) => this.camera.toScreen(from.x + share * (to.x - from.x), from.y + share * (to.y - from.y));
     const width = this.context.measureText(text).width + 12;
-    const spots = [0, -18, 18].map((down) => [left, top + down]);
-    const spot = this.#claim([...spots, [left + width / 2 + 10, top], [left - width / 2 - 10, top]], width, 16);
+    const [left, top] = along(0.5);
+    const beside = [-1, 1].flatMap((side) => [
+      [left, top + side * 18],
+      [left + side * (width / 2 + 10), top],
+    ]);
+    const spot = this.#claim([...[0.5, 0.62, 0.38, 0.74, 0.26].map(along), ...beside], width, 16);
     if (!spot) return;
     Object.assign(this.context, { fillStyle: palette.priced }).beginPath();
     this.context.roundRect(spot[0] - width / 2, spot[1] - 8, width, 16, 8);

@@ -37,6 +37,7 @@ export class Transport {
   show(player) {
     this.#player = player;
     this.#charted = "";
+    Object.assign(byId("scrub"), { min: 0, max: 0 });
     if (player) player.rate = Number(byId("rate").value);
   }
 

@@ -40,7 +40,15 @@ export async function watchZone(id, screen, signal) {
       await pause(POLL);
     }
   };
-  await Promise.all([keepWatching(), keepDescribing()]).finally(() => film.finish());
+  try {
+    await Promise.all([keepWatching(), keepDescribing()]);
+  } finally {
+    film.finish();
+    if (!signal.aborted) {
+      setHeading({ title: id, status: "closed" });
+      setWaiting("");
+    }
+  }
 }
 
 export async function replayZone(id, screen, signal) {

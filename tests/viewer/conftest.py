@@ -1,0 +1,46 @@
+"""Real Chromium, which is `SVEP_CHROMIUM` or else the first found on the PATH."""
+
+import os
+import shutil
+from urllib.parse import urlsplit
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+NAMES = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stable")
+OFFLINE = ["--disable-quic", "--disable-background-networking", "--disable-component-update", "--disable-sync"]
+PATIENCE = 120_000  # ms
+
+
+# Not for the whole session: while Playwright is open it holds the thread's event loop, which other tests need.
+@pytest.fixture(scope="module")
+def browser():
+    path = os.environ.get("SVEP_CHROMIUM") or next(filter(None, map(shutil.which, NAMES)), None)
+    if not path:
+        give_up = pytest.fail if os.environ.get("CI") == "true" else pytest.skip
+        give_up("there is no Chromium on the PATH, and SVEP_CHROMIUM is not set")
+    expect.set_options(timeout=PATIENCE)
+    with sync_playwright() as playwright:
+        yield playwright.chromium.launch(executable_path=path, args=["--disable-gpu", *OFFLINE])
+
+
+@pytest.fixture
+def page(browser):
+    """A page that must not throw, break its content security policy, or ask another host for anything."""
+    faults = []
+    with browser.new_context(viewport={"width": 1200, "height": 700}, color_scheme="light") as context:
+        context.set_default_timeout(PATIENCE)
+        page = context.new_page()
+        page.on("pageerror", faults.append)
+        page.on("console", lambda line: "Content Security Policy" in line.text and faults.append(line.text))
+        page.on("request", lambda sent: urlsplit(sent.url).hostname in ("127.0.0.1", None) or faults.append(sent.url))
+        yield page
+    assert not faults
+
+
+@pytest.fixture
+def home(page, server):
+    """The page with nothing chosen, whatever other tests have run on the server."""
+    page.goto(f"{server.url}/#")
+    expect(page.locator("#welcome-examples button").first).to_be_visible()
+    return page
