@@ -14,12 +14,9 @@ COPY pyproject.toml README.md ./
 COPY svep_core svep_core
 COPY app app
 COPY clients/python clients/python
-# numba's cache goes by the sources' times, and image layers keep only whole seconds.
 RUN python3 -m venv /opt/svep \
     && /opt/svep/bin/pip install --no-cache-dir ".${EXTRAS:+[$EXTRAS]}" \
     && /opt/svep/bin/pip uninstall --yes pip setuptools \
-    && find /opt/svep -path "*/svep_core/*" -name "*.py" -exec touch -d @1000000000 {} + \
-    && /opt/svep/bin/python -m compileall -q /opt/svep/lib/*/site-packages/svep_core \
     && NUMBA_CACHE_DIR=/opt/svep/kernels /opt/svep/bin/python -P -c \
         "from svep_app.service.service import load_kernels; load_kernels()" \
     && chmod -R a+rX /opt/svep

@@ -13,6 +13,7 @@ from tests.service.wire import (
     eventually,
     hear,
     join,
+    say,
     socket,
     submit,
     under_way,
@@ -70,6 +71,10 @@ def test_nothing_is_lost_to_kill_9_and_sigterm_tells_the_vehicles(start_server, 
         with socket(third, f"{ZONE}/vehicles/lost", "secret") as ws:
             join(ws, x=-30)
             assert http.get(ZONE).json()["absent"] == ["back"]
+        with socket(third, f"{ZONE}/vehicles/back", token) as ws:
+            say(ws, "leave")
+            hear(ws, "goodbye")
+            assert http.get(ZONE).json()["absent"] == []
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="fills the disk by limiting the server's file size")

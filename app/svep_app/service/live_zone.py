@@ -27,7 +27,7 @@ from svep_app.service.tally import CycleStats, Tally
 from svep_app.service.zone_spec import ZoneSpec
 from svep_core.model.bicycle import DT, step_at
 from svep_core.model.specs import Settings
-from svep_core.protocol.messages import Error, GoodbyeReason, Join, ToZone, Welcome
+from svep_core.protocol.messages import Error, GoodbyeReason, Join, Leave, ToZone, Welcome
 from svep_core.protocol.records import Cycle, Event, Status
 from svep_core.protocol.zone import Outgoing, Zone
 
@@ -145,8 +145,10 @@ class LiveZone:
     def receive(self, vehicle: str, message: ToZone) -> None:
         if isinstance(message, Join):
             self._safely(self._join, vehicle, message)
-        else:
-            self._safely(lambda: self._settle(self._zone.receive(vehicle, message, zone_time())))
+            return
+        if isinstance(message, Leave) and vehicle in self._absent.marks:
+            self._write_off(vehicle, "arrived")
+        self._safely(lambda: self._settle(self._zone.receive(vehicle, message, zone_time())))
 
     def set_feed(self, feed: Feed) -> None:
         self.feed = feed
@@ -156,10 +158,7 @@ class LiveZone:
     def remove(self, vehicle: str) -> None:
         """On the operator's word that it is off the road."""
         if vehicle in self._absent.marks:
-            self._account_for(vehicle)
-            self._marks = [mark for mark in self._marks if mark.id != vehicle]
-            self.journal.memo("roster", MARKS.dump_json(self._marks).decode())
-            self._events.append(Event(round(zone_time(), 3), vehicle, "left", "removed"))
+            self._write_off(vehicle, "removed")
         elif any(known.id == vehicle for known in self._zone.vehicles()):
             self._safely(lambda: self._settle(self._zone.remove(vehicle)))
         else:
@@ -203,6 +202,23 @@ class LiveZone:
         if self._absent.marks.pop(vehicle, None):
             self._observe()
 
+    def _write_off(self, absentee: str, reason: GoodbyeReason) -> None:
+        self._account_for(absentee)
+        self._keep([mark for mark in self._marks if mark.id != absentee])
+        self._note(Event(round(zone_time(), 3), absentee, "left", reason))
+
+    def _keep(self, marks: list[Mark]) -> None:
+        if marks != self._marks:
+            self._marks = marks
+            self.journal.memo("roster", MARKS.dump_json(marks).decode())
+
+    def _note(self, event: Event) -> None:
+        self.tally.events[event.kind] += 1
+        if event.kind == "left":
+            self._trips.pop(event.vehicle, None)
+        if len(self._events) < _EVENTS_PER_FRAME:
+            self._events.append(event)
+
     def _observe(self) -> None:
         obstacles = [*self.feed.obstacles, *self._absent.obstacles()]
         self._zone.observe(obstacles)
@@ -233,22 +249,15 @@ class LiveZone:
             if isinstance(record, Cycle):
                 # Behind the sockets' writers, so that the commits leave first and the cycle's time includes that.
                 asyncio.get_running_loop().call_soon(self._safely, self._publish, round(record.t / DT), record)
-                continue
-            self.tally.events[record.kind] += 1
-            if record.kind == "left":
-                self._trips.pop(record.vehicle, None)
-            if len(self._events) < _EVENTS_PER_FRAME:
-                self._events.append(record)
+            else:
+                self._note(record)
         if self._zone.wake_at > -math.inf:
             self._set_timer(self._zone.wake_at)
 
     def _publish(self, step: int, cycle: Cycle | None) -> None:
         self.tally.add(cycle, zone_time())
         vehicles, events, self._events, self._shown = self._zone.vehicles(), self._events, [], step
-        marks = [*marks_of(vehicles, self._trips, step), *self._absent.marks.values()]
-        if marks != self._marks:
-            self._marks = marks
-            self.journal.memo("roster", MARKS.dump_json(marks).decode())
+        self._keep([*marks_of(vehicles, self._trips, step), *self._absent.marks.values()])
         is_recorded, self._was_occupied = bool(vehicles or events or self._was_occupied), bool(vehicles)
         if not (is_recorded or self.audience):
             return
