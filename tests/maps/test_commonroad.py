@@ -200,6 +200,11 @@ def test_a_map_with_no_planning_problem_gets_a_seeded_demand_even_in_the_million
     assert line_of(first.vehicles[0])[-1] == pytest.approx(far + 70 + 17.3j, abs=0.5)
 
 
+def test_a_circuit_with_no_loose_end_still_takes_a_demand():
+    halves = lanelet(1, arc(0, 30, 0, math.pi, 30), 2) + lanelet(2, arc(0, 30, math.pi, math.tau, 30), 1)
+    assert_drivable(load(commonroad(halves), end=5).scenario.vehicles[0])
+
+
 def test_generated_vehicles_wait_for_recorded_ones_that_would_come_from_behind():
     loaded = load(commonroad(ROAD, recorded(5, [0, 10, 20], steps=[100, 110, 120])))
     assert min(vehicle.enter for vehicle in loaded.scenario.vehicles) > 10

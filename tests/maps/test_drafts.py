@@ -1,5 +1,7 @@
 import json
+import re
 from collections import Counter
+from pathlib import Path
 
 import pytest
 from pydantic import TypeAdapter, ValidationError
@@ -158,3 +160,11 @@ def test_what_the_map_cannot_give_is_named(draft, message):
 def test_a_bad_field_is_a_validation_error(draft, message):
     with pytest.raises(ValidationError, match=message):
         expand(**draft)
+
+
+def test_the_manuals_scenarios_load():
+    manual = (Path(__file__).parents[2] / "docs" / "scenarios.md").read_text(encoding="utf-8")
+    blocks = re.findall(r"```yaml\n(.*?)```", manual, re.DOTALL)
+    assert blocks
+    for block in blocks:
+        assert load_scenario(block.encode(), "manual.yaml").scenario.vehicles

@@ -149,6 +149,11 @@ def test_vehicles_due_at_one_place_and_time_take_turns():
     assert entries(load(STRAIGHT, trip("a", "e", "e") + trip("b", "e", "e"))) == [0, 0.1]
 
 
+def test_a_type_from_another_file_is_taken_for_a_car_and_reported():
+    loaded = load(STRAIGHT, trip("t", "e", "e", more='type="van"'))
+    assert loaded.scenario.vehicles[0].length == 5 and noted(loaded, "vType van")
+
+
 def test_distributions_of_types_and_routes():
     routes = """
         <vTypeDistribution id="mix">
@@ -194,7 +199,6 @@ def test_a_vehicle_whose_edges_do_not_join_is_left_out_by_name():
     ("routes", "options", "message"),
     [
         (trip("t", "e", "nowhere"), {}, "vehicle t: edge nowhere is not in the network"),
-        (trip("t", "e", "e", more='type="van"'), {}, "trip t uses the vType van"),
         (trip("t", "e", "e", "noon"), {}, "trip t: depart is 'noon'"),
         ('<vehicle id="v" depart="0" route="q"/>', {}, "vehicle v uses the route q"),
         ('<flow id="f" from="e" to="e" period="0"/>', {}, "flow f: period must be above 0"),

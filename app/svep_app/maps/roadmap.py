@@ -9,6 +9,7 @@ import numpy as np
 
 from svep_app.maps import detours, lines
 from svep_app.maps.builtin import MapSpec
+from svep_app.maps.cropping import gates
 from svep_app.maps.errors import InputError, listed, require_extra
 from svep_app.maps.graph import TOWN_SPEED, LaneGraph, Strip
 from svep_app.maps.guide import STEP, Guide, UndrivableError, trace
@@ -45,8 +46,11 @@ class RoadMap:
         self.graph = spec if isinstance(spec, LaneGraph) else spec.graph()
         self.strips = {lane.id: Strip(lane) for lane in self.graph.lanes}
         followers = {name for lane in self.graph.lanes for name in lane.successors}
-        self.entries = self.graph.entries or {name: (name,) for name in self.strips if name not in followers}
-        self.exits = self.graph.exits or {lane.id: (lane.id,) for lane in self.graph.lanes if not lane.successors}
+        sources = [name for name in self.strips if name not in followers]
+        sinks = [lane.id for lane in self.graph.lanes if not lane.successors]
+        # A circuit has no loose ends, and can be joined and left anywhere.
+        self.entries = self.graph.entries or gates(sources or list(self.strips), str)
+        self.exits = self.graph.exits or gates(sinks or list(self.strips), str)
         self.course = lru_cache(_ROUTES_KEPT)(self._course)
 
     def as_json(self) -> dict[str, Any]:

@@ -30,7 +30,8 @@ _CLASSES = {
     "bus": (12.0, 2.5, 27.78, 1.2),
     "coach": (14.0, 2.6, 27.78, 2.0),
 }
-_BUILT_IN = {"DEFAULT_VEHTYPE": CAR_CLASS, "DEFAULT_BIKETYPE": "bicycle", "DEFAULT_TAXITYPE": "taxi"}
+_DEFAULT_TYPE = "DEFAULT_VEHTYPE"
+_BUILT_IN = {_DEFAULT_TYPE: CAR_CLASS, "DEFAULT_BIKETYPE": "bicycle", "DEFAULT_TAXITYPE": "taxi"}
 _BUILT_IN |= {"DEFAULT_PEDTYPE": "pedestrian", "DEFAULT_RAILTYPE": "rail"}
 _IGNORED = ("person", "personFlow", "container", "containerFlow", "stop", "include")
 
@@ -133,7 +134,11 @@ class Demand:
                 yield Departure(time, f"{name}.{index}", self._journey(source, rng))
 
     def _journey(self, source: Element, rng: random.Random) -> Journey:
-        kind = _draw(_known(self._types, source.get("type", "DEFAULT_VEHTYPE"), source, "vType"), source, rng)
+        if (name := source.get("type", _DEFAULT_TYPE)) not in self._types:
+            # Types are often kept in an additional file.
+            self._types[name] = self._types[_DEFAULT_TYPE]
+            self._notes.append(f"the route file does not define the vType {name}, so it is SUMO's default car")
+        kind = _draw(self._types[name], source, rng)
         if (group := source.find("routeDistribution")) is not None:
             routes = self._alternatives(group)
         elif (route := source.find("route")) is not None:
