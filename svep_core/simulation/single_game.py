@@ -110,7 +110,7 @@ def play(request: GameRequest, timer: Callable[[], float] = lambda: 0.0) -> Equi
     problems, laps = [], []
     for vehicle in request.vehicles:
         lap = timer()
-        problems.append(_problem_of(vehicle, settings))
+        problems.append(local_problem(vehicle, settings))
         laps.append(timer() - lap)
     in_parallel = sum(laps) - max(laps)
 
@@ -140,7 +140,7 @@ def play(request: GameRequest, timer: Callable[[], float] = lambda: 0.0) -> Equi
     )
 
 
-def _problem_of(vehicle: GameVehicle, settings: Settings) -> LocalProblem:
+def local_problem(vehicle: GameVehicle, settings: Settings) -> LocalProblem:
     car, state, road = Car.of(vehicle), vehicle.state.row(), None
     cost = papers_cost(np.array(vehicle.reference or np.zeros((settings.steps, 4))), vehicle.weights)
     guess = cost.controls

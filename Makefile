@@ -1,0 +1,47 @@
+PYTHON ?= python3
+VENV ?= .venv
+SHARED ?= ../shared
+BIN := $(VENV)/bin
+# Every version comes from the lock file.
+INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
+
+.PHONY: demo serve test lint accept experiments bench lock
+
+demo: $(VENV)/.installed  ## a real RSU and four vehicle processes cross a junction
+	$(BIN)/svep demo
+
+serve: $(VENV)/.installed  ## the service, with its page at http://127.0.0.1:8000
+	$(BIN)/svep serve
+
+test: $(VENV)/.developing
+	$(BIN)/python -c "from svep_app.fleet.kernels import prepare_kernels; prepare_kernels()"
+	$(BIN)/pytest -q --numprocesses auto --maxprocesses 4 --dist loadfile
+
+lint: $(VENV)/.developing
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy --strict
+	$(BIN)/lint-imports
+
+accept: $(VENV)/.developing  ## the outside referee and oracle; FLAGS=--sample for a little of each
+	$(BIN)/python -m benchmarks.accept $(SHARED) $(FLAGS)
+
+experiments: $(VENV)/.developing  ## the paper's Monte Carlo runs
+	$(BIN)/svep experiments $(FLAGS)
+
+bench: $(VENV)/.developing  ## every speed figure
+	$(BIN)/python -m benchmarks.speed $(SHARED)
+
+lock:  ## needs uv
+	uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 \
+		--no-header --no-annotate --quiet --output-file constraints.txt
+
+$(VENV)/.installed: pyproject.toml constraints.txt
+	@$(PYTHON) -c "import sys; sys.exit('svep needs Python 3.11 or later' if sys.version_info < (3, 11) else 0)"
+	$(PYTHON) -m venv $(VENV)
+	$(INSTALL) --editable .
+	touch $@
+
+$(VENV)/.developing: $(VENV)/.installed
+	$(INSTALL) --editable '.[dev]'
+	touch $@

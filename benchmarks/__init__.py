@@ -1,0 +1,1 @@
+"""Measurements and acceptance checks. They are not part of the installed package."""

@@ -1,0 +1,198 @@
+"""The acceptance checks: the real commands and routes, judged by the outside referee and oracle.
+
+    python -m benchmarks.accept SHARED                  all but `capacity`, in full
+    python -m benchmarks.accept SHARED paper hard       some of them
+    python -m benchmarks.accept SHARED --sample         a small sample of each
+
+SHARED holds `acceptance/` and `data/`. It exits with 1 if a check misses its target.
+"""
+
+import argparse
+import json
+import math
+import statistics
+import subprocess
+import sys
+import tempfile
+from collections.abc import Callable, Iterator
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import httpx
+import numpy as np
+
+from benchmarks.judges import acceptance
+from svep_app.service.launch import local_server
+
+Json = dict[str, Any]
+Finding = tuple[bool, str]
+
+_TRAFFIC_TARGETS = {1200: 2.0, 2400: 4.0, 3600: 8.0}  # mean delay in s, by vehicles an hour
+_JUNCTIONS = ("FRA_Anglet-1_1_T-1.xml", "ZAM_Tjunction-1_42_T-1.xml")
+_TRACES = ("urban", "arterial", "rural")
+
+
+@dataclass(frozen=True)
+class Outcome:
+    runs: int
+    faults: list[str]
+    faultless: int
+    delays: list[float]
+    clearance: float
+
+    @property
+    def delay(self) -> float:
+        return statistics.fmean(self.delays)
+
+    def finding(self, label: str, holds: bool = True) -> Finding:
+        figures = f"mean delay {self.delay:.2f} s, longest {max(self.delays):.1f} s, least gap {self.clearance:.2f} m"
+        text = f"{label}: {self.faultless}/{self.runs} faultless, {figures}"
+        return holds and self.faultless == self.runs, "\n  ".join([text, *self.faults[:10]])
+
+
+@dataclass(frozen=True)
+class Checks:
+    shared: Path
+    sample: bool
+    seed: int
+
+    def games(self) -> Iterator[Finding]:
+        oracle = acceptance(self.shared, "oracle")
+        with local_server("--log-level", "error") as server, httpx.Client(base_url=server.url, trust_env=False) as http:
+            for cars in (2, 3, 4):
+                requests = [oracle.game(seed, cars) for seed in self._seeds(100, 5)]
+                replies = [http.post("/v1/plans", json=request).raise_for_status().json() for request in requests]
+                verdicts = [
+                    oracle.Oracle(request).judge(reply) for request, reply in zip(requests, replies, strict=True)
+                ]
+                good = sum(
+                    verdict["ok"] and reply["converged"] for verdict, reply in zip(verdicts, replies, strict=True)
+                )
+                rounds, furthest = [reply["rounds"] for reply in replies], max(v["distance"] for v in verdicts)
+                middle = statistics.median(rounds)
+                figures = f"median {middle:g} rounds, at most {max(rounds)}, within {1e3 * furthest:.1f} mm"
+                holds = good == len(requests) and middle <= 4
+                yield holds, f"games of {cars}: {good}/{len(requests)} at the equilibrium, {figures}"
+
+    def paper(self) -> Iterator[Finding]:
+        made = self._scenarios
+        outcome = self._run([made.paper(name, seed) for name in made.SITUATIONS for seed in self._seeds(500, 5)])
+        yield outcome.finding("paper", outcome.delay <= 1.2)
+
+    def junction(self) -> Iterator[Finding]:
+        maps = [self.shared / "data" / "commonroad" / name for name in _JUNCTIONS]
+        scenarios = [self._scenarios.junction(path, seed) for path in maps for seed in self._seeds(20, 1)]
+        yield self._run(scenarios, "--transport", "websocket").finding("junction, over WebSockets")
+
+    def hard(self) -> Iterator[Finding]:
+        made, rng = self._scenarios, np.random.default_rng(self.seed)
+        yield self._run(made.hard()).finding("hard")
+        moves = [(rng.uniform(0, math.tau), rng.uniform(-5e6, 5e6, 2)) for _ in self._seeds(10, 1)]
+        yield self._run([made.moved(one, *move) for move in moves for one in made.hard()]).finding("hard, moved")
+
+    def traffic(self) -> Iterator[Finding]:
+        for per_hour, target in _TRAFFIC_TARGETS.items():
+            seconds = 20 if self.sample else 300
+            outcome = self._run([self._scenarios.traffic(per_hour, seconds, seed + 1) for seed in self._seeds(3, 1)])
+            yield outcome.finding(
+                f"traffic at {per_hour} an hour", outcome.delay <= target and max(outcome.delays) <= 40
+            )
+
+    def network(self) -> Iterator[Finding]:
+        """The same scenarios on each link: one in five is a hard one, one in twenty traffic, the rest the paper's."""
+        traces = {name: json.loads((self.shared / "data" / "latency" / f"{name}.json").read_text()) for name in _TRACES}
+        scenarios = {seed: self._mixed(seed) | {"duration": 200} for seed in self._seeds(200, 5)}
+        links: dict[str, Callable[[Json, int], Json]] = {
+            **{name: partial(_replaying, trace) for name, trace in traces.items()},
+            "30% loss": lambda _, seed: {"round_trip_ms": 16, "loss": 0.3, "seed": seed},
+            "outages": _outages,
+            "rural, loss and outages": lambda one, seed: (
+                _outages(one, seed) | {"round_trip_ms": traces["rural"], "loss": 0.3}
+            ),
+        }
+        perfect = self._run(list(scenarios.values()))
+        yield perfect.finding("perfect network")
+        for name, link in links.items():
+            outcome = self._run([one | {"network": link(one, seed)} for seed, one in scenarios.items()])
+            yield outcome.finding(name, name not in ("urban", "arterial") or outcome.delay <= 1.25 * perfect.delay)
+
+    def capacity(self) -> Iterator[Finding]:
+        """Beside SUMO's best control on the same arrivals. Queues grow where the second half waits much longer."""
+        made, signals = self._scenarios, acceptance(self.shared, "signals")
+        for per_hour in (1200, 2400, 3600, 4800, 5400, 6000, 6600, 7200):
+            outcome, rows = self._run([made.traffic(per_hour, 300, 1)]), made.arrivals(per_hour, 300, 1)
+            halves = [statistics.fmean(half) for half in np.array_split(outcome.delays, 2)]
+            delay, control = min((signals.mean_delay(control, rows), control) for control in signals.CONTROLS)
+            yield outcome.finding(
+                f"{per_hour} an hour (halves {halves[0]:.1f} and {halves[1]:.1f} s; {control} {delay:.1f} s)"
+            )
+
+    @property
+    def _scenarios(self) -> Any:
+        return acceptance(self.shared, "scenarios")
+
+    def _seeds(self, full: int, sample: int) -> range:
+        return range(self.seed, self.seed + (sample if self.sample else full))
+
+    def _mixed(self, seed: int) -> Json:
+        made = self._scenarios
+        if seed % 20 == 7:
+            return dict(made.traffic(2400, 20, seed))
+        return dict(made.hard()[seed // 5 % 13] if seed % 5 == 0 else made.paper(list(made.SITUATIONS)[seed % 4], seed))
+
+    def _run(self, scenarios: list[Json], *flags: str) -> Outcome:
+        with tempfile.TemporaryDirectory() as name:
+            named = [one | {"name": f"{one['name']}_{n}"} for n, one in enumerate(scenarios)]
+            paths = self._scenarios.write(named, Path(name))
+            command = [sys.executable, "-m", "svep_app", "run", *paths, "--out", name, *flags]
+            subprocess.run(command, stdout=subprocess.DEVNULL, check=False)
+            with ProcessPoolExecutor() as pool:
+                faults, delays, gaps = zip(*pool.map(partial(_judge, self.shared), paths), strict=True)
+        flat = [delay for each in delays for delay in each] or [math.nan]
+        return Outcome(len(paths), [f for each in faults for f in each], faults.count([]), flat, min(gaps))
+
+
+def _judge(shared: Path, path: Path) -> tuple[list[str], list[float], float]:
+    written = path.with_suffix(".result.json")
+    if not written.exists():
+        return [f"{path.stem}: no result"], [], math.inf
+    result = json.loads(written.read_text())
+    verdict = acceptance(shared, "referee").judge(json.loads(path.read_text()), result)
+    return [f"{path.stem}: {fault}" for fault in verdict.faults or result["reasons"]], verdict.delays, verdict.clearance
+
+
+def _replaying(trace: list[float], scenario: Json, seed: int) -> Json:
+    return {"round_trip_ms": trace, "seed": seed}
+
+
+def _outages(scenario: Json, seed: int) -> Json:
+    """Two vehicles in three lose their link for up to 10 s, at some moment on their way to the junction or in it."""
+    rng = np.random.default_rng(seed)
+    cut = [(v["id"], v.get("enter", 0) + rng.uniform(0, 8)) for v in scenario["vehicles"] if rng.random() < 2 / 3]
+    outages = [{"vehicle": name, "from": at, "to": at + rng.uniform(0, 10)} for name, at in cut]
+    return {"round_trip_ms": 16, "outages": outages, "seed": seed}
+
+
+def main() -> int:
+    usual = ["games", "paper", "junction", "hard", "traffic", "network"]
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("shared", type=Path, metavar="SHARED")
+    parser.add_argument("checks", nargs="*", metavar="CHECK", help=", ".join([*usual, "capacity"]))
+    parser.add_argument("--sample", action="store_true")
+    parser.add_argument("--seed", type=int, default=0, help="the first seed")
+    args = parser.parse_args()
+    if unknown := set(args.checks) - {*usual, "capacity"}:
+        parser.error(f"there is no check {min(unknown)!r}")
+    checks, missed = Checks(args.shared.resolve(), args.sample, args.seed), 0
+    for name in args.checks or usual:
+        for holds, text in getattr(checks, name)():
+            print("ok    " if holds else "MISSED", text, flush=True)
+            missed += not holds
+    return 1 if missed else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
