@@ -51,8 +51,10 @@ def test_every_example_is_accepted(playground):
 @api.parametrize()
 @settings(max_examples=8, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
 def test_generated_requests_get_documented_answers(playground, case):
-    server, _, known = playground
+    server, http, known = playground
     resource = case.operation.path.split("/")[2:3]
     if case.method != "DELETE" and "id" in case.path_parameters and resource[0] in known:
         case.path_parameters["id"] = known[resource[0]]
+    if "name" in case.path_parameters:
+        case.path_parameters["name"] = http.get("/v1/examples").json()[0]["name"]
     case.call_and_validate(base_url=server.url, checks=CHECKS, timeout=120, proxies={"http": ""})

@@ -19,7 +19,11 @@ _Runner = Callable[[Job, Pool], Awaitable[Report]]
 
 def in_memory(jobs: Sequence[Job], at_once: int, tell: Tell) -> None:
     if len(jobs) == 1:  # a worker would take longer to start than most runs take
-        tell(jobs[0], run_in_memory(jobs[0]))
+        try:
+            report = run_in_memory(jobs[0])
+        except Exception as error:
+            report = Report("failed", f"internal error: {error!r}")
+        tell(jobs[0], report)
     else:
         asyncio.run(_each(jobs, at_once, at_once, _in_worker, tell))
 

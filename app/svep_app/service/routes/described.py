@@ -18,7 +18,7 @@ _MEANINGS = {
     507: "The disk is full.",
 }
 
-TEXT = {"schema": {"type": "string"}}
+_TEXT = {"schema": {"type": "string"}}
 FILE = {"schema": {"type": "string", "format": "binary"}}
 
 
@@ -38,4 +38,4 @@ def takes(model: type[BaseModel], examples: dict[str, Any], also: dict[str, Any]
 
 
 def gives(*media_types: str) -> dict[int | str, dict[str, Any]]:
-    return {200: {"content": dict.fromkeys(media_types, TEXT)}}
+    return {200: {"content": dict.fromkeys(media_types, _TEXT)}}

@@ -9,7 +9,7 @@ from pydantic import BaseModel
 
 import svep_app
 from svep_app.service.errors import Refusal
-from svep_app.service.routes.described import TEXT, refusals
+from svep_app.service.routes.described import refusals
 
 router = APIRouter(prefix="/v1/examples", tags=["examples"])
 
@@ -32,7 +32,8 @@ async def list_examples() -> list[Example]:
 @router.get(
     "/{name}",
     response_class=Response,
-    responses={200: {"content": {"application/yaml": TEXT, "application/json": {"schema": {}}}}} | refusals(404),
+    responses={200: {"content": {kind: {"schema": {"type": "object"}} for kind in _MEDIA_TYPES.values()}}}
+    | refusals(404),
 )
 async def get_example(name: str) -> Response:
     """The file as it was written, which `POST /v1/runs` takes."""

@@ -9,7 +9,7 @@ from svep_app.maps import ExportFormat, ImportOptions, ScenarioDraft
 from svep_app.service import uploads
 from svep_app.service.errors import Refusal
 from svep_app.service.routes import samples
-from svep_app.service.routes.described import FILE, TEXT, gives, refusals, takes
+from svep_app.service.routes.described import FILE, gives, reference, refusals, takes
 from svep_app.service.routes.exchange import JSON, JSON_LINES, body_of, packed_response, service_of
 from svep_app.service.run import Run, RunInfo, RunStatus
 from svep_app.service.service import Service
@@ -37,7 +37,11 @@ class FileOptions(ImportOptions):
     openapi_extra=takes(
         ScenarioDraft,
         samples.SCENARIOS,
-        also={"application/yaml": TEXT, "application/octet-stream": FILE, "multipart/form-data": {"schema": _FORM}},
+        also={
+            "application/yaml": {"schema": reference(ScenarioDraft)},
+            "application/octet-stream": FILE,
+            "multipart/form-data": {"schema": _FORM},
+        },
     ),
 )
 async def create_run(request: Request, response: Response, options: Annotated[FileOptions, Query()]) -> RunInfo:

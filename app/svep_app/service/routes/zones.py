@@ -12,7 +12,7 @@ from svep_app.service.errors import refusing
 from svep_app.service.feed import Feed, FeedUpdate
 from svep_app.service.live_zone import ZoneInfo, zone_time
 from svep_app.service.routes import samples
-from svep_app.service.routes.described import FILE, TEXT, gives, refusals, takes
+from svep_app.service.routes.described import FILE, gives, reference, refusals, takes
 from svep_app.service.routes.exchange import JSON, JSON_LINES, body_of, service_of, small_document
 from svep_app.service.routes.runs import FileOptions
 from svep_app.service.zone_spec import ZoneId, ZoneSpec
@@ -43,7 +43,11 @@ class RouteQuery(BaseModel):
     "",
     status_code=201,
     responses=refusals(409, 413, 422, 429, 507),
-    openapi_extra=takes(ZoneSpec, samples.ZONES, also={"application/yaml": TEXT, "application/octet-stream": FILE}),
+    openapi_extra=takes(
+        ZoneSpec,
+        samples.ZONES,
+        also={"application/yaml": {"schema": reference(ZoneSpec)}, "application/octet-stream": FILE},
+    ),
 )
 async def create_zone(request: Request, options: Annotated[ZoneOptions, Query()]) -> ZoneInfo:
     """Start a zone, from JSON or YAML; or with `id` in the query, on the roads of a CommonRoad or SUMO file."""
