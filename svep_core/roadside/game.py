@@ -17,7 +17,7 @@ from svep_core.roadside.players import Player, Rules, copy_poses, line_up
 
 Prices = dict[tuple[str, str], Floats]
 
-_LEAST_DAMPING = 0.01
+_LEAST_DAMPING, _MOST_DAMPING = 0.01, 0.5
 _PROBED_WITHIN = NEAR + 0.2  # m
 
 
@@ -50,6 +50,7 @@ class Game:
         self._contacts = Contacts(np.full(self._multipliers.shape, -np.inf), np.zeros((*self._multipliers.shape, 2, 3)))
         self._asked: dict[int, tuple[Ints, Floats]] = {}
         self._penalties, self._damping, self._residuals = np.ones(count), [_LEAST_DAMPING] * count, [math.inf] * count
+        self._last_moves = np.zeros((count, steps, 3))
         self._failed: set[int] = set()
         self._is_blind = prices is None
         self._is_stuck = False
@@ -145,11 +146,14 @@ class Game:
             self._multipliers[chosen] = before  # these are the prices that the trajectories answer
             self._is_stuck |= is_stuck
             return True
-        for player in players:
-            improved = max(violation, distance) < 0.7 * self._residuals[player]
-            damping = self._damping[player] / 3 if improved else 5 * self._damping[player]
-            self._damping[player] = min(max(damping, _LEAST_DAMPING), 1.0)
-            self._residuals[player] = max(violation, distance)
+        # More damping is for a vehicle that is sent back the way it came, with nothing gained.
+        moves = self._field.poses[players] - self._responses.poses[players]
+        turned_back = np.einsum("pki,pki->p", moves, self._last_moves[players]) < 0
+        self._last_moves[players], residual = moves, max(violation, distance)
+        for player, has_turned in zip(players, turned_back.tolist(), strict=True):
+            factor = 5 if has_turned and residual > 0.7 * self._residuals[player] else 1 / 3
+            self._damping[player] = min(max(factor * self._damping[player], _LEAST_DAMPING), _MOST_DAMPING)
+            self._residuals[player] = residual
         return False
 
     def _own_views(self) -> Floats:

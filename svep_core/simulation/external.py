@@ -13,7 +13,7 @@ from svep_core.protocol.messages import Commit, Join, Leave, Proposal, Report, T
 from svep_core.simulation.hosted import first_step
 
 _KEPT_COMMITS = 200
-_LAG = 3  # steps for which a word of which plan it holds may be under way
+_LAG = 5  # steps for which a word from the client may be under way
 
 
 class ExternalVehicle:
@@ -22,7 +22,7 @@ class ExternalVehicle:
         self.entered: int | None = None
         self.states: list[Floats] = [vehicle.state.row()]
         self.controls: list[Floats] = []
-        self.has_arrived = False
+        self.has_arrived = self._has_left = False
         self._lane = lane_of(vehicle.route, Car.in_zone(vehicle))
         self._commits: dict[int, Commit] = {}
         stand_in = Driver(vehicle)
@@ -32,6 +32,13 @@ class ExternalVehicle:
         self._plan = stand_in.plan if vehicle.enter == 0 else None
         self._join = (stand_in if vehicle.enter == 0 else Driver(vehicle)).join(first_step(vehicle))
         self._step = 0
+
+    @property
+    def is_gone(self) -> bool:
+        """The record may run ahead of the clock, and the client is given time to say that it has left."""
+        if not self.has_arrived or self.entered is None:
+            return False
+        return self._has_left or self._step >= self.entered + len(self.controls) + _LAG
 
     def introduction(self) -> Join:
         """The scenario, and not the client, says what the vehicle is and where it starts."""
@@ -47,13 +54,13 @@ class ExternalVehicle:
         if isinstance(message, Join | Report | Proposal) and message.holding in self._commits:
             self._hold(self._commits.pop(message.holding))
         if isinstance(message, Leave):
+            self._has_left = True
             self.record_until(self._step + _LAG)
         return replace(self._join, holding=message.holding) if isinstance(message, Join) else message
 
     def tick(self, step: int) -> None:
         self._step = step
-        if self._plan and self._plan.exits and step >= self._plan.end + _LAG:
-            self.record_until(step)
+        self.record_until(step - _LAG)
 
     def record_until(self, end: int) -> None:
         """Follow the plan held as far as step `end`, or to the arrival."""
@@ -68,9 +75,11 @@ class ExternalVehicle:
             self.has_arrived = has_arrived(self._lane, self.states[-1], plan.station_at(step + 1), ARRIVAL_RADIUS)
 
     def _hold(self, commit: Commit) -> None:
-        if self._plan and commit.start < self._plan.start:
-            return
         self.record_until(commit.start)
+        # When a link speeds up, a later commit can begin before the one that it replaces.
+        if self.entered is not None and (kept := max(commit.start - self.entered, 0)) < len(self.controls):
+            del self.states[kept + 1 :], self.controls[kept:]
+            self.entered, self.has_arrived = self.entered if kept else None, False
         states = rollout(commit.state, commit.controls, self.vehicle.wheelbase)
         stations = stations_of(
             self._lane.line, states, self._plan.station_at(commit.start) if self._plan else self._entry

@@ -56,7 +56,7 @@ class Simulation:
         if self._step >= self._last_step:
             return True
         hosted, external = self._active.values(), self._external.values()
-        return not self._due and all(v.has_arrived for v in hosted) and all(v.has_arrived for v in external)
+        return not self._due and all(v.has_arrived for v in hosted) and all(v.is_gone for v in external)
 
     @property
     def wake_at(self) -> float:
@@ -108,7 +108,7 @@ class Simulation:
             )
             trips.append(trip)
             reasons += drive.faults()
-            if body.has_arrived and drive.has_arrived:
+            if drive.has_arrived and body.has_arrived:
                 trip.arrived, trip.delay = round((drive.entered + len(drive.controls)) * DT, 1), drive.delay()
             else:
                 reasons.append(
