@@ -12,7 +12,7 @@ from svep_core.simulation.scenario import require_distinct
 MAX_BYTES = 256 * 2**10
 MAX_OBSTACLES = 256
 
-_PREDICTION = 60.0  # s for which a velocity is taken to last
+_PREDICTION = 20.0  # s for which a velocity is taken to last; the planner looks 15 s ahead
 _UNIX_FROM = 1e6  # s; a smaller time cannot be Unix time
 _GREATEST_SKEW = 60.0  # s
 
@@ -21,7 +21,7 @@ Size = Annotated[Number, Field(gt=0, le=500)]
 
 
 class Sighting(Spec):
-    """A road user with no predicted path. It is taken to keep its velocity for a minute, or with none to stand."""
+    """A road user with no predicted path. It is taken to keep its velocity for 20 s, or with none to stand."""
 
     id: Name
     length: Size
