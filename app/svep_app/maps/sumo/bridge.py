@@ -113,9 +113,7 @@ class Bridge:
                 if visitor.speed_mode is None:
                     visitor.speed_mode = ask.getSpeedMode(name)
                     ask.setSpeedMode(name, _NO_RULES)
-                ask.moveToXY(
-                    name, "", -1, *to_sumo(visitor.rider.motion.at(tick), visitor.kind.length), _EXACT_ON_ROUTE
-                )
+                ask.moveToXY(name, "", -1, *to_sumo(visitor.rider.at(tick), visitor.kind.length), _EXACT_ON_ROUTE)
             elif visitor.speed_mode is not None:
                 ask.setSpeedMode(name, visitor.speed_mode)
                 visitor.speed_mode = None
@@ -131,7 +129,7 @@ class Bridge:
             if visitor.rider.is_driving:
                 continue
             state = from_sumo(bumper, angle, speed, visitor.kind.length)
-            visitor.rider.motion = Motion(tick, state)
+            visitor.rider.motions.append(Motion(tick, state))
             if visitor.approach and self._is_due(name, visitor.approach, lane):
                 visitor.approach = None
                 visitor.task = asyncio.create_task(self._ride(name, visitor, lane, position))
@@ -204,7 +202,7 @@ class Bridge:
         way, _ = cropped
         past = list(itertools.takewhile(lambda leg: leg[0] not in self._inner, reversed(way.legs)))
         after = way.end + sum(road.strips[leg[-1]].length for leg in past[1:])
-        x, y, speed, yaw = visitor.rider.motion.state.tolist()
+        x, y, speed, yaw = visitor.rider.motions[-1].state.tolist()
         target = min(speed_limit(road, way) * speed_factor, kind.top_speed, MAX_SPEED)
         chassis = chassis_of(kind)
         vehicle = Vehicle(

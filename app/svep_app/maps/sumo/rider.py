@@ -3,6 +3,7 @@
 import cmath
 import math
 import time
+from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,7 @@ from svep_core.compiled import Floats
 from svep_core.model.bicycle import DT, SPEED, YAW, X, Y, advance
 
 _PATIENCE = 5.0  # s with no connection
+_MOTIONS_KEPT = 100
 _WHEELBASE = 1.0  # m; any will do where nothing steers
 
 
@@ -45,11 +47,15 @@ def to_sumo(state: Floats, length: float) -> tuple[float, float, float]:
 
 
 class Rider:
-    """SUMO drives, and keeps `motion` up to date, until the zone's time is known. Then this does."""
+    """SUMO drives, and adds to `motions`, until the zone's time is known. Then this does."""
 
     def __init__(self, motion: Motion) -> None:
-        self.motion = motion
+        self.motions = deque([motion], maxlen=_MOTIONS_KEPT)
         self.is_driving = self.has_driven = False
+
+    def at(self, moment: float) -> Floats:
+        """On a busy machine SUMO falls behind the zone, and asks about the past."""
+        return next((m for m in reversed(self.motions) if m.time <= moment), self.motions[0]).at(moment)
 
     async def ride(self, zone: Endpoint, vehicle: Vehicle, hand_back: float) -> None:
         """Drive until `hand_back` metres before the route's end. Raises `ZoneError`."""
@@ -63,11 +69,12 @@ class Rider:
                         continue
                     began = time.monotonic() - (client.time - step * DT)
                     if not self.is_driving:
-                        state = self.motion.at(began)
+                        state = self.at(began)
                     if control := client.control(state, step):
                         self.is_driving = self.has_driven = True
-                        self.motion = Motion(began, state, control.acceleration, control.steering, vehicle.wheelbase)
-                        state, covered = self.motion.at(began + DT), covered + state[SPEED] * DT
+                        motion = Motion(began, state, control.acceleration, control.steering, vehicle.wheelbase)
+                        self.motions.append(motion)
+                        state, covered = motion.at(began + DT), covered + state[SPEED] * DT
                     # After a U-turn the end lies beside the start.
                     if abs(complex(state[X], state[Y]) - end) < hand_back and covered > length / 3:
                         break
