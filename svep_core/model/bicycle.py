@@ -40,8 +40,8 @@ class Car(NamedTuple):
 
     @classmethod
     def in_zone(cls, chassis: Chassis) -> Self:
-        """In a zone no vehicle reverses, and any may have to stop."""
-        return cls.of(chassis)._replace(min_speed=0.0)
+        """In a zone no vehicle reverses."""
+        return cls.of(chassis)._replace(min_speed=max(float(chassis.limits.speed[0]), 0.0))
 
 
 @kernel

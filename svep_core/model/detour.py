@@ -1,7 +1,9 @@
 """Bends a line round standing obstacles, where the lane is wide enough to pass them."""
 
+import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,33 +17,57 @@ _EDGE_GAP = 0.15  # m from the edge of the lane
 _RAMP = 12.0  # m in which to move one metre sideways; more takes the square root as long
 
 
-def sidestep(line: Floats, half_widths: Floats, car: Car, box: Box) -> Floats | None:
-    """How far to the left of each sample to drive to pass a box. None if it is not in the way, or there is no way."""
+class Shadow(NamedTuple):
+    """Between these stations and these distances to the left of the line, the car's centre would touch a box."""
+
+    first: float
+    last: float
+    right: float
+    left: float
+
+
+def shadow_of(line: Floats, half_widths: Floats, car: Car, box: Box) -> Shadow | None:
+    """None if the box is well outside the lane."""
     centre, facing = complex(*box[:2]), np.exp(1j * box[2])
-    outline = centre + facing * (box[3] * np.linspace(-1, 1, 9)[:, None] + [1j * box[4], -1j * box[4]]).ravel()
     points = line[:, LINE_X] + 1j * line[:, LINE_Y]
-    if np.abs(points - centre).min() > abs(complex(*box[3:])) + car.half_width + _WANTED_GAP:
+    if (np.abs(points - centre) - half_widths).min() > abs(complex(*box[3:])) + _WANTED_GAP:
         return None
+    outline = centre + facing * (box[3] * np.linspace(-1, 1, 9)[:, None] + [1j * box[4], -1j * box[4]]).ravel()
     beside = np.abs(outline[:, None] - points).argmin(axis=1)
     left = ((outline - points[beside]) * np.exp(-1j * line[beside, HEADING])).imag
-    # Passing on the left takes at least the first offset, and on the right at least the second, mirrored.
-    offsets = left.max() + car.half_width, car.half_width - left.min()
-    side, touching = (1, offsets[0]) if offsets[0] <= offsets[1] else (-1, offsets[1])
-    first, last = SPACING * beside.min() - car.half_length - 1, SPACING * beside.max() + car.half_length + 1
-    stations = SPACING * np.arange(len(line))
-    room = half_widths[(stations >= first) & (stations <= last)].min() - car.half_width - _EDGE_GAP
-    offset = min(touching + _WANTED_GAP, room)
-    if offset <= 0 or offset < touching + _LEAST_GAP:
-        return None
-    away = np.maximum(np.maximum(first - stations, stations - last), 0) / (_RAMP * math.sqrt(offset))
-    shift: Floats = side * offset * (1 + np.cos(np.pi * np.minimum(away, 1))) / 2
-    return shift
+    along = car.half_length + 1
+    first, last = SPACING * beside.min() - along, SPACING * beside.max() + along
+    return Shadow(first, last, left.min() - car.half_width, left.max() + car.half_width)
 
 
-def bent(line: Floats, shifts: Sequence[Floats]) -> Floats:
+def detour(line: Floats, half_widths: Floats, car: Car, boxes: Iterable[Box]) -> Floats:
     """The line moved sideways. Its samples keep their stations, which a gentle bend hardly changes."""
-    shift = np.maximum(np.max(shifts, axis=0), 0) + np.minimum(np.min(shifts, axis=0), 0)
-    across = 1j * np.exp(1j * line[:, HEADING])
-    points = line[:, LINE_X] + 1j * line[:, LINE_Y] + shift * across
+    groups: list[list[Shadow]] = []  # of boxes that are abreast, and so have to be passed in one move
+    for shadow in sorted(filter(None, (shadow_of(line, half_widths, car, box) for box in boxes))):
+        if not groups or shadow.first > max(other.last for other in groups[-1]):
+            groups.append([])
+        groups[-1].append(shadow)
+    stations = SPACING * np.arange(len(line))
+    to_left, to_right = np.zeros(len(line)), np.zeros(len(line))
+    for group in groups:
+        away = np.maximum(np.maximum(group[0].first - stations, stations - max(shadow.last for shadow in group)), 0)
+        if offset := _way_past(group, half_widths[away == 0].min() - car.half_width - _EDGE_GAP):
+            shift = offset * (1 + np.cos(np.pi * np.minimum(away / (_RAMP * math.sqrt(abs(offset))), 1))) / 2
+            to_left, to_right = np.maximum(to_left, shift), np.minimum(to_right, shift)
+    shift = to_left + to_right
+    points = line[:, LINE_X] + 1j * line[:, LINE_Y] + shift * 1j * np.exp(1j * line[:, HEADING])
     heading = line[:, HEADING] + np.arctan(np.gradient(shift, SPACING))
     return np.column_stack([points.real, points.imag, heading, np.gradient(heading, SPACING)])
+
+
+def _way_past(group: list[Shadow], room: float) -> float:
+    """The smallest offset with the gap that is wanted, or else the one with the most; zero if none will do."""
+
+    def gap(offset: float) -> float:
+        return min(_WANTED_GAP, *(max(shadow.right - offset, offset - shadow.left) for shadow in group))
+
+    beside = [offset for shadow in group for offset in (shadow.left + _WANTED_GAP, shadow.right - _WANTED_GAP)]
+    between = [(a.left + b.right) / 2 for a, b in itertools.pairwise(sorted(group, key=lambda shadow: shadow.right))]
+    offsets = np.clip([0.0, *beside, *between], -max(room, 0), max(room, 0)).tolist()
+    best: float = max(offsets, key=lambda offset: (round(gap(offset), 3), -abs(offset)))
+    return best if gap(best) >= _LEAST_GAP else 0.0

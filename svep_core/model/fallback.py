@@ -8,6 +8,7 @@ from svep_core.compiled import Floats, kernel
 from svep_core.model.bicycle import ACCELERATION, DT, SPEED, STEERING, YAW, Car, X, Y, advance, within_limits, wrapped
 from svep_core.model.lane import EXIT_RADIUS, Lane, has_arrived
 from svep_core.model.line import point_at, project
+from svep_core.model.pace import ceiling_at
 from svep_core.model.plan import Plan
 
 STOP_BRAKING = 0.9  # of the limit; the rest is for tracking
@@ -56,11 +57,14 @@ def _follow_then_stop(
         exits = k > 0 and has_arrived(lane, now, station, EXIT_RADIUS)
         if exits or k == most or (k >= agreed and now[SPEED] < STANDSTILL):
             return states[: k + 1], controls[:k], stations[: k + 1], exits
-        acceleration = max(proposed[k, ACCELERATION] if k < agreed else -braking, -now[SPEED] / DT)
+        wanted, steering = (proposed[k, ACCELERATION], proposed[k, STEERING]) if k < agreed else (-braking, math.nan)
+        if math.isnan(steering):
+            wanted = min(wanted, (ceiling_at(lane.ceiling, station + now[SPEED] * DT) - now[SPEED]) / DT)
+            wanted = max(wanted, -braking)
+        acceleration = within_limits(car, now[SPEED], wanted, 0.0)[0]
         arc = now[SPEED] * DT + acceleration * DT * DT / 2
-        steering = (
-            proposed[k, STEERING] if k < agreed else _steer_as_proposed(car, proposed, state[SPEED], travelled, arc)
-        )
+        if k >= agreed:
+            steering = _steer_as_proposed(car, proposed, state[SPEED], travelled, arc)
         if math.isnan(steering):
             steering = steer_along(lane, car, now, station, left)
         controls[k, ACCELERATION], controls[k, STEERING] = within_limits(car, now[SPEED], acceleration, steering)
@@ -78,7 +82,10 @@ def stopping_plan(
     agreed: int = 0,
     braking: float = STOP_BRAKING,
 ) -> Plan:
-    """The first `agreed` of the proposed controls, and then a stop; cut short where it arrives."""
+    """The first `agreed` of the proposed controls, and then a stop; cut short where it arrives.
+
+    Where the proposed steering is NaN, it follows the line and slows for its curves.
+    """
     proposed = np.empty((0, 2)) if proposed is None else proposed
     states, controls, stations, exits = _follow_then_stop(
         lane, car, state, station, proposed, agreed, braking * car.braking

@@ -9,7 +9,7 @@ import numpy as np
 from svep_core.compiled import Floats, Ints, kernel
 from svep_core.model.bicycle import YAW, Car, X, Y
 from svep_core.model.collision import Box
-from svep_core.model.detour import bent, sidestep
+from svep_core.model.detour import detour
 from svep_core.model.line import CURVATURE, SPACING, locate, point_at, sample_before, smooth
 from svep_core.model.pace import curve_speeds
 from svep_core.model.specs import SAME_POINT, Route
@@ -41,8 +41,7 @@ def lane_of(route: Route, car: Car, standing: tuple[Box, ...] = ()) -> Lane:
     """With a line that passes the `standing` obstacles where it can."""
     if standing:
         lane = lane_of(route, car)
-        shifts = [shift for box in standing if (shift := sidestep(lane.line, half_widths(lane), car, box)) is not None]
-        line = bent(lane.line, shifts) if shifts else lane.line
+        line = detour(lane.line, half_widths(lane), car, standing)
         return lane._replace(line=line, ceiling=curve_speeds(line[:, CURVATURE].copy(), car))
     points = np.column_stack([route.centerline, np.broadcast_to(route.width, len(route.centerline)) / 2])
     points = points[np.r_[True, np.hypot(*np.diff(points[:, :2], axis=0).T) > SAME_POINT]]
@@ -122,7 +121,7 @@ def excursions(lane: Lane, car: Car, state: Floats, station: float, out: Floats)
             if row < 4 or outside > out[row, 0]:
                 out[row, 0], out[row, 1], out[row, 2], out[row, 3] = outside, out_x, out_y, dx * out_y - dy * out_x
             worst = max(worst, outside)
-            if ahead == -car.half_length:
+            if not ahead > -car.half_length:
                 break
             # Nothing nearer than this can be outside.
             ahead = max(ahead - abs(outside) - 2 * SAMPLING_ERROR, -car.half_length)

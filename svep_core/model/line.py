@@ -53,7 +53,7 @@ def _blurred(values: NDArray[Any], sigma: float) -> NDArray[Any]:
 @kernel
 def sample_before(count: int, station: float) -> int:
     """The index of the last of `count` samples that is not after `station`, or the nearest that exists."""
-    return int(min(max(station / SPACING, 0.0), count - 1.0))
+    return int(min(station / SPACING, count - 1.0)) if station > 0 else 0
 
 
 @kernel

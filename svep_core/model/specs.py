@@ -14,7 +14,7 @@ MAX_SPEED = 70.0  # m/s
 MAX_ROUTE_POINTS = 20_000
 MAX_ROUTE_LENGTH = 10_000.0  # m
 MAX_OBSTACLE_ROWS = 20_000
-MAX_DISTANCE_FROM_ROUTE = 10.0  # m
+MAX_DISTANCE_FROM_ROUTE, MAX_DISTANCE_BEFORE_ROUTE = 10.0, 15.0  # m
 SAME_POINT = 1e-6  # m
 
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
@@ -87,6 +87,8 @@ class Route(Spec):
     def require_near(self, x: float, y: float) -> None:
         """Refuse a starting point that has nothing to do with this route."""
         points = np.array(self.centerline) @ [1, 1j] - complex(x, y)
+        behind = points[0] - points[np.argmax(np.abs(points - points[0]) > SAME_POINT / 2)]
+        points = np.r_[points[0] + behind / abs(behind) * MAX_DISTANCE_BEFORE_ROUTE, points]
         pieces = np.diff(points)
         share = np.clip(-(points[:-1] * pieces.conj()).real / (np.abs(pieces) ** 2 + SAME_POINT**2), 0, 1)
         distance = np.abs(points[:-1] + share * pieces).min()

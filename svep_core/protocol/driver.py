@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from svep_core.compiled import Floats
-from svep_core.model.bicycle import ACCELERATION, DT, Car, rollout, step_at
+from svep_core.model.bicycle import ACCELERATION, DT, SPEED, Car, rollout, step_at
 from svep_core.model.collision import Box
 from svep_core.model.fallback import stopping_plan
 from svep_core.model.lane import lane_of, station_on
@@ -159,9 +159,9 @@ class Driver:
         surge = departure[:, ACCELERATION].copy()
         cost = follow_lane(self._lane, self._car, state, station, self.vehicle.target_speed, pace, surge, base)
         road = Road(self._lane, station, settings.tracking_error + _LANE_MARGIN, settings.collision == "superellipse")
-        return LocalProblem(
-            self.vehicle.id, self._car, state, cost, road, cost.controls + departure, settings, _TOLERANCE
-        )
+        # A least speed gives way to a pace or a curve that is clearly below it.
+        car = self._car if cost.states[:, SPEED].min() > self._car.min_speed - 1 else self._car._replace(min_speed=0.0)
+        return LocalProblem(self.vehicle.id, car, state, cost, road, cost.controls + departure, settings, _TOLERANCE)
 
 
 def _fits(request: Round, steps: int) -> bool:

@@ -127,7 +127,8 @@ class Zone:
             return Error(code="refused", detail=cause)
         if known:
             self._forget(known)
-        member = self._members[sender] = Member(sender, join, heard=self._now)
+        member = Member(sender, join, heard=self._now)
+        self._coordinator.add(member)
         self._tell(member, "joined", "on the road" if join.on_road else "waiting to enter")
         return Welcome(planner=self.settings)
 

@@ -8,6 +8,7 @@ from svep_core.roadside.order import PassingOrder
 from svep_core.roadside.picture import Picture
 
 _SAME_ENTRY = 2.0  # m
+_PATIENCE = 20  # cycles
 
 
 def admit(outside: Iterable[Member], order: PassingOrder, picture: Picture, cycle: int, now: float) -> None:
@@ -23,10 +24,16 @@ def admit(outside: Iterable[Member], order: PassingOrder, picture: Picture, cycl
             continue
         step = cycle + member.lead(now)
         is_queueing = any(math.dist(member.join.state[:2], first.join.state[:2]) < _SAME_ENTRY for first in refused)
-        if step < member.join.step or is_queueing or member.is_silent(now):
+        if step < member.join.step or cycle < member.retry_at or is_queueing or member.is_silent(now):
             continue
         member.reserve_entry(step)
-        if not picture.conflicts(member, member.expected) and order.add(member, only_if_easy=True):
+        in_the_way = [claim.member for claim in picture.conflicts(member, member.expected)]
+        # Vehicles that could follow it in comfort may have been promised its place. If it has waited long enough
+        # it takes its turn in the order all the same, and they draw back until its plan can be committed.
+        may_ask_for_room = cycle > member.since + _PATIENCE and all(
+            other and not other.is_silent(now) for other in in_the_way
+        )
+        if (not in_the_way or may_ask_for_room) and order.add(member, only_if_easy=True):
             picture.add(member, member.expected)
         else:
             member.offered = None

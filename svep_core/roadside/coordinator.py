@@ -1,12 +1,15 @@
 """What the RSU decides at the two ends of a cycle: who is on the road and at what pace, and who gets which plan."""
 
+import math
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
+from svep_core.model.bicycle import DT, SPEED
 from svep_core.model.collision import Box
+from svep_core.model.fallback import STOP_BRAKING
 from svep_core.model.plan import Plan
 from svep_core.model.specs import Settings
 from svep_core.protocol.messages import Commit, Round
@@ -20,18 +23,25 @@ from svep_core.roadside.order import PassingOrder
 from svep_core.roadside.picture import Picture, Squeezes
 from svep_core.roadside.rounds import Rounds
 
+_BACK_OFF = 10  # cycles for which a vehicle that could not enter within its lane lets others go first
+
 
 class Coordinator:
     """`tell` is called with what happens to a vehicle."""
 
     def __init__(self, settings: Settings, tell: Callable[[Member, EventKind, str], None]) -> None:
         self.members: dict[str, Member] = {}
-        self.hazards = Hazards()
+        self.hazards = Hazards(settings.tracking_error)
         self.order = PassingOrder(settings)
         self._settings, self._tell = settings, tell
         self._squeezes: Squeezes = {}
         self._steered_round: dict[Member, tuple[Box, ...]] = {}
         self._prices: Prices = {}
+
+    def add(self, member: Member) -> None:
+        self.members[member.id] = member
+        fastest = max(member.car.max_speed, member.join.state[SPEED])
+        self.hazards.foresee(self._settings.steps + math.ceil(fastest / (STOP_BRAKING * member.car.braking * DT)))
 
     def remove(self, member: Member) -> None:
         del self.members[member.id]
@@ -75,7 +85,8 @@ class Coordinator:
                 continue
             undecided.remove(member)
             verdict = check(member, wish, picture, self.order.furthest_stop(member, reaches.__getitem__), undecided)
-            reaches[member] = min(reaches[member], verdict.reach) if member.acknowledged else verdict.reach
+            enters = member.acknowledged is None and verdict.plan is not None
+            reaches[member] = verdict.reach if enters else min(reaches[member], verdict.reach)
             if member.id not in priced:
                 self.order.travellers[member].learn_cruise(wish)
             if plan := self._apply(member, wish, verdict, cycle):
@@ -93,7 +104,7 @@ class Coordinator:
         for member in self.order.members:
             if member.wish and member.wish.request.start <= cycle:
                 member.wish = None  # it came after the last cycle had closed, and its time has passed
-            if member.acknowledged is None and member.expected.cycle is None and not member.is_answering(now):
+            if member.is_only_reserved and not member.is_answering(now):
                 self.turn_back(member)
         self.order.observe(cycle + 1, now, self.hazards.at(cycle))
         for member in self.members.values():
@@ -132,10 +143,10 @@ class Coordinator:
             self._tell(member, "danger", f"its plan is not clear of {', '.join(sorted(verdict.threats))}")
         member.wish, member.last_wish, member.threats = None, wish, verdict.threats
         plan, held = verdict.plan, (wish.request.restart and member.drift) or member.acknowledged
-        member.on_fallback = plan is None or plan.agreed < min(SHORTEST_USEFUL, len(plan.controls))
+        member.on_fallback = bool(held) if plan is None else plan.agreed < min(SHORTEST_USEFUL, len(plan.controls))
         if plan is None:
-            if held is None:
-                self.turn_back(member)
+            if held is None and not verdict.has_way_in_lane:
+                member.retry_at = cycle + _BACK_OFF
             return None
         plan = replace(plan, cycle=wish.request.cycle)
         member.offered = plan.after(held, cycle + 1) if held else plan

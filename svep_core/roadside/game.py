@@ -12,7 +12,7 @@ from svep_core.model.specs import Settings
 from svep_core.protocol.messages import Neighbour, Proposal, Round, Rows
 from svep_core.roadside.consensus import agree_on_multiplier, constraint_violation, update_multiplier
 from svep_core.roadside.graph import Contacts, components, linearise_contacts
-from svep_core.roadside.newton import NEAR, Responses, newton_step, unpack_sensitivity
+from svep_core.roadside.newton import NEAR, Responses, is_possible, newton_step, unpack_sensitivity
 from svep_core.roadside.players import Player, Rules, copy_poses, line_up
 
 Prices = dict[tuple[str, str], Floats]
@@ -105,7 +105,8 @@ class Game:
             expected = 3 * len(probes) * (3 * len(probes) + 1) // 2
             if len(proposal.sensitivity) != expected:
                 raise Impossible(f"sensitivity: {len(probes)} probes need {expected} numbers")
-            if not unpack_sensitivity(proposal.sensitivity, probes, responses.sensitivities[player]):
+            unpack_sensitivity(proposal.sensitivity, probes, responses.sensitivities[player])
+            if not (self._rules.trusted or is_possible(proposal.sensitivity, len(probes))):
                 raise Impossible("sensitivity: the matrix must be positive semidefinite, with a diagonal below 1e6")
         assert entrant.trajectory is not None
         wheelbase = entrant.trajectory.wheelbase

@@ -26,14 +26,14 @@ class Field(NamedTuple):
     """Every player's box at every step, indexed [player, step - 1], and what a pair must keep clear of.
 
     `sizes` has half lengths and half widths, and `stretch` makes a body longer at both ends. If `forgiving`, a
-    pair that starts too close need only come no closer.
+    pair that starts too close need only come no closer. Two `elliptic` players use the superellipse, with no margin.
     """
 
     poses: Floats
     sizes: Floats
     stretch: Floats
     present: Flags
-    superellipse: bool
+    elliptic: Flags
     margin: float
     forgiving: bool
 
@@ -48,7 +48,7 @@ class Contacts(NamedTuple):
 @kernel
 def _boxes(field: Field, i: int, j: int, k: int) -> tuple[Box, Box]:
     poses, sizes, first, second = field.poses, field.sizes, field.stretch[i, k], field.stretch[j, k]
-    if field.superellipse:  # a longer second body would make it wider too
+    if field.elliptic[i] and field.elliptic[j]:  # a longer second body would make it wider too
         first, second = 2 * first, 0.0
     return (
         (poses[i, k, 0], poses[i, k, 1], poses[i, k, 2], sizes[i, 0] + first, sizes[i, 1]),
@@ -61,15 +61,15 @@ def linearise_contacts(field: Field, pairs: Ints, chosen: Ints, contacts: Contac
     """Determine_Interaction_Relationship and the linearised h_ij, for the `chosen` pairs. One h serves both sides."""
     for pair in chosen:
         i, j = pairs[pair, 0], pairs[pair, 1]
-        deepest = 0
+        deepest, is_elliptic = 0, field.elliptic[i] and field.elliptic[j]
         for k in range(field.poses.shape[1]):
             a, b = _boxes(field, i, j, k)
             contacts.values[pair, k] = -math.inf
             reach = a[3] + a[4] + b[3] + b[4] + NEIGHBOURHOOD
             if not (field.present[i, k] and field.present[j, k]) or (a[0] - b[0]) ** 2 + (a[1] - b[1]) ** 2 > reach**2:
                 continue
-            if field.superellipse:
-                _store(contacts, pair, k, superellipse_contact(a, b), field.margin)
+            if is_elliptic:
+                _store(contacts, pair, k, superellipse_contact(a, b), 0.0)
             elif separation(a, b)[0] < NEIGHBOURHOOD:
                 _store(contacts, pair, k, body_contact(a, b), field.margin)
             if contacts.values[pair, k] > contacts.values[pair, deepest]:
@@ -109,12 +109,10 @@ def _pass_on_one_side(field: Field, i: int, j: int, pair: int, deepest: int, con
     for k in range(first, field.poses.shape[1]):
         if contacts.values[pair, k] > 0:
             a, b = _boxes(field, i, j, k)
-            along = (
-                superellipse_contact_along(a, b, direction)
-                if field.superellipse
-                else body_contact_along(a, b, direction)
-            )
-            _store(contacts, pair, k, along, field.margin)
+            if field.elliptic[i] and field.elliptic[j]:
+                _store(contacts, pair, k, superellipse_contact_along(a, b, direction), 0.0)
+            else:
+                _store(contacts, pair, k, body_contact_along(a, b, direction), field.margin)
 
 
 @kernel

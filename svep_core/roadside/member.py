@@ -10,7 +10,7 @@ import numpy as np
 from svep_core.compiled import Floats
 from svep_core.model.bicycle import DT, SPEED, STEERING, YAW, Car, X, Y, applicable, step_at, wrapped
 from svep_core.model.collision import Box
-from svep_core.model.detour import sidestep
+from svep_core.model.detour import shadow_of
 from svep_core.model.fallback import stopping_plan
 from svep_core.model.lane import half_widths, lane_of, station_on
 from svep_core.model.plan import Plan
@@ -18,13 +18,14 @@ from svep_core.model.specs import MAX_SPEED
 from svep_core.protocol.messages import Join, Proposal, Report, Round
 from svep_core.roadside.game import Impossible
 
-QUICK_ROUND_TRIP = 0.06  # s; a slower vehicle plans further ahead, outside the rounds
+QUICK_ROUND_TRIP = 0.055  # s; one and a half of these fit in a cycle, and a slower link plans further ahead
 
 _ROUNDING = np.array([0.05, 0.01])  # by which a control may exceed a limit, and is then just clipped
 _PATIENCE = 3  # cycles for which a vehicle that does not answer is still waited for
 _SILENCE = 1.0  # s
 _LONGEST_ROUND_TRIP = 10.0  # s
 _FURTHEST_ASTRAY = 50.0  # m
+_MOST_STANDING = 200
 _TOWN_SPEED = 10.0  # m/s, assumed of a vehicle until it has been seen to move
 
 
@@ -54,6 +55,7 @@ class Member:
     standing: tuple[Box, ...] = ()
     must_restart: bool = False
     on_fallback: bool = False
+    retry_at: float = -math.inf
     threats: frozenset[str] = frozenset()
     asked: Round | None = None
     wish: Wish | None = None
@@ -83,6 +85,11 @@ class Member:
         assert plan
         return plan
 
+    @property
+    def is_only_reserved(self) -> bool:
+        """It has a place in the order, and nothing that it could enter on."""
+        return self.acknowledged is None and self.offered is not None and self.offered.cycle is None
+
     def has_left_by(self, step: int) -> bool:
         """Whichever plan it follows."""
         return self.acknowledged is not None and all(plan.exits and plan.end <= step for plan in self.plans)
@@ -105,9 +112,11 @@ class Member:
         return min(math.ceil((1.6 * max(self.round_trips) + 0.15) / DT), 100)
 
     def steer_round(self, standing: Iterable[Box]) -> bool:
-        """Bend its line round those obstacles that it can pass within its lane. True if that changes the line."""
+        """Bend its line round the obstacles in its lane, where they can be passed. True if those have changed."""
         lane = lane_of(self.join.route, self.car)
-        passed = tuple(box for box in standing if sidestep(lane.line, half_widths(lane), self.car, box) is not None)
+        passed = tuple(box for box in standing if shadow_of(lane.line, half_widths(lane), self.car, box))[
+            :_MOST_STANDING
+        ]
         if passed == self.standing:
             return False
         self.standing, self.lane = passed, lane_of(self.join.route, self.car, passed)

@@ -17,6 +17,7 @@ from svep_core.roadside.graph import Contacts, Field, linearise_contacts
 NEAR = 0.5  # m from contact within which a constraint counts
 
 _MOST_ITERATIONS = 20
+_UNPRICED_ROWS, _MOST_ROWS = 64, 400
 _PROXIMAL = 1e-6  # of the largest diagonal: neighbouring steps give nearly the same row
 
 
@@ -69,15 +70,8 @@ def _dual_qp(
 ) -> tuple[QP, Ints]:
     """Maximise r.lambda - lambda.M.lambda/2 with M the sum of A S A', over the rows [pair, step - 1] near contact."""
     steps = poses.shape[1]
-    rows, count = np.empty((len(chosen) * steps, 2), np.int64), 0
-    for pair in chosen:
-        for k in range(steps):
-            counts = contacts.values[pair, k] > (-math.inf if multipliers[pair, k] > 0 else -NEAR)
-            for player in pairs[pair]:
-                counts &= responses.probed[player, k] or not responses.responsive[player]
-            if counts:
-                rows[count, 0], rows[count, 1] = pair, k
-                count += 1
+    rows = _working_set(responses, pairs, chosen, contacts, multipliers)
+    count = len(rows)
     matrix, gradient, moves, largest = np.zeros((count, count)), np.empty(count), np.zeros((steps, 3)), 1e-3
     for r in range(count):
         pair, k = rows[r, 0], rows[r, 1]
@@ -102,7 +96,31 @@ def _dual_qp(
     for r in range(count):
         matrix[r, r] += _PROXIMAL * largest
         gradient[r] -= _PROXIMAL * largest * multipliers[rows[r, 0], rows[r, 1]]
-    return QP(matrix, gradient, np.empty((0, count)), np.zeros(count), np.full(count, cap)), rows[:count]
+    return QP(matrix, gradient, np.empty((0, count)), np.zeros(count), np.full(count, cap)), rows
+
+
+@kernel
+def _working_set(responses: Responses, pairs: Ints, chosen: Ints, contacts: Contacts, multipliers: Floats) -> Ints:
+    """The rows near contact. In a crowd it is the priced and the worst, and later iterations bring in the others."""
+    steps = multipliers.shape[1]
+    rows, urgency = np.empty((len(chosen) * steps, 2), np.int64), np.empty(len(chosen) * steps)
+    count = priced = 0
+    for pair in chosen:
+        for k in range(steps):
+            counts = contacts.values[pair, k] > (-math.inf if multipliers[pair, k] > 0 else -NEAR)
+            for player in pairs[pair]:
+                counts &= responses.probed[player, k] or not responses.responsive[player]
+            if counts:
+                rows[count, 0], rows[count, 1] = pair, k
+                urgency[count] = NEAR + contacts.values[pair, k] if multipliers[pair, k] == 0 else math.inf
+                count, priced = count + 1, priced + (multipliers[pair, k] > 0)
+    most = min(priced + _UNPRICED_ROWS, _MOST_ROWS)
+    for n in range(most if count > most else 0):
+        worst = n + urgency[n:count].argmax()
+        urgency[worst] = urgency[n]
+        for i in range(2):
+            rows[n, i], rows[worst, i] = rows[worst, i], rows[n, i]
+    return rows[: min(count, most)]
 
 
 @kernel
@@ -163,19 +181,26 @@ def _predict(
 
 
 @kernel
-def unpack_sensitivity(triangle: Floats, probes: Ints, out: Floats) -> bool:
-    """Spread an upper triangle over the probed steps of `out`, and say whether a minimiser could have sent it.
+def unpack_sensitivity(triangle: Floats, probes: Ints, out: Floats) -> None:
+    """Spread an upper triangle over the probed steps of `out`."""
+    filled = 0
+    for r in range(3 * len(probes)):
+        row = 3 * (probes[r // 3] - 1) + r % 3
+        for c in range(r, 3 * len(probes)):
+            column = 3 * (probes[c // 3] - 1) + c % 3
+            out[row, column] = out[column, row] = triangle[filled]
+            filled += 1
 
-    That is so if the matrix is positive semidefinite, to within the rounding of the binary encoding.
-    """
-    count = 3 * len(probes)
+
+@kernel
+def is_possible(triangle: Floats, probes: int) -> bool:
+    """Whether a minimiser could have sent it: it is positive semidefinite, but for the binary encoding's rounding."""
+    count = 3 * probes
     work, filled, largest = np.empty((count, count)), 0, 1e-12
     for r in range(count):
-        row = 3 * (probes[r // 3] - 1) + r % 3
         largest = max(largest, triangle[filled])
         for c in range(r, count):
-            column = 3 * (probes[c // 3] - 1) + c % 3
-            out[row, column] = out[column, row] = work[c, r] = triangle[filled]
+            work[c, r] = triangle[filled]
             filled += 1
     for r in range(count):
         for c in range(r + 1):

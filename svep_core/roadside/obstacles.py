@@ -19,6 +19,7 @@ from svep_core.roadside.timetable import STEPS
 LOOKAHEAD = 150  # steps for which a plan's standstill must be clear of the predicted paths
 
 _RENEWAL = 200  # steps
+_USUAL_ERROR = 0.1  # m of tracking error that the gap of a detour allows for
 _ROOM = 0.1  # m beyond the tracking errors
 
 
@@ -46,29 +47,39 @@ class Hazard:
 
 
 class Hazards:
-    """The current obstacles, sampled for a window of time that moves on as needed."""
+    """The current obstacles, sampled for a window of time that moves on as needed.
 
-    def __init__(self) -> None:
-        self.obstacles: tuple[Obstacle, ...] = ()
+    `standing` has the boxes of those that end up standing, for vehicles to steer round.
+    """
+
+    def __init__(self, tracking_error: float) -> None:
         self.standing: tuple[Box, ...] = ()
+        self._obstacles: tuple[Obstacle, ...] = ()
+        self._growth = 2 * max(tracking_error - _USUAL_ERROR, 0.0)
         self._sampled: list[Hazard] = []
         self._renew_at: int | None = None
+        self._foresight = STEPS
 
     def replace(self, obstacles: Iterable[Obstacle]) -> None:
-        self.obstacles, self._renew_at = tuple(obstacles), None
+        self._obstacles, self._renew_at = tuple(obstacles), None
         self.standing = tuple(
-            (*obstacle.trajectory[0][1:], obstacle.length / 2, obstacle.width / 2)
-            for obstacle in self.obstacles
-            if all(row[1:] == obstacle.trajectory[0][1:] for row in obstacle.trajectory)
+            (*obstacle.trajectory[-1][1:], obstacle.length / 2 + self._growth, obstacle.width / 2 + self._growth)
+            for obstacle in self._obstacles
+            if obstacle.trajectory[-2:][0][1:] == obstacle.trajectory[-1][1:]
         )
+
+    def foresee(self, steps: int) -> None:
+        """Sample at least this far ahead from now on, for a vehicle whose plans are that long."""
+        if steps > self._foresight:
+            self._foresight, self._renew_at = steps, None
 
     def at(self, step: int) -> list[Hazard]:
         if self._renew_at is None or step >= self._renew_at:
-            standing = {hazard.obstacle: hazard for hazard in self._sampled if hazard.track.lasts}
+            for_good = {hazard.obstacle: hazard for hazard in self._sampled if hazard.track.lasts}
             self._sampled, self._renew_at = [], step + _RENEWAL
-            for obstacle in self.obstacles:
-                if len(obstacle.trajectory) == 1 and obstacle in standing:
-                    self._sampled.append(standing[obstacle])
-                elif track := track_of_obstacle(obstacle, step, self._renew_at + STEPS):
+            for obstacle in self._obstacles:
+                if len(obstacle.trajectory) == 1 and obstacle in for_good:
+                    self._sampled.append(for_good[obstacle])
+                elif track := track_of_obstacle(obstacle, step, self._renew_at + self._foresight):
                     self._sampled.append(Hazard(obstacle, track))
         return [h for h in self._sampled if h.track.lasts or h.track.start + len(h.track.states) > step]

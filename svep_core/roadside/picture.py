@@ -37,14 +37,14 @@ class Picture:
         self._claims: list[Claim] = []
         self._bounds = np.empty((16, 4))
         for hazard in hazards:
-            self._add(Claim(hazard.obstacle.id, hazard.track), first + LOOKAHEAD)
+            self._add(Claim(hazard.obstacle.id, hazard.track))
         for member in members:
             # A commit may be lost, so the vehicle could be on any of these.
-            for plan in member.plans:
+            for plan in () if member.is_only_reserved else member.plans:
                 self.add(member, plan)
 
     def add(self, member: Member, plan: Plan) -> None:
-        self._add(Claim(member.id, track_of_plan(plan, member.car), member, plan), NEVER)
+        self._add(Claim(member.id, track_of_plan(plan, member.car), member, plan))
 
     def conflicts(self, member: Member, plan: Plan) -> dict[Claim, int]:
         """The claims of others that a plan comes too close to, each with the step at which it does."""
@@ -53,7 +53,7 @@ class Picture:
             clearance = 2 * self._settings.tracking_error
             if self._squeezes:
                 clearance = self._squeezes.get(frozenset((member.id, claim.name)), clearance)
-            last = NEVER if claim.member else self._first + LOOKAHEAD
+            last = NEVER if claim.member or claim.track.lasts else max(self._first + LOOKAHEAD, plan.end)
             step = first_conflict(track, claim.track, self._first, last, clearance, self._settings.clock_error)
             if step != NEVER:
                 found[claim] = step
@@ -82,10 +82,10 @@ class Picture:
         near = (self._claims[i] for i in _overlapping(self._bounds[: len(self._claims)], bounds))
         return [claim for claim in near if claim.member is not member]
 
-    def _add(self, claim: Claim, last: int) -> None:
+    def _add(self, claim: Claim) -> None:
         if len(self._claims) == len(self._bounds):
             self._bounds = np.concatenate((self._bounds, self._bounds))
-        self._bounds[len(self._claims)] = bounds_of(claim.track, self._first, last, self._margin)
+        self._bounds[len(self._claims)] = bounds_of(claim.track, self._first, NEVER, self._margin)
         self._claims.append(claim)
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from svep_core.compiled import Floats, Ints, kernel
+from svep_core.compiled import Flags, Floats, Ints, kernel
 from svep_core.model.bicycle import SPEED, YAW, X, Y
 from svep_core.model.specs import Settings
 from svep_core.protocol.messages import MAX_STEPS, Neighbour
@@ -20,7 +20,7 @@ class Rules:
     """A game is settled when no constraint is broken by `violation` and no point would move by `movement`, in m.
 
     No multiplier exceeds `cap`. Bodies keep `margin` metres apart, and each is longer at both ends by what it
-    travels in `headway` seconds.
+    travels in `headway` seconds. The sensitivities of `trusted` players are not checked.
     """
 
     violation: float
@@ -28,6 +28,7 @@ class Rules:
     cap: float
     margin: float = 0.0
     headway: float = 0.0
+    trusted: bool = False
 
 
 @dataclass
@@ -50,7 +51,8 @@ def line_up(players: Sequence[Player], deciders: int, settings: Settings, rules:
     """The players' boxes, and the pairs that could meet. Only the first `deciders` can act."""
     states = np.array([player.states for player in players]).reshape(-1, settings.horizon, 4)
     facts = np.array([(p.half_length, p.half_width, p.reach, *p.present) for p in players], float).reshape(-1, 5)
-    field = _field(states, facts, settings.collision == "superellipse", rules.margin, rules.headway)
+    elliptic = np.array([settings.collision == "superellipse" and p.trajectory is not None for p in players], bool)
+    field = _field(states, facts, elliptic, rules.margin, rules.headway)
     return field, _within_reach(states, facts, deciders)
 
 
@@ -61,7 +63,7 @@ def copy_poses(states: Floats, poses: Floats) -> None:
 
 
 @kernel
-def _field(states: Floats, facts: Floats, superellipse: bool, margin: float, headway: float) -> Field:
+def _field(states: Floats, facts: Floats, elliptic: Flags, margin: float, headway: float) -> Field:
     count, steps = len(states), states.shape[1] - 1
     poses, stretch, present = np.empty((count, steps, 3)), np.empty((count, steps)), np.empty((count, steps), np.bool_)
     sizes = np.empty((count, 2))
@@ -71,7 +73,7 @@ def _field(states: Floats, facts: Floats, superellipse: bool, margin: float, hea
         for k in range(steps):
             stretch[i, k] = min(headway * states[i, k + 1, SPEED], _MOST_STRETCH) * min((k + 1) / _HEADWAY_RAMP, 1.0)
             present[i, k] = facts[i, 3] <= k < facts[i, 4]
-    return Field(poses, sizes, stretch, present, superellipse, margin, headway > 0)
+    return Field(poses, sizes, stretch, present, elliptic, margin, headway > 0)
 
 
 @kernel

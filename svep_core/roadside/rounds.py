@@ -50,7 +50,7 @@ class Rounds:
             states = states_between(track_of_plan(member.expected, member.car), start, steps + 1)
             players.append(_vehicle(member, start, states, member.expected.controls_from(start, steps)))
         players += [_obstacle(hazard, start, steps) for hazard in hazards if hazard.track.start <= start + steps]
-        margin = 0.0 if settings.collision == "superellipse" else 2 * settings.tracking_error
+        margin = 2 * settings.tracking_error
         self.game = Game(settings, Rules(0.03, 0.05, _PRICE_CAP, margin, HEADWAY), players, len(openings), prices)
 
     def ask(self, now: float) -> Iterator[tuple[Member, Round]]:

@@ -20,6 +20,7 @@ STEPS = 300
 MUST, SHOULD = range(2)
 
 _GRACE = 0.2  # m past a limit, which has a margin of its own, that is not worth hard braking
+_ABOVE_LEAST_SPEED = 0.1  # m/s
 _GENTLY = 0.5  # of comfortable braking, where there is room
 
 
@@ -94,21 +95,25 @@ def _envelope(
     """
     braking, acceleration, count = BRAKING_USED * car.braking, ACCELERATION_USED * car.acceleration, bounds.shape[1]
     envelope, earliest, speeds = np.empty(count), np.empty(count), np.empty(count)
-    at = station
+    # A vehicle with a least speed slows only that far unless it must: all this is relative to going at that speed.
+    crawl = min(car.min_speed + _ABOVE_LEAST_SPEED, speed) if car.min_speed > 0 else 0.0
+    at, slowest = station, np.empty(count)
     for t in range(count):
-        comfortable = station + _braked(speed, braking, t * DT)
-        envelope[t] = min(bounds[MUST, t], max(bounds[SHOULD, t], comfortable))
+        base = station + crawl * t * DT
+        slowest[t] = base + _braked(speed - crawl, braking, t * DT)
+        envelope[t] = min(bounds[MUST, t], max(bounds[SHOULD, t], slowest[t]))
         at = earliest[t] = min(at, envelope[t])
-        reachable = _greatest_speed(speed, braking, acceleration, at - station, t * DT) + acceleration * DT / 2
-        speeds[t] = min(reachable, max(min(cruise, ceiling_at(ceiling, at)), speed - braking * t * DT))
+        reachable = crawl + _greatest_speed(speed - crawl, braking, acceleration, at - base, t * DT)
+        usual = max(min(cruise, ceiling_at(ceiling, at)), speed - braking * t * DT)
+        speeds[t] = min(reachable + acceleration * DT / 2, usual)
         at += speeds[t] * DT
     run_up, run_up_speed = math.inf, 0.0
     for t in range(count - 2, -1, -1):
-        run_up_speed = max(run_up_speed - acceleration * DT, 0.0)
+        run_up_speed = max(run_up_speed - acceleration * DT, crawl)
         run_up -= run_up_speed * DT
         if not eager and earliest[t] == envelope[t] < run_up:
             run_up, run_up_speed = envelope[t], (earliest[t + 1] - earliest[t]) / DT
-        envelope[t] = min(envelope[t], max(run_up, station + _braked(speed, braking, t * DT)))
+        envelope[t] = min(envelope[t], max(run_up, slowest[t]))
     return envelope
 
 
@@ -143,8 +148,9 @@ def drive(
     for t in range(first, STEPS - 1):
         slowest = max(speed - STOP_BRAKING * car.braking * DT, 0.0)
         gently = _speed_under(envelope, t - first, station, speed, _GENTLY * braking, car.max_speed)
-        if gently < speed - braking * DT:
-            gently = _speed_under(envelope, t - first, station, speed, braking, speed - braking * DT)
+        floor = max(speed - braking * DT, min(car.min_speed, speed))
+        if gently < floor:
+            gently = _speed_under(envelope, t - first, station, speed, braking, floor)
         pace[t] = max(gently, slowest)
         if pace[t] < 0.02:
             pace[t] = 0.0

@@ -12,6 +12,7 @@ from svep_core.model.collision import separation
 from svep_core.model.lane import ARRIVAL_RADIUS, lane_of, station_on, worst_excursion
 from svep_core.model.line import stations_of
 from svep_core.model.specs import Obstacle, Vehicle
+from svep_core.simulation.result import Trip
 
 SUBSTEPS = 4
 LANE_TOLERANCE = 0.05  # m
@@ -70,9 +71,16 @@ class Driven:
             (self.entered + len(self.controls)) * DT - self.vehicle.enter - travelled / self.vehicle.target_speed
         )
 
-    @property
-    def has_arrived(self) -> bool:
-        return self.distance_left() <= ARRIVAL_RADIUS
+    def trip(self, has_finished: bool) -> Trip:
+        has_arrived = has_finished and self.distance_left() <= ARRIVAL_RADIUS
+        return Trip(
+            id=self.vehicle.id,
+            entered=round(self.entered * DT, 1),
+            arrived=round((self.entered + len(self.controls)) * DT, 1) if has_arrived else None,
+            delay=self.delay() if has_arrived else None,
+            states=self.states.tolist(),
+            controls=self.controls.tolist(),
+        )
 
 
 def collisions(driven: Sequence[Driven], obstacles: Sequence[Obstacle]) -> tuple[list[str], float | None]:

@@ -94,25 +94,17 @@ class Simulation:
         trips, driven, reasons = [], [], []
         for vehicle in self.scenario.vehicles:
             body = self._hosted.get(vehicle.id) or self._external.get(vehicle.id)
-            if body is None or body.entered is None:
-                trips.append(Trip(id=vehicle.id, entered=None, states=[vehicle.state.row().tolist()], controls=[]))
-                reasons.append(f"{vehicle.id} never entered")
-                continue
-            drive = Driven(vehicle, body.entered, np.array(body.states), np.array(body.controls))
-            driven.append(drive)
-            trip = Trip(
-                id=vehicle.id,
-                entered=round(drive.entered * DT, 1),
-                states=drive.states.tolist(),
-                controls=drive.controls.tolist(),
-            )
-            trips.append(trip)
-            reasons += drive.faults()
-            if drive.has_arrived and body.has_arrived:
-                trip.arrived, trip.delay = round((drive.entered + len(drive.controls)) * DT, 1), drive.delay()
+            if body and body.entered is not None:
+                driven.append(Driven(vehicle, body.entered, np.array(body.states), np.array(body.controls)))
+                trips.append(driven[-1].trip(body.has_arrived))
+                reasons += driven[-1].faults()
+                ending = f"ended {driven[-1].distance_left():.0f} m from its goal"
             else:
+                trips.append(Trip(id=vehicle.id, entered=None, states=[vehicle.state.row().tolist()], controls=[]))
+                ending = "never entered"
+            if trips[-1].arrived is None:
                 reasons.append(
-                    f"{vehicle.id} ended {drive.distance_left():.0f} m from its goal{'' if cancelled else self._why(vehicle.id)}"
+                    f"{vehicle.id} {ending}: {'the run was cancelled' if cancelled else self._why(trips[-1])}"
                 )
         crashes, clearance = collisions(driven, self.scenario.obstacles)
         delays = [trip.delay for trip in trips if trip.delay is not None]
@@ -126,17 +118,21 @@ class Simulation:
             events=self.events,
         )
 
-    def _why(self, name: str) -> str:
-        if any(vehicle.id == name and vehicle.status == "silent" for vehicle in self.zone.vehicles()):
-            return ": the RSU had no usable answer from it"
-        if hindrance := self.zone.hindrance(name):
-            return f": its way was blocked by {hindrance}"
-        pairs = self.cycles[-1].pairs if self.cycles else ()
-        if pressing := [pair for pair in pairs if name in (pair.first, pair.second) and pair.multiplier > 0]:
-            return f": its way was blocked by {pressing[0].first if pressing[0].second == name else pressing[0].second}"
-        if self.cycles and name in self.cycles[-1].fallbacks:
-            return ": none of its trajectories was safe to commit"
-        return ": the time ran out"
+    def _why(self, trip: Trip) -> str:
+        """Why a vehicle has not arrived."""
+        name, status = trip.id, next((v.status for v in self.zone.vehicles() if v.id == trip.id), None)
+        if trip.entered is None:
+            return "it was never safe to at its state" if status else "the RSU did not hear from it in time"
+        if name in self._hosted and self._hosted[name].has_arrived:
+            return "it passed too far to the side"
+        if status == "silent":
+            return "the RSU had no usable answer from it"
+        pairs = ({p.first, p.second} for cycle in self.cycles[-1:] for p in cycle.pairs if p.multiplier > 0)
+        if hindrance := self.zone.hindrance(name) or next((min(ids - {name}) for ids in pairs if name in ids), None):
+            return f"its way was blocked by {hindrance}"
+        if status == "fallback":
+            return "none of its trajectories was safe to commit"
+        return "the time ran out"
 
     def _set_out(self) -> None:
         """The scenario puts these on the road, so the zone knows of them however bad their links are."""

@@ -115,7 +115,7 @@ def play(request: GameRequest, timer: Callable[[], float] = lambda: 0.0) -> Equi
     in_parallel = sum(laps) - max(laps)
 
     players = [_player_of(problem) for problem in problems]
-    game = Game(settings, Rules(settings.violation_threshold / 2, _MOVEMENT, _CAP), players, len(players))
+    game = Game(settings, Rules(settings.violation_threshold / 2, _MOVEMENT, _CAP, trusted=True), players, len(players))
     rounds = 0
     while game.unsettled and rounds < settings.max_rounds:
         rounds, laps = rounds + 1, []

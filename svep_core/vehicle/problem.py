@@ -17,6 +17,8 @@ POSE = (X, Y, YAW)
 _NEAR_EDGE = 0.4  # m; rows further inside than this are left out, and come in if a later iterate nears them
 _NEAR_CORNERING = 0.7  # of the limit
 _MARGIN_RAMP = 10  # steps
+_SWING = 0.01  # m
+_REGAINING = 0.005  # m for each m driven
 
 
 class Road(NamedTuple):
@@ -92,16 +94,21 @@ def lane_edges(road: Road, car: Car, states: Floats) -> Floats:
     """The lane constraints that are nearly active, as rows of [step, value, gradient by x, y and yaw].
 
     The margin grows along the horizon: the first steps can hardly be moved, and must not be made infeasible.
+    A body that has less than the margin gets it back only over a distance, as turning away swings its tail out.
     """
     stations = stations_of(road.lane.line, states, road.station)
     rows = BODY_ROWS + ELLIPSE_ROWS * road.ellipse
     edges, found, count = np.empty((rows * len(states), 5)), np.empty((rows, 4)), 0
+    spare = -excursions(road.lane, car, states[0], stations[0], found)
+    spare = max(spare - _SWING, min(spare, -_SWING))
     for k in range(1, len(states)):
         excursions(road.lane, car, states[k], stations[k], found)
         if road.ellipse:
             ellipse_excursions(road.lane, car, states[k], stations[k], found[BODY_ROWS:])
         room = half_width_at(road.lane, stations[k]) - car.half_width
         margin = min(road.margin, room / 2) * min(k / _MARGIN_RAMP, 1.0)
+        if road.margin > 0:
+            margin = min(margin, spare + _REGAINING * max(stations[k] - stations[0] - 4 * car.half_length, 0.0))
         for row in range(rows):
             if found[row, 0] > -_NEAR_EDGE:
                 edges[count, 0], edges[count, 1] = k, found[row, 0] + margin

@@ -176,3 +176,10 @@ def test_a_round_that_does_not_fit_the_horizon_is_left_unanswered():
     for change in ({"probes": (20,)}, {"probes": (0,)}, {"pace": np.ones(3)}):
         assert wiring.drivers["a"].receive(replace(asked, **change), 0.5) is None
     assert wiring.drivers["a"].receive(asked, 0.5).cycle == 5
+
+
+def test_a_join_cannot_claim_a_plan_beyond_its_limits():
+    wiring = Wiring([car("a", path(0, 80))])
+    wiring.zone.receive("b", replace(wiring.drivers["a"].join(1), controls=np.array([[1e5, 0.0]])), 0.0)
+    plan = wiring.zone.vehicles()[-1].plan
+    assert (plan.exits, plan.controls[0, 0]) == (False, 3)

@@ -21,7 +21,7 @@ def test_a_link_delays_loses_and_cuts_but_keeps_the_order():
     assert not ((pairs[:, 1] > 50) & (pairs[:, 0] < 60)).any()
 
 
-@pytest.mark.parametrize("round_trip", [16, 45, 55, 70, 300, 1200])
+@pytest.mark.parametrize("round_trip", [16, 54, 59, 70, 300, 1200])
 def test_everybody_arrives_however_slow_the_link(round_trip):
     drive(crossroads("left"), network={"round_trip_ms": round_trip}, duration=120)
 

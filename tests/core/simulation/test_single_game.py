@@ -108,3 +108,17 @@ def test_a_game_with_no_way_out_says_that_it_did_not_converge():
 def test_a_bad_request_names_its_cause(vehicles, cause):
     with pytest.raises(ValidationError, match=cause):
         game(vehicles)
+
+
+def test_very_light_weights_are_no_error():
+    weights = {"state": [0, 0, 1, 0], "terminal": [0, 0, 1, 0], "control": [1e-3, 1e-3]}
+    found = game(
+        [on_course("a", -36 + 0j, 0.0, 20, weights=weights), on_course("b", -38j, math.pi / 2, 20, weights=weights)]
+    )
+    assert found.converged
+    assert gap(*found.vehicles) > 0
+
+
+def test_a_tight_formation_with_no_conflict_takes_one_round():
+    found = game([on_course(f"car{n}", complex(4.8 * (n % 8), 2.1 * (n // 8)), 0.0) for n in range(64)])
+    assert (found.converged, found.rounds) == (True, 1)

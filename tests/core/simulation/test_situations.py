@@ -205,3 +205,53 @@ def test_a_collision_that_cannot_be_avoided_is_reported():
 def test_a_run_repeats_exactly():
     given = scenario(crossroads("left"), network={"round_trip_ms": [16, 40, 90], "loss": 0.2}, noise={"position": 0.01})
     assert simulate(given) == simulate(given)
+
+
+def test_weak_brakes_still_stop_for_an_obstacle_that_is_known():
+    barge = car("a", path(0, 900), 20, limits={"acceleration": [-0.5, 1]})
+    result = simulate(scenario([barge], obstacles=[obstacle("skip", (0, 600, 0, 0))], duration=70))
+    assert result.least_clearance > 0.2
+    assert result.vehicles[0].states[-1][2] == pytest.approx(0, abs=1e-6)
+
+
+def test_a_vehicle_that_would_leave_its_lane_does_not_enter_nor_keep_others_out():
+    cars = [car("fast", through(0, "right", 10), 14, enter=0.5), car("slow", through(0, "right", 10), 4, enter=1)]
+    result = simulate(scenario(cars, duration=15))
+    assert result.reasons == ["fast never entered: it was never safe to at its state"]
+
+
+@pytest.mark.parametrize("left", [0.83, 0.87])
+def test_a_car_at_rest_at_the_edge_of_its_lane_pulls_away(left):
+    vehicle = car("a", ROAD, 0, target_speed=10)
+    vehicle["state"]["y"] = left
+    drive([vehicle])
+
+
+def test_a_slow_vehicle_takes_a_gap_in_a_stream_of_obstacles():
+    stream = [obstacle(f"o{n}", (12 * n, 0, -20, 1.57), (12 * n + 4, 0, 20, 1.57)) for n in range(8)]
+    assert drive([car("a", path(-20, 20), 3)], obstacles=stream).mean_delay < 8
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        pytest.param({"obstacles": [obstacle("p", (0, 0, -0.1, 0)), obstacle("q", (0, 0, 2.2, 0))]}, id="two abreast"),
+        pytest.param({"obstacles": [obstacle("p", (0, -9, 0, 0), (2, 0, 0, 0), (90, 0, 0, 0))]}, id="pulling up"),
+        pytest.param({"obstacles": [obstacle("p", (0, 0, -1, 0))], "planner": {"tracking_error": 0.35}}, id="loosely"),
+        pytest.param(
+            {"obstacles": [obstacle("p", (0, 0, 6, 0), length=20)], "planner": {"collision": "superellipse"}},
+            id="a wall",
+        ),
+    ],
+)
+def test_what_stands_in_a_wide_lane_is_passed(fields):
+    assert drive([car("a", ROAD, lane=12)], **fields).mean_delay < 0.5
+
+
+def test_a_least_speed_is_kept_where_that_is_possible():
+    drive([car(f"car{arm}", through(arm), limits={"speed": [7, 20]}) for arm in (0, 1)])
+
+
+def test_a_stream_makes_room_for_a_vehicle_that_starts_beside_it():
+    stream = [car(f"main{n}", path(-80, 40), 13.9, enter=0.1 + 3 * n) for n in range(10)]
+    assert drive([car("parked", path(0, 40), 0, target_speed=13.9, enter=5), *stream]).vehicles[0].entered < 12
