@@ -38,7 +38,7 @@ def track_of_obstacle(obstacle: Obstacle, first: int, last: int) -> Track | None
         return None
     at, pose = np.arange(first, last + 1) * DT, (x, y, np.unwrap(yaw))
     sampled = [np.interp(at, times, values) for values in pose]
-    within = (times >= at[0]) & (times <= at[-1])
+    within = (times > at[0]) & (times < at[-1])
     dx, dy, turn = (np.interp(times[within], at, ours) - true[within] for ours, true in zip(sampled, pose, strict=True))
     missed = float(np.max(np.hypot(dx, dy) + np.abs(turn) * math.hypot(obstacle.length, obstacle.width) / 2, initial=0))
     states = np.column_stack([sampled[0], sampled[1], np.zeros(len(at)), sampled[2]])

@@ -106,7 +106,7 @@ class Coordinator:
                 member.wish = None  # it came after the last cycle had closed, and its time has passed
             if member.is_only_reserved and not member.is_answering(now):
                 self.turn_back(member)
-        self.order.observe(cycle + 1, now, self.hazards.at(cycle))
+        self.order.observe(cycle + 1, now, self.hazards)
         for member in self.members.values():
             if self._steered_round.get(member, ()) != self.hazards.standing:
                 self._steered_round[member] = self.hazards.standing

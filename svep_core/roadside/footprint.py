@@ -6,10 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from svep_core.compiled import Floats
 from svep_core.model.bicycle import Car
 from svep_core.model.collision import Box
 from svep_core.model.lane import half_widths, lane_of
-from svep_core.model.line import SPACING
+from svep_core.model.line import CURVATURE, SPACING
 from svep_core.model.specs import Route
 from svep_core.roadside.overlap import Region, Sweep, regions_of
 
@@ -18,10 +19,12 @@ _ROOM, _LEAST_ROOM = 0.175, 0.025  # m that a body wants around it beyond the tr
 
 @dataclass(frozen=True, eq=False)
 class Footprint:
-    """`bounds` is its west, south, east and north."""
+    """`bounds` is its west, south, east and north. No part of the body is further than `spread` from `line`."""
 
     sweep: Sweep
     bounds: tuple[float, ...]
+    line: Floats
+    spread: float
     tolerance: float
 
 
@@ -33,7 +36,9 @@ def footprint_of(route: Route, car: Car, standing: tuple[Box, ...], tolerance: f
     margins = np.clip(0.9 * (half_widths(lane)[:count] - car.half_width), tolerance + _LEAST_ROOM, tolerance + _ROOM)
     points, reach = lane.line[:count, :2], 1.2 * (car.half_length + car.half_width) + margins.max()
     bounds = *(points.min(axis=0) - reach).tolist(), *(points.max(axis=0) + reach).tolist()
-    return Footprint(Sweep(lane.line[:count], margins, car.half_length, car.half_width), bounds, tolerance)
+    spread = car.half_width + float(np.abs(lane.line[:, CURVATURE]).max()) * car.half_length**2 / 2 + SPACING / 2
+    sweep = Sweep(lane.line[:count], margins, car.half_length, car.half_width)
+    return Footprint(sweep, bounds, lane.line, spread, tolerance)
 
 
 def regions_between(a: Footprint, b: Footprint, superellipse: bool) -> list[Region]:

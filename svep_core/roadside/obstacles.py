@@ -1,15 +1,16 @@
-"""Road users that do not cooperate: their tracks, and whether a vehicle passes before each or waits for it."""
+"""Road users that do not cooperate: their tracks, and where those get in the way of a vehicle's path."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from svep_core.compiled import Floats
+from svep_core.compiled import Floats, kernel
 from svep_core.model.bicycle import YAW, X, Y
 from svep_core.model.collision import Box
-from svep_core.model.line import SPACING
+from svep_core.model.line import LINE_X, LINE_Y, SPACING
 from svep_core.model.specs import Obstacle
 from svep_core.model.track import Track, track_of_obstacle
 from svep_core.roadside.footprint import Footprint
@@ -33,11 +34,13 @@ class Hazard:
 
     def regions(self, footprint: Footprint) -> list[Region]:
         """Where it is in the way of a path, with itself in the lead."""
+        track, path, clearance = self.track, footprint.sweep, 2 * footprint.tolerance + _ROOM
+        reach = footprint.spread + math.hypot(track.half_length, track.half_width) + clearance
+        if not _comes_within(track.states, footprint.line, reach):
+            return []
         if footprint not in self._regions:
-            track, path = self.track, footprint.sweep
             poses = np.ascontiguousarray(track.states[:, (X, Y, YAW, YAW)])
-            margins = np.full(len(poses), 2 * footprint.tolerance + _ROOM)
-            sweep = Sweep(poses, margins, track.half_length, track.half_width)
+            sweep = Sweep(poses, np.full(len(poses), clearance), track.half_length, track.half_width)
             self._regions[footprint] = regions_of(sweep, path._replace(margins=0 * path.margins), False)
         return self._regions[footprint]
 
@@ -56,12 +59,14 @@ class Hazards:
         self.standing: tuple[Box, ...] = ()
         self._obstacles: tuple[Obstacle, ...] = ()
         self._growth = 2 * max(tracking_error - _USUAL_ERROR, 0.0)
-        self._sampled: list[Hazard] = []
+        self._sampled: list[Hazard] | None = None
+        self._known: dict[Obstacle, Hazard] = {}
+        self._on_paths: WeakKeyDictionary[Footprint, list[tuple[Hazard, Region]]] = WeakKeyDictionary()
         self._renew_at: int | None = None
         self._foresight = STEPS
 
     def replace(self, obstacles: Iterable[Obstacle]) -> None:
-        self._obstacles, self._renew_at = tuple(obstacles), None
+        self._obstacles, self._sampled = tuple(obstacles), None
         self.standing = tuple(
             (*obstacle.trajectory[-1][1:], obstacle.length / 2 + self._growth, obstacle.width / 2 + self._growth)
             for obstacle in self._obstacles
@@ -74,12 +79,41 @@ class Hazards:
             self._foresight, self._renew_at = steps, None
 
     def at(self, step: int) -> list[Hazard]:
+        """Those that have not gone by this step."""
+        return [h for h in self._sample(step) if h.track.lasts or h.track.start + len(h.track.states) > step]
+
+    def on_path(self, footprint: Footprint, step: int) -> list[tuple[Hazard, Region]]:
+        sampled = self._sample(step)
+        if footprint not in self._on_paths:
+            self._on_paths[footprint] = [(hazard, region) for hazard in sampled for region in hazard.regions(footprint)]
+        return self._on_paths[footprint]
+
+    def _sample(self, step: int) -> list[Hazard]:
         if self._renew_at is None or step >= self._renew_at:
-            for_good = {hazard.obstacle: hazard for hazard in self._sampled if hazard.track.lasts}
-            self._sampled, self._renew_at = [], step + _RENEWAL
+            self._renew_at, self._sampled = step + _RENEWAL, None
+            self._known = {obstacle: hazard for obstacle, hazard in self._known.items() if hazard.track.lasts}
+        if self._sampled is None:
+            self._sampled = []
             for obstacle in self._obstacles:
-                if len(obstacle.trajectory) == 1 and obstacle in for_good:
-                    self._sampled.append(for_good[obstacle])
+                if hazard := self._known.get(obstacle):
+                    self._sampled.append(hazard)
                 elif track := track_of_obstacle(obstacle, step, self._renew_at + self._foresight):
                     self._sampled.append(Hazard(obstacle, track))
-        return [h for h in self._sampled if h.track.lasts or h.track.start + len(h.track.states) > step]
+            self._known = {hazard.obstacle: hazard for hazard in self._sampled}
+            self._on_paths.clear()
+        return self._sampled
+
+
+@kernel
+def _comes_within(states: Floats, line: Floats, reach: float) -> bool:
+    """Whether any of the states is that near to a sample of the line. Most obstacles are nowhere near."""
+    x, y, spare = math.inf, math.inf, 0.0
+    for k in range(len(states)):
+        if math.hypot(states[k, X] - x, states[k, Y] - y) >= spare:
+            x, y, nearest = states[k, X], states[k, Y], math.inf
+            for i in range(len(line)):
+                nearest = min(nearest, (line[i, LINE_X] - x) ** 2 + (line[i, LINE_Y] - y) ** 2)
+            spare = math.sqrt(nearest) - reach
+            if spare <= 0:
+                return True
+    return False

@@ -10,13 +10,13 @@ path of its own leader long before that one comes round to it.
 
 import math
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 
 from svep_core.model.line import SPACING
 from svep_core.model.specs import Settings
 from svep_core.roadside.footprint import footprint_of
 from svep_core.roadside.member import Member
-from svep_core.roadside.obstacles import Hazard
+from svep_core.roadside.obstacles import Hazards
 from svep_core.roadside.overlap import limit_at
 from svep_core.roadside.timetable import Slot, least_slack
 from svep_core.roadside.traveller import Conflict, Traveller
@@ -42,7 +42,7 @@ class PassingOrder:
         """Leaders first."""
         return [traveller.member for traveller in self._line]
 
-    def observe(self, start: int, now: float, hazards: Sequence[Hazard]) -> None:
+    def observe(self, start: int, now: float, hazards: Hazards) -> None:
         """Begin a cycle whose plans start at step `start`."""
         self._moment = start, now, hazards
         for traveller in self._line:

@@ -1,7 +1,7 @@
 """One vehicle in the passing order: its conflicts with the others, and its slot in the timetable."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -14,7 +14,7 @@ from svep_core.model.line import SPACING
 from svep_core.model.pace import BRAKING_USED, SETTLING_TIME
 from svep_core.roadside.footprint import Footprint, regions_between
 from svep_core.roadside.member import Member, Wish
-from svep_core.roadside.obstacles import LOOKAHEAD, Hazard
+from svep_core.roadside.obstacles import LOOKAHEAD, Hazard, Hazards
 from svep_core.roadside.overlap import Limit, Region, limit_at
 from svep_core.roadside.timetable import STEPS, Slot, drive, keep_behind, least_slack
 
@@ -92,7 +92,7 @@ class Traveller:
     waits_for: str | None = None
     is_in_ring: bool = False
 
-    def observe(self, start: int, now: float, hazards: Sequence[Hazard]) -> None:
+    def observe(self, start: int, now: float, hazards: Hazards) -> None:
         """Take the vehicle's state from its plan. What it cannot change in time is fixed, and all of it if silent."""
         member, plan = self.member, self.member.expected
         self.is_silent = member.is_silent(now)
@@ -107,8 +107,7 @@ class Traveller:
         self._spent = (start - member.since) * DT
         self._encounters = [
             (hazard, region, hazard.curve(start))
-            for hazard in hazards
-            for region in hazard.regions(self.footprint)
+            for hazard, region in hazards.on_path(self.footprint, start - 1)
             if not _is_past(region.limits[1], self.station)
         ]
 

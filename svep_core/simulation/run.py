@@ -91,7 +91,7 @@ class Simulation:
         """The outcome so far."""
         for remote in self._external.values():
             remote.record_until(self._step)
-        trips, driven, reasons = [], [], []
+        trips, driven, reasons = [], [], list[str]()
         for vehicle in self.scenario.vehicles:
             body = self._hosted.get(vehicle.id) or self._external.get(vehicle.id)
             if body and body.entered is not None:
