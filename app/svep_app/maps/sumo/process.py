@@ -58,7 +58,10 @@ class Simulation:
         environment = os.environ | {"SUMO_HOME": sumo.SUMO_HOME}
         with (
             (self.folder / "sumo.log").open("w") as log,
-            subprocess.Popen(self._command(port), env=environment, stdout=log, stderr=log) as process,
+            # In a session of its own it outlives Ctrl-C for long enough to write its statistics.
+            subprocess.Popen(
+                self._command(port), env=environment, stdout=log, stderr=log, start_new_session=True
+            ) as process,
         ):
             try:
                 connection = _connect(port, process)
