@@ -80,6 +80,7 @@ def main() -> int:
         trials.append(found := trial(args.vehicles, args.seconds, with_batch=with_batch))
         cycles, beside = found.cycles, f"a batch; {found.runs} runs ended" if with_batch else "nothing"
         if not (times := cycles.cycle_ms):
+            print("no vehicle got on the road", file=sys.stderr)
             return 1
         print(
             f"| {beside} | {found.most_on_road} | {cycles.count} "
