@@ -1,16 +1,15 @@
 """Checks the importers, the exports and the bridge against public maps and outside judges.
 
-    python benchmarks/maps.py SHARED run                  convert, run and referee every public map
-    python benchmarks/maps.py SHARED run --judge PYTHON   and ask CommonRoad's drivability checker
-    python benchmarks/maps.py SHARED recorded             make each recorded vehicle in turn the planning problem
-    python benchmarks/maps.py SHARED bridge               SUMO with a live zone, and with its own signals
+    python -m benchmarks.maps SHARED run                  convert, run and referee every public map
+    python -m benchmarks.maps SHARED run --judge PYTHON   and ask CommonRoad's drivability checker
+    python -m benchmarks.maps SHARED recorded             make each recorded vehicle in turn the planning problem
+    python -m benchmarks.maps SHARED bridge               SUMO with a live zone, and with its own signals
 
 SHARED holds `acceptance/` and `data/`. PYTHON is the interpreter of the checker's own environment.
 """
 
 import argparse
 import copy
-import importlib
 import json
 import os
 import subprocess
@@ -21,6 +20,7 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
+from benchmarks.judges import acceptance
 from svep_app.maps import ImportOptions, InputError, Loaded, export, load_scenario
 from svep_app.maps.commonroad.values import snapshot
 from svep_core.simulation.result import Result
@@ -31,12 +31,6 @@ _ARMS = [(-1, 0), (0, -1), (1, 0), (0, 1)]
 _EXITS = {"right": 1, "straight": 2, "left": 3}
 _ARM_LENGTH = 250  # m
 _SIGNALS = {"actuated signal": ("actuated", 30), **{f"fixed signal, {s} s green": ("static", s) for s in (10, 20, 40)}}
-
-
-def acceptance(shared: Path, module: str) -> Any:
-    sys.dont_write_bytecode = True
-    sys.path.insert(0, str(shared / "acceptance"))
-    return importlib.import_module(module)
 
 
 def refereed(shared: Path, loaded: Loaded) -> tuple[Result, Any]:
@@ -73,18 +67,15 @@ def run(args: argparse.Namespace, folder: Path) -> bool:
         )
         if args.judge and not flags and path.parent.name == "commonroad":
             (solution := folder / "solution.xml").write_text(export(loaded.scenario, result, "commonroad"))
-            passed &= judged(args.judge, path, solution, any("over the edge" in note for note in loaded.notes))
+            passed &= judged(args.judge, path, solution)
     return passed
 
 
-def judged(python: Path, scenario: Path, solution: Path, starts_off_map: bool) -> bool:
-    """Where the file itself starts a body off the map, the steps until it has driven on are printed but pass."""
+def judged(python: Path, scenario: Path, solution: Path) -> bool:
     command: list[str | Path] = [python, "-P", Path(__file__).with_name("commonroad_judge.py"), scenario, solution]
     verdict = json.loads(subprocess.run(command, check=True, capture_output=True).stdout.splitlines()[-1])
     print(f"    checker: {verdict}", flush=True)
-    off = verdict["steps off the road"]
-    on_road = verdict["on the road"] or (starts_off_map and off and off == list(range(len(off))))
-    return bool(verdict["clear of obstacles"] and verdict["clear of each other"] and on_road)
+    return bool(verdict["clear of obstacles"] and verdict["clear of each other"] and verdict["on the road"])
 
 
 def as_planning_problems(path: Path) -> Iterator[tuple[str, bytes]]:
