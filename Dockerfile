@@ -10,12 +10,12 @@ FROM base AS build
 # For example "maps", to take CommonRoad and SUMO files, or "maps,osqp".
 ARG EXTRAS=""
 WORKDIR /src
-COPY pyproject.toml README.md ./
+COPY pyproject.toml constraints.txt README.md ./
 COPY svep_core svep_core
 COPY app app
 COPY clients/python clients/python
 RUN python3 -m venv /opt/svep \
-    && /opt/svep/bin/pip install --no-cache-dir ".${EXTRAS:+[$EXTRAS]}" \
+    && /opt/svep/bin/pip install --no-cache-dir --constraint constraints.txt ".${EXTRAS:+[$EXTRAS]}" \
     && /opt/svep/bin/pip uninstall --yes pip setuptools \
     && NUMBA_CACHE_DIR=/opt/svep/kernels /opt/svep/bin/python -P -c \
         "from svep_app.service.service import load_kernels; load_kernels()" \
