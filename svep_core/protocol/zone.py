@@ -203,8 +203,7 @@ class Zone:
         if rounds.awaited:
             return began
         self._rounds, prices = None, rounds.game.prices()
-        converged = rounds.game.converged and not rounds.timed_out
-        commits = self._coordinator.close(rounds.cycle, prices, converged)
+        commits = self._coordinator.close(rounds.cycle, prices, rounds.converged)
         self._outgoing += [(member.id, commit) for member, commit in commits.items()]
         pairs = tuple(Pair(*names, float(values.max())) for names, values in prices.items())
         ended = self._timer()
@@ -214,7 +213,7 @@ class Zone:
             Cycle(
                 t=round((rounds.cycle + 1) * DT, 1),
                 rounds=rounds.count,
-                converged=converged,
+                converged=rounds.converged,
                 active_pairs=sum(pair.multiplier > 0 for pair in pairs),
                 critical_ms=rsu_ms + rounds.slowest_ms,
                 rsu_ms=rsu_ms,

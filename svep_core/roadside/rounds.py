@@ -39,6 +39,7 @@ class Rounds:
         self.deadline = self._opened = cycle * DT
         self.slowest_ms = self.vehicle_ms = self._slowest_now = 0.0
         self._openings, self._deciders = openings, list(openings)
+        self._has_no_players = not openings and not all(member.has_left_by(cycle + 1) for member in bystanders)
         self._index = {member: i for i, member in enumerate(openings)}
         self._most = settings.max_rounds if settings.method == "paper" else min(settings.max_rounds, _NEWTON_ROUNDS)
         self._round_trip = max((min(member.round_trips) for member in openings), default=0.0)
@@ -52,6 +53,11 @@ class Rounds:
         players += [_obstacle(hazard, start, steps) for hazard in hazards if hazard.track.start <= start + steps]
         margin = 2 * settings.tracking_error
         self.game = Game(settings, Rules(0.03, 0.05, _PRICE_CAP, margin, HEADWAY), players, len(openings), prices)
+
+    @property
+    def converged(self) -> bool:
+        """Not if the time ran out, nor if there were vehicles to plan for and none of them could take part."""
+        return self.game.converged and not (self.timed_out or self._has_no_players)
 
     def ask(self, now: float) -> Iterator[tuple[Member, Round]]:
         """Open the next round, if the game needs one and there is time. Otherwise nobody is left `awaited`."""

@@ -23,7 +23,8 @@ def test_a_link_delays_loses_and_cuts_but_keeps_the_order():
 
 @pytest.mark.parametrize("round_trip", [16, 54, 59, 70, 300, 1200])
 def test_everybody_arrives_however_slow_the_link(round_trip):
-    drive(crossroads("left"), network={"round_trip_ms": round_trip}, duration=120)
+    cycles = drive(crossroads("left"), network={"round_trip_ms": round_trip}, duration=120).cycles
+    assert any(cycle.converged for cycle in cycles if cycle.vehicles == 4) == (round_trip < 55)
 
 
 @pytest.mark.parametrize("seed", range(6))
