@@ -188,6 +188,36 @@ def test_a_junction_serves_as_a_zones_map():
         assert np.hypot(*route.centerline[0]) == pytest.approx(47.2, abs=0.1)
 
 
+@pytest.mark.parametrize(
+    ("more", "start", "end"), [('departEdge="1"', 9.7, 100), ('arrivalEdge="0"', -97.5, -7.2), ("", -97.5, 100)]
+)
+def test_a_vehicle_drives_the_part_of_its_route_that_it_names(more, start, end):
+    routes = f'<vehicle id="v" depart="0" {more}><route edges="Win Eout"/></vehicle>'
+    (vehicle,) = load(crossroads(), routes).scenario.vehicles
+    assert line_of(vehicle)[[0, -1]].real == pytest.approx([start, end], abs=0.1)
+
+
+@pytest.mark.parametrize(("start", "stop"), [('from="Win"', ""), ("", '<stop edge="Win"/>')])
+def test_a_trip_passes_its_stops(start, stop):
+    routes = f'<trip id="t" depart="0" {start}>{stop}<stop lane="Nout_0"/></trip>'
+    (vehicle,) = load(crossroads(), routes).scenario.vehicles
+    assert line_of(vehicle)[[0, -1]] == pytest.approx([-97.5 - 1.6j, 1.6 + 100j], abs=0.1)
+
+
+def test_a_route_that_repeats_is_driven_once_with_a_note():
+    assert noted(load(STRAIGHT, '<route id="r" edges="e" repeat="3"/><vehicle id="v" depart="0" route="r"/>'), "repeat")
+
+
+def test_a_junction_that_nobody_crosses_says_so():
+    with pytest.raises(InputError, match=r"through junction C .* \(1\) go other ways"):
+        load(crossroads(), trip("t", "Eout", "Eout"), junction="C")
+
+
+def test_a_map_too_small_for_generated_demand_names_its_entries():
+    with pytest.raises(InputError, match="without a U-turn; the entries are stub"):
+        load(net(edge("stub", [0, 10])))
+
+
 def test_a_vehicle_whose_edges_do_not_join_is_left_out_by_name():
     routes = trip("good", "Win", "Eout") + '<vehicle id="bad" depart="1"><route edges="Wout Ein"/></vehicle>'
     loaded = load(crossroads(), routes)
@@ -204,6 +234,10 @@ def test_a_vehicle_whose_edges_do_not_join_is_left_out_by_name():
         ('<flow id="f" from="e" to="e" period="0"/>', {}, "flow f: period must be above 0"),
         (trip("t", "e", "e") + trip("t", "e", "e", 9), {}, "'t' is repeated"),
         (trip("t", "e", "e"), {"begin": 50}, "no vehicle can be driven in the time window"),
+        (trip("t", "e", "e", 25_000), {"end": 60}, "departures begin at 25000 s and end at 25000 s"),
+        ('<flow id="f" from="e" to="e" begin="90" period="5"/>', {"end": 60}, "departures begin at 90 s$"),
+        (trip("t", "e", "e", "triggered"), {}, "wait for a person or a load"),
+        (ALONG + '<vehicle id="v" depart="0" route="r" departEdge="1"/>', {}, "vehicle v: no edge of its route"),
         (trip("t", "e", "e"), {"junction": "X"}, "there is no junction 'X'"),
     ],
 )

@@ -150,8 +150,11 @@ class _Movements:
             self._starts[entry].remove(lane)
             if not self._starts[entry]:
                 del self._starts[entry]
-        cause = self.refused[0][1] if self.refused else f"no entry leads to an exit {LEAST_TRIP:g} m away or more"
-        raise InputError(f"no demand can be generated: {cause}")
+        cause = (
+            f"no entry leads to an exit {LEAST_TRIP:g} m away or more without a U-turn; "
+            f"the entries are {listed(self._road.entries)}"
+        )
+        raise InputError(f"no demand can be generated: {self.refused[0][1] if self.refused else cause}")
 
     def _drive(self, entry: str, lane: str, exit: str) -> tuple[Way, Course] | None:
         way = self._road.way(entry, exit, lane)

@@ -101,12 +101,24 @@ class Demand:
         self._sources = [element for element in root.iter() if element.tag in ("vehicle", "trip", "flow")]
         counts = Counter(element.tag for element in root.iter() if element.tag in _IGNORED)
         notes += [f"ignored <{tag}> ({count})" for tag, count in counts.items()]
+        if laps := sum(route.get("repeat", "0") != "0" for route in root.iter("route")):
+            notes.append(f"ignored `repeat` of routes ({laps}): each is driven once")
 
     def __bool__(self) -> bool:
         return bool(self._sources)
 
+    def span(self) -> str:
+        """When the file's vehicles set off, for somebody whose window holds none."""
+        timed = [source for source in self._sources if _is_timed(source)]
+        if not timed:
+            return "all of the file's vehicles wait for a person or a load"
+        starts = [_seconds(source, "begin" if source.tag == "flow" else "depart") for source in timed]
+        ends = [_seconds(s, "end") if "end" in s.attrib else math.inf for s in timed if s.tag == "flow"]
+        last = max(starts + ends)
+        return f"the file's departures begin at {min(starts):g} s" + (f" and end at {last:g} s" * (last < math.inf))
+
     def departures(self) -> Iterator[Departure]:
-        timed = [source for source in self._sources if source.get("depart", "0")[:1] not in ("t", "c", "s")]
+        timed = [source for source in self._sources if _is_timed(source)]
         if len(timed) < len(self._sources):
             self._notes.append(f"ignored vehicles that wait for a person or a load ({len(self._sources) - len(timed)})")
         begin, end = self._options.begin or 0.0, self._options.end or math.inf
@@ -145,10 +157,12 @@ class Demand:
             routes = [(_edges(route), 1.0)]
         else:
             routes = _known(self._routes, source.attrib["route"], source, "route") if "route" in source.attrib else []
-        passed = (source.get("from", ""), *source.get("via", "").split(), source.get("to", ""))
-        if not (routes or passed[0] or source.get("fromJunction")):
+        between = source.get("via", "").split() or _stop_edges(source)
+        passed = (source.get("from", ""), *between, source.get("to", ""))
+        if not (routes or passed[0] or between or source.get("fromJunction")):
             raise InputError(f"{described(source)} has no route, `from` or `fromJunction`; route it with duarouter")
         edges = _draw(routes, source, rng) if routes else tuple(edge for edge, _ in itertools.groupby(passed) if edge)
+        edges = _driven_part(edges, source) if routes else edges
         junctions = (None if routes else source.get(key) for key in ("fromJunction", "toJunction"))
         keys = ("departLane", "departPos", "departSpeed", "arrivalLane", "arrivalPos")
         return Journey(edges, bool(routes), kind, next(junctions), next(junctions), *(source.get(k, "") for k in keys))
@@ -165,6 +179,27 @@ class Demand:
         if not found:
             raise InputError(f"{described(group)} has no route")
         return found
+
+
+def _is_timed(source: Element) -> bool:
+    return source.get("depart", "0")[:1] not in ("t", "c", "s")
+
+
+def _stop_edges(trip: Element) -> list[str]:
+    """A trip passes its stops. Bus stops and the like are placed by another file."""
+    edges = (stop.get("edge") or stop.get("lane", "").rpartition("_")[0] for stop in trip.findall("stop"))
+    return [edge for edge in edges if edge]
+
+
+def _driven_part(edges: tuple[str, ...], source: Element) -> tuple[str, ...]:
+    """`departEdge` and `arrivalEdge` are indices into the route."""
+    first, last = (
+        int(number(text, f"{described(source)}: {key}")) if (text := source.get(key, "random")) != "random" else default
+        for key, default in (("departEdge", 0), ("arrivalEdge", len(edges) - 1))
+    )
+    if not 0 <= first <= last or first >= len(edges):
+        raise InputError(f"{described(source)}: no edge of its route lies between departEdge and arrivalEdge")
+    return edges[first : last + 1]
 
 
 def _flow_times(flow: Element, earliest: float, rng: random.Random) -> Iterator[tuple[int, float]]:

@@ -62,6 +62,7 @@ def _vehicles(network: Network, demand: Demand, options: ImportOptions, notes: l
     router = _Router(network, inner, options.radius)
     timed: list[tuple[float, str, _Trip]] = []
     left_out: list[tuple[str, str]] = []
+    elsewhere = 0
     for count, departure in enumerate(demand.departures()):
         if (
             len(timed) == MAX_VEHICLES
@@ -81,10 +82,13 @@ def _vehicles(network: Network, demand: Demand, options: ImportOptions, notes: l
             left_out.append((departure.id, trip))
         elif trip:
             timed.append((departure.time + trip.lead, departure.id, trip))
+        else:
+            elsewhere += 1
     remarks = grouped("left out", left_out)
     if not timed:
         where = f" through junction {options.junction}" if inner is not None else ""
-        raise InputError(f"no vehicle can be driven{where} in the time window" + "".join(f"; {r}" for r in remarks[:3]))
+        causes = remarks[:3] + [f"those that depart in it ({elsewhere}) go other ways"] * bool(elsewhere)
+        raise InputError(f"no vehicle can be driven{where} in the time window; {'; '.join(causes) or demand.span()}")
     timed.sort(key=lambda entry: entry[0])
     notes += remarks + grouped("changed the route", [(name, trip.change) for _, name, trip in timed if trip.change])
     if (first := timed[0][0]) != 0:
