@@ -69,7 +69,7 @@ def least_slack(limit: Limit, leader: Floats, follower: Floats, headway: float) 
 
 
 @kernel
-def _braked(speed: float, braking: float, time: float) -> float:
+def braking_distance(speed: float, braking: float, time: float) -> float:
     time = min(time, speed / braking)
     return speed * time - braking * time * time / 2
 
@@ -100,7 +100,7 @@ def _envelope(
     at, slowest = station, np.empty(count)
     for t in range(count):
         base = station + crawl * t * DT
-        slowest[t] = base + _braked(speed - crawl, braking, t * DT)
+        slowest[t] = base + braking_distance(speed - crawl, braking, t * DT)
         envelope[t] = min(bounds[MUST, t], max(bounds[SHOULD, t], slowest[t]))
         at = earliest[t] = min(at, envelope[t])
         reachable = crawl + _greatest_speed(speed - crawl, braking, acceleration, at - base, t * DT)

@@ -16,7 +16,7 @@ from svep_core.roadside.footprint import Footprint, regions_between
 from svep_core.roadside.member import Member, Wish
 from svep_core.roadside.obstacles import LOOKAHEAD, Hazard, Hazards
 from svep_core.roadside.overlap import Limit, Region, limit_at
-from svep_core.roadside.timetable import STEPS, Slot, drive, keep_behind, least_slack
+from svep_core.roadside.timetable import STEPS, Slot, braking_distance, drive, keep_behind, least_slack
 
 FOLLOWING_HEADWAY = 4.0  # steps
 FOLLOWING_DISTANCE = 0.7  # m beyond the limit, in a queue and behind an obstacle
@@ -105,11 +105,15 @@ class Traveller:
         self.easy_stop = last + self._speed**2 / (2 * BRAKING_USED * member.car.braking)
         self.hard_stop = last + self._speed**2 / (2 * STOP_BRAKING * member.car.braking)
         self._spent = (start - member.since) * DT
-        self._encounters = [
-            (hazard, region, hazard.curve(start))
-            for hazard, region in hazards.on_path(self.footprint, start - 1)
-            if not _is_past(region.limits[1], self.station)
-        ]
+        self._encounters: list[tuple[Hazard, Region, Floats]] = []
+        self._chasers: list[float] = []  # the speed of each obstacle that would run into it if it stopped
+        for hazard, region in hazards.on_path(self.footprint, start - 1):
+            curve = hazard.curve(start)
+            if not _is_past(region.limits[1], self.station) and not _is_past(region.limits[0], curve[0]):
+                if not self._is_in_front(region.limits[0], curve):
+                    self._encounters.append((hazard, region, curve))
+                elif least_slack(region.limits[1], np.full(STEPS, self.hard_stop), curve, 0.0) < 0:
+                    self._chasers.append(np.diff(region.limits[0].stations).max(initial=0.0) / DT)
 
     def conflicts_with(self, other: "Traveller", superellipse: bool) -> list[Conflict]:
         """Each has the other in the lead."""
@@ -145,36 +149,30 @@ class Traveller:
         self.waits_for = None
         while yielded := [encounter for encounter in undecided if self._yields(*encounter, slot)]:
             hazard, region, curve = first = min(yielded, key=lambda encounter: encounter[1].limits[0].stations[0])
-            keep_behind(bounds, region.limits[0], curve, FOLLOWING_HEADWAY, FOLLOWING_DISTANCE, 0.0)
+            room = (0.0, 0.0) if self._chasers else (FOLLOWING_HEADWAY, FOLLOWING_DISTANCE)
+            keep_behind(bounds, region.limits[0], curve, *room, 0.0)
             undecided = [encounter for encounter in undecided if encounter is not first]
             slot, self.waits_for = self._drive(bounds), self.waits_for or hazard.obstacle.id
         return slot
 
     def _drive(self, bounds: Floats) -> Slot:
-        member, lane = self.member, self.member.lane
-        return drive(
-            member.car,
-            lane.ceiling,
-            member.cruise,
-            lane.end - EXIT_RADIUS,
-            self._fixed,
-            self._speed,
-            bounds,
-            self.is_in_ring,
-        )
+        """A vehicle that is chased is expected to keep ahead, and has no room behind it for a run-up."""
+        car, lane = self.member.car, self.member.lane
+        cruise = max(self.member.cruise, min(max(self._chasers, default=0.0), car.max_speed))
+        is_eager = self.is_in_ring or bool(self._chasers)
+        return drive(car, lane.ceiling, cruise, lane.end - EXIT_RADIUS, self._fixed, self._speed, bounds, is_eager)
 
     def _yields(self, hazard: Hazard, region: Region, curve: Floats, slot: Slot) -> bool:
-        """A vehicle yields to an obstacle unless it gets through well before, or is already in front of it."""
-        limit = limit_at(region.limits[0], curve[0])
-        if limit == math.inf or self._is_in_front(region, curve):
-            return False
+        """A vehicle yields to an obstacle unless it gets through well before."""
         if hazard.track.lasts and curve[0] == 0:
             return True
         # In front of an obstacle in its own lane, it would have nowhere to stop.
-        is_chased = any(self._is_in_front(*encounter[1:]) for encounter in self._encounters)
-        margin = LOOKAHEAD if region.shared and not is_chased else _BEFORE_OBSTACLE
-        later = curve + SPACING * (margin if self.hard_stop < limit else 0)
+        margin = LOOKAHEAD if region.shared and not self._chasers else _BEFORE_OBSTACLE
+        later = curve + SPACING * (margin if self.hard_stop < limit_at(region.limits[0], curve[0]) else 0)
         return least_slack(region.limits[1], slot.curve, later, 0.0) < 0
 
-    def _is_in_front(self, region: Region, curve: Floats) -> bool:
-        return self.station > limit_at(region.limits[0], curve[0]) + self.member.car.half_length
+    def _is_in_front(self, limit: Limit, curve: Floats) -> bool:
+        """Whether it is past the obstacle when that comes onto its path, however hard it brakes."""
+        car, wait = self.member.car, max(limit.first - curve[0] / SPACING, 0.0) * DT
+        braked = self.station + braking_distance(self._speed, STOP_BRAKING * car.braking, wait)
+        return bool(braked > limit_at(limit, curve[0]) + car.half_length)

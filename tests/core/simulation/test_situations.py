@@ -255,3 +255,14 @@ def test_a_least_speed_is_kept_where_that_is_possible():
 def test_a_stream_makes_room_for_a_vehicle_that_starts_beside_it():
     stream = [car(f"main{n}", path(-80, 40), 13.9, enter=0.1 + 3 * n) for n in range(10)]
     assert drive([car("parked", path(0, 40), 0, target_speed=13.9, enter=5), *stream]).vehicles[0].entered < 12
+
+
+def test_a_vehicle_between_two_obstacles_keeps_its_place_in_their_lane():
+    ahead = obstacle("ahead", (0, -42, 0, 0), (3, -12, 0, 0), (12, 60, 0, 0))
+    behind = obstacle("behind", (0, -57, 0, 0), (3, -27, 0, 0), (13, 53, 0, 0))
+    drive([car("a", ROAD, 10, target_speed=14)], obstacles=[ahead, behind])
+
+
+def test_a_vehicle_does_not_brake_for_an_obstacle_that_will_come_in_behind_it():
+    merging = obstacle("merging", (0, -62, -4, 0), (1.5, -50, -3.5, 0.1), (2.5, -42, 0, 0), (12, 34, 0, 0))
+    assert drive([car("a", ROAD, 12)], obstacles=[merging]).mean_delay < 0.1
