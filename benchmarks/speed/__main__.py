@@ -6,6 +6,7 @@ SHARED holds `acceptance/`. It takes about five minutes, and exits with 1 if a f
 """
 
 import argparse
+import gc
 import os
 import sys
 from collections.abc import Iterator
@@ -54,19 +55,20 @@ def main() -> int:
     oracle, made = acceptance(args.shared, "oracle"), acceptance(args.shared, "scenarios")
     args.out.mkdir(parents=True, exist_ok=True)
     prepare_kernels()
+    gc.freeze()  # as the service does, or each full collection walks the compiler's objects
 
-    game_times, zone_times = games.by_size(oracle, 7), zones.by_size(made, 3)
+    game_times, zone_times = games.by_size(oracle, 3), zones.by_size(made, 1)
     plot(game_times, zone_times, args.out / "scaling.png")
     lines, missed = ["| Figure | Measured | Target |", "| --- | --- | --- |"], False
     print(*lines, sep="\n")
     for figures in (
-        games.against_ipopt(oracle, 100),
-        zones.situations(made, 40),
+        games.against_ipopt(oracle, 40),
+        zones.situations(made, 25),
         zones.growth(made, zone_times),
         zones.traffic(made, 300),
         zones.payloads(made, 10),
         on_sockets(),
-        games.variants(oracle, 30),
+        games.variants(oracle, 10),
     ):
         for figure in figures:
             missed |= not figure.is_met

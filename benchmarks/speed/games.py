@@ -20,15 +20,16 @@ _APART = 200.0  # m between the junctions of a large game
 
 
 def against_ipopt(oracle: Any, count: int) -> Iterator[Figure]:
-    requests = [oracle.game(seed, 4) for seed in range(count)]
-    peers = [oracle.Oracle(request) for request in requests]
     ipopt, critical, whole = [], [], []
     with local_server("--log-level", "error") as server, httpx.Client(base_url=server.url, trust_env=False) as http:
-        http.post("/v1/plans", json=requests[0])
-        for request, peer in zip(requests, peers, strict=True):
-            ipopt.append(1e3 * peer.solve()[1])
-            began = time.perf_counter()
-            reply = http.post("/v1/plans", json=request).raise_for_status().json()
+        for seed in range(count):
+            request = oracle.game(seed, 4)
+            peer = oracle.Oracle(request)
+            # Building the peer takes a second and empties the caches, so each side's first solve is not timed.
+            ipopt.append(1e3 * [peer.solve()[1] for _ in range(2)][-1])
+            for _ in range(2):
+                began = time.perf_counter()
+                reply = http.post("/v1/plans", json=request).raise_for_status().json()
             whole.append(1e3 * (time.perf_counter() - began))
             critical.append(reply["critical_ms"])
     for name, ours, target in (("`critical_ms`", critical, 8), ("the whole `POST /v1/plans`", whole, 2)):
@@ -38,12 +39,12 @@ def against_ipopt(oracle: Any, count: int) -> Iterator[Figure]:
 
 
 def variants(oracle: Any, count: int) -> Iterator[Figure]:
+    games = [oracle.game(seed, 4) for seed in range(count)]
+    judges = [oracle.Oracle(game) for game in games]
     for method, solver in (("newton", "daqp"), ("newton", "osqp"), ("paper", "daqp"), ("paper", "osqp")):
-        games = [oracle.game(seed, 4) for seed in range(count)]
-        for game in games:
-            game["planner"] |= {"method": method, "solver": solver}
-        played = [play(GameRequest.model_validate(game), time.perf_counter) for game in games]
-        exact = sum(oracle.Oracle(game).judge(one.model_dump())["ok"] for game, one in zip(games, played, strict=True))
+        requests = [game | {"planner": game["planner"] | {"method": method, "solver": solver}} for game in games]
+        played = [play(GameRequest.model_validate(request), time.perf_counter) for request in requests]
+        exact = sum(judge.judge(one.model_dump())["ok"] for judge, one in zip(judges, played, strict=True))
         measured = (
             f"{median(one.critical_ms for one in played):.2f} ms, {median(one.rounds for one in played):g} rounds; "
             f"of {count}, {sum(one.converged for one in played)} converged and {exact} at the equilibrium"

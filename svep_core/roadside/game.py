@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -11,13 +10,13 @@ from svep_core.model.bicycle import rollout
 from svep_core.model.specs import Settings
 from svep_core.protocol.messages import Neighbour, Proposal, Round, Rows
 from svep_core.roadside.consensus import agree_on_multiplier, constraint_violation, update_multiplier
-from svep_core.roadside.graph import Contacts, components, linearise_contacts
-from svep_core.roadside.newton import NEAR, Responses, is_possible, newton_step, unpack_sensitivity
+from svep_core.roadside.graph import NEAR, Contacts, components, linearise_contacts
+from svep_core.roadside.newton import LEAST_DAMPING, Component, Damping, adapt_damping, newton_step, worst_violation
 from svep_core.roadside.players import Player, Rules, copy_poses, line_up
+from svep_core.roadside.responses import Responses, is_possible, unpack_sensitivity
 
 Prices = dict[tuple[str, str], Floats]
 
-_LEAST_DAMPING, _MOST_DAMPING = 0.01, 0.5
 _PROBED_WITHIN = NEAR + 0.2  # m
 
 
@@ -49,8 +48,8 @@ class Game:
         self._multipliers = np.zeros((len(self._pairs), steps))
         self._contacts = Contacts(np.full(self._multipliers.shape, -np.inf), np.zeros((*self._multipliers.shape, 2, 3)))
         self._asked: dict[int, tuple[Ints, Floats]] = {}
-        self._penalties, self._damping, self._residuals = np.ones(count), [_LEAST_DAMPING] * count, [math.inf] * count
-        self._last_moves = np.zeros((count, steps, 3))
+        self._penalties = np.ones(count)
+        self._damping = Damping(np.full(count, LEAST_DAMPING), np.zeros((count, steps, 3)), np.full(count, np.inf))
         self._failed: set[int] = set()
         self._is_blind = prices is None
         self._is_stuck = False
@@ -87,9 +86,18 @@ class Game:
             gradients, offsets, multipliers = table[:, :3].copy(), table[:, 3].copy(), table[:, 4].copy()
             rows = Rows(steps=tuple(steps.tolist()), gradients=gradients, offsets=offsets, multipliers=multipliers)
         neighbours = tuple(told for other in others.tolist() if (told := self._players[other].trajectory))
-        asked = tuple(probes.tolist())
-        return replace(
-            opening, round=number, neighbours=neighbours, rows=rows, probes=asked, damping=self._damping[player]
+        return Round(
+            cycle=opening.cycle,
+            round=number,
+            start=opening.start,
+            state=opening.state,
+            restart=opening.restart,
+            pace=opening.pace,
+            standing=opening.standing,
+            neighbours=neighbours,
+            rows=rows,
+            probes=tuple(probes.tolist()),
+            damping=self._damping.shares.item(player),
         )
 
     def answer(self, player: int, state: Floats, controls: Floats, proposal: Proposal) -> None:
@@ -126,8 +134,7 @@ class Game:
         own_views = self._own_views() if is_paper else None
         np.copyto(self._field.poses, self._responses.poses)
         linearise_contacts(self._field, self._pairs, self._every_pair, self._contacts)
-        linked = np.logical_or.reduce((self._contacts.values > -NEAR) | (self._multipliers > 0), axis=1)
-        labels = components(self._pairs, linked, self._responses.responsive)
+        labels = components(self._pairs, self._contacts.values, self._multipliers, self._responses.responsive)
         self.unsettled, self._is_blind, self._is_stuck = [], False, False
         for label in sorted(set(labels.tolist()) - {-1}):
             chosen = (labels == label).nonzero()[0]
@@ -136,25 +143,15 @@ class Game:
                 self.unsettled += players
 
     def _newton(self, chosen: Ints, players: list[int]) -> bool:
-        rules = self._rules
-        violation, is_stuck = _violation(self._contacts.values, self._multipliers, chosen, rules.cap, rules.violation)
-        before = self._multipliers[chosen]
-        distance = newton_step(
-            self._field, self._responses, self._pairs, chosen, np.array(players), self._contacts, self._multipliers,
-            rules.cap, rules.movement / 4,
-        )  # fmt: skip
+        rules, field, part = self._rules, self._field, Component(self._pairs, chosen, np.array(players))
+        contacts, multipliers, before = self._contacts, self._multipliers, self._multipliers[chosen]
+        violation, is_stuck = worst_violation(contacts.values, multipliers, chosen, rules.cap, rules.violation)
+        distance = newton_step(field, self._responses, part, contacts, multipliers, rules.cap, rules.movement / 4)
         if violation <= rules.violation and distance <= rules.movement:
-            self._multipliers[chosen] = before  # these are the prices that the trajectories answer
+            multipliers[chosen] = before  # these are the prices that the trajectories answer
             self._is_stuck |= is_stuck
             return True
-        # More damping is for a vehicle that is sent back the way it came, with nothing gained.
-        moves = self._field.poses[players] - self._responses.poses[players]
-        turned_back = np.einsum("pki,pki->p", moves, self._last_moves[players]) < 0
-        self._last_moves[players], residual = moves, max(violation, distance)
-        for player, has_turned in zip(players, turned_back.tolist(), strict=True):
-            factor = 5 if has_turned and residual > 0.7 * self._residuals[player] else 1 / 3
-            self._damping[player] = min(max(factor * self._damping[player], _LEAST_DAMPING), _MOST_DAMPING)
-            self._residuals[player] = residual
+        adapt_damping(self._damping, part.players, field.poses, self._responses.poses, max(violation, distance))
         return False
 
     def _own_views(self) -> Floats:
@@ -194,19 +191,6 @@ def _record(responses: Responses, player: int, states: Floats, probes: Ints, pri
             responses.prices[player, k, i] = prices[k, i]
     for step in probes:
         responses.probed[player, step - 1] = True
-
-
-@kernel
-def _violation(values: Floats, multipliers: Floats, chosen: Ints, cap: float, tolerance: float) -> tuple[float, bool]:
-    """The worst violation that a higher price could mend, and whether there is one that it could not."""
-    worst, is_stuck = 0.0, False
-    for pair in chosen:
-        for k in range(values.shape[1]):
-            if multipliers[pair, k] < 0.999 * cap:
-                worst = max(worst, values[pair, k])
-            elif values[pair, k] > tolerance:
-                is_stuck = True
-    return worst, is_stuck
 
 
 @kernel

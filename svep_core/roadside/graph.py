@@ -17,6 +17,7 @@ from svep_core.model.collision import (
 )
 
 NEIGHBOURHOOD = 2.5  # m between bodies, at some step, within which two players are neighbours
+NEAR = 0.5  # m from contact within which a constraint counts
 
 _DEEP = 1.3  # m of overlap beyond which the nearest way out no longer says who passes first
 _PARALLEL = 0.9  # cosine
@@ -125,8 +126,11 @@ def _store(contacts: Contacts, pair: int, k: int, contact: Contact, margin: floa
 
 
 @kernel
-def components(pairs: Ints, linked: Flags, responsive: Flags) -> Ints:
-    """For each linked pair, a label that it shares with all in the same independent game; -1 for the others."""
+def components(pairs: Ints, values: Floats, multipliers: Floats, responsive: Flags) -> Ints:
+    """For each pair that is near or priced, a label that it shares with all in the same independent game; else -1."""
+    linked = np.empty(len(pairs), np.bool_)
+    for pair in range(len(pairs)):
+        linked[pair] = values[pair].max() > -NEAR or multipliers[pair].max() > 0
     root = np.arange(len(responsive))
     labels = np.full(len(pairs), -1)
     for pair in range(len(pairs)):

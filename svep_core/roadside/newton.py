@@ -1,8 +1,8 @@
 """The `newton` method's step on the multipliers.
 
-Each vehicle has said how its poses move with the prices on them: x = x0 - S (f - f0). The step solves the
-collision constraints on that model. Having S by pose, not by constraint, lets the constraints be linearised
-again where the model says that the vehicles will be, and that costs no round.
+Each vehicle has said how its poses move with the prices on them, and the step solves the collision constraints on
+that model. Having it by pose, not by constraint, lets the constraints be linearised again where the model says
+that the vehicles will be, and that costs no round.
 """
 
 import math
@@ -10,33 +10,39 @@ from typing import NamedTuple
 
 import numpy as np
 
-from svep_core.compiled import Flags, Floats, Ints, kernel
-from svep_core.qp import QP, solve_with_daqp
+from svep_core.compiled import Floats, Ints, kernel
+from svep_core.dense import optimum_near
+from svep_core.qp import solve_with_daqp
 from svep_core.roadside.graph import Contacts, Field, linearise_contacts
+from svep_core.roadside.responses import Responses, dual_qp, predict
 
-NEAR = 0.5  # m from contact within which a constraint counts
+LEAST_DAMPING, _MOST_DAMPING = 0.01, 0.5
 
 _MOST_ITERATIONS = 20
-_UNPRICED_ROWS, _MOST_ROWS = 64, 400
-_PROXIMAL = 1e-6  # of the largest diagonal: neighbouring steps give nearly the same row
+_ITERATION, _SHARE, _CHANGE, _DISTANCE = range(4)
+_UNSOLVED = np.empty(0)
 
 
-class Responses(NamedTuple):
-    """Each player's latest poses, the prices that they answer, and S, which is valid at the `probed` steps."""
+class Component(NamedTuple):
+    """One independent part of a game: the `chosen` of the `pairs`, and their responsive `players`."""
 
-    poses: Floats
-    prices: Floats
-    sensitivities: Floats
-    probed: Flags
-    responsive: Flags
+    pairs: Ints
+    chosen: Ints
+    players: Ints
+
+
+class Damping(NamedTuple):
+    """Each player's damping, and the last step's move and residual that it is adapted by."""
+
+    shares: Floats
+    moves: Floats
+    residuals: Floats
 
 
 def newton_step(
     field: Field,
     responses: Responses,
-    pairs: Ints,
-    chosen: Ints,
-    players: Ints,
+    part: Component,
     contacts: Contacts,
     multipliers: Floats,
     cap: float,
@@ -46,168 +52,77 @@ def newton_step(
 
     Returns how far that is from the latest responses, in metres.
     """
-    share, last_change, distance = 1.0, math.inf, math.inf
-    for iteration in range(_MOST_ITERATIONS):
-        if iteration:
-            linearise_contacts(field, pairs, chosen, contacts)
-        problem, rows = _dual_qp(field.poses, responses, pairs, chosen, contacts, multipliers, cap)
-        found = solve_with_daqp(problem) if len(rows) else None
-        if found is None and len(rows):
+    progress, solution = np.array([0.0, 1.0, math.inf, math.inf]), _UNSOLVED
+    while not _iterate(field, responses, part, contacts, multipliers, cap, tolerance, progress, solution):
+        found = solve_with_daqp(dual_qp(field.poses, responses, part.pairs, part.chosen, contacts, multipliers, cap)[0])
+        if found is None:
             return math.inf
-        prices = problem.gradient if found is None else found.x
-        change, distance = _predict(
-            field.poses, responses, pairs, chosen, players, contacts, rows, prices, multipliers, share
-        )
-        if change < tolerance:
-            break
-        share, last_change = share / 2 if change > 0.9 * last_change and iteration > 1 else share, change
-    return distance
+        solution = found.x
+    return float(progress[_DISTANCE])
 
 
 @kernel
-def _dual_qp(
-    poses: Floats, responses: Responses, pairs: Ints, chosen: Ints, contacts: Contacts, multipliers: Floats, cap: float
-) -> tuple[QP, Ints]:
-    """Maximise r.lambda - lambda.M.lambda/2 with M the sum of A S A', over the rows [pair, step - 1] near contact."""
-    steps = poses.shape[1]
-    rows = _working_set(responses, pairs, chosen, contacts, multipliers)
-    count = len(rows)
-    matrix, gradient, moves, largest = np.zeros((count, count)), np.empty(count), np.zeros((steps, 3)), 1e-3
-    for r in range(count):
-        pair, k = rows[r, 0], rows[r, 1]
-        unpriced = contacts.values[pair, k]
-        for side in range(2):
-            player, normal = pairs[pair, side], contacts.gradients[pair, k, side]
-            if not responses.responsive[player]:
-                continue
-            _moves(responses, player, k, normal, moves)
-            for i in range(3):
-                unpriced += normal[i] * (responses.poses[player, k, i] - poses[player, k, i])
-                for step in range(steps):
-                    unpriced += moves[step, i] * responses.prices[player, step, i]
-            for c in range(count):
-                for other_side in range(2):
-                    if pairs[rows[c, 0], other_side] == player:
-                        for i in range(3):
-                            matrix[r, c] += (
-                                contacts.gradients[rows[c, 0], rows[c, 1], other_side, i] * moves[rows[c, 1], i]
-                            )
-        gradient[r], largest = -unpriced, max(largest, matrix[r, r])
-    for r in range(count):
-        matrix[r, r] += _PROXIMAL * largest
-        gradient[r] -= _PROXIMAL * largest * multipliers[rows[r, 0], rows[r, 1]]
-    return QP(matrix, gradient, np.empty((0, count)), np.zeros(count), np.full(count, cap)), rows
-
-
-@kernel
-def _working_set(responses: Responses, pairs: Ints, chosen: Ints, contacts: Contacts, multipliers: Floats) -> Ints:
-    """The rows near contact. In a crowd it is the priced and the worst, and later iterations bring in the others."""
-    steps = multipliers.shape[1]
-    rows, urgency = np.empty((len(chosen) * steps, 2), np.int64), np.empty(len(chosen) * steps)
-    count = priced = 0
-    for pair in chosen:
-        for k in range(steps):
-            counts = contacts.values[pair, k] > (-math.inf if multipliers[pair, k] > 0 else -NEAR)
-            for player in pairs[pair]:
-                counts &= responses.probed[player, k] or not responses.responsive[player]
-            if counts:
-                rows[count, 0], rows[count, 1] = pair, k
-                urgency[count] = NEAR + contacts.values[pair, k] if multipliers[pair, k] == 0 else math.inf
-                count, priced = count + 1, priced + (multipliers[pair, k] > 0)
-    most = min(priced + _UNPRICED_ROWS, _MOST_ROWS)
-    for n in range(most if count > most else 0):
-        worst = n + urgency[n:count].argmax()
-        urgency[worst] = urgency[n]
-        for i in range(2):
-            rows[n, i], rows[worst, i] = rows[worst, i], rows[n, i]
-    return rows[: min(count, most)]
-
-
-@kernel
-def _moves(responses: Responses, player: int, k: int, price: Floats, out: Floats) -> None:
-    """S times a price on one step."""
-    matrix = responses.sensitivities[player]
-    for step in range(len(out)):
-        for i in range(3):
-            out[step, i] = 0.0
-            if responses.probed[player, step]:
-                for j in range(3):
-                    out[step, i] += matrix[3 * k + j, 3 * step + i] * price[j]
-
-
-@kernel
-def _predict(
-    poses: Floats,
+def _iterate(
+    field: Field,
     responses: Responses,
-    pairs: Ints,
-    chosen: Ints,
-    players: Ints,
+    part: Component,
     contacts: Contacts,
-    rows: Ints,
-    solution: Floats,
     multipliers: Floats,
-    share: float,
-) -> tuple[float, float]:
-    """Take the new multipliers and move `poses` a share of the way to where they lead.
+    cap: float,
+    tolerance: float,
+    progress: Floats,
+    solution: Floats,
+) -> bool:
+    """Solve and linearise in turn. False if it stopped at a QP that needs the solver; go on with its `solution`."""
+    pairs, chosen, players = part
+    is_given = len(solution) > 0
+    while True:
+        problem, rows = dual_qp(field.poses, responses, pairs, chosen, contacts, multipliers, cap)
+        if not is_given:
+            guess = np.empty(len(rows))
+            for r in range(len(rows)):
+                guess[r] = multipliers[rows[r, 0], rows[r, 1]]
+            solution, is_found = optimum_near(problem, guess)
+            if not is_found:
+                return False
+        change, progress[_DISTANCE] = predict(
+            field.poses, responses, pairs, chosen, players, contacts, rows, solution, multipliers, progress[_SHARE]
+        )
+        is_given = False
+        progress[_ITERATION] += 1
+        if change < tolerance or progress[_ITERATION] == _MOST_ITERATIONS:
+            return True
+        if change > 0.9 * progress[_CHANGE] and progress[_ITERATION] > 2:
+            progress[_SHARE] /= 2
+        progress[_CHANGE] = change
+        linearise_contacts(field, pairs, chosen, contacts)
 
-    Returns how far that place is from `poses`, and from the responses.
-    """
-    steps = poses.shape[1]
-    for pair in chosen:
-        for k in range(steps):
-            multipliers[pair, k] = 0.0
-    for r in range(len(rows)):
-        multipliers[rows[r, 0], rows[r, 1]] = solution[r] if solution[r] > 1e-10 else 0.0
-    change, distance, moves = 0.0, 0.0, np.empty((steps, 3))
+
+@kernel
+def adapt_damping(damping: Damping, players: Ints, predicted: Floats, answered: Floats, residual: float) -> None:
+    """More damping is for a vehicle that is sent back the way it came, with nothing gained."""
     for player in players:
-        eased, shift = responses.prices[player].copy(), np.zeros((steps, 3))
-        for r in range(len(rows)):
-            for side in range(2):
-                if pairs[rows[r, 0], side] == player:
-                    for i in range(3):
-                        eased[rows[r, 1], i] -= solution[r] * contacts.gradients[rows[r, 0], rows[r, 1], side, i]
-        for k in range(steps):
-            if responses.probed[player, k] and abs(eased[k, 0]) + abs(eased[k, 1]) + abs(eased[k, 2]) > 1e-12:
-                _moves(responses, player, k, eased[k], moves)
-                for step in range(steps):
-                    for i in range(3):
-                        shift[step, i] += moves[step, i]
-        for k in range(steps):
+        agreement = 0.0
+        for k in range(predicted.shape[1]):
             for i in range(3):
-                remaining = responses.poses[player, k, i] - poses[player, k, i] + shift[k, i]
-                change, distance = max(change, abs(remaining)), max(distance, abs(shift[k, i]))
-                poses[player, k, i] += share * remaining
-    return change, distance
+                move = predicted[player, k, i] - answered[player, k, i]
+                agreement += move * damping.moves[player, k, i]
+                damping.moves[player, k, i] = move
+        factor = 5.0 if agreement < 0 and residual > 0.7 * damping.residuals[player] else 1 / 3
+        damping.shares[player] = min(max(factor * damping.shares[player], LEAST_DAMPING), _MOST_DAMPING)
+        damping.residuals[player] = residual
 
 
 @kernel
-def unpack_sensitivity(triangle: Floats, probes: Ints, out: Floats) -> None:
-    """Spread an upper triangle over the probed steps of `out`."""
-    filled = 0
-    for r in range(3 * len(probes)):
-        row = 3 * (probes[r // 3] - 1) + r % 3
-        for c in range(r, 3 * len(probes)):
-            column = 3 * (probes[c // 3] - 1) + c % 3
-            out[row, column] = out[column, row] = triangle[filled]
-            filled += 1
-
-
-@kernel
-def is_possible(triangle: Floats, probes: int) -> bool:
-    """Whether a minimiser could have sent it: it is positive semidefinite, but for the binary encoding's rounding."""
-    count = 3 * probes
-    work, filled, largest = np.empty((count, count)), 0, 1e-12
-    for r in range(count):
-        largest = max(largest, triangle[filled])
-        for c in range(r, count):
-            work[c, r] = triangle[filled]
-            filled += 1
-    for r in range(count):
-        for c in range(r + 1):
-            rest = work[r, c]
-            for i in range(c):
-                rest -= work[r, i] * work[c, i]
-            work[r, c] = rest / work[c, c] if c < r else math.sqrt(rest + 1e-5 * largest)
-        if not work[r, r] > 0:
-            return False
-    return largest < 1e6
+def worst_violation(
+    values: Floats, multipliers: Floats, chosen: Ints, cap: float, tolerance: float
+) -> tuple[float, bool]:
+    """The worst that a higher price could mend, and whether there is one that it could not."""
+    worst, is_stuck = 0.0, False
+    for pair in chosen:
+        for k in range(values.shape[1]):
+            if multipliers[pair, k] < 0.999 * cap:
+                worst = max(worst, values[pair, k])
+            elif values[pair, k] > tolerance:
+                is_stuck = True
+    return worst, is_stuck

@@ -1,7 +1,9 @@
 """A scenario: who drives where, among which obstacles, over what links."""
 
+import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from itertools import combinations
 from typing import Annotated, Self
 
 import numpy as np
@@ -84,6 +86,8 @@ def require_distinct(ids: Iterable[str]) -> None:
 def require_apart(vehicles: Sequence[Placed], obstacles: Sequence[Placed] = ()) -> None:
     """Refuse a vehicle whose rectangle touches another body. Obstacles may overlap each other."""
     bodies = [*vehicles, *obstacles]
+    if len(bodies) < 10 and all(math.dist(a[1:3], b[1:3]) > sum(a[4:] + b[4:]) / 2 for a, b in combinations(bodies, 2)):
+        return  # a small game would spend longer on the arrays below than on a round
     x, y, yaw, length, width = np.array([body[1:] for body in bodies]).reshape(-1, 5).T
     centre, heading = x + 1j * y, np.exp(1j * yaw)
     for i in range(len(vehicles)):

@@ -116,11 +116,11 @@ def play(request: GameRequest, timer: Callable[[], float] = lambda: 0.0) -> Equi
 
     players = [_player_of(problem) for problem in problems]
     game = Game(settings, Rules(settings.violation_threshold / 2, _MOVEMENT, _CAP, trusted=True), players, len(players))
-    rounds = 0
+    rounds, openings = 0, [Round(cycle=0, round=1, start=0, state=problem.state) for problem in problems]
     while game.unsettled and rounds < settings.max_rounds:
         rounds, laps = rounds + 1, []
         for i in game.unsettled:
-            asked = game.ask(i, Round(cycle=0, round=1, start=0, state=problems[i].state), rounds)
+            asked = game.ask(i, openings[i], rounds)
             lap = timer()
             answer = problems[i].respond(asked)
             proposal = Proposal(cycle=0, round=rounds, holding=None, **vars(answer))

@@ -7,13 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from svep_core.compiled import Floats, Ints, kernel
+from svep_core.dense import cholesky, free_optimum
 from svep_core.model.bicycle import ACCELERATION, SPEED, STEERING, Car, X, Y, applicable, linearise, rollout
 from svep_core.model.specs import Settings
 from svep_core.protocol.messages import Round, Rows
 from svep_core.qp import QP, solver_named
 from svep_core.vehicle.problem import POSE, Road, lane_edges, local_qp
 from svep_core.vehicle.reference import Cost
-from svep_core.vehicle.sensitivity import cholesky, free_optimum, sensitivity
+from svep_core.vehicle.sensitivity import sensitivity
 
 MAX_PENALTY = 4.0**8  # OSQP stops converging near 4^10
 
@@ -70,15 +71,14 @@ class LocalProblem:
         edges = self._edges(states)
         share, last_move, solved = 1.0, math.inf, False
         for iteration in range(_MOST_ITERATIONS):
-            jacobian = linearise(states, self.controls, self.car.wheelbase)
-            problem = local_qp(self.car, self.cost, prices, states, self.controls, jacobian, edges)
-            factor = cholesky(problem.hessian)
+            jacobian, problem, factor, step, is_feasible = _linearised(
+                self.car, self.cost, prices, states, self.controls, edges
+            )
             if penalty is not None and rows is not None:
                 step, active, kept = self._solve(
                     _augmented_lagrangian(problem, rows, penalty, states, jacobian), problem
                 )
             else:
-                step, is_feasible = free_optimum(problem, factor)
                 step, active, kept = (step, _NONE_ACTIVE, True) if is_feasible else self._solve(problem, problem)
             controls, moved, move = _stepped(self.car, states, self.controls, step, 1.0)
             if move < self.tolerance:
@@ -133,6 +133,18 @@ def _add_prices(prices: Floats, steps: Ints, gradients: Floats, multipliers: Flo
     for row in range(len(steps)):
         for i in range(3):
             prices[steps[row] - 1, i] += multipliers[row] * gradients[row, i]
+
+
+@kernel
+def _linearised(
+    car: Car, cost: Cost, prices: Floats, states: Floats, controls: Floats, edges: Floats
+) -> tuple[Floats, QP, Floats, Floats, bool]:
+    """The Jacobian, the QP, its Hessian's factor, its free optimum and whether that is feasible."""
+    jacobian = linearise(states, controls, car.wheelbase)
+    problem = local_qp(car, cost, prices, states, controls, jacobian, edges)
+    factor = cholesky(problem.hessian)
+    step, is_feasible = free_optimum(problem, factor)
+    return jacobian, problem, factor, step, is_feasible
 
 
 @kernel

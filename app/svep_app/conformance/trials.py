@@ -13,7 +13,7 @@ from svep_core.model.bicycle import DT, YAW, rollout
 from svep_core.model.plan import Plan
 from svep_core.protocol.messages import Commit, Error, Goodbye, Join, Leave, Proposal, Report, Round, Rows, Welcome
 from svep_core.protocol.zone import Zone
-from svep_core.roadside.newton import unpack_sensitivity
+from svep_core.roadside.responses import is_possible, unpack_sensitivity
 
 _LONG_LEAD = 15  # steps, so that a commit is still in time when it is sent again
 _COMMIT_TRIES = 5
@@ -94,7 +94,8 @@ async def _prices(exam: Examiner) -> None:
     if (size := len(proposal.sensitivity)) != 21:
         exam.findings.note("sensitivity", "failed", f"2 probes need the 21 numbers of a 6 by 6 triangle, not {size}")
         return
-    if not unpack_sensitivity(proposal.sensitivity, probes, matrix):
+    unpack_sensitivity(proposal.sensitivity, probes, matrix)
+    if not is_possible(proposal.sensitivity, len(probes)):
         exam.findings.note("sensitivity", "failed", "it is not positive semidefinite, or a diagonal entry is over 1e6")
         return
     end = rollout(wish.state, wish.controls, wheelbase)[-1]

@@ -56,19 +56,19 @@ def _parse_json(text: str, name: str) -> object:
         document = json.loads(text, object_pairs_hook=mapping, parse_int=lambda s: int(s) if len(s) < 100 else float(s))
     except RecursionError:
         raise too_deep from None
-    level = [document]
+    level, may_hold_surrogates = [document], "\\u" in text
     for _ in range(MAX_DEPTH + 1):
-        if any(isinstance(value, str) and _SURROGATE.search(value) for value in level):
+        if may_hold_surrogates and any(type(value) is str and _SURROGATE.search(value) for value in level):
             raise InputError(f"{name}: a string holds half of a surrogate pair")
-        level = [
-            inner
-            for value in level
-            if isinstance(value, dict | list)
-            for inner in ([*value, *value.values()] if isinstance(value, dict) else value)
-        ]
-    if level:
-        raise too_deep
-    return document
+        deeper: list[object] = []
+        for value in level:
+            if type(value) is list:
+                deeper += value
+            elif type(value) is dict:
+                deeper += [*value, *value.values()]
+        if not (level := deeper):
+            return document
+    raise too_deep
 
 
 class _Yaml:
