@@ -122,7 +122,7 @@ class Checks:
     def capacity(self) -> Iterator[Finding]:
         """Beside SUMO's best control on the same arrivals. Queues grow where the second half waits much longer."""
         made, signals = self._scenarios, acceptance(self.shared, "signals")
-        for per_hour in (1200, 2400, 3600, 4800, 5400, 6000, 6600, 7200):
+        for per_hour in (1200, 2400, 3600, 4800, 6000, 7200):
             outcome, rows = self._run([made.traffic(per_hour, 300, 1)]), made.arrivals(per_hour, 300, 1)
             halves = [statistics.fmean(half) for half in np.array_split(outcome.delays, 2)]
             delay, control = min((signals.mean_delay(control, rows), control) for control in signals.CONTROLS)

@@ -27,12 +27,20 @@ class Verdict:
     has_way_in_lane: bool = True
 
 
-def check(member: Member, wish: Wish, picture: Picture, furthest_stop: float, undecided: Collection[Member]) -> Verdict:
-    """`furthest_stop` keeps the passing order. The `undecided` vehicles are checked after this one."""
+def check(
+    member: Member,
+    wish: Wish,
+    picture: Picture,
+    furthest_stop: float,
+    is_too_short: Callable[[float], bool],
+    undecided: Collection[Member],
+) -> Verdict:
+    """`furthest_stop` and `is_too_short` keep the passing order. The `undecided` vehicles are checked after this one."""
     held, options = member.drift or member.acknowledged, Options(member, wish, picture, furthest_stop)
     for plan in options.in_lane():
         if not options.conflicts(plan):
-            if held and not _is_progress(plan, held, furthest_stop) and not options.conflicts(held):
+            is_worse = held and (is_too_short(plan.reach) or not _is_progress(plan, held, furthest_stop))
+            if held and is_worse and not options.conflicts(held):
                 break
             return Verdict(plan, options.reach)
     if held is None:

@@ -4,6 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -84,7 +85,10 @@ class Coordinator:
                 member.on_fallback = member.expected.is_stopping_at(cycle + 1)
                 continue
             undecided.remove(member)
-            verdict = check(member, wish, picture, self.order.furthest_stop(member, reaches.__getitem__), undecided)
+            furthest_stop = self.order.furthest_stop(member, reaches.__getitem__)
+            verdict = check(
+                member, wish, picture, furthest_stop, partial(self.order.strands_a_follower, member), undecided
+            )
             enters = member.acknowledged is None and verdict.plan is not None
             reaches[member] = verdict.reach if enters else min(reaches[member], verdict.reach)
             if member.id not in priced:

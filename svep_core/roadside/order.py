@@ -18,12 +18,13 @@ from svep_core.roadside.footprint import footprint_of
 from svep_core.roadside.member import Member
 from svep_core.roadside.obstacles import Hazards
 from svep_core.roadside.overlap import limit_at
-from svep_core.roadside.timetable import Slot, least_slack
+from svep_core.roadside.timetable import WAITING_DISTANCE, Slot, least_slack
 from svep_core.roadside.traveller import Conflict, Traveller
 
 _WORTH_A_CHANGE = 0.15  # s
 _FAR = 30.0  # m beyond where it could stop
-_TIGHT = 2.0  # m
+_STOP_SHORT = 0.9 * WAITING_DISTANCE
+_TIGHT = 2.5  # m
 _TRESPASS = 0.3  # m past a limit, from which the order gives way to the facts
 _TRIES_FOR_A_NEWCOMER = 6
 _REVIEW_PERIOD = 5  # cycles
@@ -119,10 +120,20 @@ class PassingOrder:
                     self._doubts.extendleft(self._holding_up(leader) + self._holding_up(follower))
 
     def furthest_stop(self, member: Member, reach_of: Callable[[Member], float]) -> float:
-        """Where a vehicle's plan must end, given how far each of its leaders is sure to get."""
-        behind = self.travellers[member].behind
-        return min(
-            (limit_at(conflict.limit, reach_of(conflict.leader.member)) for conflict in behind), default=math.inf
+        """Where a vehicle's plan must end, given how far each of its leaders is sure to get.
+
+        It is short of the limit. Either may be a little off its line, and one that stood right at the limit
+        could then never be passed, nor back away.
+        """
+        limits = (limit_at(c.limit, reach_of(c.leader.member)) for c in self.travellers[member].behind)
+        return min(limits, default=math.inf) - _STOP_SHORT
+
+    def strands_a_follower(self, member: Member, reach: float) -> bool:
+        """Whether stopping there, short of its present plans, would leave a follower's plan ending in its way."""
+        present = min(plan.reach for plan in member.plans)
+        return reach < present and any(
+            limit_at(c.limit, reach) < min(max(p.reach for p in c.follower.member.plans), limit_at(c.limit, present))
+            for c in self.travellers[member].ahead_of
         )
 
     def hindrance(self, member: Member) -> str | None:

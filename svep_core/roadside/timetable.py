@@ -18,9 +18,11 @@ from svep_core.roadside.overlap import Limit, limit_at
 
 STEPS = 300
 MUST, SHOULD = range(2)
+WAITING_DISTANCE = 1.0  # m short of its limit that a follower waits for a leader that is hardly moving
 
 _GRACE = 0.2  # m past a limit, which has a margin of its own, that is not worth hard braking
 _ABOVE_LEAST_SPEED = 0.1  # m/s
+_WALKING = 1.0  # m/s
 _GENTLY = 0.5  # of comfortable braking, where there is room
 
 
@@ -42,7 +44,9 @@ def keep_behind(bounds: Floats, limit: Limit, leader: Floats, headway: float, st
     """
     for t in range(STEPS):
         share = min(max((leader[t] - limit.first * SPACING) / opening - 0.5, 0.0), 1.0) if opening else 1.0
-        wanted = limit_at(limit, _station_at(leader, t - share * headway)) - share * standoff
+        is_slow = leader[min(t + 1, STEPS - 1)] - leader[t] < _WALKING * DT
+        distance = WAITING_DISTANCE if is_slow else share * standoff
+        wanted = limit_at(limit, _station_at(leader, t - share * headway)) - distance
         if wanted == math.inf:
             break
         bounds[MUST, t] = min(bounds[MUST, t], limit_at(limit, leader[t]) + _GRACE)

@@ -19,7 +19,7 @@ from svep_core.roadside.overlap import Limit, Region, limit_at
 from svep_core.roadside.timetable import STEPS, Slot, braking_distance, drive, keep_behind, least_slack
 
 FOLLOWING_HEADWAY = 4.0  # steps
-FOLLOWING_DISTANCE = 0.7  # m beyond the limit, in a queue and behind an obstacle
+FOLLOWING_DISTANCE = 1.0  # m beyond the limit, in a queue and behind an obstacle
 CROSSING_HEADWAY = 0.0  # steps; the game asks for more, and shares that effort between the two
 
 _OPENING = 20.0  # m
@@ -59,11 +59,11 @@ class Conflict:
         self.follower.behind.remove(self)
 
     def is_over(self) -> bool:
-        return _is_past(self.limit, self.leader.station) or _is_past(self.reverse, self.follower.station)
+        return _is_past(self.limit, self.leader.sure_station) or _is_past(self.reverse, self.follower.sure_station)
 
     def intrusion(self) -> float:
-        """How far the follower is past its limit."""
-        return self.follower.station - limit_at(self.limit, self.leader.station)
+        """How far the follower is past its limit, whichever plan it holds."""
+        return self.follower.sure_station - limit_at(self.limit, self.leader.station)
 
     def trouble(self, swapped: bool = False) -> float:
         """Zero if the follower is behind its limit and can stay there in comfort, whatever the leader does."""
@@ -73,7 +73,8 @@ class Conflict:
         return _INTRUSION * intrusion + max(follower.easy_stop - limit_at(limit, leader.hard_stop), 0.0)
 
     def can_swap(self) -> bool:
-        return self.trouble(swapped=True) == 0
+        """Only if nothing that the leader might be following takes it into the region: a new plan may be lost."""
+        return self.leader.furthest <= limit_at(self.reverse, self.follower.hard_stop) and self.trouble(True) == 0
 
 
 def _is_past(limit: Limit, station: float) -> bool:
@@ -102,6 +103,8 @@ class Traveller:
         if self.is_silent and plan.exits:
             self._fixed[max(plan.end - start, 1) :] = math.inf
         self.station, last = float(self._fixed[0]), float(self._fixed[-1])
+        self.sure_station = min(held.station_at(start) for held in member.plans)
+        self.furthest = max(held.reach for held in member.plans)
         self.easy_stop = last + self._speed**2 / (2 * BRAKING_USED * member.car.braking)
         self.hard_stop = last + self._speed**2 / (2 * STOP_BRAKING * member.car.braking)
         self._spent = (start - member.since) * DT
@@ -109,7 +112,7 @@ class Traveller:
         self._chasers: list[float] = []  # the speed of each obstacle that would run into it if it stopped
         for hazard, region in hazards.on_path(self.footprint, start - 1):
             curve = hazard.curve(start)
-            if not _is_past(region.limits[1], self.station) and not _is_past(region.limits[0], curve[0]):
+            if not _is_past(region.limits[1], self.sure_station) and not _is_past(region.limits[0], curve[0]):
                 if not self._is_in_front(region.limits[0], curve):
                     self._encounters.append((hazard, region, curve))
                 elif least_slack(region.limits[1], np.full(STEPS, self.hard_stop), curve, 0.0) < 0:

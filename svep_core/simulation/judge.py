@@ -71,8 +71,12 @@ class Driven:
             (self.entered + len(self.controls)) * DT - self.vehicle.enter - travelled / self.vehicle.target_speed
         )
 
+    @property
+    def has_arrived(self) -> bool:
+        return self.distance_left() <= ARRIVAL_RADIUS
+
     def trip(self, has_finished: bool) -> Trip:
-        has_arrived = has_finished and self.distance_left() <= ARRIVAL_RADIUS
+        has_arrived = has_finished and self.has_arrived
         return Trip(
             id=self.vehicle.id,
             entered=round(self.entered * DT, 1),

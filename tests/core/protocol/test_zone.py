@@ -183,3 +183,28 @@ def test_a_join_cannot_claim_a_plan_beyond_its_limits():
     wiring.zone.receive("b", replace(wiring.drivers["a"].join(1), controls=np.array([[1e5, 0.0]])), 0.0)
     plan = wiring.zone.vehicles()[-1].plan
     assert (plan.exits, plan.controls[0, 0]) == (False, 3)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_order_goes_by_what_vehicles_hold_and_not_by_what_they_were_sent(seed):
+    """Most commits are lost, so vehicles stop and start all over the junction, behind what the zone expects."""
+    rng = np.random.default_rng(seed)
+
+    def lossy(name, message):
+        return [] if isinstance(message, Commit) and rng.random() < 0.95 else [(0.0, message)]
+
+    cars = [
+        car(f"car{n}", through(n % 4, rng.choice(["straight", "left"]), 25 + 20 * (n // 4), 14), 8) for n in range(8)
+    ]
+    wiring = Wiring(cars, lossy)
+    run_clear(wiring, 150)
+    wiring.carry = at_once
+    run_clear(wiring, 200)
+    assert wiring.finished() == set(wiring.drivers)
+
+
+def test_a_follower_waits_well_clear_of_a_leader_that_stands_in_the_junction():
+    cars = [car("car0", path(-12, 30), 6), car("car1", path(-25j, 30j))]
+    wiring = Wiring(cars, lambda name, m: [] if name == "car0" and getattr(m, "cycle", 0) > 0 else [(0.0, m)])
+    run_clear(wiring, 80)
+    assert shapely.distance(*(rectangles(d.plan.states[-1])[0] for d in wiring.drivers.values())) > 1.3
