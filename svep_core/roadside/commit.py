@@ -35,7 +35,7 @@ def check(
     is_too_short: Callable[[float], bool],
     undecided: Collection[Member],
 ) -> Verdict:
-    """`furthest_stop` and `is_too_short` keep the passing order. The `undecided` vehicles are checked after this one."""
+    """`furthest_stop` and `is_too_short` keep the passing order. The `undecided` are checked after this one."""
     held, options = member.drift or member.acknowledged, Options(member, wish, picture, furthest_stop)
     for plan in options.in_lane():
         if not options.conflicts(plan):

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import Future
 from typing import ParamSpec, TypeVar
 
-from svep_app.service import clearance, schema
+from svep_app.service import kernels, schema
 from svep_app.service.config import Config
 from svep_app.service.errors import Refusal, invalid
 from svep_app.service.logs import log
@@ -17,7 +17,6 @@ from svep_app.service.tokens import Tokens
 from svep_app.service.workers import Pool
 from svep_app.service.zone_spec import ZoneSpec
 from svep_app.service.zones import Zones
-from svep_core.simulation.warm_up import warm_up
 
 _Result = TypeVar("_Result")
 _Arguments = ParamSpec("_Arguments")
@@ -95,14 +94,10 @@ class Service:
             database.close()
 
 
-def load_kernels() -> None:
-    warm_up()
-    clearance.warm_up()
-
-
 def _warm_up(done: Future[None]) -> None:
     try:
-        load_kernels()
+        kernels.compile_elsewhere()
+        kernels.load_kernels()
     except Exception as error:
         done.set_exception(error)
     else:
