@@ -6,8 +6,11 @@ import subprocess
 import sys
 
 import pytest
+from pydantic import ValidationError
 
 from svep_app.maps import InputError, load_scenario, read_document
+from svep_app.maps.errors import real_faults
+from svep_core.simulation.scenario import Scenario
 from tests.maps.files import commonroad, crossroads, lanelet, problem
 
 CAR = {"id": "Zoë", "state": {"x": 0, "y": 0, "speed": 5, "yaw": 0}, "target_speed": 5}
@@ -126,3 +129,9 @@ def test_built_in_maps_need_no_extra():
             load_scenario(b"{map: %b, flows: [{per_hour: 3000}]}" % kind.encode(), "a.yaml")
     """
     subprocess.run([sys.executable, "-c", program], check=True)
+
+
+def test_a_list_whose_only_item_is_bad_is_not_also_called_too_short():
+    with pytest.raises(ValidationError) as caught:
+        Scenario.model_validate({"duration": 1, "vehicles": [{"id": "a"}]})
+    assert {fault["type"] for fault in real_faults(caught.value.errors())} == {"missing"}

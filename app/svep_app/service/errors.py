@@ -7,7 +7,7 @@ from typing import Any
 from pydantic import BaseModel, Field, ValidationError
 from starlette.responses import JSONResponse
 
-from svep_app.maps.errors import InputError
+from svep_app.maps.errors import InputError, real_faults
 
 _FAULTS_SHOWN = 20
 _LONGEST_NAME, _LONGEST_CAUSE = 200, 2000
@@ -68,7 +68,7 @@ def invalid_fields(errors: Iterable[Mapping[str, Any]], *within: str) -> Refusal
             msg=error["msg"].removeprefix("Value error, ")[:_LONGEST_CAUSE],
             type=error["type"],
         )
-        for error in list(errors)[:_FAULTS_SHOWN]
+        for error in real_faults(errors)[:_FAULTS_SHOWN]
     ]
     return Refusal(422, faults)
 
