@@ -24,10 +24,12 @@ def compile_elsewhere() -> None:
 
 def _are_cached() -> bool:
     """Whether each module with kernels has some in the cache, for its present source."""
-    found: dict[str, bool] = {}
-    for name, module in list(sys.modules.items()):
-        for value in vars(module).values() if name.startswith("svep_core") else ():
-            if isinstance(value, Dispatcher) and not found.get(value.py_func.__module__):
-                indices = Path(value.stats.cache_path).glob(f"*.{value.py_func.__qualname__}-*.nbi")
-                found[value.py_func.__module__] = any(indices)
-    return all(found.values())
+    modules = [module for name, module in list(sys.modules.items()) if name.startswith("svep_core")]
+    kernels = [value for module in modules for value in vars(module).values() if isinstance(value, Dispatcher)]
+    cached = {kernel.py_func.__module__ for kernel in kernels if _is_cached(kernel)}
+    return all(kernel.py_func.__module__ in cached for kernel in kernels)
+
+
+def _is_cached(kernel: Dispatcher) -> bool:
+    folder = kernel.stats.cache_path
+    return folder is not None and any(Path(folder).glob(f"*.{kernel.py_func.__qualname__}-*.nbi"))
