@@ -3,7 +3,8 @@ from pathlib import Path
 
 import pytest
 import schemathesis
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
 from schemathesis.checks import not_a_server_error
 from schemathesis.specs.openapi.checks import (
     content_type_conformance,
@@ -18,10 +19,8 @@ from tests.service.wire import SHORT, client, ended, submit
 PUBLISHED = json.loads(Path(__file__).parents[2].joinpath("openapi.json").read_text())
 CHECKS = [not_a_server_error, status_code_conformance, content_type_conformance, response_schema_conformance]
 
-# Its walk over every boundary of a scenario takes minutes; `schemathesis run` does that.
-CONFIG = schemathesis.Config.from_dict({"phases": {"coverage": {"enabled": False}}})
-
-api = schemathesis.openapi.from_dict(PUBLISHED, config=CONFIG)
+# Its own `parametrize` gives every operation the same test id, and xdist then runs only one of them.
+OPERATIONS = [found.ok() for found in schemathesis.openapi.from_dict(PUBLISHED).get_all_operations()]
 
 
 def test_the_published_document_is_current():
@@ -48,10 +47,12 @@ def test_every_example_is_accepted(playground):
                 assert answer.is_success, answer.text
 
 
-@api.parametrize()
-@settings(max_examples=8, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
-def test_generated_requests_get_documented_answers(playground, case):
+@pytest.mark.parametrize("operation", OPERATIONS, ids=lambda operation: operation.label)
+@settings(max_examples=20, derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck))
+@given(data=st.data())
+def test_generated_requests_get_documented_answers(playground, operation, data):
     server, http, known = playground
+    case = data.draw(st.one_of([operation.as_strategy(mode) for mode in schemathesis.GenerationMode]))
     resource = case.operation.path.split("/")[2:3]
     if case.method != "DELETE" and "id" in case.path_parameters and resource[0] in known:
         case.path_parameters["id"] = known[resource[0]]
