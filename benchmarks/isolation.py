@@ -20,7 +20,7 @@ from svep_app.service.launch import local_server
 from svep_app.service.tally import CycleStats
 
 _QUEUE = 8  # runs that are kept waiting
-_SCENARIO = {"map": "four-way", "flows": [{"per_hour": 2400, "end": 10}]}
+_SCENARIO = {"map": "four-way", "flows": [{"per_hour": 2400, "end": 10, "spacing": "even"}]}
 
 
 @dataclass(frozen=True)

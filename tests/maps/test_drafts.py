@@ -128,6 +128,7 @@ def test_every_plain_scenario_is_a_draft():
         ({"map": "t", "vehicles": [{"from": "west", "distance": 500}]}, "vehicles.0: less than 1 m"),
         ({"vehicles": [{"from": "west"}]}, "vehicles.0: needs a `map`"),
         ({"map": "t", "flows": [{"per_hour": 9, "from": "west", "turn": "left"}]}, "flows.0: no such movement"),
+        ({"map": "t", "flows": [{"per_hour": 1, "end": 1}]}, "flows: with seed 0 nobody arrives"),
         ({"map": "t", "flows": [{"per_hour": 36_000, "end": 7000}]}, "flows.0: .* more than 5000 vehicles"),
         (
             {

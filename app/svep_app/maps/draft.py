@@ -173,6 +173,8 @@ class ScenarioDraft(Spec):
                 vehicles += itertools.islice(flow.expand(_needed(road), number, self.seed), MAX_VEHICLES + 1)
                 if len(vehicles) > MAX_VEHICLES:
                     raise InputError(f"the scenario would have more than {MAX_VEHICLES} vehicles")
+        if self.flows and not vehicles:
+            raise InputError(f"flows: with seed {self.seed} nobody arrives in time; raise `per_hour` or `end`")
         fields = {name: getattr(self, name) for name in Scenario.model_fields} | {"vehicles": vehicles}
         if road and not self.duration:
             fields["duration"] = ample_duration(vehicles)
