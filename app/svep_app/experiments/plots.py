@@ -1,15 +1,15 @@
 """The paper's figures, drawn from our runs."""
 
-import statistics
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
+from statistics import fmean
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from svep_app.experiments.situations import PLANNERS, SITUATIONS
-from svep_app.experiments.tables import of
+from svep_app.experiments.tables import of, vehicle_ms
 from svep_app.experiments.trial import Trial
 from svep_core.model.bicycle import DT, STEERING
 from svep_core.simulation.run import simulate
@@ -19,39 +19,41 @@ _WIDTH = 0.27
 
 
 def plot_measures(trials: Sequence[Trial], path: Path) -> None:
-    figure = Figure(figsize=(11, 6), layout="constrained")
-    (success, concordance), (vehicle, rsu) = figure.subplots(2, 2)
-    _bars(success, "Success, %", trials, lambda trial: 100.0 * trial.succeeded, [100.0] * len(SITUATIONS))
-    concordant = [trial for trial in trials if trial.concordance is not None]
-    _bars(
-        concordance,
-        "Concordance, %",
-        concordant,
-        lambda trial: 100 * (trial.concordance or 0),
-        [100.0] * len(SITUATIONS),
-    )
-    _bars(vehicle, "Time per vehicle and cycle, ms", trials, lambda trial: trial.vehicle_ms, None)
-    _bars(
-        rsu, "RSU time per cycle, ms", trials, lambda trial: trial.rsu_ms, [s.published_rsu_ms[0] for s in SITUATIONS]
-    )
+    figure = Figure(figsize=(13, 6), layout="constrained")
+    success, told, in_rounds, vehicle, rsu = figure.subplot_mosaic("aabbcc;dddeee").values()
+    perfect, published_ms = [100.0] * len(SITUATIONS), [situation.published_rsu_ms[0] for situation in SITUATIONS]
+    _bars(success, "Success, %", trials, lambda runs: _percent(run.succeeded for run in runs), perfect)
+    _bars(told, "Concordance, %", trials, lambda runs: _percent(run.concordance for run in runs), perfect)
+    _bars(in_rounds, "In the last round, %", trials, lambda runs: _percent(run.concordance_in_rounds for run in runs))
+    _bars(vehicle, "Time per vehicle and cycle, ms", trials, vehicle_ms)
+    _bars(rsu, "RSU time per cycle, ms", trials, lambda runs: fmean(run.rsu_ms for run in runs), published_ms)
     figure.legend(*rsu.get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False)
     figure.savefig(path, dpi=90)
 
 
+def _percent(shares: Iterable[float | None]) -> float:
+    known = [share for share in shares if share is not None]
+    return 100 * fmean(known) if known else np.nan
+
+
 def _bars(
-    axes: Axes, title: str, trials: Sequence[Trial], measure: Callable[[Trial], float], published: list[float] | None
+    axes: Axes,
+    title: str,
+    trials: Sequence[Trial],
+    measure: Callable[[list[Trial]], float],
+    published: Sequence[float] = (),
 ) -> None:
     places = np.arange(len(SITUATIONS))
     for n, method in enumerate(PLANNERS):
-        values = [[measure(trial) for trial in of(trials, situation.name, method)] for situation in SITUATIONS]
-        means = [statistics.fmean(each) if each else np.nan for each in values]
-        axes.bar_label(axes.bar(places + (n - 1) * _WIDTH, means, _WIDTH, label=method), fmt="%.3g", fontsize=8)
+        values = [measure(of(trials, situation.name, method)) for situation in SITUATIONS]
+        axes.bar_label(axes.bar(places + (n - 1) * _WIDTH, values, _WIDTH, label=method), fmt="%.3g", fontsize=8)
     if published:
         axes.bar_label(
             axes.bar(places + _WIDTH, published, _WIDTH, label="published", color="0.7"), fmt="%.3g", fontsize=8
         )
     axes.set_xticks(places, [situation.name for situation in SITUATIONS])
     axes.set_title(title)
+    axes.margins(y=0.1)
     axes.spines[["top", "right"]].set_visible(False)
 
 
