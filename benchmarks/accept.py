@@ -1,6 +1,6 @@
 """The acceptance checks: the real commands and routes, judged by the outside referee and oracle.
 
-    python -m benchmarks.accept SHARED                  all but `capacity`, in full
+    python -m benchmarks.accept SHARED                  all but `capacity` and `queues`, in full
     python -m benchmarks.accept SHARED paper hard       some of them
     python -m benchmarks.accept SHARED --sample         a small sample of each
 
@@ -120,15 +120,19 @@ class Checks:
             yield outcome.finding(name, name not in ("urban", "arterial") or outcome.delay <= 1.25 * perfect.delay)
 
     def capacity(self) -> Iterator[Finding]:
-        """Beside SUMO's best control on the same arrivals. Queues grow where the second half waits much longer."""
+        """Beside SUMO's best control on the same arrivals."""
         made, signals = self._scenarios, acceptance(self.shared, "signals")
         for per_hour in (1200, 2400, 3600, 4800, 6000, 7200):
             outcome, rows = self._run([made.traffic(per_hour, 300, 1)]), made.arrivals(per_hour, 300, 1)
-            halves = [statistics.fmean(half) for half in np.array_split(outcome.delays, 2)]
             delay, control = min((signals.mean_delay(control, rows), control) for control in signals.CONTROLS)
-            yield outcome.finding(
-                f"{per_hour} an hour (halves {halves[0]:.1f} and {halves[1]:.1f} s; {control} {delay:.1f} s)"
-            )
+            yield outcome.finding(f"{per_hour} an hour ({control} {delay:.1f} s)")
+
+    def queues(self) -> Iterator[Finding]:
+        """They grow where each five minutes' arrivals wait longer than the last."""
+        for per_hour in (4800, 5400, 6000, 6600):
+            outcome = self._run([self._scenarios.traffic(per_hour, 900, self.seed + 1)])
+            thirds = ", ".join(f"{statistics.fmean(third):.1f}" for third in np.array_split(outcome.delays, 3))
+            yield outcome.finding(f"{per_hour} an hour (by thirds {thirds} s)")
 
     @property
     def _scenarios(self) -> Any:
@@ -178,13 +182,14 @@ def _outages(scenario: Json, seed: int) -> Json:
 
 def main() -> int:
     usual = ["games", "paper", "junction", "hard", "traffic", "network"]
+    known = [*usual, "capacity", "queues"]
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("shared", type=Path, metavar="SHARED")
-    parser.add_argument("checks", nargs="*", metavar="CHECK", help=", ".join([*usual, "capacity"]))
+    parser.add_argument("checks", nargs="*", metavar="CHECK", help=", ".join(known))
     parser.add_argument("--sample", action="store_true")
     parser.add_argument("--seed", type=int, default=0, help="the first seed")
     args = parser.parse_args()
-    if unknown := set(args.checks) - {*usual, "capacity"}:
+    if unknown := set(args.checks) - set(known):
         parser.error(f"there is no check {min(unknown)!r}")
     checks, missed = Checks(args.shared.resolve(), args.sample, args.seed), 0
     for name in args.checks or usual:
