@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -86,19 +87,8 @@ class Game:
             gradients, offsets, multipliers = table[:, :3].copy(), table[:, 3].copy(), table[:, 4].copy()
             rows = Rows(steps=tuple(steps.tolist()), gradients=gradients, offsets=offsets, multipliers=multipliers)
         neighbours = tuple(told for other in others.tolist() if (told := self._players[other].trajectory))
-        return Round(
-            cycle=opening.cycle,
-            round=number,
-            start=opening.start,
-            state=opening.state,
-            restart=opening.restart,
-            pace=opening.pace,
-            standing=opening.standing,
-            neighbours=neighbours,
-            rows=rows,
-            probes=tuple(probes.tolist()),
-            damping=self._damping.shares.item(player),
-        )
+        probed, damping = tuple(probes.tolist()), self._damping.shares.item(player)
+        return replace(opening, round=number, neighbours=neighbours, rows=rows, probes=probed, damping=damping)
 
     def answer(self, player: int, state: Floats, controls: Floats, proposal: Proposal) -> None:
         """Take a player's trajectory. One whose proposal does not say how it would move is not asked to."""
