@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from svep_app.experiments.situations import PLANNERS, SITUATIONS
-from svep_app.experiments.tables import of, vehicle_ms
+from svep_app.experiments.tables import mean_of_known, of, vehicle_ms
 from svep_app.experiments.trial import Trial
 from svep_core.model.bicycle import DT, STEERING
 from svep_core.simulation.run import simulate
@@ -32,8 +32,7 @@ def plot_measures(trials: Sequence[Trial], path: Path) -> None:
 
 
 def _percent(shares: Iterable[float | None]) -> float:
-    known = [share for share in shares if share is not None]
-    return 100 * fmean(known) if known else np.nan
+    return 100 * mean_of_known(shares)
 
 
 def _bars(

@@ -22,6 +22,12 @@ def vehicle_ms(trials: Iterable[Trial]) -> float:
     return statistics.median(trial.vehicle_ms for trial in trials)
 
 
+def mean_of_known(values: Iterable[float | None]) -> float:
+    """NaN if there are none."""
+    known = [value for value in values if value is not None]
+    return statistics.fmean(known) if known else np.nan
+
+
 def growth(trials: Sequence[Trial], method: str) -> float:
     return vehicle_ms(of(trials, "straight-4", method)) / vehicle_ms(of(trials, "straight-2", method)) - 1
 
@@ -52,5 +58,4 @@ def _measures(trials: Sequence[Trial]) -> list[str]:
 
 
 def _mean(values: Iterable[float | None], style: str) -> str:
-    known = [value for value in values if value is not None]
-    return format(statistics.fmean(known), style) if known else ""
+    return "" if np.isnan(mean := mean_of_known(values)) else format(mean, style)
