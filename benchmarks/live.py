@@ -98,10 +98,6 @@ def measure(vehicles: int = 32, seconds: float = 60.0, *, seed: int = 0, arm_len
             return asyncio.run(_measure(server.url, zone, Demand(RAMP_UP + seconds, count=vehicles, seed=seed), cores))
 
 
-def soak(minutes: float = 20.0, vehicles: int = 32, *, seed: int = 0) -> Report:
-    return measure(vehicles, 60 * minutes, seed=seed)
-
-
 @contextlib.contextmanager
 def _pinned(core: int) -> Iterator[None]:
     before = os.sched_getaffinity(0)
