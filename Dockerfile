@@ -18,7 +18,7 @@ RUN python3 -m venv /opt/svep \
     && /opt/svep/bin/pip install --no-cache-dir --constraint constraints.txt ".${EXTRAS:+[$EXTRAS]}" \
     && /opt/svep/bin/pip uninstall --yes pip setuptools \
     && NUMBA_CACHE_DIR=/opt/svep/kernels /opt/svep/bin/python -P -c \
-        "from svep_app.service.kernels import load_kernels; load_kernels()" \
+        "from svep_app.service.workers.kernels import load_kernels; load_kernels()" \
     && chmod -R a+rX /opt/svep
 
 FROM base

@@ -14,7 +14,7 @@ serve: $(VENV)/.installed  ## the service, with its page at http://127.0.0.1:800
 	$(BIN)/svep serve
 
 test: $(VENV)/.developing
-	$(BIN)/python -c "from svep_app.fleet.kernels import prepare_kernels; prepare_kernels()"
+	$(BIN)/python -c "from svep_app.tools.fleet.kernels import prepare_kernels; prepare_kernels()"
 	$(BIN)/pytest -q --numprocesses 4 --dist loadfile
 
 lint: $(VENV)/.developing

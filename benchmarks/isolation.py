@@ -17,7 +17,7 @@ import httpx
 from prometheus_client.parser import text_string_to_metric_families
 
 from svep_app.service.launch import local_server
-from svep_app.service.tally import CycleStats
+from svep_app.service.telemetry.tally import CycleStats
 
 _QUEUE = 8  # runs that are kept waiting
 _SCENARIO = {"map": "four-way", "flows": [{"per_hour": 2400, "end": 10, "spacing": "even"}]}

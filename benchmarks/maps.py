@@ -21,8 +21,9 @@ from typing import Any
 from xml.etree import ElementTree
 
 from benchmarks.judges import acceptance
-from svep_app.maps import ImportOptions, InputError, Loaded, export, load_scenario
-from svep_app.maps.commonroad.values import snapshot
+from svep_app.formats import export, load_scenario
+from svep_app.formats.commonroad.values import snapshot
+from svep_app.maps import ImportOptions, InputError, Loaded
 from svep_core.simulation.result import Result
 from svep_core.simulation.run import simulate
 
@@ -131,7 +132,7 @@ def signalled_crossroads(folder: Path, kind: str, green: int, speed: float) -> P
 
 
 def bridge(args: argparse.Namespace, folder: Path) -> bool:
-    from svep_app.maps.sumo.process import Simulation
+    from svep_app.bridges.sumo.process import Simulation
 
     scenarios = acceptance(args.shared, "scenarios")
     cars = "".join(

@@ -8,9 +8,9 @@ from scipy.linalg import block_diag
 
 from svep_core.model.bicycle import linearise, rollout
 from svep_core.model.collision import superellipse_contact
-from svep_core.qp import QP, solve_with_daqp
-from svep_core.roadside.graph import NEAR
+from svep_core.roadside.game.graph import NEAR
 from svep_core.simulation.single_game import GameRequest, local_problem
+from svep_core.solvers.qp import QP, solve_with_daqp
 from svep_core.vehicle.problem import POSE, local_qp
 
 

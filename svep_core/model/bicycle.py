@@ -8,7 +8,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from svep_core.compiled import Floats, kernel
+from svep_core.model.compiled import Floats, kernel
 from svep_core.model.specs import Chassis
 
 DT = 0.1  # s

@@ -7,7 +7,7 @@ the opposite effect to moving the second.
 
 import math
 
-from svep_core.compiled import kernel
+from svep_core.model.compiled import kernel
 
 Box = tuple[float, float, float, float, float]
 Contact = tuple[float, float, float, float, float]

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from svep_core.compiled import Floats
 from svep_core.model.bicycle import Car
 from svep_core.model.collision import Box
+from svep_core.model.compiled import Floats
 from svep_core.model.line import HEADING, LINE_X, LINE_Y, SPACING
 
 _WANTED_GAP, _LEAST_GAP = 0.7, 0.4  # m from the obstacle

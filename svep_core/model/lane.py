@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from svep_core.compiled import Floats, Ints, kernel
 from svep_core.model.bicycle import YAW, Car, X, Y
 from svep_core.model.collision import Box
+from svep_core.model.compiled import Floats, Ints, kernel
 from svep_core.model.detour import detour
 from svep_core.model.line import CURVATURE, SPACING, locate, point_at, sample_before, smooth
 from svep_core.model.pace import curve_speeds

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from svep_core.compiled import Floats, kernel
 from svep_core.model.bicycle import YAW, Car, X, Y
+from svep_core.model.compiled import Floats, kernel
 
 SPACING = 0.5  # m
 LINE_X, LINE_Y, HEADING, CURVATURE = range(4)

@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from svep_core.compiled import Floats, kernel
 from svep_core.model.bicycle import DT, Car
+from svep_core.model.compiled import Floats, kernel
 from svep_core.model.line import SPACING, sample_before
 
 ACCELERATION_USED = 0.9

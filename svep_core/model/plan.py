@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from svep_core.compiled import Floats
+from svep_core.model.compiled import Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
-from svep_core.compiled import Floats
+from svep_core.model.compiled import Floats
 
 MAX_COORDINATE = 1e8  # m
 MAX_SPEED = 70.0  # m/s

@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import GetCoreSchemaHandler, GetJsonSchemaHandler
 from pydantic_core import core_schema
 
-from svep_core.compiled import Floats
+from svep_core.model.compiled import Floats
 
 LARGEST = 1e12
 

@@ -5,15 +5,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from svep_core.compiled import Floats
 from svep_core.model.bicycle import ACCELERATION, DT, SPEED, Car, rollout, step_at
 from svep_core.model.collision import Box
-from svep_core.model.fallback import stopping_plan
+from svep_core.model.compiled import Floats
 from svep_core.model.lane import lane_of, station_on
 from svep_core.model.line import stations_of
 from svep_core.model.plan import Plan
 from svep_core.model.specs import Backend, Chassis, Settings, Vehicle
 from svep_core.protocol.messages import Commit, Join, Proposal, Report, Round, ToVehicle, Welcome
+from svep_core.safety.stop import stopping_plan
 from svep_core.vehicle.problem import Road
 from svep_core.vehicle.reference import follow_lane, papers_cost
 from svep_core.vehicle.response import LocalProblem

@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 
 from pydantic import ConfigDict, Field
 
-from svep_core.compiled import Floats
+from svep_core.model.compiled import Floats
 from svep_core.model.specs import Chassis, Flag, Name, Number, Route, Settings
 from svep_core.protocol.arrays import Wire
 

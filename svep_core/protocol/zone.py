@@ -23,9 +23,9 @@ from svep_core.protocol.messages import (
 )
 from svep_core.protocol.records import Cycle, Event, EventKind, Pair, Presence, Status
 from svep_core.roadside.coordinator import Coordinator
-from svep_core.roadside.game import Impossible
+from svep_core.roadside.game.game import Impossible
+from svep_core.roadside.game.rounds import Rounds
 from svep_core.roadside.member import Member, require_possible
-from svep_core.roadside.rounds import Rounds
 
 Outgoing = list[tuple[str, ToVehicle]]
 

@@ -4,10 +4,10 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass
 
 from svep_core.model.plan import Plan
-from svep_core.model.track import NEVER
 from svep_core.roadside.member import Member, Wish
 from svep_core.roadside.options import Options
 from svep_core.roadside.picture import Claim, Picture
+from svep_core.safety.occupancy import NEVER
 
 SHORTEST_USEFUL = 3  # steps; a vehicle with less than this of its proposal is on its fallback
 

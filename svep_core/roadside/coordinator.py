@@ -10,19 +10,19 @@ import numpy as np
 
 from svep_core.model.bicycle import DT, SPEED
 from svep_core.model.collision import Box
-from svep_core.model.fallback import STOP_BRAKING
 from svep_core.model.plan import Plan
 from svep_core.model.specs import Settings
 from svep_core.protocol.messages import Commit, Round
 from svep_core.protocol.records import EventKind
-from svep_core.roadside.admission import admit
 from svep_core.roadside.commit import SHORTEST_USEFUL, Verdict, check
-from svep_core.roadside.game import Prices
+from svep_core.roadside.game.game import Prices
+from svep_core.roadside.game.rounds import Rounds
 from svep_core.roadside.member import Member, Wish
-from svep_core.roadside.obstacles import Hazards
-from svep_core.roadside.order import PassingOrder
+from svep_core.roadside.ordering.admission import admit
+from svep_core.roadside.ordering.order import PassingOrder
 from svep_core.roadside.picture import Picture, Squeezes
-from svep_core.roadside.rounds import Rounds
+from svep_core.roadside.road_users.obstacles import Hazards
+from svep_core.safety.stop import STOP_BRAKING
 
 _BACK_OFF = 10  # cycles for which a vehicle that could not enter within its lane lets others go first
 

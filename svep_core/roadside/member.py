@@ -7,16 +7,16 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from svep_core.compiled import Floats
 from svep_core.model.bicycle import DT, SPEED, STEERING, YAW, Car, X, Y, applicable, step_at, wrapped
 from svep_core.model.collision import Box
+from svep_core.model.compiled import Floats
 from svep_core.model.detour import shadow_of
-from svep_core.model.fallback import stopping_plan
 from svep_core.model.lane import half_widths, lane_of, station_on
 from svep_core.model.plan import Plan
 from svep_core.model.specs import MAX_SPEED
 from svep_core.protocol.messages import Join, Proposal, Report, Round
-from svep_core.roadside.game import Impossible
+from svep_core.roadside.game.game import Impossible
+from svep_core.safety.stop import stopping_plan
 
 QUICK_ROUND_TRIP = 0.055  # s; one and a half of these fit in a cycle, and a slower link plans further ahead
 

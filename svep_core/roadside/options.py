@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from svep_core.compiled import Floats, kernel
 from svep_core.model.bicycle import ACCELERATION, DT, SPEED
-from svep_core.model.fallback import STOP_BRAKING, stopping_plan
+from svep_core.model.compiled import Floats, kernel
 from svep_core.model.lane import SAMPLING_ERROR, worst_excursion
 from svep_core.model.plan import Plan
 from svep_core.roadside.member import Member, Wish
 from svep_core.roadside.picture import Claim, Picture
+from svep_core.safety.stop import STOP_BRAKING, stopping_plan
 
 _CUTS = (1, 2, 4, 6, 9, 12, 16, 22, 30)  # steps left off the end
 _RUN_ONS = (15, 40, 100)  # steps added to it

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from svep_core.compiled import Floats, kernel
 from svep_core.model.collision import separation
+from svep_core.model.compiled import Floats, kernel
 from svep_core.model.plan import Plan
 from svep_core.model.specs import MAX_SPEED, Settings
-from svep_core.model.track import NEVER, Track, bounds_of, box_at, first_conflict, track_of_plan
 from svep_core.roadside.member import Member
-from svep_core.roadside.obstacles import LOOKAHEAD, Hazard
+from svep_core.roadside.road_users.obstacles import LOOKAHEAD, Hazard
+from svep_core.safety.occupancy import NEVER, Track, bounds_of, box_at, first_conflict, track_of_plan
 
 Squeezes = dict[frozenset[str], float]
 

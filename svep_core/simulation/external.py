@@ -2,8 +2,8 @@
 
 from dataclasses import replace
 
-from svep_core.compiled import Floats
 from svep_core.model.bicycle import Car, rollout
+from svep_core.model.compiled import Floats
 from svep_core.model.lane import ARRIVAL_RADIUS, has_arrived, lane_of
 from svep_core.model.line import stations_of
 from svep_core.model.plan import Plan

@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from svep_core.compiled import Floats
 from svep_core.model.bicycle import DT, SPEED, Car, X, Y, advance, step_at, within_limits
+from svep_core.model.compiled import Floats
 from svep_core.model.lane import ARRIVAL_RADIUS, has_arrived, lane_of, station_on
 from svep_core.model.line import project
 from svep_core.model.specs import Settings, Vehicle

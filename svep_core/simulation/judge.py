@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from svep_core.compiled import Floats, kernel
 from svep_core.model.bicycle import ACCELERATION, DT, SPEED, STEERING, YAW, Car, X, Y, advance
 from svep_core.model.collision import separation
+from svep_core.model.compiled import Floats, kernel
 from svep_core.model.lane import ARRIVAL_RADIUS, lane_of, station_on, worst_excursion
 from svep_core.model.line import stations_of
 from svep_core.model.specs import Obstacle, Vehicle

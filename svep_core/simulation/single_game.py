@@ -25,8 +25,8 @@ from svep_core.model.specs import (
     Yaw,
 )
 from svep_core.protocol.messages import Neighbour, Proposal, Round
-from svep_core.roadside.game import Game
-from svep_core.roadside.players import Player, Rules
+from svep_core.roadside.game.game import Game
+from svep_core.roadside.game.players import Player, Rules
 from svep_core.simulation.scenario import require_apart, require_distinct
 from svep_core.vehicle.problem import Road
 from svep_core.vehicle.reference import follow_lane, papers_cost

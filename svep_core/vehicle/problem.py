@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from svep_core.compiled import Floats, kernel
 from svep_core.model.bicycle import ACCELERATION, DT, SPEED, STEERING, YAW, Car, X, Y, steering_limit
+from svep_core.model.compiled import Floats, kernel
 from svep_core.model.lane import BODY_ROWS, ELLIPSE_ROWS, Lane, ellipse_excursions, excursions, half_width_at
 from svep_core.model.line import stations_of
-from svep_core.qp import QP
+from svep_core.solvers.qp import QP
 from svep_core.vehicle.reference import Cost
 
 POSE = (X, Y, YAW)

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from svep_core.compiled import Floats, kernel
 from svep_core.model.bicycle import ACCELERATION, DT, SPEED, STEERING, YAW, Car, X, Y, wrapped
+from svep_core.model.compiled import Floats, kernel
 from svep_core.model.lane import Lane
 from svep_core.model.line import point_at
 from svep_core.model.pace import free_speed

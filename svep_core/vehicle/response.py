@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from svep_core.compiled import Floats, Ints, kernel
-from svep_core.dense import cholesky, free_optimum
 from svep_core.model.bicycle import ACCELERATION, SPEED, STEERING, Car, X, Y, applicable, linearise, rollout
+from svep_core.model.compiled import Floats, Ints, kernel
 from svep_core.model.specs import Settings
 from svep_core.protocol.messages import Round, Rows
-from svep_core.qp import QP, solver_named
+from svep_core.solvers.dense import cholesky, free_optimum
+from svep_core.solvers.qp import QP, solver_named
 from svep_core.vehicle.problem import POSE, Road, lane_edges, local_qp
 from svep_core.vehicle.reference import Cost
 from svep_core.vehicle.sensitivity import sensitivity

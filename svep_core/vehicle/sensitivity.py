@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from svep_core.compiled import Floats, Ints, kernel
-from svep_core.dense import dot, whiten
+from svep_core.model.compiled import Floats, Ints, kernel
+from svep_core.solvers.dense import dot, whiten
 from svep_core.vehicle.problem import POSE
 
 

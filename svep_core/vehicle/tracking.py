@@ -2,9 +2,9 @@
 
 import math
 
-from svep_core.compiled import Floats, kernel
 from svep_core.model.bicycle import ACCELERATION, DT, SPEED, STEERING, YAW, Car, X, Y, within_limits, wrapped
-from svep_core.model.fallback import STANDSTILL
+from svep_core.model.compiled import Floats, kernel
+from svep_core.safety.stop import STANDSTILL
 
 _RESPONSE_TIME = 0.35  # s, critically damped
 _LEAST_DISTANCE = 2.0  # m over which a sideways error is made good

@@ -3,7 +3,7 @@ import socket
 
 import pytest
 
-from svep_app.fleet.zones import create_zone
+from svep_app.tools.fleet.zones import create_zone
 from svep_client import Endpoint
 from svep_core.simulation.warm_up import warm_up
 from tests.client.junction import SMALL_JUNCTION

@@ -2,9 +2,9 @@
 
 import asyncio
 
-from svep_app.fleet.stream import setting_out
 from svep_app.maps import RoadMap
 from svep_app.maps.builtin import FourWay
+from svep_app.tools.fleet.stream import setting_out
 from svep_core.simulation.judge import collisions
 
 SMALL_JUNCTION = {"kind": "four-way", "arm_length": 25}

@@ -9,8 +9,8 @@ import time
 import httpx
 import pytest
 
-from svep_app.fleet.zones import create_zone
-from svep_app.maps import ScenarioDraft
+from svep_app.formats import ScenarioDraft
+from svep_app.tools.fleet.zones import create_zone
 from svep_client import Client, Dismissed, Endpoint, Refused, Unreachable, drive, fetch_route, fetch_vehicle
 from svep_core.model.bicycle import DT
 from tests.client.junction import ROADS, SMALL_JUNCTION, TIMEOUT, assert_faultless, car, together, until

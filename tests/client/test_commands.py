@@ -9,7 +9,7 @@ from xml.etree import ElementTree
 import pytest
 
 from svep_app.cli import main
-from svep_app.fleet.zones import create_zone
+from svep_app.tools.fleet.zones import create_zone
 from svep_client import Endpoint
 from tests.client.junction import SMALL_JUNCTION, TIMEOUT, car
 

@@ -7,8 +7,8 @@ import time
 
 import pytest
 
-from svep_app.conformance.host import examination
-from svep_app.fleet.stream import setting_out
+from svep_app.tools.conformance.host import examination
+from svep_app.tools.fleet.stream import setting_out
 from svep_client import Endpoint, Route, drive
 from tests.client.plain import PlainClient
 

@@ -10,8 +10,8 @@ import httpx
 import numpy as np
 import pytest
 
-from svep_app.fleet.zones import create_zone
 from svep_app.service.launch import local_server
+from svep_app.tools.fleet.zones import create_zone
 from svep_client import Driven, Endpoint, drive
 from svep_core.model.bicycle import rollout, step_at
 from svep_core.protocol.codec import decode_to_vehicle, decode_to_zone

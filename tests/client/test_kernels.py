@@ -1,6 +1,6 @@
 import numba
 
-from svep_app.fleet import kernels
+from svep_app.tools.fleet import kernels
 
 
 def test_the_user_is_told_once_if_kernels_are_compiled(monkeypatch, capsys):

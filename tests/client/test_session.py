@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from svep_app.fleet.stream import setting_out
+from svep_app.tools.fleet.stream import setting_out
 from svep_client import Dismissed, Refused, Route
 from svep_client.session import Session
 from svep_core.model.bicycle import DT, advance, step_at

@@ -4,7 +4,8 @@ import numpy as np
 import shapely
 from scipy.ndimage import gaussian_filter1d
 
-from svep_app.maps import ImportOptions, load_scenario
+from svep_app.formats import load_scenario
+from svep_app.maps import ImportOptions
 
 
 def point(place, tag="point"):

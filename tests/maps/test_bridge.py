@@ -11,9 +11,9 @@ from pathlib import Path
 
 import sumo
 
+from svep_app.bridges.sumo.process import Simulation
+from svep_app.bridges.sumo.rider import from_sumo, to_sumo
 from svep_app.cli import main
-from svep_app.maps.sumo.process import Simulation
-from svep_app.maps.sumo.rider import from_sumo, to_sumo
 
 CROSSING = """<routes>
     <vType id="car" sigma="0" speedDev="0"/>

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 import shapely
 
-from svep_app.maps import ImportOptions, InputError, RoadMap, load_map
+from svep_app.formats import load_map
+from svep_app.maps import ImportOptions, InputError, RoadMap
 from tests.maps.files import (
     arc,
     assert_drivable,

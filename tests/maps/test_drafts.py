@@ -6,7 +6,8 @@ from pathlib import Path
 import pytest
 from pydantic import TypeAdapter, ValidationError
 
-from svep_app.maps import InputError, MapSpec, RoadMap, ScenarioDraft, load_scenario
+from svep_app.formats import ScenarioDraft, load_scenario
+from svep_app.maps import InputError, MapSpec, RoadMap
 from svep_core.model.specs import Route
 from tests.maps.files import assert_drivable, line_of
 

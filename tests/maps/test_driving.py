@@ -6,7 +6,7 @@ from importlib.resources import files
 import pytest
 import shapely
 
-from svep_app.maps import load_scenario
+from svep_app.formats import load_scenario
 from svep_core.simulation.run import simulate
 from tests.maps.files import arc, beside, bodies, box, commonroad, crossroads, lanelet, load, parked, problem, recorded
 

@@ -7,7 +7,8 @@ from xml.etree import ElementTree
 import pytest
 
 from svep_app.commands import convert
-from svep_app.maps import InputError, export
+from svep_app.formats import export
+from svep_app.maps import InputError
 from svep_core.simulation.result import Result, Trip
 from svep_core.simulation.scenario import Scenario
 from tests.maps.files import commonroad, crossroads, lanelet, load, problem

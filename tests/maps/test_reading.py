@@ -8,7 +8,8 @@ import sys
 import pytest
 from pydantic import ValidationError
 
-from svep_app.maps import InputError, load_scenario, read_document
+from svep_app.formats import load_scenario, read_document
+from svep_app.maps import InputError
 from svep_app.maps.errors import real_faults
 from svep_core.simulation.scenario import Scenario
 from tests.maps.files import commonroad, crossroads, lanelet, problem
@@ -124,7 +125,7 @@ def test_built_in_maps_need_no_extra():
     program = """if True:
         import sys
         sys.modules.update(shapely=None, scipy=None)
-        from svep_app.maps import load_scenario
+        from svep_app.formats import load_scenario
         for kind in ("four-way", "t", "roundabout", "on-ramp"):
             load_scenario(b"{map: %b, flows: [{per_hour: 3000}]}" % kind.encode(), "a.yaml")
     """

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 import shapely
 
-from svep_app.maps import ImportOptions, InputError, RoadMap, load_map, load_scenario
+from svep_app.formats import load_map, load_scenario
+from svep_app.maps import ImportOptions, InputError, RoadMap
 from tests.maps.files import assert_drivable, connection, crossroads, edge, line_of, load, net, noted, swept
 
 STRAIGHT = net(edge("e", [0, 200]))

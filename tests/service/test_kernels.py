@@ -2,7 +2,7 @@ import os
 import subprocess
 import sys
 
-from svep_app.service import kernels
+from svep_app.service.workers import kernels
 
 
 def test_a_warm_cache_starts_no_other_process(monkeypatch):
@@ -15,7 +15,7 @@ def test_a_warm_cache_starts_no_other_process(monkeypatch):
 
 def test_a_cold_cache_is_filled_by_another_process(tmp_path):
     script = (
-        "import subprocess; from svep_app.service import kernels;"
+        "import subprocess; from svep_app.service.workers import kernels;"
         "subprocess.run = lambda command, **_: print(command[-1]); kernels.compile_elsewhere()"
     )
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}

@@ -12,7 +12,7 @@ from schemathesis.specs.openapi.checks import (
     status_code_conformance,
 )
 
-from svep_app.service.app import create_api
+from svep_app.service.http.app import create_api
 from svep_app.service.launch import local_server
 from tests.service.wire import SHORT, client, ended, submit
 

@@ -9,15 +9,15 @@ from contextlib import closing
 
 import pytest
 
-from svep_app.service import schema
-from svep_app.service.audience import Audience
-from svep_app.service.connection import Connection
-from svep_app.service.database import Database
 from svep_app.service.errors import StartupError
-from svep_app.service.journal import Journal
-from svep_app.service.roster import Absentees, Mark
-from svep_app.service.tally import Tally
-from svep_app.service.workers import Pool
+from svep_app.service.http.connection import Connection
+from svep_app.service.storage import schema
+from svep_app.service.storage.database import Database
+from svep_app.service.storage.journal import Journal
+from svep_app.service.telemetry.tally import Tally
+from svep_app.service.workers.pool import Pool
+from svep_app.service.zones.audience import Audience
+from svep_app.service.zones.roster import Absentees, Mark
 from svep_core.protocol.messages import Goodbye, Pong
 from svep_core.protocol.records import Cycle
 

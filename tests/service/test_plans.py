@@ -4,9 +4,9 @@ import json
 import numpy as np
 import pytest
 
-from svep_app.service import games
 from svep_app.service.errors import Refusal
-from svep_app.service.routes.samples import CROSSING
+from svep_app.service.http.routes.samples import CROSSING
+from svep_app.service.runs import games
 from svep_core.simulation.single_game import GameRequest, play
 from tests.service.wire import causes, socket
 

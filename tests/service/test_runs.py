@@ -5,7 +5,7 @@ from xml.etree import ElementTree
 import pytest
 from websockets.exceptions import InvalidStatus
 
-from svep_app.service.frames import Frame
+from svep_app.service.telemetry.frames import Frame
 from svep_client import drive, fetch_vehicle
 from svep_core.simulation.run import simulate
 from svep_core.simulation.scenario import Scenario

@@ -9,7 +9,7 @@ from prometheus_client.parser import text_string_to_metric_families
 from websockets.exceptions import ConnectionClosed, InvalidStatus
 
 from svep_app.cli import main
-from svep_app.service.connection import MAX_FRAME_BYTES
+from svep_app.service.http.connection import MAX_FRAME_BYTES
 from tests.service.wire import EAST, causes, eventually, hear, join, say, socket, watch_until
 
 WALKER = {"id": "walker", "length": 0.6, "width": 0.6}

@@ -7,7 +7,7 @@ import uuid
 import httpx
 from websockets.sync.client import connect
 
-from svep_app.service.routes.samples import CROSSING
+from svep_app.service.http.routes.samples import CROSSING
 
 PATIENCE = 90  # s; only a test that fails waits this long
 EAST = {"centerline": [[-60, -1.75], [60, -1.75]], "width": 3.5}

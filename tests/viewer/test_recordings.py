@@ -6,7 +6,7 @@ import re
 import pytest
 from playwright.sync_api import expect
 
-from svep_app.service.frames import Frame, ObstacleView, VehicleView
+from svep_app.service.telemetry.frames import Frame, ObstacleView, VehicleView
 from svep_core.model.specs import Route
 from svep_core.protocol.records import Cycle, Event, Pair
 from tests.viewer.user import MARKUP, choose, drop, painted, row, seek

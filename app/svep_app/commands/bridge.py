@@ -10,9 +10,9 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from svep_app.fleet.arguments import TOKEN_HELP, between, endpoint_from
-from svep_app.fleet.interruption import until_stopped
-from svep_app.fleet.kernels import prepare_kernels
+from svep_app.tools.fleet.arguments import TOKEN_HELP, between, endpoint_from
+from svep_app.tools.fleet.interruption import until_stopped
+from svep_app.tools.fleet.kernels import prepare_kernels
 
 if TYPE_CHECKING:
     from xml.etree.ElementTree import Element
@@ -64,13 +64,13 @@ def _bridge(args: argparse.Namespace, stack: ExitStack) -> int:
     from svep_app.maps.errors import InputError, require_extra
 
     require_extra("sumo", "The bridge", "sumo", "traci", "scipy", "shapely")
-    from svep_app.fleet.zones import create_zone
+    from svep_app.bridges.sumo.bridge import Bridge, Site
+    from svep_app.bridges.sumo.process import Simulation
+    from svep_app.formats.sumo.network import Network
     from svep_app.maps import RoadMap
     from svep_app.maps.demand import grouped
-    from svep_app.maps.sumo.bridge import Bridge, Site
-    from svep_app.maps.sumo.network import Network
-    from svep_app.maps.sumo.process import Simulation
     from svep_app.service.launch import local_server
+    from svep_app.tools.fleet.zones import create_zone
     from svep_client import Endpoint
 
     if args.end <= args.begin:
@@ -109,9 +109,9 @@ def _checked_copy(source: Path, copy: Path, tag: str) -> "Element":
     """SUMO gets what our parser accepted, so that it meets no entity and no odd encoding."""
     from xml.etree import ElementTree
 
+    from svep_app.formats.text import decode, read_file
+    from svep_app.formats.xmltree import parse_xml
     from svep_app.maps.errors import InputError
-    from svep_app.maps.text import decode, read_file
-    from svep_app.maps.xmltree import parse_xml
 
     root = parse_xml(decode(read_file(source), str(source)), str(source))
     if root.tag != tag:

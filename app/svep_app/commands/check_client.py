@@ -6,9 +6,9 @@ import contextlib
 import sys
 from typing import Any
 
-from svep_app.fleet.arguments import between
-from svep_app.fleet.interruption import until_stopped
-from svep_app.fleet.kernels import prepare_kernels
+from svep_app.tools.fleet.arguments import between
+from svep_app.tools.fleet.interruption import until_stopped
+from svep_app.tools.fleet.kernels import prepare_kernels
 
 _LINGER = 4.0  # s for the client to exit after the trials, or for the trials to notice that it has
 _STDERR = 2  # the client's own output goes there, apart from the findings
@@ -46,7 +46,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 async def _check(command: list[str], port: int, patience: float) -> int:
-    from svep_app.conformance.host import examination
+    from svep_app.tools.conformance.host import examination
 
     async with examination(port) as exam:
         trials = asyncio.create_task(exam.run(patience))

@@ -7,9 +7,9 @@ from typing import Any, get_args
 
 from pydantic import ValidationError
 
-from svep_app import maps
+from svep_app import formats, maps
+from svep_app.formats.text import read_file
 from svep_app.maps.errors import explain
-from svep_app.maps.text import read_file
 from svep_core.simulation.result import Result
 
 _MAX_RESULT_BYTES = 2**30
@@ -25,7 +25,7 @@ def add_parser(subparsers: Any) -> None:
     parser.add_argument("--routes", type=Path, metavar="FILE", help="the demand of a SUMO network")
     parser.add_argument("--out", type=Path, required=True, metavar="FILE", help="where to write")
     parser.add_argument("--result", type=Path, metavar="FILE", help="a result of `svep run` to export")
-    parser.add_argument("--format", choices=get_args(maps.ExportFormat), help="of the export (default: csv)")
+    parser.add_argument("--format", choices=get_args(formats.ExportFormat), help="of the export (default: csv)")
     maps.add_import_arguments(parser)
     parser.set_defaults(run=run)
 
@@ -51,11 +51,11 @@ def _convert(args: argparse.Namespace) -> None:
     if args.out.exists() and any(path and args.out.samefile(path) for path in (args.file, args.routes, args.result)):
         raise maps.InputError(f"--out would overwrite the input {args.out}")
     routes = read_file(args.routes) if args.routes else None
-    loaded = maps.load_scenario(read_file(args.file), str(args.file), routes, maps.import_options(args))
+    loaded = formats.load_scenario(read_file(args.file), str(args.file), routes, maps.import_options(args))
     scenario = loaded.scenario
     if args.result:
-        document = maps.read_document(read_file(args.result, _MAX_RESULT_BYTES), str(args.result), _MAX_RESULT_BYTES)
-        text = maps.export(scenario, Result.model_validate(document), args.format or "csv")
+        document = formats.read_document(read_file(args.result, _MAX_RESULT_BYTES), str(args.result), _MAX_RESULT_BYTES)
+        text = formats.export(scenario, Result.model_validate(document), args.format or "csv")
     else:
         for note in loaded.notes:
             print(f"note: {note}", file=sys.stderr)

@@ -6,8 +6,8 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from svep_app.fleet.interruption import until_stopped
-from svep_app.fleet.kernels import prepare_kernels
+from svep_app.tools.fleet.interruption import until_stopped
+from svep_app.tools.fleet.kernels import prepare_kernels
 
 
 def add_parser(subparsers: Any) -> None:
@@ -24,8 +24,8 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from svep_app.demo.crossing import DemoError
     from svep_app.service.launch import LaunchError
+    from svep_app.tools.demo.crossing import DemoError
 
     try:
         if args.out.suffix.lower() != ".svg":
@@ -42,10 +42,10 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _demo(picture: Path) -> int:
-    from svep_app.demo import crossing
-    from svep_app.demo.picture import draw
-    from svep_app.demo.table import summary
     from svep_app.service.launch import local_server
+    from svep_app.tools.demo import crossing
+    from svep_app.tools.demo.picture import draw
+    from svep_app.tools.demo.table import summary
 
     # Before any other process starts, so that all five find the kernels in the cache.
     prepare_kernels()

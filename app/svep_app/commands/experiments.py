@@ -9,9 +9,9 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from svep_app.fleet.arguments import between
-from svep_app.fleet.kernels import prepare_kernels
 from svep_app.service.config import cores
+from svep_app.tools.fleet.arguments import between
+from svep_app.tools.fleet.kernels import prepare_kernels
 
 
 def add_parser(subparsers: Any) -> None:
@@ -42,9 +42,9 @@ def run(args: argparse.Namespace) -> int:
         print(f"svep experiments: {error}", file=sys.stderr)
         return 2
 
-    from svep_app.experiments import plots, tables
-    from svep_app.experiments.situations import PLANNERS, SITUATIONS
-    from svep_app.experiments.trial import run_trial
+    from svep_app.tools.experiments import plots, tables
+    from svep_app.tools.experiments.situations import PLANNERS, SITUATIONS
+    from svep_app.tools.experiments.trial import run_trial
 
     prepare_kernels()
     # Situations and methods take turns, so that a change in the machine's load falls on all alike.

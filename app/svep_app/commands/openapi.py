@@ -13,7 +13,7 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from svep_app.service.app import create_api
+    from svep_app.service.http.app import create_api
 
     print(json.dumps(create_api().openapi(), indent=1))
     return 0

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
 if TYPE_CHECKING:
-    from svep_app.service.frames import Frame
+    from svep_app.service.telemetry.frames import Frame
 
 _LONGEST_LINE = 64 * 2**20
 _LONGEST_PAUSE = 1.0  # s; a recording leaves out the times with no vehicle
@@ -47,7 +47,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _replay(frames: Iterator["Frame"], followed: str | None) -> int:
-    from svep_app.service.clearance import least_gap
+    from svep_app.service.telemetry.clearance import least_gap
 
     count, fallbacks, vehicles, least = 0, 0, set[str](), None
     for frame in frames:
@@ -85,7 +85,7 @@ def _frames(path: Path) -> Iterator["Frame"]:
     from pydantic import ValidationError
 
     from svep_app.maps.errors import explain
-    from svep_app.service.frames import Frame
+    from svep_app.service.telemetry.frames import Frame
 
     try:
         with _opened(path) as file:

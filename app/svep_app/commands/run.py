@@ -7,12 +7,12 @@ from collections import Counter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, get_args
 
-from svep_app import maps
+from svep_app import formats, maps
 from svep_app.service.config import cores
 from svep_core.model.specs import Method
 
 if TYPE_CHECKING:
-    from svep_app.batch.jobs import Job, Report
+    from svep_app.tools.batch.jobs import Job, Report
 
 _MOST_OVER_SOCKETS = 4  # runs whose vehicles one process drives in real time
 
@@ -35,7 +35,7 @@ def add_parser(subparsers: Any) -> None:
         "connection for each vehicle on loopback (default: memory)",
     )
     parser.add_argument(
-        "--format", action="append", default=[], choices=get_args(maps.ExportFormat), help="export as this too"
+        "--format", action="append", default=[], choices=get_args(formats.ExportFormat), help="export as this too"
     )
     parser.add_argument("--routes", type=Path, metavar="FILE", help="the demand of a SUMO network")
     parser.add_argument("--jobs", type=int, metavar="N", help="runs at a time (default: one for each core)")
@@ -46,8 +46,8 @@ def add_parser(subparsers: Any) -> None:
 def run(args: argparse.Namespace) -> int:
     from tqdm import tqdm
 
-    from svep_app.batch import runner
     from svep_app.service.launch import LaunchError
+    from svep_app.tools.batch import runner
 
     try:
         jobs = _jobs(args)
@@ -85,7 +85,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _jobs(args: argparse.Namespace) -> list["Job"]:
-    from svep_app.batch.jobs import Job
+    from svep_app.tools.batch.jobs import Job
 
     if args.jobs is not None and not 1 <= args.jobs <= 1024:
         raise maps.InputError("--jobs must be from 1 to 1024")

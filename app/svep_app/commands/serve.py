@@ -16,12 +16,12 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from svep_app.service import logs
 from svep_app.service.config import Config, Limits, is_loopback
-from svep_app.service.listener import allow_many_sockets, listen, tls_context, url_of
+from svep_app.service.http.listener import allow_many_sockets, listen, tls_context, url_of
+from svep_app.service.telemetry import logs
 
 if TYPE_CHECKING:
-    from svep_app.service.zone_spec import ZoneSpec
+    from svep_app.service.zones.zone_spec import ZoneSpec
 
 _LEVELS = ("debug", "info", "warning", "error")
 _BUILT_IN_MAPS = ("four-way", "t", "roundabout", "on-ramp")
@@ -90,9 +90,9 @@ def run(args: argparse.Namespace) -> int:
 def _serve(
     args: argparse.Namespace, listener: socket.socket, data_dir: Path, token: str | None, tls: ssl.SSLContext | None
 ) -> int:
-    from svep_app.service.access import stored_operator_token
+    from svep_app.service.auth.access import stored_operator_token
     from svep_app.service.errors import StartupError
-    from svep_app.service.server import serve
+    from svep_app.service.http.server import serve
 
     try:
         zones = _zones(args.zone or _listed("zone"))
@@ -118,10 +118,10 @@ def _serve(
 
 
 def _zones(names: list[str]) -> list["ZoneSpec"]:
+    from svep_app.formats.text import MAX_BYTES, read_file
     from svep_app.maps import ImportOptions
-    from svep_app.maps.text import MAX_BYTES, read_file
     from svep_app.service.errors import Refusal, StartupError
-    from svep_app.service.zone_spec import id_for_file, read_zone
+    from svep_app.service.zones.zone_spec import id_for_file, read_zone
 
     zones: dict[str, ZoneSpec] = {}
     for name in names:

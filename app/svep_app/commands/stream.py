@@ -7,12 +7,12 @@ import logging
 import sys
 from typing import TYPE_CHECKING, Any
 
-from svep_app.fleet.arguments import TOKEN_HELP, add_link_arguments, between, endpoint_from
-from svep_app.fleet.interruption import until_stopped
-from svep_app.fleet.kernels import prepare_kernels
+from svep_app.tools.fleet.arguments import TOKEN_HELP, add_link_arguments, between, endpoint_from
+from svep_app.tools.fleet.interruption import until_stopped
+from svep_app.tools.fleet.kernels import prepare_kernels
 
 if TYPE_CHECKING:
-    from svep_app.fleet.stream import Demand, Routes, Tally
+    from svep_app.tools.fleet.stream import Demand, Routes, Tally
     from svep_client import Endpoint
 
 _PROGRESS_EVERY = 10  # s
@@ -43,8 +43,8 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from svep_app.fleet.stream import Demand, Tally
-    from svep_app.fleet.zones import create_zone, routes_across
+    from svep_app.tools.fleet.stream import Demand, Tally
+    from svep_app.tools.fleet.zones import create_zone, routes_across
     from svep_client import ZoneError
 
     logging.basicConfig(format="%(message)s")
@@ -73,7 +73,7 @@ def run(args: argparse.Namespace) -> int:
 
 
 async def _stream(zone: "Endpoint", routes: "Routes", demand: "Demand", tally: "Tally", patience: float) -> None:
-    from svep_app.fleet.stream import stream
+    from svep_app.tools.fleet.stream import stream
 
     async def tell() -> None:
         for seconds in itertools.count(_PROGRESS_EVERY, _PROGRESS_EVERY):

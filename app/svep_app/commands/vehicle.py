@@ -8,13 +8,13 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
-from svep_app.fleet.arguments import TOKEN_HELP, add_link_arguments, between, endpoint_from
-from svep_app.fleet.interruption import until_stopped
-from svep_app.fleet.kernels import prepare_kernels
+from svep_app.tools.fleet.arguments import TOKEN_HELP, add_link_arguments, between, endpoint_from
+from svep_app.tools.fleet.interruption import until_stopped
+from svep_app.tools.fleet.kernels import prepare_kernels
 
 if TYPE_CHECKING:
     from svep_client import Control, Driven, Endpoint, Vehicle
-    from svep_core.compiled import Floats
+    from svep_core.model.compiled import Floats
 
 
 def add_parser(subparsers: Any) -> None:
@@ -71,9 +71,9 @@ def _fail(cause: str, status: int) -> int:
 
 
 def _vehicle(zone: "Endpoint", args: argparse.Namespace) -> "Vehicle":
-    from svep_app.fleet.stream import setting_out
-    from svep_app.maps import read_document
-    from svep_app.maps.text import read_file
+    from svep_app.formats import read_document
+    from svep_app.formats.text import read_file
+    from svep_app.tools.fleet.stream import setting_out
     from svep_client import Vehicle, fetch_route, fetch_vehicle
 
     by_map = args.entry or args.exit or args.speed

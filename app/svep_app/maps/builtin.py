@@ -7,9 +7,9 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
-from svep_app.maps import lines
+from svep_app.maps.geometry import lines
+from svep_app.maps.geometry.lines import Points
 from svep_app.maps.graph import TOWN_SPEED, Lane, LaneGraph
-from svep_app.maps.lines import Points
 from svep_core.model.specs import Number, Spec, Speed
 
 Arm = Literal["west", "south", "east", "north"]

@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Mapping, Sequence
 
 import numpy as np
 
-from svep_app.maps import lines
+from svep_app.maps.geometry import lines
 from svep_app.maps.graph import Lane, LaneGraph, Strip
 from svep_app.maps.ways import Strips, Way, is_u_turn
 

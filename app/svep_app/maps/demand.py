@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from svep_app.maps import lines
 from svep_app.maps.errors import InputError, listed
+from svep_app.maps.geometry import lines
+from svep_app.maps.geometry.guide import UndrivableError
+from svep_app.maps.geometry.lines import Points
 from svep_app.maps.graph import TOWN_SPEED
-from svep_app.maps.guide import UndrivableError
-from svep_app.maps.lines import Points
 from svep_app.maps.options import DEFAULT_DEMAND, DEFAULT_WINDOW, ImportOptions
 from svep_app.maps.roadmap import CAR, Course, RoadMap
 from svep_app.maps.ways import Way, is_u_turn

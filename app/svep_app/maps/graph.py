@@ -7,9 +7,9 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from svep_app.maps import lines
-from svep_app.maps.lines import Points
-from svep_core.compiled import Floats
+from svep_app.maps.geometry import lines
+from svep_app.maps.geometry.lines import Points
+from svep_core.model.compiled import Floats
 from svep_core.model.specs import MAX_ROUTE_POINTS, Coordinate, Flag, LaneWidth, Spec, Speed
 
 MAX_LANES = 200_000

@@ -7,20 +7,20 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from svep_app.maps import detours, lines
 from svep_app.maps.builtin import MapSpec
 from svep_app.maps.cropping import gates
 from svep_app.maps.errors import InputError, listed, require_extra
+from svep_app.maps.geometry import detours, lines
+from svep_app.maps.geometry.guide import STEP, Guide, UndrivableError, trace
+from svep_app.maps.geometry.lines import Points
+from svep_app.maps.geometry.paving import Paving
+from svep_app.maps.geometry.sweep import Sweep, tightest_curvature
 from svep_app.maps.graph import TOWN_SPEED, LaneGraph, Strip
-from svep_app.maps.guide import STEP, Guide, UndrivableError, trace
-from svep_app.maps.lines import Points
-from svep_app.maps.paving import Paving
-from svep_app.maps.sweep import Sweep, tightest_curvature
 from svep_app.maps.ways import Way, find_way, reachable
 from svep_core.model.specs import MAX_ROUTE_LENGTH, MAX_SPEED, Chassis, Route, State
 
 if TYPE_CHECKING:
-    from svep_app.maps.kerbs import Surveyor
+    from svep_app.maps.geometry.kerbs import Surveyor
 
 CAR = Chassis()
 _OVERHANG = 0.1  # m that a body may reach over a kerb, which is about how well maps are drawn
@@ -138,7 +138,7 @@ class RoadMap:
         self, guide: Guide, chassis: Chassis, start: State | None, parked: Mapping[str, Points], verge: float
     ) -> Course:
         require_extra("maps", "Fitting a route to the road", "scipy", "shapely")
-        from svep_app.maps.fitting import KERB_MARGIN, fit
+        from svep_app.maps.geometry.fitting import KERB_MARGIN, fit
 
         if start:
             guide = guide.leaving(start)
@@ -174,7 +174,7 @@ class RoadMap:
 
     @cached_property
     def _surveyor(self) -> "Surveyor":
-        from svep_app.maps.kerbs import Surveyor
+        from svep_app.maps.geometry.kerbs import Surveyor
 
         return Surveyor(self._paving)
 

@@ -8,15 +8,16 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import Future
 from typing import ParamSpec, TypeVar
 
-from svep_app.service import kernels, schema
+from svep_app.service.auth.tokens import Tokens
 from svep_app.service.config import Config
 from svep_app.service.errors import Refusal, invalid
-from svep_app.service.logs import log
-from svep_app.service.runs import Runs
-from svep_app.service.tokens import Tokens
-from svep_app.service.workers import Pool
-from svep_app.service.zone_spec import ZoneSpec
-from svep_app.service.zones import Zones
+from svep_app.service.runs.registry import Runs
+from svep_app.service.storage import schema
+from svep_app.service.telemetry.logs import log
+from svep_app.service.workers import kernels
+from svep_app.service.workers.pool import Pool
+from svep_app.service.zones.registry import Zones
+from svep_app.service.zones.zone_spec import ZoneSpec
 
 _Result = TypeVar("_Result")
 _Arguments = ParamSpec("_Arguments")

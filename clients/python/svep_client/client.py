@@ -17,8 +17,8 @@ from svep_client.endpoint import Endpoint, endpoint_of
 from svep_client.errors import Unreachable, ZoneError
 from svep_client.link import Link
 from svep_client.session import Session, Start
-from svep_core.compiled import Floats
 from svep_core.model.bicycle import DT, rollout, step_at
+from svep_core.model.compiled import Floats
 from svep_core.model.plan import Plan
 from svep_core.model.specs import State, Vehicle
 from svep_core.protocol.driver import Control

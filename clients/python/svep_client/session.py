@@ -13,8 +13,8 @@ import numpy as np
 
 from svep_client.clock import ZoneClock
 from svep_client.errors import Dismissed, Refused, ZoneError
-from svep_core.compiled import Floats
 from svep_core.model.bicycle import DT, SPEED, advance, step_at
+from svep_core.model.compiled import Floats
 from svep_core.model.specs import Vehicle
 from svep_core.protocol.driver import Control, Driver
 from svep_core.protocol.messages import Commit, Error, Goodbye, Leave, Ping, Pong, Round, ToVehicle, ToZone, Welcome

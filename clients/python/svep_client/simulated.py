@@ -7,8 +7,8 @@ import numpy as np
 
 from svep_client.client import PATIENCE, Client
 from svep_client.endpoint import Endpoint, endpoint_of
-from svep_core.compiled import Floats
 from svep_core.model.bicycle import DT, advance
+from svep_core.model.compiled import Floats
 from svep_core.model.specs import Vehicle
 from svep_core.protocol.driver import Control
 from svep_core.simulation.judge import Driven

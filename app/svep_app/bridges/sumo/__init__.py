@@ -1,0 +1,1 @@
+"""A running SUMO, whose vehicles a live zone drives through one junction."""

@@ -1,0 +1,154 @@
+"""JSON and YAML, read into plain values within limits."""
+
+import json
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import yaml
+
+from svep_app.formats.text import MAX_BYTES, decode
+from svep_app.maps.errors import InputError
+
+MAX_DEPTH = 32
+MAX_ALIASED_VALUES = 1_000_000
+
+# YAML 1.2's scalars. PyYAML follows 1.1, where `no` is false, `010` is 8 and `1e3` is text.
+_INTEGER = re.compile(r"[-+]?[0-9]{1,100}")
+_FLOAT = re.compile(r"[-+]?(\.[0-9]+|[0-9]+(\.[0-9]*)?)([eE][-+]?[0-9]+)?")
+_NOT_FINITE = re.compile(r"[-+]?\.(inf|nan)", re.IGNORECASE)
+_WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
+_SURROGATE = re.compile("[\ud800-\udfff]")
+
+
+def read_document(data: bytes, name: str, max_bytes: int = MAX_BYTES) -> object:
+    """The value of a JSON or YAML file. `name` is for messages."""
+    return parse_document(decode(data, name, max_bytes), name)
+
+
+def parse_document(text: str, name: str) -> object:
+    if text.lstrip()[0] in "{[":
+        try:
+            return _parse_json(text, name)
+        except json.JSONDecodeError as error:
+            if not name.lower().endswith((".yaml", ".yml")):
+                raise InputError(f"{name}, line {error.lineno}, column {error.colno}: bad JSON: {error.msg}") from None
+    try:
+        return _Yaml(text, name).document()
+    except yaml.MarkedYAMLError as error:
+        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
+        raise InputError(f"{name}{line}: bad YAML: {error.problem}") from None
+    except yaml.YAMLError as error:
+        raise InputError(f"{name}: neither JSON nor YAML: {str(error).splitlines()[0]}") from None
+
+
+def _parse_json(text: str, name: str) -> object:
+    def mapping(pairs: list[tuple[str, object]]) -> dict[str, object]:
+        found: dict[str, object] = {}
+        for key, value in pairs:
+            if key in found:
+                raise InputError(f"{name}: the key {key[:80]!r} is repeated")
+            found[key] = value
+        return found
+
+    too_deep = InputError(f"{name}: nested more than {MAX_DEPTH} deep")
+    try:
+        document = json.loads(text, object_pairs_hook=mapping, parse_int=lambda s: int(s) if len(s) < 100 else float(s))
+    except RecursionError:
+        raise too_deep from None
+    level, may_hold_surrogates = [document], "\\u" in text
+    for _ in range(MAX_DEPTH + 1):
+        if may_hold_surrogates and any(type(value) is str and _SURROGATE.search(value) for value in level):
+            raise InputError(f"{name}: a string holds half of a surrogate pair")
+        deeper: list[object] = []
+        for value in level:
+            if type(value) is list:
+                deeper += value
+            elif type(value) is dict:
+                deeper += [*value, *value.values()]
+        if not (level := deeper):
+            return document
+    raise too_deep
+
+
+class _Yaml:
+    """Builds values from the parser's events, so that the limits hold before anything large exists."""
+
+    def __init__(self, text: str, name: str) -> None:
+        self._events: Iterator[Any] = yaml.parse(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))
+        self._name = name
+        self._anchors: dict[str, tuple[object, int]] = {}
+        self._values = 0
+        self._aliased = 0
+
+    def document(self) -> object:
+        documents = [self._value(event, 0) for event in self._events if isinstance(event, yaml.NodeEvent)]
+        documents = [document for document in documents if document is not None]
+        if len(documents) != 1:
+            raise InputError(f"{self._name}: holds {len(documents)} YAML documents, and must hold one")
+        return documents[0]
+
+    def _error(self, event: Any, cause: str) -> InputError:
+        return InputError(f"{self._name}, line {event.start_mark.line + 1}: {cause}")
+
+    def _value(self, event: Any, depth: int) -> object:
+        if depth > MAX_DEPTH:
+            raise self._error(event, f"nested more than {MAX_DEPTH} deep")
+        if isinstance(event, yaml.AliasEvent):
+            return self._alias(event)
+        if event.tag not in (None, "!", "tag:yaml.org,2002:str"):
+            raise self._error(event, f"the tag {event.tag[:80]} is not supported")
+        before = self._values
+        self._values += 1
+        value: object
+        if isinstance(event, yaml.SequenceStartEvent):
+            value = [self._value(item, depth + 1) for item in self._until_end()]
+        elif isinstance(event, yaml.MappingStartEvent):
+            value = self._mapping(depth + 1)
+        else:
+            value = event.value if event.style or event.tag else _scalar(event.value)
+        if event.anchor:
+            self._anchors[event.anchor] = value, self._values - before
+        return value
+
+    def _alias(self, event: Any) -> object:
+        if event.anchor not in self._anchors:
+            raise self._error(event, f"*{event.anchor[:80]} refers to no finished anchor")
+        value, size = self._anchors[event.anchor]
+        self._values += size
+        self._aliased += size
+        if self._aliased > MAX_ALIASED_VALUES:
+            raise self._error(event, f"aliases expand to more than {MAX_ALIASED_VALUES} values")
+        return value
+
+    def _mapping(self, depth: int) -> dict[str, object]:
+        found: dict[str, object] = {}
+        merged: dict[str, object] = {}
+        for event in self._until_end():
+            if not isinstance(event, yaml.ScalarEvent):
+                raise self._error(event, "a key must be text")
+            if event.value in found:
+                raise self._error(event, f"the key {event.value[:80]!r} is repeated")
+            value = self._value(next(self._events), depth)
+            if event.value != "<<":
+                found[event.value] = value
+                continue
+            for source in value if isinstance(value, list) else [value]:
+                if not isinstance(source, dict):
+                    raise self._error(event, "<< merges mappings only")
+                merged = source | merged
+        return merged | found
+
+    def _until_end(self) -> Iterator[Any]:
+        while not isinstance(event := next(self._events), yaml.CollectionEndEvent):
+            yield event
+
+
+def _scalar(text: str) -> object:
+    if _INTEGER.fullmatch(text):
+        return int(text)
+    if _FLOAT.fullmatch(text):
+        return float(text)
+    if _NOT_FINITE.fullmatch(text):
+        return float(text.replace(".", ""))
+    return _WORDS.get(text.lower(), text)

@@ -1,0 +1,123 @@
+"""Results in other programs' formats."""
+
+import csv
+import io
+import math
+import re
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from typing import Literal
+from xml.etree import ElementTree
+from xml.etree.ElementTree import Element, SubElement
+
+import numpy as np
+
+from svep_app.maps.errors import InputError
+from svep_core.model.compiled import Floats
+from svep_core.simulation.result import Result, Trip
+from svep_core.simulation.scenario import Scenario
+
+ExportFormat = Literal["csv", "fcd", "commonroad"]
+
+_DT = 0.1  # s
+_BENCHMARK = re.compile(r"(?P<id>.*) \(CommonRoad (?P<version>\w+), (?P<step>\d+(\.\d+)?) s\)")
+_NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
+# A point mass has no heading but its velocity's, so one that stands is given this much.
+_CREEP = 1e-4  # m/s
+
+
+def benchmark_name(benchmark: str, version: str, step: float) -> str:
+    """A scenario's name that carries what a solution must repeat, since a plain scenario has no other place."""
+    return f"{benchmark[:200]} (CommonRoad {version}, {step:g} s)"
+
+
+def export(scenario: Scenario, result: Result, format: str) -> str:
+    """The trajectories as `csv`, as SUMO's `fcd`, or as a `commonroad` solution."""
+    writers: dict[str, Callable[[Scenario, list[Trip]], str]] = {"csv": _csv, "fcd": _fcd, "commonroad": _solution}
+    if format not in writers:
+        raise InputError(f"there is no format {format!r}; the formats are {', '.join(writers)}")
+    if strangers := {trip.id for trip in result.vehicles} - {vehicle.id for vehicle in scenario.vehicles}:
+        raise InputError(f"the result has a vehicle {min(strangers)!r} that the scenario has not")
+    trips = [trip for trip in result.vehicles if trip.entered is not None and trip.states]
+    for trip in trips:
+        whole = all(len(row) == 4 for row in trip.states) and all(len(row) == 2 for row in trip.controls)
+        if not (whole and np.isfinite(trip.states).all() and 0 <= (trip.entered or 0) <= scenario.duration + 1):
+            raise InputError(f"the result's trajectory of {trip.id!r} is damaged")
+    return writers[format](scenario, trips)
+
+
+def _steps(trip: Trip) -> Iterator[tuple[int, list[float]]]:
+    return enumerate(trip.states, start=round((trip.entered or 0) / _DT))
+
+
+def _csv(_: Scenario, trips: list[Trip]) -> str:
+    text = io.StringIO()
+    writer = csv.writer(text, lineterminator="\n")
+    writer.writerow(["t", "id", "x", "y", "speed", "yaw", "acceleration", "steering"])
+    for trip in trips:
+        # A spreadsheet would run a name that begins like a formula.
+        name = f"'{trip.id}" if trip.id.lstrip()[:1] in tuple("=+-@") else trip.id
+        for index, (step, state) in enumerate(_steps(trip)):
+            control = [f"{value:.4f}" for value in trip.controls[index]] if index < len(trip.controls) else ["", ""]
+            writer.writerow([f"{step * _DT:.1f}", name, *(f"{value:.4f}" for value in state), *control])
+    return text.getvalue()
+
+
+def _fcd(scenario: Scenario, trips: list[Trip]) -> str:
+    lengths = {vehicle.id: vehicle.length for vehicle in scenario.vehicles}
+    present: dict[int, list[dict[str, str]]] = defaultdict(list)
+    for trip in trips:
+        for step, (x, y, speed, yaw) in _steps(trip):
+            # SUMO's position is the front bumper, and its angle is in degrees clockwise from north.
+            half = lengths[trip.id] / 2
+            values = {
+                "x": x + half * math.cos(yaw),
+                "y": y + half * math.sin(yaw),
+                "angle": round(90 - math.degrees(yaw), 2) % 360,
+                "speed": speed,
+            }
+            present[step].append({"id": trip.id, **{k: f"{v:.2f}" for k, v in values.items()}, "type": "svep"})
+    root = Element("fcd-export")
+    for step in range(max(present, default=-1) + 1):
+        moment = SubElement(root, "timestep", time=f"{step * _DT:.2f}")
+        for attributes in present[step]:
+            SubElement(moment, "vehicle", attributes)
+    return _text(root)
+
+
+def _solution(scenario: Scenario, trips: list[Trip]) -> str:
+    """Point-mass trajectories: ours is the centre moving along its heading, which CommonRoad's bicycle is not."""
+    source = _BENCHMARK.fullmatch(scenario.name)
+    benchmark, version = (source["id"], source["version"]) if source else (scenario.name, "2020a")
+    step = max(float(source["step"]), 1e-3) if source else _DT
+    problems = {trip.id: trip for trip in trips if trip.id.isascii() and trip.id.isdigit()}
+    problems = problems or {str(number): trip for number, trip in enumerate(trips, start=1)}
+    if not problems:
+        raise InputError("no vehicle drove, so there is no solution")
+    models, costs = (",".join([word] * len(problems)) for word in ("PM2", "JB1"))
+    if len(problems) > 1:
+        models, costs = f"[{models}]", f"[{costs}]"
+    root = Element("CommonRoadSolution", benchmark_id=f"{models}:{costs}:{benchmark}:{version}")
+    for name, trip in problems.items():
+        trajectory = SubElement(root, "pmTrajectory", planningProblem=name)
+        for index, row in _point_masses(trip, step):
+            state = SubElement(trajectory, "pmState")
+            for tag, value in zip(("x", "y", "xVelocity", "yVelocity"), row, strict=True):
+                SubElement(state, tag).text = f"{value:.8f}"
+            SubElement(state, "time").text = str(index)
+    return _text(root)
+
+
+def _point_masses(trip: Trip, step: float) -> Iterator[tuple[int, Floats]]:
+    x, y, speed, yaw = np.array(trip.states).T
+    times = (trip.entered or 0) + _DT * np.arange(len(x))
+    indices = np.arange(math.ceil(times[0] / step - 1e-6), math.floor(times[-1] / step + 1e-6) + 1)
+    x, y, speed, yaw = (np.interp(indices * step, times, column) for column in (x, y, speed, np.unwrap(yaw)))
+    speed = np.maximum(speed, _CREEP)
+    return zip(indices.tolist(), np.stack([x, y, speed * np.cos(yaw), speed * np.sin(yaw)], axis=1), strict=True)
+
+
+def _text(root: Element) -> str:
+    ElementTree.indent(root)
+    body = _NOT_XML.sub("\ufffd", ElementTree.tostring(root, encoding="unicode"))
+    return f'<?xml version="1.0" encoding="UTF-8"?>\n{body}\n'

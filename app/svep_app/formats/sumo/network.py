@@ -1,0 +1,222 @@
+"""A SUMO network as graphs of lanes, one for each class of vehicle."""
+
+import itertools
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from svep_app.formats.xmltree import attribute, described, number, positive
+from svep_app.maps.cropping import crop_graph, gates
+from svep_app.maps.errors import InputError, listed
+from svep_app.maps.geometry import lines
+from svep_app.maps.geometry.lines import Points
+from svep_app.maps.graph import MAX_GAP, Lane, LaneGraph, Strip
+from svep_app.maps.roadmap import RoadMap
+from svep_core.model.specs import MAX_SPEED
+
+CAR_CLASS = "passenger"
+_DEFAULT_WIDTH = 3.2  # m
+_WIDEST_JUNCTION = 1000.0  # m
+_WHEELED = (CAR_CLASS, "bus", "truck", "delivery", "taxi", "bicycle", "emergency")
+
+
+@dataclass(frozen=True)
+class Rule:
+    """SUMO's `allow` and `disallow`."""
+
+    allow: frozenset[str]
+    disallow: frozenset[str]
+
+    @classmethod
+    def of(cls, element: Element) -> "Rule":
+        return cls(frozenset(element.get("allow", "").split()), frozenset(element.get("disallow", "").split()))
+
+    def admits(self, vehicle_class: str) -> bool:
+        names = {vehicle_class, "all"}
+        return vehicle_class == "ignoring" or bool(self.allow & names if self.allow else not self.disallow & names)
+
+
+@dataclass(frozen=True)
+class NetLane:
+    """`length` is the one that SUMO measures positions by, which need not be the shape's."""
+
+    strip: Strip
+    edge: str
+    length: float
+    rule: Rule
+
+    def station(self, position: float) -> float:
+        return position * self.strip.length / max(self.length, 1e-9)
+
+
+class Network:
+    """The roads of a `.net.xml`. Pavements, crossings and walking areas are left out."""
+
+    def __init__(self, root: Element) -> None:
+        self.lanes: dict[str, NetLane] = {}
+        self.edges: dict[str, list[str]] = {}
+        self.ends: dict[str, tuple[str, str]] = {}
+        self.has_signals = root.find("tlLogic") is not None
+        self._links: dict[str, list[tuple[str, Rule]]] = defaultdict(list)
+        self._roads: dict[str, RoadMap] = {}
+        for edge in root.findall("edge"):
+            if edge.get("function") not in ("walkingarea", "crossing"):
+                self._read_edge(edge)
+        for connection in root.findall("connection"):
+            self._read_connection(connection)
+        self._junctions = {
+            attribute(junction, "id"): _shape(junction.get("shape", ""), described(junction))
+            for junction in root.findall("junction")
+            if junction.get("type") != "internal"
+        }
+
+    def road(self, vehicle_class: str = CAR_CLASS) -> RoadMap:
+        if vehicle_class not in self._roads:
+            self._roads[vehicle_class] = RoadMap(self._graph(vehicle_class))
+        return self._roads[vehicle_class]
+
+    def inside(self, junction: str) -> set[str]:
+        """The lanes that cross a junction."""
+        if junction not in self._junctions:
+            entering = [end for _, end in self.ends.values()]
+            busiest = sorted(self._junctions, key=lambda name: -entering.count(name))
+            raise InputError(f"there is no junction {junction!r}; the largest are {listed(busiest)}")
+        pending = [lane for edge, (_, end) in self.ends.items() if end == junction for lane in self.edges[edge]]
+        found: set[str] = set()
+        while pending:
+            new = {name for name, _ in self._links[pending.pop()] if self.lanes[name].strip.lane.junction} - found
+            found |= new
+            pending += new
+        return found
+
+    def leads_into(self, lane: str, lanes: set[str]) -> bool:
+        return any(name in lanes for name, _ in self._links[lane])
+
+    def around(self, junction: str | None, radius: float) -> LaneGraph:
+        """The lanes for cars near one junction, or all of them."""
+        road = self.road()
+        if junction is None:
+            return road.graph
+        if not (inner := sorted(self.inside(junction).intersection(road.strips))):
+            raise InputError(f"no lane for cars leads through junction {junction!r}")
+        return crop_graph(road.graph, inner, radius, self._edge_of)
+
+    def _edge_of(self, lane: str) -> str:
+        return self.lanes[lane].edge
+
+    def _read_edge(self, edge: Element) -> None:
+        name, internal = attribute(edge, "id"), edge.get("function") == "internal"
+        if name in self.edges:
+            raise InputError(f"edge {name} is repeated")
+        self.edges[name] = []
+        if not internal:
+            self.ends[name] = edge.get("from", ""), edge.get("to", "")
+        for element in sorted(
+            edge.findall("lane"), key=lambda e: number(e.get("index", "0"), f"{described(e)}: index")
+        ):
+            place = described(element)
+            if not len(points := _shape(attribute(element, "shape"), place)):
+                raise InputError(f"{place} has no shape")
+            speed = number(element.get("speed", "0"), f"{place}: speed")
+            width = element.get("width", "-1")
+            lane = Lane(
+                id=attribute(element, "id"),
+                centerline=lines.to_pairs(np.resize(points, max(2, len(points)))),
+                width=_DEFAULT_WIDTH if number(width, f"{place}: width") == -1 else positive(width, f"{place}: width"),
+                speed=min(speed, MAX_SPEED) if speed > 0 else None,
+                junction=internal,
+            )
+            length = number(element.get("length", str(Strip(lane).length)), f"{place}: length")
+            self.lanes[lane.id] = NetLane(Strip(lane), name, length, Rule.of(element))
+            self.edges[name].append(lane.id)
+
+    def _read_connection(self, connection: Element) -> None:
+        ends = []
+        for side in ("from", "to"):
+            if (edge := attribute(connection, side)) not in self.edges:
+                if edge.startswith(":"):
+                    return
+                raise InputError(f"a connection refers to edge {edge}, which is not in the network")
+            index = number(connection.get(f"{side}Lane"), f"a connection of edge {edge}: {side}Lane")
+            if not 0 <= index < len(self.edges[edge]):
+                raise InputError(f"a connection refers to lane {index:g} of edge {edge}, which has no such lane")
+            ends.append(self.edges[edge][int(index)])
+        via = connection.get("via", "")
+        first, second = self.lanes[ends[0]], self.lanes[via if via in self.lanes else ends[1]]
+        back = {"u_turn": connection.get("dir", "").lower() == "t"}
+        if back["u_turn"] and second.strip.lane.junction:
+            second = replace(second, strip=Strip(second.strip.lane.model_copy(update=back)))
+            self.lanes[second.strip.lane.id] = second
+        start, end = first.strip, second.strip
+        if (start.lane.junction or end.lane.junction) and abs(end.points[0] - start.points[-1]) <= MAX_GAP:
+            self._links[start.lane.id].append((end.lane.id, Rule.of(connection)))
+            return
+        if abs(end.points[0] - start.points[-1]) > _WIDEST_JUNCTION:
+            raise InputError(f"a connection joins the lanes {start.lane.id} and {end.lane.id}, which lie far apart")
+        # A network built with no internal lanes leaves the way across the junction to us.
+        curve = lines.bend(start.point(start.length), start.heading(start.length), end.point(0), end.heading(0))
+        name = f":{start.lane.id}>{end.lane.id}"
+        lane = start.lane.model_copy(update={"id": name, "centerline": lines.to_pairs(curve), "junction": True} | back)
+        self.lanes[name] = NetLane(Strip(lane), name, Strip(lane).length, second.rule)
+        self._links[start.lane.id].append((name, Rule.of(connection)))
+        self._links[name].append((end.lane.id, second.rule))
+
+    def _graph(self, vehicle_class: str) -> LaneGraph:
+        admitted = {name: lane for name, lane in self.lanes.items() if lane.rule.admits(vehicle_class)}
+        if not admitted:
+            raise InputError(f"no lane of the network admits the class {vehicle_class}")
+        lanes = {}
+        for name, lane in admitted.items():
+            row = [] if lane.strip.lane.junction else self.edges[lane.edge]
+            beside = [other for pair in itertools.pairwise(row) if name in pair for other in pair]
+            links = {
+                "successors": tuple(n for n, rule in self._links[name] if n in admitted and rule.admits(vehicle_class)),
+                "neighbours": tuple(other for other in beside if other != name and other in admitted),
+            }
+            lanes[name] = lane.strip.lane.model_copy(update=links)
+        areas = [shape for shape in self._junctions.values() if len(shape) > 2]
+        areas += [
+            _outline(lane.strip)
+            for name, lane in self.lanes.items()
+            if name not in admitted and not lane.strip.lane.junction and any(map(lane.rule.admits, _WHEELED))
+        ]
+        entries, exits = self._fringe(lanes)
+        return LaneGraph(
+            lanes=tuple(lanes.values()),
+            areas=tuple(map(lines.to_pairs, areas)),
+            entries=entries,
+            exits=exits,
+            smooth=True,
+        )
+
+    def _fringe(self, lanes: dict[str, Lane]) -> tuple[dict[str, tuple[str, ...]], dict[str, tuple[str, ...]]]:
+        """The edges that nothing but a U-turn leads into, and out of; or all, in a network with no loose end."""
+        fed, feeding = set(), set()
+        roads = [name for name, lane in lanes.items() if not lane.junction]
+        for name in roads:
+            pending, seen = list(lanes[name].successors), set()
+            while pending:
+                if (onward := pending.pop()) in seen or lanes[onward].u_turn:
+                    continue
+                seen.add(onward)
+                if lanes[onward].junction:
+                    pending += lanes[onward].successors
+                else:
+                    feeding.add(self._edge_of(name))
+                    fed.add(self._edge_of(onward))
+        entries, exits = ([name for name in roads if self._edge_of(name) not in linked] for linked in (fed, feeding))
+        return gates(entries or roads, self._edge_of), gates(exits or roads, self._edge_of)
+
+
+def _shape(text: str, place: str) -> Points:
+    """Heights are dropped."""
+    corners = [[*corner.split(","), None] for corner in text.split()]
+    points = np.array([complex(number(c[0], f"{place}: shape"), number(c[1], f"{place}: shape")) for c in corners])
+    return points[lines.distinct(points)] if len(points) else points
+
+
+def _outline(strip: Strip) -> Points:
+    across = 0.5j * strip.widths * lines.tangents(strip.points)
+    return np.concatenate([strip.points + across, (strip.points - across)[::-1]])

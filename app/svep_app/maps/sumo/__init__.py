@@ -1,1 +1,0 @@
-"""SUMO networks and demand, and the bridge to a running SUMO."""

@@ -1,0 +1,126 @@
+"""Tokens that the operator has issued. Only their digests are kept."""
+
+import hashlib
+import re
+import secrets
+import time
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Literal, Self
+
+from pydantic import BaseModel, Field, model_validator
+
+from svep_app.service.errors import Refusal
+from svep_app.service.storage.database import Database
+from svep_app.service.telemetry.logs import log
+from svep_core.model.specs import Name, Spec
+
+MAX_TOKENS = 10_000
+
+Role = Literal["vehicle", "observer", "operator"]
+
+_WATCH = re.compile(r"/v1/(zones|runs)/[^/]+/watch")
+
+
+class TokenRequest(Spec):
+    """A `vehicle` is one identity in one zone or run. An `observer` may look, and an `operator` do anything."""
+
+    role: Role = "vehicle"
+    zone: Name | None = None
+    run: Name | None = None
+    vehicle: Name | None = None
+    label: Name | None = Field(None, description="A reminder of whom it was given to.")
+
+    @model_validator(mode="after")
+    def _names_one_place(self) -> Self:
+        if self.role != "vehicle" and (self.zone or self.run or self.vehicle):
+            raise ValueError(f"an {self.role}'s token has no zone, run or vehicle")
+        if self.role == "vehicle" and not (self.vehicle and bool(self.zone) != bool(self.run)):
+            raise ValueError("a vehicle's token needs `vehicle`, and one of `zone` and `run`")
+        return self
+
+
+class TokenInfo(BaseModel):
+    """What a token is good for."""
+
+    id: str
+    role: Role
+    zone: str | None = None
+    run: str | None = None
+    vehicle: str | None = None
+    label: str | None = None
+    created: float = Field(description="Unix time.")
+
+    def allows(self, method: str, path: str) -> bool:
+        """The method of a WebSocket is `WS`."""
+        if self.role == "vehicle":
+            place = f"/v1/zones/{self.zone}" if self.zone else f"/v1/runs/{self.run}"
+            own = f"{place}/vehicles/{self.vehicle}"
+            return (method, path) in (("WS", own), ("GET", own), ("GET", f"{place}/map"), ("GET", f"{place}/route"))
+        if self.role == "observer":
+            return bool(_WATCH.fullmatch(path)) if method == "WS" else method == "GET" and "/v1/tokens" not in path
+        return True
+
+
+class IssuedToken(TokenInfo):
+    """A new token. This is the only time that it is shown."""
+
+    token: str
+
+
+def digest(token: str) -> bytes:
+    return hashlib.sha256(token.encode()).digest()
+
+
+class Tokens:
+    def __init__(self, database: Database) -> None:
+        self.by_digest: dict[bytes, TokenInfo] = {}
+        self._database = database
+        self._in_use: defaultdict[str, set[Callable[[], object]]] = defaultdict(set)
+
+    async def restore(self) -> None:
+        rows = await self._database.execute("SELECT digest, info FROM tokens ORDER BY rowid")
+        self.by_digest = {key: TokenInfo.model_validate_json(info) for key, info in rows}
+
+    async def issue(self, request: TokenRequest) -> IssuedToken:
+        if len(self.by_digest) >= MAX_TOKENS:
+            raise Refusal(429, f"there are {MAX_TOKENS} tokens, which is the limit; revoke some")
+        info = TokenInfo(id=secrets.token_hex(8), created=time.time(), **dict(request))
+        token = new_token()
+        await self._database.execute(
+            "INSERT INTO tokens VALUES (?, ?, ?)", info.id, digest(token), info.model_dump_json()
+        )
+        self.by_digest[digest(token)] = info
+        log.info("token issued", extra=info.model_dump(exclude={"created"}, exclude_none=True))
+        return IssuedToken(token=token, **dict(info))
+
+    async def revoke(self, matches: Callable[[TokenInfo], bool]) -> int:
+        """Returns how many there were. They stop working at once, even if the disk cannot be told."""
+        revoked = {key: info.id for key, info in self.by_digest.items() if matches(info)}
+        for key, id in revoked.items():
+            del self.by_digest[key]
+            for hang_up in self._in_use.pop(id, ()):
+                hang_up()
+            log.info("token revoked", extra={"id": id})
+        rows = [(id,) for id in revoked.values()]
+        await self._database.transact(
+            lambda connection: connection.executemany("DELETE FROM tokens WHERE id = ?", rows)
+        )
+        return len(revoked)
+
+    @contextmanager
+    def in_use(self, token: TokenInfo | None, hang_up: Callable[[], object]) -> Iterator[None]:
+        """A socket does not outlive the token that opened it."""
+        if token:
+            self._in_use[token.id].add(hang_up)
+        try:
+            yield
+        finally:
+            if token and token.id in self._in_use:
+                self._in_use[token.id].discard(hang_up)
+
+
+def new_token() -> str:
+    # The prefix lets scanners find one that has leaked, and keeps a leading dash from being taken for a flag.
+    return f"svep_{secrets.token_urlsafe(32)}"

@@ -1,0 +1,1 @@
+"""The HTTP and WebSocket server: its socket, its application and its routes."""

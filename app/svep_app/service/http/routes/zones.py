@@ -1,0 +1,136 @@
+"""Live zones."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Query, Request, Response
+from fastapi.responses import StreamingResponse
+from pydantic import BaseModel, ConfigDict, Field
+
+from svep_app.maps import LaneGraph
+from svep_app.service.errors import refusing
+from svep_app.service.http.routes import samples
+from svep_app.service.http.routes.described import FILE, gives, reference, refusals, takes
+from svep_app.service.http.routes.exchange import JSON, JSON_LINES, body_of, service_of, small_document
+from svep_app.service.http.routes.runs import FileOptions
+from svep_app.service.zones import feed, zone_spec
+from svep_app.service.zones.feed import Feed, FeedUpdate
+from svep_app.service.zones.live_zone import ZoneInfo, zone_time
+from svep_app.service.zones.zone_spec import ZoneId, ZoneSpec
+from svep_core.model.specs import Chassis, Route
+
+router = APIRouter(prefix="/v1/zones", tags=["zones"])
+
+_SMALL = 4096  # bytes of JSON, which are read sooner than a worker is started
+_ROUTES_KEPT = 256
+_CAR = Chassis()
+
+
+class ZoneOptions(FileOptions):
+    id: ZoneId | None = Field(None, description="The zone's id, where the body has none.")
+
+
+class RouteQuery(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
+
+    entry: str = Field(max_length=1024, examples=["west"])
+    exit: str = Field(max_length=1024, examples=["north"])
+    length: float = _CAR.length
+    width: float = _CAR.width
+    wheelbase: float = _CAR.wheelbase
+
+
+@router.post(
+    "",
+    status_code=201,
+    responses=refusals(409, 413, 422, 429, 507),
+    openapi_extra=takes(
+        ZoneSpec,
+        samples.ZONES,
+        also={"application/yaml": {"schema": reference(ZoneSpec)}, "application/octet-stream": FILE},
+    ),
+)
+async def create_zone(request: Request, options: Annotated[ZoneOptions, Query()]) -> ZoneInfo:
+    """Start a zone, from JSON or YAML; or with `id` in the query, on the roads of a CommonRoad or SUMO file."""
+    service = service_of(request)
+    limit = service.config.limits.max_body_mb * 2**20
+    body = await body_of(request, limit)
+    arguments = body, options.name or "the body", options.id, options.for_import(), limit
+    is_small = len(body) <= _SMALL and body.lstrip().startswith(b"{")
+    spec = zone_spec.read_zone(*arguments) if is_small else await service.compute(zone_spec.read_zone, *arguments)
+    return (await service.zones.create(spec)).info()
+
+
+@router.get("")
+async def list_zones(request: Request) -> list[ZoneInfo]:
+    """The zones, oldest first."""
+    return [zone.info() for zone in service_of(request).zones.live.values()]
+
+
+@router.get("/{id}", responses=refusals(404))
+async def get_zone(request: Request, id: str) -> ZoneInfo:
+    """A zone's vehicles, and how well it keeps time."""
+    return service_of(request).zones[id].info()
+
+
+@router.delete("/{id}", status_code=204, responses=refusals(404, 507))
+async def delete_zone(request: Request, id: str) -> None:
+    """End a zone, with its recording and its vehicles' tokens. Vehicles follow the plans that they hold."""
+    service = service_of(request)
+    await service.zones.delete(id)
+    await service.tokens.revoke(lambda token: token.zone == id)
+
+
+@router.get("/{id}/map", response_model=LaneGraph, responses=refusals(404))
+async def get_map(request: Request, id: str) -> Response:
+    """The lanes, with the names of the entries and exits."""
+    return Response(service_of(request).zones.atlas(id).json, media_type=JSON)
+
+
+@router.get("/{id}/route", responses=refusals(404, 422, 429))
+async def get_route(request: Request, id: str, query: Annotated[RouteQuery, Query()]) -> Route:
+    """A route from an entry to an exit that a body of this size can drive."""
+    service = service_of(request)
+    atlas = service.zones.atlas(id)
+    with refusing("query"):
+        trip = query.entry, query.exit, Chassis(length=query.length, width=query.width, wheelbase=query.wheelbase)
+    route = atlas.routes.pop(trip, None) or await service.compute(zone_spec.find_route, atlas.json, *trip)
+    atlas.routes[trip] = route
+    if len(atlas.routes) > _ROUTES_KEPT:
+        del atlas.routes[next(iter(atlas.routes))]
+    return route
+
+
+@router.put(
+    "/{id}/obstacles",
+    status_code=204,
+    responses=refusals(404, 413, 422),
+    openapi_extra=takes(FeedUpdate, samples.FEEDS),
+)
+async def put_obstacles(request: Request, id: str) -> None:
+    """Replace all that the zone knows of road users that do not cooperate."""
+    update = await small_document(request, FeedUpdate, feed.MAX_BYTES)
+    zone = service_of(request).zones[id]
+    with refusing():
+        zone.set_feed(update.feed(zone_time()))
+
+
+@router.get("/{id}/obstacles", responses=refusals(404))
+async def get_obstacles(request: Request, id: str) -> Feed:
+    """The obstacles as the zone has understood them."""
+    return service_of(request).zones[id].feed
+
+
+@router.delete("/{id}/vehicles/{vehicle:path}", status_code=204, responses=refusals(404))
+async def remove_vehicle(request: Request, id: str, vehicle: str) -> None:
+    """Say that a vehicle is off the road. Others will be sent through the place where it was."""
+    service_of(request).zones[id].remove(vehicle)
+
+
+@router.get("/{id}/recording", response_class=Response, responses=gives(JSON_LINES) | refusals(404, 422))
+async def get_zone_recording(
+    request: Request,
+    id: str,
+    since: Annotated[float, Query(ge=0, le=1e11, description="Unix time. Up to 2 s before it come too.")] = 0.0,
+) -> Response:
+    """The latest plans, one `Frame` to a line. Times with no vehicle are left out."""
+    return StreamingResponse(service_of(request).zones[id].journal.recording(since), media_type=JSON_LINES)

@@ -1,0 +1,1 @@
+"""Scenarios and single games that users submit, which workers play."""

@@ -1,0 +1,80 @@
+"""A SQLite file with a schema version, used from one thread so that the event loop never waits for the disk."""
+
+import asyncio
+import sqlite3
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+from typing import Any, TypeVar
+
+from svep_app.service.errors import Refusal, StartupError
+from svep_app.service.telemetry.logs import log
+
+_Result = TypeVar("_Result")
+
+
+class StorageError(Refusal):
+    """The disk is full, or has failed."""
+
+
+class Database:
+    """`migrations[n]` takes the schema from version n to n + 1. Add to the list, and never change what is in it.
+
+    A `durable` commit survives a power cut. Any other survives the death of the process.
+    """
+
+    def __init__(self, path: Path, migrations: Sequence[str], *, durable: bool) -> None:
+        self.failures = 0
+        self._path, self._is_failing = path, False
+        try:
+            path.touch(0o600)
+            self._connection = sqlite3.connect(path, timeout=1, check_same_thread=False)
+            try:
+                self._migrate(migrations, durable)
+            except BaseException:
+                self._connection.close()
+                raise
+        except (OSError, sqlite3.Error) as error:
+            is_locked = getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_BUSY
+            raise StartupError(f"cannot use {path}: {'another server has it' if is_locked else error}") from None
+        self._thread = ThreadPoolExecutor(1, thread_name_prefix=path.name)
+
+    async def transact(self, work: Callable[[sqlite3.Connection], _Result]) -> _Result:
+        return await asyncio.get_running_loop().run_in_executor(self._thread, self._transact, work)
+
+    async def execute(self, statement: str, *values: object) -> list[Any]:
+        return await self.transact(lambda connection: connection.execute(statement, values).fetchall())
+
+    def close(self) -> None:
+        self._thread.shutdown()
+        self._connection.close()
+
+    def _transact(self, work: Callable[[sqlite3.Connection], _Result]) -> _Result:
+        changes = self._connection.total_changes
+        try:
+            with self._connection:
+                result = work(self._connection)
+        except sqlite3.DatabaseError as error:
+            if not self._is_failing:
+                log.error("cannot store data", extra={"file": self._path, "cause": error})
+            self.failures, self._is_failing = self.failures + 1, True
+            raise StorageError(507, f"the data directory's disk is full or has failed: {error}") from None
+        self._is_failing &= self._connection.total_changes == changes
+        return result
+
+    def _migrate(self, migrations: Sequence[str], durable: bool) -> None:
+        # With its lock held for good, SQLite keeps a second server out and needs no shared memory on a full disk.
+        self._connection.execute("PRAGMA locking_mode = EXCLUSIVE")
+        (version,) = self._connection.execute("PRAGMA user_version").fetchone()
+        if version > len(migrations):
+            raise StartupError(
+                f"{self._path} has schema version {version}, and this svep knows only {len(migrations)}; upgrade svep"
+            )
+        if not version:
+            self._connection.execute("PRAGMA auto_vacuum = FULL")
+        self._connection.executescript(
+            f"""PRAGMA journal_mode = WAL; PRAGMA synchronous = {"FULL" if durable else "NORMAL"};
+            PRAGMA journal_size_limit = 8000000; PRAGMA temp_store = MEMORY; PRAGMA foreign_keys = ON;"""
+        )
+        for number, script in enumerate(migrations[version:], start=version + 1):
+            self._connection.executescript(f"BEGIN; {script}; PRAGMA user_version = {number}; COMMIT;")

@@ -1,0 +1,59 @@
+"""What a live zone is made from, and the routes over its map."""
+
+import functools
+from pathlib import PurePath
+from typing import Annotated, Self
+
+from pydantic import Field, TypeAdapter, model_validator
+
+from svep_app import formats, maps
+from svep_app.formats.text import decode
+from svep_app.service.errors import refusing
+from svep_app.service.runs.games import require_solver
+from svep_core.model.specs import Chassis, Route, Settings, Spec
+
+MAX_LANES = 2000
+
+ZoneId = Annotated[str, Field(strict=True, min_length=1, max_length=64, pattern=r"^\w[\w.-]*$")]
+
+
+class ZoneSpec(Spec):
+    """A live zone. With a map it gives routes, and refuses those that leave the road."""
+
+    id: ZoneId
+    planner: Settings = Settings()
+    map: maps.MapSpec | None = None
+
+    @model_validator(mode="after")
+    def _is_one_junction(self) -> Self:
+        if isinstance(self.map, maps.LaneGraph) and (count := len(self.map.lanes) + len(self.map.areas)) > MAX_LANES:
+            raise ValueError(f"map: has {count} lanes and areas, and the limit is {MAX_LANES}; cut out one junction")
+        return self
+
+
+def read_zone(data: bytes, name: str, id: str | None, options: maps.ImportOptions, max_bytes: int) -> ZoneSpec:
+    """A zone in JSON or YAML, or the roads of a CommonRoad or SUMO file. `id` serves where the file has none."""
+    with refusing():
+        if decode(data, name, max_bytes).lstrip().startswith("<"):
+            document: object = {"map": formats.load_map(data, name, options, max_bytes)}
+        else:
+            document = formats.read_document(data, name, max_bytes)
+        spec = ZoneSpec.model_validate({"id": id} | document if id and isinstance(document, dict) else document)
+        require_solver(spec.planner)
+        if spec.map:
+            maps.RoadMap(spec.map)  # parameters that are each valid may still make no road
+    return spec
+
+
+def id_for_file(name: str) -> str:
+    return PurePath(name).name.partition(".")[0]
+
+
+def find_route(map_json: bytes, entry: str, exit: str, chassis: Chassis) -> Route:
+    with refusing("query"):
+        return _road(map_json).route(entry, exit, chassis)
+
+
+@functools.lru_cache(4)
+def _road(map_json: bytes) -> maps.RoadMap:
+    return maps.RoadMap(TypeAdapter(maps.MapSpec).validate_json(map_json))

@@ -1,0 +1,95 @@
+"""One file's way from scenario to result."""
+
+import time
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal
+
+from pydantic import ValidationError
+
+from svep_app import formats, maps
+from svep_app.formats.text import read_file
+from svep_app.maps.errors import explain
+from svep_app.service.runs.games import require_solver
+from svep_core.model.specs import Method
+from svep_core.simulation.result import Result
+from svep_core.simulation.run import simulate
+from svep_core.simulation.scenario import Scenario
+from svep_core.simulation.warm_up import warm_up
+
+SUFFIXES = {"json": "result.json", "csv": "csv", "fcd": "fcd.xml", "commonroad": "solution.xml"}
+
+
+@dataclass(frozen=True)
+class Report:
+    """What became of a file. `refused` is the fault of the input, or of the place for the output."""
+
+    status: Literal["succeeded", "failed", "refused"]
+    summary: str
+    notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Job:
+    file: Path
+    out: Path
+    formats: tuple[str, ...]
+    method: Method | None
+    routes: Path | None
+    options: maps.ImportOptions
+
+    def output(self, format: str) -> Path:
+        return self.out / f"{Path(self.file.name.removesuffix('.gz') or self.file.name).stem}.{SUFFIXES[format]}"
+
+
+def run_in_memory(job: Job) -> Report:
+    if isinstance(loaded := load(job), Report):
+        return loaded
+    warm_up()  # or the first cycles' timings would count the loading of the kernels
+    return save(job, loaded, simulate(loaded.scenario, timer=time.perf_counter))
+
+
+def load(job: Job) -> maps.Loaded | Report:
+    try:
+        routes = read_file(job.routes) if job.routes else None
+        loaded = formats.load_scenario(read_file(job.file), str(job.file), routes, job.options)
+        require_solver(loaded.scenario.planner)
+    except OSError as error:
+        return Report(
+            "refused", f"{error.filename}: {error.strerror}" if error.filename != str(job.file) else f"{error.strerror}"
+        )
+    except maps.InputError as error:
+        return Report("refused", str(error).removeprefix(str(job.file)).lstrip(":, "))
+    except ValidationError as error:
+        return Report("refused", explain(error))
+    planner = loaded.scenario.planner.model_copy(update={"method": job.method or loaded.scenario.planner.method})
+    return maps.Loaded(loaded.scenario.model_copy(update={"planner": planner}), loaded.notes)
+
+
+def save(job: Job, loaded: maps.Loaded, result: Result) -> Report:
+    notes = list(loaded.notes)
+    for format in job.formats:
+        try:
+            _write(job.output(format), _rendered(loaded.scenario, result, format))
+        except maps.InputError as error:
+            notes.append(f"no {format} export: {error}")
+        except OSError as error:
+            return Report("refused", f"cannot write {job.output(format)}: {error.strerror}", tuple(notes))
+    if result.status != "succeeded":
+        more = f" (and {len(result.reasons) - 1} more)" if len(result.reasons) > 1 else ""
+        return Report("failed", f"{next(iter(result.reasons), result.status)}{more}", tuple(notes))
+    return Report("succeeded", f"{len(result.vehicles)} arrived, mean delay {result.mean_delay:.2f} s", tuple(notes))
+
+
+def _rendered(scenario: Scenario, result: Result, format: str) -> str:
+    return f"{result.model_dump_json()}\n" if format == "json" else formats.export(scenario, result, format)
+
+
+def _write(path: Path, text: str) -> None:
+    """An interrupted batch leaves no half of a result."""
+    partial = path.with_name(f".{path.name}.partial")
+    try:
+        partial.write_text(text, encoding="utf-8", newline="\n")
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)

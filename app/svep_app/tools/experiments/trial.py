@@ -1,0 +1,81 @@
+"""One run, reduced to the paper's measures."""
+
+import math
+import statistics
+import time
+from dataclasses import dataclass
+
+from svep_app.tools.experiments.situations import Situation
+from svep_core.model.bicycle import step_at
+from svep_core.model.compiled import Floats
+from svep_core.model.specs import Method
+from svep_core.protocol.messages import Commit, Round, ToVehicle, ToZone
+from svep_core.simulation.result import Result
+from svep_core.simulation.run import simulate
+from svep_core.simulation.warm_up import warm_up
+
+CONCORDANT = 0.1  # the paper's bound on the distance between a control that was told and the one applied
+
+Told = dict[tuple[int, str, str], Floats]  # by step, listener and neighbour
+
+
+@dataclass(frozen=True)
+class Trial:
+    """Times are means over the cycles. `rounds` and `unconverged` count the cycles that have a priced pair."""
+
+    situation: str
+    method: Method
+    seed: int
+    succeeded: bool
+    concordance: float | None
+    concordance_in_rounds: float | None
+    vehicle_ms: float
+    rsu_ms: float
+    mean_delay: float | None
+    rounds: tuple[int, ...]
+    unconverged: int
+
+
+def run_trial(situation: Situation, method: Method, seed: int) -> Trial:
+    warm_up()
+    in_commits: Told = {}
+    in_rounds: Told = {}
+
+    def listen(listener: str, message: ToZone | ToVehicle, now: float) -> None:
+        if isinstance(message, Commit):
+            in_commits.update({(message.start, listener, name): told for name, told in message.neighbours.items()})
+        elif isinstance(message, Round):
+            in_rounds.update({(message.start, listener, other.id): other.controls[0] for other in message.neighbours})
+
+    result = simulate(situation.scenario(method, seed), timer=time.thread_time, tap=listen)
+    cycles = [cycle for cycle in result.cycles if cycle.rounds]
+    priced = [cycle for cycle in cycles if cycle.active_pairs]
+    return Trial(
+        situation=situation.name,
+        method=method,
+        seed=seed,
+        succeeded=result.status == "succeeded",
+        concordance=concordance(in_commits, result),
+        concordance_in_rounds=concordance(in_rounds, result),
+        vehicle_ms=sum(cycle.vehicle_ms for cycle in cycles) / sum(cycle.vehicles for cycle in cycles),
+        rsu_ms=statistics.fmean(cycle.rsu_ms for cycle in cycles),
+        mean_delay=result.mean_delay,
+        rounds=tuple(cycle.rounds for cycle in priced),
+        unconverged=sum(not cycle.converged for cycle in priced),
+    )
+
+
+def concordance(told: Told, result: Result) -> float | None:
+    """The share of what vehicles were told of a neighbour's next control that the neighbour then applied."""
+    applied = {
+        (step_at(trip.entered) + k, trip.id): control
+        for trip in result.vehicles
+        if trip.entered is not None
+        for k, control in enumerate(trip.controls)
+    }
+    matches = [
+        math.dist(control, applied[step, neighbour]) < CONCORDANT
+        for (step, _, neighbour), control in told.items()
+        if (step, neighbour) in applied
+    ]
+    return statistics.fmean(matches) if matches else None

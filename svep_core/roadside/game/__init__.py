@@ -1,0 +1,1 @@
+"""The game over the next two seconds, as the RSU plays it."""

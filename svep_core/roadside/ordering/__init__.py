@@ -1,0 +1,1 @@
+"""Who passes first, and when."""

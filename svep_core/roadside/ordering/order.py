@@ -1,0 +1,241 @@
+"""Who passes first.
+
+The vehicles stand in one list, and in each conflict the one that is earlier in it leads. So the order has no
+cycles, and the first vehicle can always move. The order changes when that clearly lowers the delay and the new
+follower can still stop in comfort.
+
+Two things go against the list: vehicles that were placed on the road in a ring, and a vehicle that crosses the
+path of its own leader long before that one comes round to it.
+"""
+
+import math
+from collections import deque
+from collections.abc import Callable
+
+from svep_core.model.line import SPACING
+from svep_core.model.specs import Settings
+from svep_core.roadside.member import Member
+from svep_core.roadside.ordering.footprint import footprint_of
+from svep_core.roadside.ordering.overlap import limit_at
+from svep_core.roadside.ordering.timetable import WAITING_DISTANCE, Slot, least_slack
+from svep_core.roadside.ordering.traveller import Conflict, Traveller
+from svep_core.roadside.road_users.obstacles import Hazards
+
+_WORTH_A_CHANGE = 0.15  # s
+_FAR = 30.0  # m beyond where it could stop
+_STOP_SHORT = 0.9 * WAITING_DISTANCE
+_TIGHT = 2.5  # m
+_TRESPASS = 0.3  # m past a limit, from which the order gives way to the facts
+_TRIES_FOR_A_NEWCOMER = 6
+_REVIEW_PERIOD = 5  # cycles
+
+
+class PassingOrder:
+    def __init__(self, settings: Settings) -> None:
+        self._settings = settings
+        self.travellers: dict[Member, Traveller] = {}
+        self._line: list[Traveller] = []
+        self._doubts: deque[Conflict] = deque()
+        self._newcomers: list[Traveller] = []
+
+    @property
+    def members(self) -> list[Member]:
+        """Leaders first."""
+        return [traveller.member for traveller in self._line]
+
+    def observe(self, start: int, now: float, hazards: Hazards) -> None:
+        """Begin a cycle whose plans start at step `start`."""
+        self._moment = start, now, hazards
+        for traveller in self._line:
+            traveller.observe(*self._moment)
+        overtaken = False
+        for conflict in [conflict for traveller in self._line for conflict in traveller.behind]:
+            if conflict.is_over():
+                conflict.detach()
+            elif conflict.intrusion() > _TRESPASS and conflict.trouble(swapped=True) < conflict.trouble():
+                conflict.swap()
+                overtaken = True
+        if overtaken:
+            self._rearrange()
+
+    def add(self, member: Member, *, only_if_easy: bool) -> bool:
+        """Put a vehicle last, or as late as those around it allow."""
+        new = Traveller(
+            member, footprint_of(member.join.route, member.car, member.standing, self._settings.tracking_error)
+        )
+        new.observe(*self._moment)
+        superellipse = self._settings.collision == "superellipse"
+        conflicts = [conflict for other in self._line for conflict in new.conflicts_with(other, superellipse)]
+        troubles = [(conflict.trouble(), conflict.trouble(swapped=True)) for conflict in conflicts]
+        if only_if_easy and any(map(min, troubles)):
+            return False
+        for conflict, (following, leading) in zip(conflicts, troubles, strict=True):
+            conflict.attach()
+            if leading < following:
+                conflict.swap()
+        self.travellers[member] = new
+        self._line.append(new)
+        if new.ahead_of and not self._rearrange(unless_ring=only_if_easy) and only_if_easy:
+            self.remove(member)
+            return False
+        self._newcomers.append(new)
+        return True
+
+    def reroute(self, member: Member) -> None:
+        """A vehicle's line has changed. It keeps its place in the list, as far as its new conflicts allow."""
+        if traveller := self.travellers.get(member):
+            place = self._line.index(traveller)
+            self.remove(member)
+            self.add(member, only_if_easy=False)
+            self._line.remove(self.travellers[member])
+            self._line.insert(place, self.travellers[member])
+            self._rearrange()
+
+    def remove(self, member: Member) -> None:
+        if traveller := self.travellers.pop(member, None):
+            self._line.remove(traveller)
+            for conflict in traveller.behind + traveller.ahead_of:
+                conflict.detach()
+
+    def schedule(self) -> None:
+        """Work out the timetable, and try a few changes to the order: more when somebody has just come."""
+        # In a ring each would wait for the next to begin its run-up, for ever.
+        rank, ring_ends = {traveller: n for n, traveller in enumerate(self._line)}, -1
+        for n, traveller in enumerate(self._line):
+            ring_ends = max([ring_ends, *(rank[c.leader] for c in traveller.behind if rank[c.leader] > n)])
+            traveller.is_in_ring = n <= ring_ends
+            traveller.slot = traveller.plan_slot({})
+        newcomers, self._newcomers = self._newcomers, []
+        if not self._doubts and self._moment[0] % _REVIEW_PERIOD == 0:
+            self._doubts.extend(conflict for traveller in self._line for conflict in self._holding_up(traveller))
+        for newcomer in newcomers:
+            self._doubts.extendleft(self._holding_up(newcomer))
+        tries = 1 + len(self._line) // 16 + _TRIES_FOR_A_NEWCOMER * min(len(newcomers), 4)
+        while self._doubts and tries:
+            conflict = self._doubts.popleft()
+            leader, follower = conflict.leader, conflict.follower
+            if conflict in follower.behind and conflict.can_swap():
+                tries -= 1
+                if self._try_swapping(conflict):
+                    self._doubts.extendleft(self._holding_up(leader) + self._holding_up(follower))
+
+    def furthest_stop(self, member: Member, reach_of: Callable[[Member], float]) -> float:
+        """Where a vehicle's plan must end, given how far each of its leaders is sure to get.
+
+        It is short of the limit. Either may be a little off its line, and one that stood right at the limit
+        could then never be passed, nor back away.
+        """
+        limits = (limit_at(c.limit, reach_of(c.leader.member)) for c in self.travellers[member].behind)
+        return min(limits, default=math.inf) - _STOP_SHORT
+
+    def strands_a_follower(self, member: Member, reach: float) -> bool:
+        """Whether stopping there, short of its present plans, would leave a follower's plan ending in its way."""
+        present = min(plan.reach for plan in member.plans)
+        return reach < present and any(
+            limit_at(c.limit, reach) < min(max(p.reach for p in c.follower.member.plans), limit_at(c.limit, present))
+            for c in self.travellers[member].ahead_of
+        )
+
+    def hindrance(self, member: Member) -> str | None:
+        """The obstacle or vehicle that this one waits for."""
+        if not (traveller := self.travellers.get(member)):
+            return None
+        limits = {c.leader.member.id: limit_at(c.limit, c.leader.station) for c in traveller.behind}
+        near = [name for name, limit in limits.items() if limit < traveller.easy_stop + _TIGHT]
+        return (
+            min(near, key=limits.__getitem__)
+            if near
+            else traveller.waits_for or min(limits, key=limits.__getitem__, default=None)
+        )
+
+    def _holding_up(self, traveller: Traveller) -> list[Conflict]:
+        return [
+            conflict
+            for conflict in traveller.behind
+            if conflict.leader.slot and traveller.slot and conflict.can_swap()
+            if least_slack(conflict.limit, conflict.leader.slot.curve, traveller.slot.curve, conflict.headway) < _TIGHT
+        ]
+
+    def _try_swapping(self, conflict: Conflict) -> bool:
+        options = [(*_gain_of(swaps, line), swaps, line) for swaps, line in self._moves(conflict)]
+        if not options:
+            return False
+        gain, slots, swaps, line = max(options, key=lambda option: option[0])
+        if gain < _WORTH_A_CHANGE:
+            return False
+        self._line = line
+        for swapped in swaps:
+            swapped.swap()
+        for traveller, slot in slots.items():
+            traveller.slot = slot
+        return True
+
+    def _moves(self, conflict: Conflict) -> list[tuple[list[Conflict], list[Traveller]]]:
+        """The ways to swap a conflict, each as all the swaps that it takes and the list that results.
+
+        The follower moves forward or the leader back, each with those that cannot be passed on the way.
+        """
+        first, last = self._line.index(conflict.leader), self._line.index(conflict.follower)
+        between = self._line[first : last + 1]
+        moves: list[tuple[list[Conflict], list[Traveller]]] = []
+        for forward, alone in ((True, True), (True, False), (False, False)):
+            front = _group(between, conflict, forward, alone)
+            passed = set(between) - front
+            swaps = [c for traveller in between if traveller in front for c in traveller.behind if c.leader in passed]
+            if conflict in swaps and all(swaps != known for known, _ in moves) and all(c.can_swap() for c in swaps):
+                line = self._line[:first] + sorted(between, key=passed.__contains__) + self._line[last + 1 :]
+                moves.append((swaps, line))
+        is_far = conflict.leader.easy_stop + _FAR < conflict.limit.first * SPACING
+        return moves or ([([conflict], self._line)] if is_far or first > last else [])
+
+    def _rearrange(self, *, unless_ring: bool = False) -> bool:
+        """Sort the list so that it agrees with every order that cannot be swapped. False if those form a ring."""
+        waiting = {t: {c.leader for c in t.behind if not c.can_swap()} for t in self._line}
+        line: list[Traveller] = []
+        has_ring = False
+        while waiting:
+            ready = next((t for t, leaders in waiting.items() if leaders.isdisjoint(waiting.keys())), None)
+            has_ring |= ready is None
+            line.append(ready or next(iter(waiting)))
+            del waiting[line[-1]]
+        if has_ring and unless_ring:
+            return False
+        self._line, rank = line, {traveller: n for n, traveller in enumerate(line)}
+        for conflict in [conflict for traveller in line for conflict in traveller.behind]:
+            if rank[conflict.leader] > rank[conflict.follower] and conflict.can_swap():
+                conflict.swap()
+        return not has_ring
+
+
+def _group(between: list[Traveller], conflict: Conflict, forward: bool, alone: bool) -> set[Traveller]:
+    """Those of a stretch of the list that come first after a move. If `alone`, no other conflict changes."""
+
+    def binds(other: Conflict) -> bool:
+        return other is not conflict and (alone or not other.can_swap())
+
+    moved = {conflict.follower if forward else conflict.leader}
+    for traveller in reversed(between) if forward else between:
+        if traveller in moved:
+            moved.update(
+                c.leader if forward else c.follower
+                for c in (traveller.behind if forward else traveller.ahead_of)
+                if binds(c)
+            )
+    return moved if forward else set(between) - moved
+
+
+def _gain_of(swaps: list[Conflict], line: list[Traveller]) -> tuple[float, dict[Traveller, Slot]]:
+    """What some swaps would save, and the slots that they would change."""
+    for conflict in swaps:
+        conflict.swap()
+    affected = {traveller for conflict in swaps for traveller in (conflict.leader, conflict.follower)}
+    against_the_list = [c.leader for c in swaps if line.index(c.leader) > line.index(c.follower)]
+    slots: dict[Traveller, Slot] = {}
+    for traveller in against_the_list + line:
+        if traveller in affected and traveller.slot:
+            slots[traveller] = traveller.plan_slot(slots)
+            if slots[traveller].curve.tobytes() != traveller.slot.curve.tobytes():
+                affected.update(conflict.follower for conflict in traveller.ahead_of)
+    for conflict in swaps:
+        conflict.swap()
+    return sum(t.cost(t.slot) - t.cost(slot) for t, slot in slots.items() if t.slot), slots

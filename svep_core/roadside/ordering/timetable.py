@@ -1,0 +1,168 @@
+"""When a vehicle would be where, far beyond the game's horizon, if it kept behind those that go first.
+
+A curve is a station for each step. The timetable knows a vehicle's limits and how fast it has been seen to
+cruise, and nothing of its cost.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from svep_core.model.bicycle import DT, Car
+from svep_core.model.compiled import Floats, kernel
+from svep_core.model.line import SPACING
+from svep_core.model.pace import ACCELERATION_USED, BRAKING_USED, ceiling_at, free_speed
+from svep_core.roadside.ordering.overlap import Limit, limit_at
+from svep_core.safety.stop import STOP_BRAKING
+
+STEPS = 300
+MUST, SHOULD = range(2)
+WAITING_DISTANCE = 1.0  # m short of its limit that a follower waits for a leader that is hardly moving
+
+_GRACE = 0.2  # m past a limit, which has a margin of its own, that is not worth hard braking
+_ABOVE_LEAST_SPEED = 0.1  # m/s
+_WALKING = 1.0  # m/s
+_GENTLY = 0.5  # of comfortable braking, where there is room
+
+
+class Slot(NamedTuple):
+    """`pace` is the greatest speed after each step, and `overshoot` how far the vehicle cannot help going too far."""
+
+    curve: Floats
+    pace: Floats
+    finish: float
+    overshoot: float
+
+
+@kernel
+def keep_behind(bounds: Floats, limit: Limit, leader: Floats, headway: float, standoff: float, opening: float) -> None:
+    """Lower the bounds: the follower MUST keep to the limit, and SHOULD keep a headway and a distance from it.
+
+    Both open up over the leader's first metres in the region. Where two paths meet, the timetable so leaves no
+    more room than is needed, and it is the game that shares out the effort of making more.
+    """
+    for t in range(STEPS):
+        share = min(max((leader[t] - limit.first * SPACING) / opening - 0.5, 0.0), 1.0) if opening else 1.0
+        is_slow = leader[min(t + 1, STEPS - 1)] - leader[t] < _WALKING * DT
+        distance = WAITING_DISTANCE if is_slow else share * standoff
+        wanted = limit_at(limit, _station_at(leader, t - share * headway)) - distance
+        if wanted == math.inf:
+            break
+        bounds[MUST, t] = min(bounds[MUST, t], limit_at(limit, leader[t]) + _GRACE)
+        bounds[SHOULD, t] = min(bounds[SHOULD, t], wanted)
+
+
+@kernel
+def _station_at(curve: Floats, step: float) -> float:
+    """Between steps, and before the first."""
+    t = min(max(int(step), 0), STEPS - 2)
+    return math.inf if curve[t + 1] == math.inf else float(curve[t] + (step - t) * (curve[t + 1] - curve[t]))
+
+
+@kernel
+def least_slack(limit: Limit, leader: Floats, follower: Floats, headway: float) -> float:
+    """How near the follower's curve comes to its limit."""
+    least = math.inf
+    for t in range(STEPS):
+        allowed = limit_at(limit, _station_at(leader, t - headway))
+        if allowed == math.inf or follower[t] == math.inf:
+            break
+        least = min(least, allowed - follower[t])
+    return least
+
+
+@kernel
+def braking_distance(speed: float, braking: float, time: float) -> float:
+    time = min(time, speed / braking)
+    return speed * time - braking * time * time / 2
+
+
+@kernel
+def _greatest_speed(speed: float, braking: float, acceleration: float, distance: float, time: float) -> float:
+    """The greatest speed with which to be `distance` on after `time`: brake first, perhaps wait, then accelerate."""
+    launch = math.sqrt(2 * acceleration * max(distance - speed * speed / (2 * braking), 0.0))
+    if speed / braking + launch / acceleration <= time:
+        return launch
+    spare = max(distance - speed * time + braking * time * time / 2, 0.0)
+    accelerating = min(math.sqrt(2 * spare / (acceleration + braking)), time)
+    return max(speed - braking * (time - accelerating) + acceleration * accelerating, 0.0)
+
+
+@kernel
+def _envelope(
+    car: Car, ceiling: Floats, cruise: float, station: float, speed: float, bounds: Floats, eager: bool
+) -> Floats:
+    """The bounds, drawn back by a run-up before each opening, so that a vehicle slows early and passes at speed.
+
+    Waiting at the line instead would hold a junction several times as long.
+    """
+    braking, acceleration, count = BRAKING_USED * car.braking, ACCELERATION_USED * car.acceleration, bounds.shape[1]
+    envelope, earliest, speeds = np.empty(count), np.empty(count), np.empty(count)
+    # A vehicle with a least speed slows only that far unless it must: all this is relative to going at that speed.
+    crawl = min(car.min_speed + _ABOVE_LEAST_SPEED, speed) if car.min_speed > 0 else 0.0
+    at, slowest = station, np.empty(count)
+    for t in range(count):
+        base = station + crawl * t * DT
+        slowest[t] = base + braking_distance(speed - crawl, braking, t * DT)
+        envelope[t] = min(bounds[MUST, t], max(bounds[SHOULD, t], slowest[t]))
+        at = earliest[t] = min(at, envelope[t])
+        reachable = crawl + _greatest_speed(speed - crawl, braking, acceleration, at - base, t * DT)
+        usual = max(min(cruise, ceiling_at(ceiling, at)), speed - braking * t * DT)
+        speeds[t] = min(reachable + acceleration * DT / 2, usual)
+        at += speeds[t] * DT
+    run_up, run_up_speed = math.inf, 0.0
+    for t in range(count - 2, -1, -1):
+        run_up_speed = max(run_up_speed - acceleration * DT, crawl)
+        run_up -= run_up_speed * DT
+        if not eager and earliest[t] == envelope[t] < run_up:
+            run_up, run_up_speed = envelope[t], (earliest[t + 1] - earliest[t]) / DT
+        envelope[t] = min(envelope[t], max(run_up, slowest[t]))
+    return envelope
+
+
+@kernel
+def _speed_under(envelope: Floats, t: int, station: float, speed: float, braking: float, most: float) -> float:
+    """The greatest speed after step t from which braking stays under the envelope.
+
+    Aiming at the very next step would make the speed ring, so it looks one further and keeps a little in hand.
+    """
+    for ahead in range(1, len(envelope) - t - 1):
+        time, room = ahead * DT, envelope[t + 1 + ahead] - station - speed * DT / 2 - braking * DT * DT
+        if time * braking > most + braking * DT or room > most * (DT + most / (2 * braking)):
+            break
+        most = min(most, (room + braking * time * time / 2) / (time + DT / 2))
+    return most
+
+
+@kernel
+def drive(
+    car: Car, ceiling: Floats, cruise: float, end: float, fixed: Floats, speed: float, bounds: Floats, eager: bool
+) -> Slot:
+    """The earliest curve within the bounds. It begins with the stations `fixed`, and has `speed` at the last.
+
+    An `eager` vehicle closes up at once, and takes no run-up.
+    """
+    curve, pace = np.full(STEPS, math.inf), np.full(STEPS, car.max_speed)
+    first = len(fixed) - 1
+    for t in range(first + 1):
+        curve[t] = fixed[t]
+    station, overshoot, braking = fixed[first], 0.0, BRAKING_USED * car.braking
+    envelope = _envelope(car, ceiling, cruise, station, speed, bounds[:, first:], eager)
+    for t in range(first, STEPS - 1):
+        slowest = max(speed - STOP_BRAKING * car.braking * DT, 0.0)
+        gently = _speed_under(envelope, t - first, station, speed, _GENTLY * braking, car.max_speed)
+        floor = max(speed - braking * DT, min(car.min_speed, speed))
+        if gently < floor:
+            gently = _speed_under(envelope, t - first, station, speed, braking, floor)
+        pace[t] = max(gently, slowest)
+        if pace[t] < 0.02:
+            pace[t] = 0.0
+        then = max(min(free_speed(car, ceiling, cruise, station, speed), pace[t]), slowest)
+        station, speed = station + (speed + then) * DT / 2, then
+        if station >= end:
+            return Slot(curve, pace, (t + 1) * DT - (station - end) / max(speed, 1.0), overshoot)
+        curve[t + 1] = station
+        overshoot = max(overshoot, station - max(bounds[MUST, t + 1], fixed[first]))
+    regaining = max(cruise - speed, 0.0) ** 2 / (2 * ACCELERATION_USED * car.acceleration * cruise)
+    return Slot(curve, pace, STEPS * DT + (end - station) / cruise + regaining, overshoot)

@@ -1,0 +1,132 @@
+"""Where a body is over time, and the first moment at which two bodies come too close."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from svep_core.model.bicycle import DT, SPEED, YAW, Car, X, Y, step_at
+from svep_core.model.collision import Box, reach_along, separation
+from svep_core.model.compiled import Floats, kernel
+from svep_core.model.plan import Plan
+from svep_core.model.specs import Obstacle
+
+NEVER = 2**62  # a step
+
+
+class Track(NamedTuple):
+    """A rectangle at each step from `start`. If it `lasts` it stays at its last state, and otherwise it is gone."""
+
+    start: int
+    states: Floats
+    half_length: float
+    half_width: float
+    lasts: bool
+
+
+def track_of_plan(plan: Plan, car: Car) -> Track:
+    return Track(plan.start, plan.states, car.half_length, car.half_width, not plan.exits)
+
+
+def track_of_obstacle(obstacle: Obstacle, first: int, last: int) -> Track | None:
+    """The part of an obstacle's life between two steps, grown to cover what it does between samples."""
+    times, x, y, yaw = np.array(obstacle.trajectory).T
+    stands = len(times) == 1
+    first = max(first, step_at(times[0]))
+    last = min(last, first if stands else -step_at(-times[-1]))
+    if last < first:
+        return None
+    at, pose = np.arange(first, last + 1) * DT, (x, y, np.unwrap(yaw))
+    sampled = [np.interp(at, times, values) for values in pose]
+    within = (times > at[0]) & (times < at[-1])
+    dx, dy, turn = (np.interp(times[within], at, ours) - true[within] for ours, true in zip(sampled, pose, strict=True))
+    missed = float(np.max(np.hypot(dx, dy) + np.abs(turn) * math.hypot(obstacle.length, obstacle.width) / 2, initial=0))
+    states = np.column_stack([sampled[0], sampled[1], np.zeros(len(at)), sampled[2]])
+    return Track(first, states, obstacle.length / 2 + missed, obstacle.width / 2 + missed, stands)
+
+
+@kernel
+def states_between(track: Track, first: int, count: int) -> Floats:
+    """`count` states from step `first`; outside its life, the nearest that the track has."""
+    states = np.empty((count, 4))
+    for k in range(count):
+        for i in range(4):
+            states[k, i] = _state(track, first + k)[i]
+    return states
+
+
+@kernel
+def bounds_of(track: Track, first: int, last: int, margin: float) -> tuple[float, float, float, float]:
+    """West, south, east and north of all that the body covers between two steps."""
+    west, south, east, north = math.inf, math.inf, -math.inf, -math.inf
+    final = len(track.states) - 1
+    for k in range(min(max(first - track.start, 0), final), min(max(last - track.start, 0), final) + 1):
+        x, y = track.states[k, X], track.states[k, Y]
+        west, south, east, north = min(west, x), min(south, y), max(east, x), max(north, y)
+    reach = math.hypot(track.half_length, track.half_width) + margin
+    return west - reach, south - reach, east + reach, north + reach
+
+
+@kernel
+def _state(track: Track, step: int) -> Floats:
+    row: Floats = track.states[min(max(step - track.start, 0), len(track.states) - 1)]
+    return row
+
+
+@kernel
+def box_at(track: Track, step: int, share: float, clock_error: float) -> Box:
+    """The body a share of the way to the next step. A wrong clock puts it ahead or behind, so it is made longer."""
+    now, then = _state(track, step), _state(track, step + 1)
+    x, y, yaw = now[X] + share * (then[X] - now[X]), now[Y] + share * (then[Y] - now[Y]), now[YAW]
+    longer = clock_error * max(now[SPEED], then[SPEED])
+    return x, y, yaw + share * (then[YAW] - yaw), track.half_length + longer, track.half_width
+
+
+@kernel
+def _motion(track: Track, step: int, clock_error: float) -> tuple[float, float]:
+    """How far the centre goes in a step, and a bound on how far any point strays from a straight, even path."""
+    now, then = _state(track, step), _state(track, step + 1)
+    arc, turn = math.hypot(then[X] - now[X], then[Y] - now[Y]), abs(then[YAW] - now[YAW])
+    uneven, radius = abs(then[SPEED] - now[SPEED]) * DT / 8, track.half_length + track.half_width
+    late = clock_error / DT if now[SPEED] + then[SPEED] > 0 else 0.0
+    return arc, uneven + turn * (arc / 8 + radius * (turn / 8 + uneven / (arc + 1e-9) + late))
+
+
+@kernel
+def last_shared_step(a: Track, b: Track) -> int:
+    """After this step one of the two is gone, or neither moves again."""
+    end_a, end_b = a.start + len(a.states) - 1, b.start + len(b.states) - 1
+    return min(max(end_a, end_b) if a.lasts else end_a, max(end_a, end_b) if b.lasts else end_b)
+
+
+@kernel
+def first_conflict(a: Track, b: Track, first: int, last: int, clearance: float, clock_error: float) -> int:
+    """The first step from which the bodies cannot be shown to keep `clearance` until the next, or NEVER.
+
+    This holds between the samples too: one direction must separate the bodies at both ends of a piece of the
+    step, by the clearance and by all that the motion departs from a straight line.
+    """
+    first, radii = max(first, a.start, b.start), a.half_length + a.half_width + b.half_length + b.half_width
+    last = min(last, max(last_shared_step(a, b), first) if a.lasts and b.lasts else last_shared_step(a, b))
+    for step in range(first, last + 1):
+        (arc_a, stray_a), (arc_b, stray_b) = _motion(a, step, clock_error), _motion(b, step, clock_error)
+        needed = clearance + stray_a + stray_b
+        reach = radii + needed + (arc_a + arc_b) * (1 + 2 * clock_error / DT)
+        here, there = _state(a, step), _state(b, step)
+        if (here[X] - there[X]) ** 2 + (here[Y] - there[Y]) ** 2 > reach * reach:
+            continue
+        if not (_stay_apart(a, b, step, 1, needed, clock_error) or _stay_apart(a, b, step, 16, needed, clock_error)):
+            return step
+    return NEVER
+
+
+@kernel
+def _stay_apart(a: Track, b: Track, step: int, pieces: int, needed: float, clock_error: float) -> bool:
+    for piece in range(pieces):
+        begin, end = piece / pieces, (piece + 1) / pieces
+        gap, cos, sin = separation(box_at(a, step, begin, clock_error), box_at(b, step, begin, clock_error))
+        box_a, box_b = box_at(a, step, end, clock_error), box_at(b, step, end, clock_error)
+        between = (box_b[0] - box_a[0]) * cos + (box_b[1] - box_a[1]) * sin
+        if not min(gap, between - reach_along(box_a, cos, sin) - reach_along(box_b, cos, sin)) >= needed:
+            return False
+    return True

@@ -1,0 +1,1 @@
+"""Small quadratic programs, which both ends of the planner solve."""
