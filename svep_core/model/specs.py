@@ -13,6 +13,7 @@ MAX_COORDINATE = 1e8  # m
 MAX_SPEED = 70.0  # m/s
 MAX_ROUTE_POINTS = 20_000
 MAX_ROUTE_LENGTH = 10_000.0  # m
+MAX_SIGNS = 1000  # speed limits on one route, and stops
 MAX_OBSTACLE_ROWS = 20_000
 MAX_DISTANCE_FROM_ROUTE, MAX_DISTANCE_BEFORE_ROUTE = 10.0, 15.0  # m
 SAME_POINT = 1e-6  # m
@@ -25,6 +26,9 @@ Time = Annotated[Number, Field(ge=0, le=1e11)]
 LaneWidth = Annotated[Number, Field(gt=0, le=100)]
 Weight = Annotated[Number, Field(ge=0, le=1e6)]
 ControlWeight = Annotated[Number, Field(ge=1e-4, le=1e6)]
+Distance = Annotated[Number, Field(ge=0, le=MAX_ROUTE_LENGTH)]
+Lag = Annotated[Number, Field(ge=0, le=1)]
+TrackingError = Annotated[Number, Field(ge=0.001, le=1)]
 Flag = Annotated[bool, Field(strict=True)]
 Seed = Annotated[int, Field(strict=True, ge=0, lt=2**63)]
 Name = Annotated[str, Field(strict=True, min_length=1, max_length=128, pattern=r"^[^\x00-\x1f\x7f]+$")]
@@ -32,6 +36,11 @@ Name = Annotated[str, Field(strict=True, min_length=1, max_length=128, pattern=r
 Method = Literal["newton", "paper"]
 Shape = Literal["body", "superellipse"]
 Backend = Literal["daqp", "osqp"]
+
+
+def _is_unset(value: object) -> bool:
+    """A field that came after the first release is written only if it is used: older peers refuse unknown fields."""
+    return value is None or value == ()
 
 
 class Spec(BaseModel):
@@ -59,6 +68,12 @@ class Limits(Spec):
     acceleration: tuple[Annotated[Number, Field(ge=-20, le=-0.5)], Annotated[Number, Field(gt=0, le=20)]] = (-6.0, 3.0)
     steering: tuple[Annotated[Number, Field(ge=-1.4, le=0)], Annotated[Number, Field(ge=0, le=1.4)]] = (-0.6, 0.6)
     lateral_acceleration: Annotated[Number, Field(gt=0, le=50)] | None = 4.0
+    steering_rate: Annotated[Number, Field(gt=0, le=100)] | None = Field(
+        None, exclude_if=_is_unset, description="How fast the wheels can turn, in rad/s."
+    )
+    jerk: Annotated[Number, Field(gt=0, le=1000)] | None = Field(
+        None, exclude_if=_is_unset, description="In m/s^3. It bounds ordinary driving; a stop for safety may exceed it."
+    )
 
     @model_validator(mode="after")
     def _speeds_are_in_order(self) -> Self:
@@ -67,11 +82,30 @@ class Limits(Spec):
         return self
 
 
+class SpeedLimit(Spec):
+    """A sign `at` metres along the centerline. It holds until the next; a null `speed` lifts the limit."""
+
+    at: Distance
+    speed: Annotated[Number, Field(ge=0.1, le=100)] | None
+
+
+class Stop(Spec):
+    """The vehicle stands for `dwell` seconds with its centre `at` metres along the centerline."""
+
+    at: Distance
+    dwell: Annotated[Number, Field(ge=0, le=3600)] = 0.0
+
+
 class Route(Spec):
     """A corridor for the whole body. It continues straight past both ends."""
 
     centerline: Annotated[tuple[tuple[Coordinate, Coordinate], ...], Field(min_length=2, max_length=MAX_ROUTE_POINTS)]
     width: LaneWidth | tuple[LaneWidth, ...]
+    speed_limits: tuple[SpeedLimit, ...] = Field((), max_length=MAX_SIGNS, exclude_if=_is_unset)
+    stops: tuple[Stop, ...] = Field((), max_length=MAX_SIGNS, exclude_if=_is_unset)
+    final_speed: Speed | None = Field(
+        None, exclude_if=_is_unset, description="The most at which it arrives. With 0 it stops on the last point."
+    )
 
     @model_validator(mode="after")
     def _is_a_corridor(self) -> Self:
@@ -82,6 +116,8 @@ class Route(Spec):
             raise ValueError("centerline needs two distinct points")
         if sum(pieces) > MAX_ROUTE_LENGTH:
             raise ValueError(f"centerline is {sum(pieces):.0f} m long; the limit is {MAX_ROUTE_LENGTH:.0f} m")
+        for name, marks in (("speed_limits", self.speed_limits), ("stops", self.stops)):
+            _require_in_order(name, [mark.at for mark in marks], sum(pieces))
         return self
 
     def require_near(self, x: float, y: float) -> None:
@@ -96,6 +132,14 @@ class Route(Spec):
             raise ValueError(f"state is {distance:.0f} m from the route's centerline")
 
 
+def _require_in_order(name: str, places: list[float], length: float) -> None:
+    for number, (before, after) in enumerate(itertools.pairwise(places), start=1):
+        if after <= before:
+            raise ValueError(f"{name} must be in order, and number {number} is at {after:g} m, after {before:g} m")
+    if places and places[-1] > length + SAME_POINT:
+        raise ValueError(f"{name} has one at {places[-1]:g} m, and the centerline is {length:g} m long")
+
+
 class Weights(Spec):
     """The diagonals of the paper's Q, Qf and R. They stay in the vehicle."""
 
@@ -104,13 +148,35 @@ class Weights(Spec):
     control: tuple[ControlWeight, ControlWeight] = (1.0, 10.0)
 
 
+class Response(Spec):
+    """How a real vehicle answers. A lag is a first-order time constant and a delay a dead time, in s.
+
+    A noise is the standard deviation of what its sensors give.
+    """
+
+    steering_lag: Lag = 0.0
+    steering_delay: Lag = 0.0
+    drive_lag: Lag = 0.0
+    drive_delay: Lag = 0.0
+    position_noise: Annotated[Number, Field(ge=0, le=1)] = 0.0
+    speed_noise: Annotated[Number, Field(ge=0, le=1)] = 0.0
+    yaw_noise: Annotated[Number, Field(ge=0, le=0.2)] = 0.0
+
+
 class Chassis(Spec):
     """What a vehicle is and can do."""
 
-    length: Annotated[Number, Field(ge=0.3, le=30)] = 4.5
-    width: Annotated[Number, Field(ge=0.2, le=5)] = 1.8
-    wheelbase: Annotated[Number, Field(ge=0.2, le=30)] = 2.7
+    length: Annotated[Number, Field(ge=0.1, le=30)] = 4.5
+    width: Annotated[Number, Field(ge=0.05, le=5)] = 1.8
+    wheelbase: Annotated[Number, Field(ge=0.05, le=30)] = 2.7
     limits: Limits = Limits()
+    rear_overhang: Annotated[Number, Field(ge=0, le=30)] | None = Field(
+        None, exclude_if=_is_unset, description="From the tail to the rear axle, which then is the point that rolls."
+    )
+    tracking_error: TrackingError | None = Field(
+        None, exclude_if=_is_unset, description="This vehicle's own promise in m, in place of the planner's."
+    )
+    response: Response | None = Field(None, exclude_if=_is_unset)
 
 
 class Vehicle(Chassis):
@@ -123,6 +189,11 @@ class Vehicle(Chassis):
     enter: Time = Field(0.0, description="0: on the road at time 0. Otherwise it waits from then until it is safe.")
     external: Flag = Field(False, description="Driven by a client that connects.")
     weights: Weights = Weights()
+
+    @property
+    def chassis(self) -> Chassis:
+        """The part that the zone is told."""
+        return Chassis(**{name: getattr(self, name) for name in Chassis.model_fields})
 
     @model_validator(mode="after")
     def _fits_its_route(self) -> Self:
