@@ -9,8 +9,8 @@ from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
 from svep_app.maps.geometry import lines
 from svep_app.maps.geometry.lines import Points
-from svep_app.maps.graph import TOWN_SPEED, Lane, LaneGraph
-from svep_core.model.specs import Number, Spec, Speed
+from svep_app.maps.graph import TOWN_SPEED, Lane, LaneGraph, Surroundings
+from svep_core.model.specs import Number, Speed
 
 Arm = Literal["west", "south", "east", "north"]
 Reach = Annotated[Number, Field(ge=15, le=2000)]
@@ -21,7 +21,7 @@ _FLARE = 12.0  # m, the radius of the curves into and out of a roundabout
 _RAMP_ANGLE = 0.15  # rad
 
 
-class _Road(Spec):
+class _Road(Surroundings):
     side: Literal["right", "left"] = Field("right", description="The side of the road that traffic keeps to.")
     lane_width: Annotated[Number, Field(ge=2, le=10)] = 3.5
     speed: Annotated[Speed, Field(gt=0, description="The speed limit.")] = TOWN_SPEED

@@ -39,9 +39,15 @@ def crop_graph(graph: LaneGraph, inner: Collection[str], radius: float, road_of:
     kept = np.concatenate([lines.from_pairs(lane.centerline) for lane in lanes])
     middle = kept.mean()
     reach = np.abs(kept - middle).max() + 10
+    areas, crossings = (
+        tuple(outline for outline in outlines if np.abs(lines.from_pairs(outline) - middle).min() < reach)
+        for outlines in (graph.areas, graph.crossings)
+    )
     return LaneGraph(
         lanes=tuple(lanes),
-        areas=tuple(area for area in graph.areas if np.abs(lines.from_pairs(area) - middle).min() < reach),
+        areas=areas,
+        crossings=crossings,
+        georeference=graph.georeference,
         entries=gates([name for name in up if name not in followers], road_of),
         exits=gates([lane.id for lane in lanes if lane.id in down and not lane.successors], road_of),
         smooth=graph.smooth,

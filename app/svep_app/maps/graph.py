@@ -9,10 +9,12 @@ from pydantic import Field, model_validator
 
 from svep_app.maps.geometry import lines
 from svep_app.maps.geometry.lines import Points
+from svep_client.georeference import Georeference
 from svep_core.model.compiled import Floats
 from svep_core.model.specs import MAX_ROUTE_POINTS, Coordinate, Flag, LaneWidth, Spec, Speed
 
 MAX_LANES = 200_000
+MAX_CROSSINGS = 20_000
 MAX_LANE_LENGTH = 100_000.0  # m
 MAX_GAP = 5.0  # m between a lane's end and its successor's start
 TOWN_SPEED = 13.9  # m/s
@@ -42,7 +44,16 @@ class Lane(Spec):
         return self
 
 
-class LaneGraph(Spec):
+class Surroundings(Spec):
+    """What any map may say besides its roads."""
+
+    crossings: Annotated[tuple[Outline, ...], Field(max_length=MAX_CROSSINGS)] = Field(
+        (), description="Polygons where people are expected to cross.", exclude_if=lambda crossings: not crossings
+    )
+    georeference: Georeference | None = Field(None, exclude_if=lambda georeference: georeference is None)
+
+
+class LaneGraph(Surroundings):
     """A map as lanes. Without `entries` and `exits`, each loose end is one, named after its lane."""
 
     lanes: Annotated[tuple[Lane, ...], Field(min_length=1, max_length=MAX_LANES)]

@@ -15,7 +15,7 @@ from svep_app.maps.geometry.guide import STEP, Guide, UndrivableError, trace
 from svep_app.maps.geometry.lines import Points
 from svep_app.maps.geometry.paving import Paving
 from svep_app.maps.geometry.sweep import Sweep, tightest_curvature
-from svep_app.maps.graph import TOWN_SPEED, LaneGraph, Strip
+from svep_app.maps.graph import TOWN_SPEED, LaneGraph, Strip, Surroundings
 from svep_app.maps.ways import Way, find_way, reachable
 from svep_core.model.specs import MAX_ROUTE_LENGTH, MAX_SPEED, Chassis, Route, State
 
@@ -43,7 +43,8 @@ class RoadMap:
     """Routes over a built-in map or a graph of lanes."""
 
     def __init__(self, spec: MapSpec) -> None:
-        self.graph = spec if isinstance(spec, LaneGraph) else spec.graph()
+        surroundings = {name: getattr(spec, name) for name in Surroundings.model_fields}
+        self.graph = spec if isinstance(spec, LaneGraph) else spec.graph().model_copy(update=surroundings)
         self.strips = {lane.id: Strip(lane) for lane in self.graph.lanes}
         followers = {name for lane in self.graph.lanes for name in lane.successors}
         sources = [name for name in self.strips if name not in followers]

@@ -3,7 +3,8 @@
 from svep_client.client import Client, Trajectory
 from svep_client.endpoint import Endpoint
 from svep_client.errors import Dismissed, Refused, Unreachable, ZoneError
-from svep_client.queries import fetch_route, fetch_vehicle
+from svep_client.georeference import Georeference
+from svep_client.queries import fetch_georeference, fetch_route, fetch_vehicle
 from svep_client.simulated import drive
 from svep_core.model.specs import Limits, Route, State, Vehicle, Weights
 from svep_core.protocol.driver import Control
@@ -15,6 +16,7 @@ __all__ = [
     "Dismissed",
     "Driven",
     "Endpoint",
+    "Georeference",
     "Limits",
     "Refused",
     "Route",
@@ -25,6 +27,7 @@ __all__ = [
     "Weights",
     "ZoneError",
     "drive",
+    "fetch_georeference",
     "fetch_route",
     "fetch_vehicle",
 ]

@@ -7,6 +7,7 @@ from pydantic import BaseModel, ValidationError
 
 from svep_client.endpoint import Endpoint, endpoint_of
 from svep_client.errors import Refused, Unreachable, ZoneError
+from svep_client.georeference import Georeference
 from svep_core.model.specs import Route, Vehicle
 
 _Answer = TypeVar("_Answer", bound=BaseModel)
@@ -17,6 +18,11 @@ _ANSWER_WITHIN = 30.0  # s; the first route over a large map has to be fitted
 def fetch_route(zone: str | Endpoint, entry: str, exit: str) -> Route:
     """The route between two places on a live zone's map."""
     return fetch(Route, endpoint_of(zone), "route", entry=entry, exit=exit)
+
+
+def fetch_georeference(zone: str | Endpoint) -> Georeference:
+    """Where a live zone's map lies on the Earth. A zone whose map does not say refuses with 404."""
+    return fetch(Georeference, endpoint_of(zone), "georeference")
 
 
 def fetch_vehicle(run: str | Endpoint, id: str) -> Vehicle:

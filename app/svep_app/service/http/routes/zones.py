@@ -7,7 +7,7 @@ from fastapi.responses import StreamingResponse
 from pydantic import BaseModel, ConfigDict, Field
 
 from svep_app.maps import LaneGraph
-from svep_app.service.errors import refusing
+from svep_app.service.errors import Refusal, refusing
 from svep_app.service.http.routes import samples
 from svep_app.service.http.routes.described import FILE, gives, reference, refusals, takes
 from svep_app.service.http.routes.exchange import JSON, JSON_LINES, body_of, service_of, small_document
@@ -16,6 +16,7 @@ from svep_app.service.zones import feed, zone_spec
 from svep_app.service.zones.feed import Feed, FeedUpdate
 from svep_app.service.zones.live_zone import ZoneInfo, zone_time
 from svep_app.service.zones.zone_spec import ZoneId, ZoneSpec
+from svep_client import Georeference
 from svep_core.model.specs import Chassis, Route
 
 router = APIRouter(prefix="/v1/zones", tags=["zones"])
@@ -84,6 +85,15 @@ async def delete_zone(request: Request, id: str) -> None:
 async def get_map(request: Request, id: str) -> Response:
     """The lanes, with the names of the entries and exits."""
     return Response(service_of(request).zones.atlas(id).json, media_type=JSON)
+
+
+@router.get("/{id}/georeference", responses=refusals(404))
+async def get_georeference(request: Request, id: str) -> Georeference:
+    """Where the map lies on the Earth, if it says."""
+    road_map = service_of(request).zones[id].spec.map
+    if road_map is None or road_map.georeference is None:
+        raise Refusal(404, "the zone has no georeference")
+    return road_map.georeference
 
 
 @router.get("/{id}/route", responses=refusals(404, 422, 429))
