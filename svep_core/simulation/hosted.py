@@ -1,17 +1,17 @@
-"""A simulated vehicle: the same driver as the SDK's, in a body with noisy actuators and sensors."""
+"""A simulated vehicle: the same driver as the SDK's, in a body."""
 
 from collections.abc import Callable
 
 import numpy as np
 
-from svep_core.model.bicycle import DT, SPEED, Car, X, Y, advance, step_at, within_limits
+from svep_core.model.bicycle import DT, SPEED, Car, X, Y, step_at
 from svep_core.model.compiled import Floats
 from svep_core.model.lane import ARRIVAL_RADIUS, has_arrived, lane_of, station_on
 from svep_core.model.line import project
 from svep_core.model.specs import Settings, Vehicle
 from svep_core.protocol.driver import Driver
 from svep_core.protocol.messages import Error, Goodbye, Leave, ToVehicle, ToZone, Welcome
-from svep_core.simulation.scenario import Noise
+from svep_core.simulation.bodies import Body
 
 _RETRY = 3  # steps between joins that get no welcome
 _STILL_WAITING = 5  # steps between the signs of life of a vehicle that waits to enter
@@ -24,21 +24,15 @@ def first_step(vehicle: Vehicle) -> int:
 class HostedVehicle:
     """`states` and `controls` are what it really did, from step `entered`."""
 
-    def __init__(
-        self, vehicle: Vehicle, settings: Settings, noise: Noise, number: int, timer: Callable[[], float]
-    ) -> None:
+    def __init__(self, vehicle: Vehicle, settings: Settings, body: Body, timer: Callable[[], float]) -> None:
         self.vehicle, self.driver = vehicle, Driver(vehicle, solver=settings.solver, timer=timer)
         self.entered: int | None = None
         self.states: list[Floats] = [vehicle.state.row()]
         self.controls: list[tuple[float, float]] = []
         self.has_arrived = self.has_left = self._is_welcome = False
-        self._car = Car.in_zone(vehicle)
-        self._lane = lane_of(vehicle.route, self._car)
+        self._body = body
+        self._lane = lane_of(vehicle.route, Car.in_zone(vehicle))
         self._station = station_on(self._lane, self.states[0])
-        self._sensors = np.array([noise.position, noise.position, noise.speed, noise.yaw])
-        self._actuators = np.array([noise.acceleration, noise.steering])
-        is_noisy = self._sensors.any() or self._actuators.any()
-        self._random = np.random.default_rng([noise.seed, number]) if is_noisy else None
         self._next_join = -np.inf
         if vehicle.enter == 0:
             self.driver.place(0, self.states[0])
@@ -59,24 +53,20 @@ class HostedVehicle:
         if not self._is_welcome and step >= self._next_join:
             messages.append(self.driver.join(max(step, first_step(self.vehicle))))
             self._next_join = step + _RETRY
-        state = measured = self.states[-1]
-        if self._random:
-            measured = state + self._random.normal(0, self._sensors)
-            measured[SPEED] = max(measured[SPEED], 0.0)
+        measured = self._body.measure()[:4]
         control = self.driver.control(step, measured)
         if self._is_welcome and (control or step % _STILL_WAITING == 0):
             messages.append(self.driver.report(step, measured))
         if control:
             self.entered = step if self.entered is None else self.entered
-            self._drive(state, control.acceleration, control.steering)
+            if applied := self._body.move(control.acceleration, control.steering):
+                self.note_move(applied)
         return messages
 
-    def _drive(self, state: Floats, acceleration: float, steering: float) -> None:
-        if self._random and state[SPEED] + acceleration * DT > 0.05:  # brakes hold a standing car, noise or not
-            acceleration, steering = np.add((acceleration, steering), self._random.normal(0, self._actuators)).tolist()
-        applied, then = within_limits(self._car, state[SPEED], acceleration, steering), np.empty(4)
-        advance(state, *applied, self._car.wheelbase, DT, then)
-        self.states.append(then)
+    def note_move(self, applied: tuple[float, float]) -> None:
+        """The body has moved on by a step."""
+        state = self._body.state
+        self.states.append(state)
         self.controls.append(applied)
-        self._station = project(self._lane.line, then[X], then[Y], self._station + then[SPEED] * DT)[0]
-        self.has_arrived = has_arrived(self._lane, then, self._station, ARRIVAL_RADIUS)
+        self._station = project(self._lane.line, state[X], state[Y], self._station + state[SPEED] * DT)[0]
+        self.has_arrived = has_arrived(self._lane, state, self._station, ARRIVAL_RADIUS)

@@ -13,6 +13,7 @@ from svep_core.model.bicycle import DT, step_at
 from svep_core.protocol.messages import ToVehicle, ToZone
 from svep_core.protocol.records import Cycle, Event
 from svep_core.protocol.zone import Outgoing, Zone
+from svep_core.simulation.bodies import BodyMaker, ModelBody
 from svep_core.simulation.external import ExternalVehicle
 from svep_core.simulation.hosted import HostedVehicle, first_step
 from svep_core.simulation.judge import Driven, collisions
@@ -30,11 +31,19 @@ Tap = Callable[[str, ToZone | ToVehicle, float], None]
 class Simulation:
     """`advance` it to a time in seconds, as fast as you like, or on the wall clock if there are external vehicles.
 
-    `tap` sees every message that is delivered, with the vehicle's id and the time.
+    `tap` sees every message that is delivered, with the vehicle's id and the time. `bodies` makes the body of each
+    hosted vehicle.
     """
 
-    def __init__(self, scenario: Scenario, *, timer: Callable[[], float] = lambda: 0.0, tap: Tap | None = None) -> None:
-        self.scenario, self._timer, self._tap = scenario, timer, tap
+    def __init__(
+        self,
+        scenario: Scenario,
+        *,
+        timer: Callable[[], float] = lambda: 0.0,
+        tap: Tap | None = None,
+        bodies: BodyMaker = ModelBody,
+    ) -> None:
+        self.scenario, self._timer, self._tap, self._bodies = scenario, timer, tap, bodies
         self.zone = Zone(scenario.planner, opens_at=START, timer=timer)
         self.zone.observe(scenario.obstacles)
         self.cycles: list[Cycle] = []
@@ -42,7 +51,7 @@ class Simulation:
         self._step, self._last_step = step_at(START), step_at(scenario.duration)
         self._links = {v.id: Link(scenario.network, v.id, n) for n, v in enumerate(scenario.vehicles)}
         self._external = {v.id: ExternalVehicle(v) for v in scenario.vehicles if v.external}
-        self._hosted: dict[str, HostedVehicle] = {}
+        self.hosted: dict[str, HostedVehicle] = {}
         self._active: dict[str, HostedVehicle] = {}
         hosted = [(first_step(v), n) for n, v in enumerate(scenario.vehicles) if not v.external]
         self._due = deque(sorted(hosted))
@@ -93,7 +102,7 @@ class Simulation:
             remote.record_until(self._step)
         trips, driven, reasons = [], [], list[str]()
         for vehicle in self.scenario.vehicles:
-            body = self._hosted.get(vehicle.id) or self._external.get(vehicle.id)
+            body = self.hosted.get(vehicle.id) or self._external.get(vehicle.id)
             if body and body.entered is not None:
                 driven.append(Driven(vehicle, body.entered, np.array(body.states), np.array(body.controls)))
                 trips.append(driven[-1].trip(body.has_arrived))
@@ -123,7 +132,7 @@ class Simulation:
         name, status = trip.id, next((v.status for v in self.zone.vehicles() if v.id == trip.id), None)
         if trip.entered is None:
             return "it was never safe to at its state" if status else "the RSU did not hear from it in time"
-        if name in self._hosted and self._hosted[name].has_arrived:
+        if name in self.hosted and self.hosted[name].has_arrived:
             return "it passed too far to the side"
         if status == "silent":
             return "the RSU had no usable answer from it"
@@ -141,7 +150,7 @@ class Simulation:
             if vehicle.enter == 0 and vehicle.external:
                 self.zone.receive(vehicle.id, self._external[vehicle.id].introduction(), START)
             elif vehicle.enter == 0:
-                hosted = self._hosted[vehicle.id]
+                hosted = self.hosted[vehicle.id]
                 for _, welcome in self.zone.receive(vehicle.id, hosted.driver.join(0), START):
                     hosted.receive(welcome, START)
 
@@ -149,8 +158,9 @@ class Simulation:
         while self._due and self._due[0][0] <= self._step + _NOTICE:
             number = self._due.popleft()[1]
             vehicle = self.scenario.vehicles[number]
-            hosted = HostedVehicle(vehicle, self.scenario.planner, self.scenario.noise, number, self._timer)
-            self._hosted[vehicle.id] = self._active[vehicle.id] = hosted
+            body = self._bodies(vehicle, self.scenario.noise, number)
+            hosted = HostedVehicle(vehicle, self.scenario.planner, body, self._timer)
+            self.hosted[vehicle.id] = self._active[vehicle.id] = hosted
 
     def _tick(self, step: int) -> None:
         self._wake_vehicles()
@@ -181,13 +191,18 @@ class Simulation:
         elif name in self._external:
             self._external[name].told(message)
             self._outgoing.append((name, message))
-        elif reply := self._hosted[name].receive(message, now):
+        elif reply := self.hosted[name].receive(message, now):
             self._send(name, reply, now)
+
+
+def all_hosted(scenario: Scenario) -> Scenario:
+    """The same scenario with no `external` vehicle."""
+    hosted = tuple(vehicle.model_copy(update={"external": False}) for vehicle in scenario.vehicles)
+    return scenario.model_copy(update={"vehicles": hosted})
 
 
 def simulate(scenario: Scenario, *, timer: Callable[[], float] = lambda: 0.0, tap: Tap | None = None) -> Result:
     """Run a scenario in memory, driving every vehicle. Apart from the timings, the result is always the same."""
-    hosted = tuple(vehicle.model_copy(update={"external": False}) for vehicle in scenario.vehicles)
-    simulation = Simulation(scenario.model_copy(update={"vehicles": hosted}), timer=timer, tap=tap)
+    simulation = Simulation(all_hosted(scenario), timer=timer, tap=tap)
     simulation.advance(math.inf)
     return simulation.result()

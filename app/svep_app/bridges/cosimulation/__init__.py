@@ -1,0 +1,1 @@
+"""`svep cosimulate`: another simulator moves the bodies."""
