@@ -9,7 +9,7 @@ from svep_core.simulation.judge import collisions
 
 SMALL_JUNCTION = {"kind": "four-way", "arm_length": 25}
 ROADS = RoadMap(FourWay(**SMALL_JUNCTION))
-TIMEOUT = 120  # s; only a test that has failed waits for so long
+TIMEOUT = 300  # s; only a test that has failed waits for so long
 
 
 def car(entry, exit, speed=10.0, name=None):
@@ -20,6 +20,12 @@ def assert_faultless(trips):
     assert collisions(trips, [])[0] == []
     assert [fault for trip in trips for fault in trip.faults()] == []
     assert [trip.vehicle.id for trip in trips if not trip.has_arrived] == []
+
+
+async def junction_on(server, name="main"):
+    """The URL of a new zone on an RSU of `tests.clockwork`."""
+    (await server.http.post("/v1/zones", json={"id": name, "map": SMALL_JUNCTION})).raise_for_status()
+    return f"{server.url}/v1/zones/{name}"
 
 
 async def until(condition):

@@ -1,4 +1,4 @@
-"""A TCP relay in front of a test's server. It keeps every byte, and can fall silent."""
+"""A TCP relay in front of a test's server. It keeps every byte, and can fall silent or lose messages."""
 
 import asyncio
 import contextlib
@@ -17,8 +17,11 @@ class Connection:
 
 
 class Tap:
-    def __init__(self, zone):
+    """`on_message(frame, up)` sees each WebSocket message before it is passed on, and loses it by returning True."""
+
+    def __init__(self, zone, on_message=lambda frame, up: False):
         self.target, self.connections, self._writers = urlsplit(zone), [], []
+        self._on_message = on_message
 
     async def __aenter__(self):
         self._server = await asyncio.start_server(self._relay, "127.0.0.1", 0)
@@ -37,21 +40,42 @@ class Tap:
 
     async def _relay(self, reader, writer):
         self.connections.append(connection := Connection())
-        far_reader, far_writer = await asyncio.open_connection(self.target.hostname, self.target.port)
-        self._writers += writer, far_writer
+        self._writers.append(writer)
+        try:
+            far_reader, far_writer = await asyncio.open_connection(self.target.hostname, self.target.port)
+        except OSError:
+            writer.close()
+            return
+        self._writers.append(far_writer)
         await asyncio.gather(
-            _copy(reader, far_writer, connection.up, connection), _copy(far_reader, writer, connection.down, connection)
+            self._copy(reader, far_writer, connection, up=True), self._copy(far_reader, writer, connection, up=False)
         )
 
+    async def _copy(self, reader, writer, connection, up):
+        kept = connection.up if up else connection.down
+        with contextlib.suppress(OSError, asyncio.IncompleteReadError):
+            async for piece, message in _pieces(reader, masked=up):
+                if not (connection.is_muted or (message is not None and self._on_message(message, up))):
+                    kept += piece
+                    writer.write(piece)
+        if not connection.is_muted:
+            writer.close()
 
-async def _copy(reader, writer, kept, connection):
-    with contextlib.suppress(OSError):
-        while data := await reader.read(65536):
-            if not connection.is_muted:
-                kept += data
-                writer.write(data)
-    if not connection.is_muted:
-        writer.close()
+
+async def _pieces(reader, masked):
+    """The stream's bytes as they come; those of a WebSocket frame by frame, each with its message if it has one."""
+    head = await reader.readuntil(b"\r\n\r\n")
+    yield head, None
+    while b"upgrade: websocket" not in head.lower():
+        if not (data := await reader.read(65536)):
+            return
+        yield data, None
+    while True:
+        frame = await reader.readexactly(2)
+        extended = await reader.readexactly({126: 2, 127: 8}.get(frame[1] & 127, 0))
+        length = int.from_bytes(extended) if extended else frame[1] & 127
+        frame += extended + await reader.readexactly(4 * masked + length)
+        yield frame, next(_frames(head + frame, masked), None)
 
 
 def _frames(stream, masked):

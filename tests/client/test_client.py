@@ -4,36 +4,39 @@ import asyncio
 import shutil
 import ssl
 import subprocess
-import time
 
 import httpx
 import pytest
 
 from svep_app.formats import ScenarioDraft
+from svep_app.service.zones.live_zone import zone_time
 from svep_app.tools.fleet.zones import create_zone
 from svep_client import Client, Dismissed, Endpoint, Refused, Unreachable, drive, fetch_route, fetch_vehicle
 from svep_core.model.bicycle import DT
-from tests.client.junction import ROADS, SMALL_JUNCTION, TIMEOUT, assert_faultless, car, together, until
+from tests.client.junction import ROADS, SMALL_JUNCTION, TIMEOUT, assert_faultless, car, junction_on, together, until
 from tests.client.plain import PlainClient
 from tests.client.tap import Tap
+from tests.clockwork import now, on_own_clock, rsu
 
 
-async def test_vehicles_whose_clocks_disagree_by_days_keep_the_zones_time(zone):
+@on_own_clock
+async def test_vehicles_whose_clocks_disagree_by_days_keep_the_zones_time():
     skews = {"west": (-1e6, 1.0001), "south": (0.05, 0.9999), "east": (2e9, 1.0), "north": (-0.37, 1.0001)}
-    lateness = {entry: [] for entry in skews}
+    lateness = []
 
     def skewed(entry, exit):
         offset, rate = skews[entry]
         return drive(
             zone,
             car(entry, exit),
-            clock=lambda: offset + rate * time.monotonic(),
-            on_step=lambda step, *_: lateness[entry].append(time.time() - step * DT),
+            clock=lambda: offset + rate * now(),
+            on_step=lambda step, *_: lateness.append(zone_time() - step * DT),
         )
 
-    assert_faultless(await together(*map(skewed, skews, ("east", "north", "west", "south"))))
-    # A live zone keeps Unix time. Load makes single steps late, but only a wrong offset moves the promptest.
-    assert all(abs(min(late)) < 0.02 for late in lateness.values())
+    async with rsu() as server:
+        zone = await junction_on(server)
+        assert_faultless(await together(*map(skewed, skews, ("east", "north", "west", "south"))))
+    assert max(map(abs, lateness)) < 0.005
 
 
 async def test_hosted_vehicles_the_sdk_and_the_simplest_client_share_a_run(server, http):
@@ -43,7 +46,7 @@ async def test_hosted_vehicles_the_sdk_and_the_simplest_client_share_a_run(serve
         {"id": "later", "from": "east", "speed": 10, "external": True, "enter": 0.5},
         {"id": "plain", "from": "north", "speed": 8, "external": True, "enter": 0.1},
     ]
-    scenario = ScenarioDraft.model_validate({"map": SMALL_JUNCTION, "vehicles": vehicles}).expand()
+    scenario = ScenarioDraft.model_validate({"map": SMALL_JUNCTION, "vehicles": vehicles, "duration": TIMEOUT}).expand()
     run = f"{server.url}/v1/runs/{http.post('/v1/runs', json=scenario.model_dump(mode='json')).json()['id']}"
     simple = fetch_vehicle(run, "plain")
     plain = PlainClient(simple.route.model_dump(mode="json"), simple.state.row().tolist(), 8)
@@ -53,8 +56,8 @@ async def test_hosted_vehicles_the_sdk_and_the_simplest_client_share_a_run(serve
         await work
 
     sdk, later, _ = await together(
-        drive(run, fetch_vehicle(run, "sdk")),
-        drive(run, fetch_vehicle(run, "later")),
+        drive(run, fetch_vehicle(run, "sdk"), patience=TIMEOUT),
+        drive(run, fetch_vehicle(run, "later"), patience=TIMEOUT),
         after_a_while(plain.run(f"{run.replace('http', 'ws')}/vehicles/plain")),
     )
     await until(lambda: http.get(run).json()["status"] != "running")
@@ -65,10 +68,12 @@ async def test_hosted_vehicles_the_sdk_and_the_simplest_client_share_a_run(serve
     assert sdk.states[: len(recorded)].ravel() == pytest.approx([x for state in recorded for x in state], abs=1e-6)
 
 
-async def test_a_connection_that_falls_silent_is_replaced_and_the_trip_resumes(zone):
-    async with Tap(zone) as tap:
+@on_own_clock
+async def test_a_connection_that_falls_silent_is_replaced_and_the_trip_resumes():
+    async with rsu() as server, Tap(await junction_on(server)) as tap:
         controls = []
-        trip = asyncio.create_task(drive(tap.zone, car("west", "east"), on_step=lambda *step: controls.append(step[2])))
+        driving = drive(tap.zone, car("west", "east"), on_step=lambda *step: controls.append(step[2]), clock=now)
+        trip = asyncio.create_task(driving)
         await until(lambda: controls)
         tap.connections[-1].is_muted = True
         assert_faultless(await together(trip))
@@ -76,26 +81,29 @@ async def test_a_connection_that_falls_silent_is_replaced_and_the_trip_resumes(z
     assert any(control.fallback and control.age > 1.9 for control in controls)
 
 
-async def test_a_vehicle_sees_its_neighbour_and_is_told_when_it_is_removed(zone, http):
-    other = asyncio.create_task(drive(zone, car("south", "north")))
-    vehicle, seen = car("west", "east"), None
-    async with asyncio.timeout(TIMEOUT), Client(zone, vehicle, wait=True) as client:
-        async for step in client.steps():
-            client.control(client.plan.state_at(step) if client.plan else vehicle.state, step)
-            if client.neighbours and client.plan:
-                [seen] = client.neighbours
-                break
-        assert client.is_connected and client.clock_uncertainty < 1 and abs(client.time - time.time()) < 1
-        assert seen.id == "south" and seen.states.shape == (20, 4) and abs(seen.start - step) < 20
-        assert seen.states[:, 0] == pytest.approx(1.75, abs=0.5)
+@on_own_clock
+async def test_a_vehicle_sees_its_neighbour_and_is_told_when_it_is_removed():
+    async with rsu() as server:
+        zone = await junction_on(server)
+        other = asyncio.create_task(drive(zone, car("south", "north"), clock=now))
+        vehicle, seen = car("west", "east"), None
+        async with asyncio.timeout(TIMEOUT), Client(zone, vehicle, wait=True, clock=now) as client:
+            async for step in client.steps():
+                client.control(client.plan.state_at(step) if client.plan else vehicle.state, step)
+                if client.neighbours and client.plan:
+                    [seen] = client.neighbours
+                    break
+            assert client.is_connected and abs(client.time - zone_time()) <= client.clock_uncertainty < 0.005
+            assert seen.id == "south" and seen.states.shape == (20, 4) and abs(seen.start - step) < 20
+            assert seen.states[:, 0] == pytest.approx(1.75, abs=0.5)
 
-        http.delete(f"{zone}/vehicles/south").raise_for_status()
-        http.delete(f"{zone}/vehicles/west").raise_for_status()
-        await until(lambda: client.failure)
-        assert isinstance(client.failure, Dismissed) and "removed" in str(client.failure)
-        assert client.control(vehicle.state) is not None
-    other.cancel()
-    await asyncio.wait([other])
+            for name in ("south", "west"):
+                (await server.http.delete(f"{zone}/vehicles/{name}")).raise_for_status()
+            await until(lambda: client.failure)
+            assert isinstance(client.failure, Dismissed) and "removed" in str(client.failure)
+            assert client.control(vehicle.state) is not None
+        other.cancel()
+        await asyncio.gather(other, return_exceptions=True)
 
 
 async def test_a_simulated_vehicle_that_is_cancelled_leaves_the_zone(zone):

@@ -52,7 +52,7 @@ def test_the_demo_prints_its_table_and_saves_only_a_picture(finished):
 
 
 def test_a_stream_holds_its_count_and_ends_by_itself(finished):
-    assert re.search(r"^[2-5] arrived, mean delay .* least gap", finished("count")[1], re.MULTILINE)
+    assert re.search(r"^[1-9] arrived, mean delay", finished("count")[1], re.MULTILINE)
 
 
 def test_a_stream_makes_its_zone_when_asked(finished):

@@ -11,6 +11,7 @@ from svep_app.tools.conformance.host import examination
 from svep_app.tools.fleet.stream import setting_out
 from svep_client import Endpoint, Route, drive
 from tests.client.plain import PlainClient
+from tests.clockwork import now, run_on_own_clock
 
 ROUTE = {"centerline": [[0, 0], [48, 0]], "width": 3.5}
 
@@ -157,18 +158,18 @@ def plain(kind):
 
 
 def sdk(binary):
-    return lambda exam: drive(Endpoint(exam.zone, binary=binary), setting_out("car", Route(**ROUTE), 4.0))
+    return lambda exam: drive(Endpoint(exam.zone, binary=binary), setting_out("car", Route(**ROUTE), 4.0), clock=now)
 
 
 @pytest.fixture(scope="module")
 def findings():
-    """An examination takes as long as the trip, so all of them share that time."""
+    """The examiner judges by deadlines, so it runs on a clock that waits for a busy machine."""
     clients = {kind: plain(kind) for kind in (PlainClient, *FAULTS)} | {"binary": sdk(True), "json": sdk(False)}
 
     async def examine_all():
         return await asyncio.gather(*map(examined, clients.values()))
 
-    return dict(zip(clients, asyncio.run(examine_all()), strict=True))
+    return dict(zip(clients, run_on_own_clock(examine_all()), strict=True))
 
 
 @pytest.mark.parametrize("client", [PlainClient, "binary", "json"])

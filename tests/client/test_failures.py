@@ -1,10 +1,13 @@
-"""A process fails in the middle of a crossing. Nobody collides, and the others arrive."""
+"""A process fails in the middle of a crossing. Nobody collides, and the others arrive.
+
+These are real processes on the wall clock. Each fault is set off by a message and ended by what the zone says, and
+never by a wait, so a slow machine only makes the crossings slower.
+"""
 
 import asyncio
 import contextlib
 import signal
 import sys
-import time
 
 import httpx
 import numpy as np
@@ -13,7 +16,7 @@ import pytest
 from svep_app.service.launch import local_server
 from svep_app.tools.fleet.zones import create_zone
 from svep_client import Driven, Endpoint, drive
-from svep_core.model.bicycle import rollout, step_at
+from svep_core.model.bicycle import DT, X, rollout, step_at
 from svep_core.protocol.codec import decode_to_vehicle, decode_to_zone
 from svep_core.simulation.judge import collisions
 from tests.client.junction import SMALL_JUNCTION, TIMEOUT, assert_faultless, car, together, until
@@ -21,17 +24,35 @@ from tests.client.tap import Tap
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 
-# At this speed the stop that ends its plan is in the junction or just past it, in the others' way.
 VICTIM = car("west", "east", speed=5.0, name="victim")
 OTHERS = car("south", "north", 8.0), car("north", "east", 8.0), car("west", "east", 8.0, name="follower")
-MOUTH = -14.0  # m
+IN_THE_JUNCTION = -4.0  # m; the victim fails once it holds a plan that ends beyond this x, in the others' way
 
 
 class Victim:
     """`svep vehicle` in a process of its own."""
 
-    def __init__(self, process, trace):
-        self.process, self._trace = process, trace
+    def __init__(self, trace, fault):
+        self.process, self.has_failed, self.commits = None, False, {}
+        self._trace, self._fault = trace, fault
+
+    def on_message(self, frame, up):
+        message = decode_to_zone(frame) if up else decode_to_vehicle(frame)
+        if message.type == "commit":
+            self.commits[message.cycle] = message
+        held = self.commits.get(getattr(message, "holding", None))
+        if (
+            held
+            and not self.has_failed
+            and rollout(held.state, held.controls, VICTIM.wheelbase)[-1, X] > IN_THE_JUNCTION
+        ):
+            self.process.send_signal(self._fault)
+            self.has_failed = True
+
+    @property
+    def stands_from(self):
+        """The step by which every plan that it was sent has ended."""
+        return max(commit.start + len(commit.controls) for commit in self.commits.values())
 
     def rows(self):
         lines = self._trace.read_text().split("\n")[1:-1] if self._trace.exists() else []
@@ -54,24 +75,33 @@ class Victim:
 
 
 @contextlib.asynccontextmanager
-async def crossing(zone, victims_zone, tmp_path):
-    """The victim as it comes to the junction, and the trips of the others, who are close by."""
-    flags = "--from", "west", "--to", "east", "--speed", "5", "--trace", tmp_path / "trace.csv"
-    process = await asyncio.create_subprocess_exec(
-        sys.executable, "-m", "svep_app", "vehicle", victims_zone, "victim", *flags
-    )
-    victim, others = Victim(process, tmp_path / "trace.csv"), []
-    try:
-        await until(lambda: len(victim.rows()) > 12)
-        others = [asyncio.create_task(drive(zone, vehicle)) for vehicle in OTHERS]
-        await until(lambda: victim.rows()[-1, 1] > MOUTH)
-        yield victim, others
-    finally:
-        for trip in others:
-            trip.cancel()
-        with contextlib.suppress(ProcessLookupError):
-            process.kill()
-        await asyncio.gather(process.wait(), *others, return_exceptions=True)
+async def crossing(zone, fault, folder):
+    """The victim just after the signal `fault`, its link, and the trips of the others, who set out behind it."""
+    victim, others = Victim(folder / "trace.csv", fault), []
+    flags = "--from=west", "--to=east", "--speed=5", f"--patience={TIMEOUT}", f"--trace={folder / 'trace.csv'}"
+    async with Tap(zone, victim.on_message) as tap:
+        victim.process = await asyncio.create_subprocess_exec(
+            sys.executable, "-m", "svep_app", "vehicle", tap.zone, "victim", *flags
+        )
+        try:
+            await until(lambda: len(victim.rows()) > 12 or victim.has_failed)
+            others = [asyncio.create_task(drive(zone, vehicle, patience=TIMEOUT)) for vehicle in OTHERS]
+            await until(lambda: victim.has_failed)
+            yield victim, tap, others
+        finally:
+            for trip in others:
+                trip.cancel()
+            with contextlib.suppress(ProcessLookupError):
+                victim.process.kill()
+            await asyncio.gather(victim.process.wait(), *others, return_exceptions=True)
+
+
+async def zone_has_passed(zone, step):
+    """Returns the zone's step."""
+    async with asyncio.timeout(TIMEOUT), httpx.AsyncClient(trust_env=False, timeout=None) as http:
+        while (time := (await http.get(zone)).json()["time"]) < step * DT:  # noqa: ASYNC110 (another process's clock)
+            await asyncio.sleep(step * DT - time)
+    return step_at(time)
 
 
 def plans_it_might_hold(tap):
@@ -89,22 +119,20 @@ def junction_on(server, name):
 
 
 async def kill_a_vehicle(zone, folder):
-    async with Tap(zone) as tap, crossing(zone, tap.zone, folder) as (victim, others):
-        victim.process.kill()
+    async with crossing(zone, signal.SIGKILL, folder) as (victim, tap, others):
         await victim.process.wait()
+        removed = await zone_has_passed(zone, victim.stands_from + 15)
         held, offered = plans_it_might_hold(tap)
-        await until(lambda: step_at(time.time()) > held.start + len(held.controls) + 15)
-        follower_waited, removed = not others[-1].done(), step_at(time.time())
-        await asyncio.to_thread(httpx.delete, f"{zone}/vehicles/victim", trust_env=False)
+        follower_waited = not others[-1].done()
+        await asyncio.to_thread(httpx.delete, f"{zone}/vehicles/victim", trust_env=False, timeout=TIMEOUT)
         trips = await together(*others)
     futures = [held], *([held, commit] for commit in offered)
     return [victim.seen_through(commits, removed) for commits in futures], trips, follower_waited
 
 
 async def freeze_a_vehicle(zone, folder):
-    async with crossing(zone, zone, folder) as (victim, others):
-        victim.process.send_signal(signal.SIGSTOP)
-        await asyncio.sleep(3.5)
+    async with crossing(zone, signal.SIGSTOP, folder) as (victim, _, others):
+        await zone_has_passed(zone, victim.stands_from + 5)
         victim.process.send_signal(signal.SIGCONT)
         status, *trips = await together(victim.process.wait(), *others)
     return status, victim.driven(), trips
@@ -114,14 +142,17 @@ async def kill_the_rsu(zone, process, restart):
     movements = ("west", "east"), ("south", "north"), ("east", "south"), ("north", "east")
     latest = {}
 
+    def watch(entry, state, control):
+        latest[entry] = control
+        if np.hypot(*state[:2]) < 10:
+            process.kill()
+
     def watched(entry, exit):
-        return drive(zone, car(entry, exit, 6.0), on_step=lambda *step: latest.update({entry: step}), patience=TIMEOUT)
+        return drive(zone, car(entry, exit, 6.0), on_step=lambda _, *step: watch(entry, *step), patience=TIMEOUT)
 
     trips = [asyncio.create_task(watched(*movement)) for movement in movements]
-    await until(lambda: len(latest) == 4 and any(np.hypot(*state[:2]) < 10 for _, state, _ in latest.values()))
-    process.kill()
-    await until(lambda: all(control.age > 1.9 for *_, control in latest.values()))
-    meanwhile = [control for *_, control in latest.values()]
+    await until(lambda: process.poll() is not None and all(control.age > 1.9 for control in latest.values()))
+    meanwhile = list(latest.values())
     await asyncio.to_thread(restart)
     return meanwhile, await together(*trips)
 
@@ -168,5 +199,5 @@ def test_a_frozen_vehicle_stops_on_its_plan_and_resumes(played):
 
 def test_when_the_rsu_is_killed_all_stop_safely_and_rejoin_after_its_restart(played):
     meanwhile, trips = played["rsu"].result()
-    assert all(control.fallback for control in meanwhile)
+    assert meanwhile and all(control.fallback for control in meanwhile)
     assert_faultless(trips)

@@ -27,9 +27,29 @@ _REQUESTS_END_WITHIN = 3  # s
 _HTTP_CONNECTIONS = 1000
 
 
-class _Server(uvicorn.Server):
-    def __init__(self, config: uvicorn.Config, service: Service) -> None:
-        super().__init__(config)
+def _settings(service: Service, tls: ssl.SSLContext | None) -> uvicorn.Config:
+    return uvicorn.Config(
+        create_app(service),
+        lifespan="off",
+        http="h11",
+        log_config=None,
+        access_log=False,
+        server_header=False,
+        proxy_headers=False,
+        workers=1,  # whatever WEB_CONCURRENCY says: the zones are in this process
+        limit_concurrency=service.config.limits.max_sockets + _HTTP_CONNECTIONS,
+        ssl_context_factory=(lambda *_: tls) if tls else None,
+        ws_max_size=MAX_FRAME_BYTES,
+        ws_per_message_deflate=False,
+        ws_ping_interval=_PING_EVERY,
+        ws_ping_timeout=_DEAD_AFTER,
+        timeout_graceful_shutdown=_REQUESTS_END_WITHIN,
+    )
+
+
+class Server(uvicorn.Server):
+    def __init__(self, service: Service, tls: ssl.SSLContext | None) -> None:
+        super().__init__(_settings(service, tls))
         self._service = service
         self.getting_ready = asyncio.create_task(service.get_ready())
         self.getting_ready.add_done_callback(self._stop_if_failed)
@@ -65,24 +85,7 @@ async def serve(
             await service.restore(zones)
         except Refusal as refusal:
             raise StartupError(str(refusal)) from None
-        settings = uvicorn.Config(
-            create_app(service),
-            lifespan="off",
-            http="h11",
-            log_config=None,
-            access_log=False,
-            server_header=False,
-            proxy_headers=False,
-            workers=1,  # whatever WEB_CONCURRENCY says: the zones are in this process
-            limit_concurrency=config.limits.max_sockets + _HTTP_CONNECTIONS,
-            ssl_context_factory=(lambda *_: tls) if tls else None,
-            ws_max_size=MAX_FRAME_BYTES,
-            ws_per_message_deflate=False,
-            ws_ping_interval=_PING_EVERY,
-            ws_ping_timeout=_DEAD_AFTER,
-            timeout_graceful_shutdown=_REQUESTS_END_WITHIN,
-        )
-        server = _Server(settings, service)
+        server = Server(service, tls)
         if with_stdin:
             threading.Thread(target=server.stop_with_stdin, daemon=True).start()
         await server.serve([listener])
