@@ -1,1 +1,7 @@
-"""Scenarios, and the simulated world that they run in."""
+"""Scenarios and single games, played in memory. docs/python.md describes the four names that are public."""
+
+from svep_core.simulation.run import simulate
+from svep_core.simulation.scenario import Scenario
+from svep_core.simulation.single_game import GameRequest, play
+
+__all__ = ["GameRequest", "Scenario", "play", "simulate"]
