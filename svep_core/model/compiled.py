@@ -4,6 +4,7 @@ import functools
 import inspect
 import re
 import sys
+import warnings
 import zlib
 from collections.abc import Callable
 from typing import Any, TypeVar, cast
@@ -25,8 +26,21 @@ def kernel(function: _Function) -> _Function:
     # after the function, so this keeps an upgrade from running old code.
     function.__qualname__ += f"_{_fingerprint(function.__module__):08x}"
     # Sums may be reordered, so that they vectorise; infinities and NaN keep their meaning.
-    compiler = numba.njit(cache=True, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
-    return cast(_Function, compiler(function))
+    compiler = functools.partial(numba.njit, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
+    try:
+        return cast(_Function, compiler(cache=True)(function))
+    except RuntimeError:  # numba found no folder that it may write to
+        _warn_of_no_cache()
+        return cast(_Function, compiler(cache=False)(function))
+
+
+@functools.cache
+def _warn_of_no_cache() -> None:
+    warnings.warn(
+        "svep cannot cache its compiled kernels, so every start takes about a minute; "
+        "set NUMBA_CACHE_DIR to a folder that can be written to",
+        stacklevel=1,
+    )
 
 
 @functools.cache

@@ -155,7 +155,7 @@ async def test_refusals_give_the_cause_and_loopback_ignores_proxies(server, zone
 
 
 @pytest.mark.skipif(not shutil.which("openssl"), reason="needs openssl to make a certificate")
-def test_tls_and_tokens(start_server, tmp_path):
+def test_tls_and_tokens(start_server, tmp_path, monkeypatch):
     key, certificate = tmp_path / "key.pem", tmp_path / "cert.pem"
     request = "req -x509 -newkey rsa:2048 -nodes -days 2 -subj /CN=rsu -addext subjectAltName=IP:127.0.0.1"
     subprocess.run(["openssl", *request.split(), "-keyout", key, "-out", certificate], check=True, capture_output=True)
@@ -173,4 +173,12 @@ def test_tls_and_tokens(start_server, tmp_path):
     ):
         with pytest.raises(Refused, match=cause):
             asyncio.run(drive(endpoint, vehicle))
-    assert_faultless([asyncio.run(drive(Endpoint(url, token, trusting), car("west", "east", speed=20.0)))])
+    with pytest.raises(Unreachable, match="certificate"):
+        fetch_route(Endpoint(url, token), "west", "east")
+
+    monkeypatch.setenv("SVEP_CA", str(certificate))  # for HTTP and the WebSocket alike
+    assert fetch_route(Endpoint(url, token), "west", "east") == ROADS.route("west", "east")
+    assert_faultless([asyncio.run(drive(Endpoint(url, token), car("west", "east", speed=20.0)))])
+    monkeypatch.setenv("SVEP_CA", str(key))
+    with pytest.raises(ValueError, match=r"key\.pem: not a PEM certificate"):
+        Endpoint(url)

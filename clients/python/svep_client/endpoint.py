@@ -1,6 +1,8 @@
 """Where a zone is, and how to talk to it."""
 
+import functools
 import ipaddress
+import os
 import re
 import ssl
 from dataclasses import dataclass, field
@@ -14,7 +16,8 @@ _TOKEN = re.compile(r"[!-~]+")
 class Endpoint:
     """A live zone, `http://HOST/v1/zones/ID`, or a run, `http://HOST/v1/runs/ID`. `https`, `ws` and `wss` do too.
 
-    `tls` replaces the system's trusted certificates. Without `binary`, messages are JSON.
+    The certificates that are trusted are those of `tls`, or else those in the file that `SVEP_CA` names, or else the
+    system's. Without `binary`, messages are JSON.
     """
 
     url: str
@@ -31,12 +34,18 @@ class Endpoint:
             raise ValueError(f"{self.url!r} is neither http://HOST/v1/zones/ID nor http://HOST/v1/runs/ID")
         if self.tls and not self.is_secure:
             raise ValueError("TLS settings need an https or wss URL")
+        _ = self.trust  # a file that cannot be used is reported now, and not taken for a bad link later
         if self.token is not None and not _TOKEN.fullmatch(self.token):
             raise ValueError("a token is printable ASCII with no spaces")
 
     @property
     def is_secure(self) -> bool:
         return urlsplit(self.url).scheme in ("https", "wss")
+
+    @property
+    def trust(self) -> ssl.SSLContext | None:
+        """For HTTP and WebSockets alike: left to themselves, the two libraries would trust different lists."""
+        return (self.tls or trusting(os.environ.get("SVEP_CA") or None)) if self.is_secure else None
 
     @property
     def is_run(self) -> bool:
@@ -59,6 +68,16 @@ class Endpoint:
         parts = urlsplit(self.url)
         path = "/".join([parts.path.rstrip("/"), *(quote(segment, safe="") for segment in segments)])
         return parts._replace(scheme=scheme + "s" * self.is_secure, path=path).geturl()
+
+
+@functools.lru_cache(4)
+def trusting(authority: str | None) -> ssl.SSLContext:
+    """A context that trusts the certificates in a PEM file, or with none the system's."""
+    try:
+        return ssl.create_default_context(cafile=authority)
+    except OSError as error:
+        cause = "not a PEM certificate" if isinstance(error, ssl.SSLError) else error.strerror
+        raise ValueError(f"the certificate authority {authority}: {cause}") from None
 
 
 def endpoint_of(zone: str | Endpoint) -> Endpoint:

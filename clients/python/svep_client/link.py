@@ -84,7 +84,7 @@ class Link:
             additional_headers=endpoint.headers,
             compression=None,
             proxy=None if endpoint.is_loopback else True,
-            ssl=(endpoint.tls or True) if endpoint.is_secure else None,
+            ssl=endpoint.trust,
             open_timeout=_OPEN_WITHIN,
             ping_interval=_KEEPALIVE,
             ping_timeout=_DEAD_AFTER,

@@ -44,7 +44,7 @@ def request(endpoint: Endpoint, method: str, url: str, **options: Any) -> bytes:
             method,
             url,
             headers=endpoint.headers,
-            verify=endpoint.tls or endpoint.is_secure,
+            verify=endpoint.trust or False,
             trust_env=not endpoint.is_loopback,
             timeout=_ANSWER_WITHIN,
             **options,

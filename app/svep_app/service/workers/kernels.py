@@ -23,11 +23,11 @@ def compile_elsewhere() -> None:
 
 
 def _are_cached() -> bool:
-    """Whether each module with kernels has some in the cache, for its present source."""
+    """Whether each module with kernels has some in the cache, for its present source, or has no cache to fill."""
     modules = [module for name, module in list(sys.modules.items()) if name.startswith("svep_core")]
     kernels = [value for module in modules for value in vars(module).values() if isinstance(value, Dispatcher)]
     cached = {kernel.py_func.__module__ for kernel in kernels if _is_cached(kernel)}
-    return all(kernel.py_func.__module__ in cached for kernel in kernels)
+    return all(kernel.py_func.__module__ in cached for kernel in kernels if kernel.stats.cache_path)
 
 
 def _is_cached(kernel: Dispatcher) -> bool:

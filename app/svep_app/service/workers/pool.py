@@ -1,4 +1,8 @@
-"""Pools of worker processes. A thread would share the interpreter with the live zones, and could not be stopped."""
+"""Pools of worker processes. A thread would share the interpreter with the live zones, and could not be stopped.
+
+The usual pools carry one call and one result. A run with external vehicles exchanges messages with its worker all the
+way, and a worker must be killed or lowered in priority by itself, so this one is ours.
+"""
 
 import asyncio
 import contextlib

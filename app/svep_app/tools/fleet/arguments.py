@@ -2,7 +2,6 @@
 
 import argparse
 import os
-import ssl
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
@@ -28,7 +27,9 @@ def between(kind: type[_Number], least: float, most: float) -> Callable[[str], _
 
 
 def add_link_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--ca", type=Path, metavar="FILE", help="trust this certificate instead of the system's")
+    parser.add_argument(
+        "--ca", type=Path, metavar="FILE", help="trust this authority alone (default: SVEP_CA, or the system's)"
+    )
     parser.add_argument("--json", action="store_true", help="speak JSON instead of MessagePack")
     parser.add_argument(
         "--patience",
@@ -42,13 +43,9 @@ def add_link_arguments(parser: argparse.ArgumentParser) -> None:
 def endpoint_from(args: argparse.Namespace) -> "Endpoint":
     """Raises ValueError for a URL, token or certificate that cannot be used."""
     from svep_client import Endpoint
+    from svep_client.endpoint import trusting
 
-    try:
-        tls = ssl.create_default_context(cafile=args.ca) if args.ca else None
-    except OSError as error:
-        raise ValueError(
-            f"--ca {args.ca}: {'not a PEM certificate' if args.ca.is_file() else error.strerror}"
-        ) from None
+    tls = trusting(str(args.ca)) if args.ca else None
     # A token on the command line would show in every process list.
     token = os.environ.get("SVEP_TOKEN") or os.environ.get("SVEP_OPERATOR_TOKEN") or None
     return Endpoint(args.zone, token, tls, binary=not args.json)
