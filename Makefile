@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 # Every version comes from the lock file.
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo serve test lint accept experiments bench lock
+.PHONY: demo serve test lowest soak lint accept experiments bench lock
 
 demo: $(VENV)/.installed  ## a real RSU and four vehicle processes cross a junction
 	$(BIN)/svep demo
@@ -16,6 +16,12 @@ serve: $(VENV)/.installed  ## the service, with its page at http://127.0.0.1:800
 test: $(VENV)/.developing
 	$(BIN)/python -c "from svep_app.tools.fleet.kernels import prepare_kernels; prepare_kernels()"
 	$(BIN)/pytest -q --numprocesses 4 --dist loadfile
+
+lowest: $(VENV)/.developing  ## tests with the lowest version of every dependency that pyproject.toml allows
+	PYTHON=$(BIN)/python .ci/lowest --all
+
+soak: $(VENV)/.developing  ## resident memory over a simulated day
+	$(BIN)/python -m tests.soak $(FLAGS)
 
 lint: $(VENV)/.developing
 	$(BIN)/ruff check .

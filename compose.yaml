@@ -1,6 +1,6 @@
 # An RSU with a crossroads, and a stream of simulated vehicles that cross it.
 #
-#   export SVEP_OPERATOR_TOKEN=$(openssl rand -hex 32)
+#   export SVEP_OPERATOR_TOKEN=$(svep token)      # or: openssl rand -hex 32
 #   docker compose up --build
 #
 # Then open http://localhost:8000 and give it the token.

@@ -124,7 +124,7 @@ class Rsu:
 
 
 @contextlib.asynccontextmanager
-async def rsu(data_dir=None, *, port=0, token=None, **limits):
+async def rsu(data_dir=None, *, port=0, token=None, tls=None, **limits):
     """The whole service in this event loop, on a loopback port, and ready."""
     async with contextlib.AsyncExitStack() as stack:
         folder = Path(data_dir or stack.enter_context(tempfile.TemporaryDirectory()))
@@ -132,11 +132,12 @@ async def rsu(data_dir=None, *, port=0, token=None, **limits):
         service = Service(Config(folder, token, limits=Limits(**limits)))
         stack.push_async_callback(lambda: in_no_time(service.close()))
         await service.restore(())
-        server = _Guest(service, None)
+        url = url_of(listener, tls is not None)
+        server = _Guest(service, listener, tls)
         await in_no_time(server.getting_ready)
         gc.unfreeze()
-        url, headers = url_of(listener, False), {"Authorization": f"Bearer {token}"} if token else {}
-        serving = asyncio.create_task(server.serve([listener]))
+        headers = {"Authorization": f"Bearer {token}"} if token else {}
+        serving = asyncio.create_task(server.serve([server.door]))
         try:
             async with httpx.AsyncClient(
                 base_url=url, headers=headers, trust_env=False, timeout=None, verify=False

@@ -16,7 +16,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from svep_app.service.config import Config, Limits, is_loopback
+from svep_app.service.auth.secret import is_weak
+from svep_app.service.config import Config, Limits, is_loopback, variable
 from svep_app.service.http.listener import allow_many_sockets, listen, tls_context, url_of
 from svep_app.service.telemetry import logs
 
@@ -33,7 +34,8 @@ def add_parser(subparsers: Any) -> None:
         help="run the roadside unit",
         description="Run the roadside unit. Its page is at /, and its API is described at /docs.",
         epilog="Each flag can be set in the environment: --data-dir is SVEP_DATA_DIR, and so on, with commas between "
-        "the values of one that may be repeated. SVEP_OPERATOR_TOKEN sets the operator's token.",
+        "the values of one that may be repeated. SVEP_OPERATOR_TOKEN sets the operator's token, and `svep token` "
+        "makes a good one.",
     )
     _add(parser, "host", str, "127.0.0.1", "the address to listen on; beyond loopback, a token is always needed")
     _add(parser, "port", _port, 8000, "the port, or 0 for any that is free")
@@ -104,6 +106,10 @@ def _serve(
             logs.log.info("there is no --data-dir, so runs, zones and tokens last only until the server stops")
         if not (token or is_loopback(listener.getsockname()[0])):
             token = stored_operator_token(data_dir)
+        if token and is_weak(token):
+            logs.log.warning(
+                "the operator's token is short or repetitive, and could be guessed; `svep token` makes one"
+            )
         config = Config(
             data_dir=data_dir,
             operator_token=token,
@@ -142,19 +148,15 @@ def _refuse(cause: str) -> int:
     return 2
 
 
-def _variable(flag: str) -> str:
-    return os.environ.get(f"SVEP_{flag.replace('-', '_').upper()}", "").strip()
-
-
 def _listed(flag: str) -> list[str]:
-    return [value.strip() for value in _variable(flag).split(",") if value.strip()]
+    return [value.strip() for value in variable(flag).split(",") if value.strip()]
 
 
 def _add(
     parser: Any, flag: str, kind: Callable[[str], object], default: object, meaning: str, metavar: str | None = None
 ) -> None:
     shown = meaning if default is None else f"{meaning} (default: {default})"
-    parser.add_argument(f"--{flag}", type=kind, default=_variable(flag) or default, metavar=metavar, help=shown)
+    parser.add_argument(f"--{flag}", type=kind, default=variable(flag) or default, metavar=metavar, help=shown)
 
 
 def _port(text: str) -> int:

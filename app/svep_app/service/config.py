@@ -5,9 +5,19 @@ import os
 from dataclasses import dataclass, field
 from pathlib import Path
 
+import loky
+
 
 def cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    """As many as this process may use. The standard library's counts ignore a container's CPU quota."""
+    return int(loky.cpu_count())
+
+
+def variable(flag: str) -> str:
+    """The value that the environment gives a flag of `svep serve`, or nothing."""
+    value = os.environ.get(f"SVEP_{flag.replace('-', '_').upper()}", "").strip()
+    # Kubernetes sets SVEP_PORT=tcp://ADDRESS:PORT in every pod beside a service named svep. It is not meant for us.
+    return "" if flag == "port" and value.startswith(("tcp://", "udp://", "sctp://")) else value
 
 
 def is_loopback(host: str) -> bool:
@@ -30,6 +40,7 @@ class Limits:
     max_zones: int = field(default=32, metadata={"help": "live zones"})
     max_zone_vehicles: int = field(default=200, metadata={"help": "vehicles in one live zone"})
     max_sockets: int = field(default=2000, metadata={"help": "open WebSockets"})
+    max_per_address: int = field(default=1000, metadata={"help": "connections of any kind from one address"})
     max_message_rate: int = field(default=500, metadata={"help": "messages a second from one vehicle"})
     recording_mb: float = field(default=32.0, metadata={"help": "compressed recording kept of each zone and run"})
     connect_seconds: float = field(default=120.0, metadata={"help": "wait for a run's external vehicles"})

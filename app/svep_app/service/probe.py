@@ -1,18 +1,19 @@
 """The container's health check: `python -m svep_app.service.probe` exits with 0 if the server beside it is ready."""
 
 import http.client
-import os
 import ssl
 import sys
+
+from svep_app.service.config import variable
 
 _ANSWER_WITHIN = 4.0  # s
 
 
 def main() -> int:
-    host = os.environ.get("SVEP_HOST") or "127.0.0.1"
-    address = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host), int(os.environ.get("SVEP_PORT") or 8000)
+    host = variable("host") or "127.0.0.1"
+    address = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host), int(variable("port") or 8000)
     connection = http.client.HTTPConnection(*address, timeout=_ANSWER_WITHIN)
-    if os.environ.get("SVEP_TLS_CERT"):
+    if variable("tls-cert"):
         # The certificate is for the name that others use, and nothing secret is sent.
         context = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
         context.check_hostname, context.verify_mode = False, ssl.CERT_NONE

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import Future
 from typing import ParamSpec, TypeVar
 
+from svep_app.service import heap
 from svep_app.service.auth.tokens import Tokens
 from svep_app.service.config import Config
 from svep_app.service.errors import Refusal, invalid
@@ -35,6 +36,7 @@ class Service:
         self._chores = Pool(_CHORE_WORKERS, _CHORE_NICENESS, self.has_traffic)
         self._batch = Pool(limits.workers, _BATCH_NICENESS, self.has_traffic)
         self._live = Pool(limits.max_live_runs, 0, self.has_traffic)
+        self._trimming: asyncio.Task[None] | None = None
         self.tokens = Tokens(records)
         self.zones: Zones = Zones(records, traffic, limits)
         self.runs: Runs = Runs(records, limits, self._batch, self._live, self.ready)
@@ -53,6 +55,7 @@ class Service:
         # Otherwise each full collection walks the compiler's objects, which takes longer than a cycle.
         gc.collect()
         gc.freeze()
+        self._trimming = asyncio.create_task(heap.keep_trimming())
         self.zones.start()
         self.ready.set()
         log.info("ready")
@@ -90,6 +93,8 @@ class Service:
         await self.runs.close()
 
     async def close(self) -> None:
+        if self._trimming:
+            self._trimming.cancel()
         await asyncio.gather(self._chores.close(), self._batch.close(), self._live.close())
         for database in self.databases:
             database.close()

@@ -8,16 +8,18 @@ from urllib.parse import urlsplit
 from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from svep_app.service.auth.tokens import TokenInfo, Tokens, digest, new_token
+from svep_app.service.auth.secret import new_token
+from svep_app.service.auth.tokens import TokenInfo, Tokens, digest
 from svep_app.service.config import Config, is_loopback
 from svep_app.service.errors import Refusal, StartupError
-from svep_app.service.telemetry.logs import log
+from svep_app.service.telemetry.logs import Seldom, log
 
 GUARDED = ("/v1", "/metrics")
 TOKEN_KEY = "svep.token"  # in the ASGI scope: the issued token that was shown, if any
 SUBPROTOCOL = "svep"
 
 _BEARER_SUBPROTOCOL = "bearer."
+_LONGEST_PATH = 200  # characters in the log
 
 
 def stored_operator_token(data_dir: Path) -> str:
@@ -33,6 +35,10 @@ def stored_operator_token(data_dir: Path) -> str:
     return token
 
 
+def address_of(scope: Scope) -> str:
+    return str((scope.get("client") or ["unknown"])[0])
+
+
 class Guard:
     """ASGI middleware."""
 
@@ -40,15 +46,19 @@ class Guard:
         self._app, self._config, self._tokens = app, config, tokens
         self._operator = digest(config.operator_token) if config.operator_token else None
         self._sockets = 0
+        self._refusals = Seldom("access refused")
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         is_socket = scope["type"] == "websocket"
+        method = "WS" if is_socket else scope.get("method", "")
         try:
             if scope["type"] != "lifespan" and scope["path"].startswith(GUARDED):
-                scope[TOKEN_KEY] = self._admit(scope, "WS" if is_socket else scope["method"])
+                scope[TOKEN_KEY] = self._admit(scope, method)
             if is_socket and self._sockets >= self._config.limits.max_sockets:
                 raise Refusal(429, f"{self._sockets} WebSockets are open, which is the limit")
         except Refusal as refusal:
+            path = scope["path"][:_LONGEST_PATH]
+            self._refusals.warn(address=address_of(scope), method=method, path=path, cause=str(refusal))
             await refusal.response()(scope, receive, send)
             return
         self._sockets += is_socket
@@ -72,7 +82,7 @@ class Guard:
         if (issued := self._tokens.by_digest.get(key)) is None:
             raise Refusal(401, "the token is not known, or was revoked")
         if not issued.allows(method, scope["path"]):
-            raise Refusal(403, f"this {issued.role}'s token is not good for that")
+            raise Refusal(403, f"this {issued.role}'s token ({issued.id}) is not good for that")
         return issued
 
     def _require_local(self, headers: Headers) -> None:

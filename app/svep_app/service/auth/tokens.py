@@ -11,6 +11,7 @@ from typing import Literal, Self
 
 from pydantic import BaseModel, Field, model_validator
 
+from svep_app.service.auth.secret import new_token
 from svep_app.service.errors import Refusal
 from svep_app.service.storage.database import Database
 from svep_app.service.telemetry.logs import log
@@ -119,8 +120,3 @@ class Tokens:
         finally:
             if token and token.id in self._in_use:
                 self._in_use[token.id].discard(hang_up)
-
-
-def new_token() -> str:
-    # The prefix lets scanners find one that has leaked, and keeps a leading dash from being taken for a flag.
-    return f"svep_{secrets.token_urlsafe(32)}"

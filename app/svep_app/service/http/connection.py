@@ -9,10 +9,11 @@ from collections.abc import Callable
 from starlette.websockets import WebSocket, WebSocketDisconnect
 
 from svep_core.protocol.codec import ProtocolError, decode_to_zone, encode
-from svep_core.protocol.messages import Error, Goodbye, GoodbyeReason, Join, ToVehicle, ToZone
+from svep_core.protocol.messages import Error, Goodbye, GoodbyeReason, Join, ToVehicle, ToZone, Welcome
 from svep_core.protocol.zone import Outgoing
 
 MAX_FRAME_BYTES = 2**20
+JOIN_WITHIN = 25.0  # s
 
 _OUTBOX = 64  # messages; the protocol takes loss in its stride, and old ones are of no use
 _CLOSE_WITHIN = 1.0  # s
@@ -23,10 +24,13 @@ _TURN = 8  # messages that are handled in a row before others get a turn
 
 
 class Connection:
-    """One vehicle's socket."""
+    """One vehicle's socket. It is closed unless a join is accepted in time, counted from when `can_join`."""
 
-    def __init__(self, socket: WebSocket, vehicle: str, rate: float) -> None:
-        self.vehicle, self._socket, self._rate = vehicle, socket, rate
+    def __init__(
+        self, socket: WebSocket, vehicle: str, rate: float, can_join: Callable[[], bool] = lambda: True
+    ) -> None:
+        self.vehicle, self._socket, self._rate, self._can_join = vehicle, socket, rate, can_join
+        self._has_spoken = self._is_welcome = False
         self._outbox: deque[ToVehicle] = deque(maxlen=_OUTBOX)
         self._has_mail = asyncio.Event()
         self._is_binary = self._is_closing = False
@@ -34,6 +38,7 @@ class Connection:
         self._deadline: asyncio.Timeout | None = None
 
     def send(self, message: ToVehicle) -> None:
+        self._is_welcome |= isinstance(message, Welcome)
         if not self._is_closing:
             self._outbox.append(message)
             self._has_mail.set()
@@ -50,16 +55,25 @@ class Connection:
         try:
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(None) as self._deadline, asyncio.TaskGroup() as tasks:
-                    writing = tasks.create_task(self._write())
+                    writing, waiting = tasks.create_task(self._write()), tasks.create_task(self._expect_join())
                     await self._read(deliver)
                     writing.cancel()
+                    waiting.cancel()
         finally:
             self._is_closing = True
+
+    async def _expect_join(self) -> None:
+        while not self._is_welcome:
+            was_able = self._can_join()
+            await asyncio.sleep(JOIN_WITHIN)
+            if not self._is_welcome and (was_able or not self._has_spoken):
+                self.close(Error(code="unexpected", detail=f"no join was accepted within {JOIN_WITHIN:g} s"))
+                return
 
     async def _read(self, deliver: Callable[[str, ToZone], None]) -> None:
         count = 0
         while (event := await self._socket.receive())["type"] == "websocket.receive":
-            self._is_binary = event.get("text") is None
+            self._has_spoken, self._is_binary = True, event.get("text") is None
             frame = event["bytes"] if self._is_binary else event["text"]
             cost, count = 1 + len(frame) // _BYTES_PER_MESSAGE, count + 1
             try:

@@ -17,6 +17,7 @@ from svep_app.service.config import Config
 from svep_app.service.errors import Refusal, StartupError
 from svep_app.service.http.app import create_app
 from svep_app.service.http.connection import MAX_FRAME_BYTES
+from svep_app.service.http.door import Attended, Door
 from svep_app.service.service import Service
 from svep_app.service.telemetry.logs import log
 from svep_app.service.zones.zone_spec import ZoneSpec
@@ -27,11 +28,12 @@ _REQUESTS_END_WITHIN = 3  # s
 _HTTP_CONNECTIONS = 1000
 
 
-def _settings(service: Service, tls: ssl.SSLContext | None) -> uvicorn.Config:
+def _settings(service: Service, door: Door, tls: ssl.SSLContext | None) -> uvicorn.Config:
     return uvicorn.Config(
-        create_app(service),
+        Attended(create_app(service), door),
         lifespan="off",
         http="h11",
+        ws="websockets-sansio",
         log_config=None,
         access_log=False,
         server_header=False,
@@ -48,8 +50,11 @@ def _settings(service: Service, tls: ssl.SSLContext | None) -> uvicorn.Config:
 
 
 class Server(uvicorn.Server):
-    def __init__(self, service: Service, tls: ssl.SSLContext | None) -> None:
-        super().__init__(_settings(service, tls))
+    """It takes over the listening socket. Start it with `serve([server.door])`."""
+
+    def __init__(self, service: Service, listener: socket.socket, tls: ssl.SSLContext | None) -> None:
+        self.door = Door(listener, service.config.limits.max_per_address, tls is not None)
+        super().__init__(_settings(service, self.door, tls))
         self._service = service
         self.getting_ready = asyncio.create_task(service.get_ready())
         self.getting_ready.add_done_callback(self._stop_if_failed)
@@ -85,10 +90,10 @@ async def serve(
             await service.restore(zones)
         except Refusal as refusal:
             raise StartupError(str(refusal)) from None
-        server = Server(service, tls)
+        server = Server(service, listener, tls)
         if with_stdin:
             threading.Thread(target=server.stop_with_stdin, daemon=True).start()
-        await server.serve([listener])
+        await server.serve([server.door])
         with contextlib.suppress(asyncio.CancelledError):
             await server.getting_ready
     finally:

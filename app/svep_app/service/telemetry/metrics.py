@@ -1,15 +1,13 @@
 """The service as Prometheus sees it. No label holds a vehicle's name, so the number of series stays small."""
 
-import itertools
 from collections.abc import Callable, Iterator
 from typing import get_args
 
-from prometheus_client import CollectorRegistry, Metric, ProcessCollector, generate_latest
+from prometheus_client import CollectorRegistry, Histogram, Metric, ProcessCollector, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily
 from prometheus_client.registry import Collector
 
 from svep_app.service.service import Service
-from svep_app.service.telemetry.tally import Histogram
 from svep_app.service.zones.live_zone import LiveZone
 from svep_core.protocol.records import EventKind, Status
 
@@ -77,11 +75,10 @@ class _ServiceCollector(Collector):
         for name, (meaning, histogram_of) in _HISTOGRAMS.items():
             spread = HistogramMetricFamily(f"svep_{name}", meaning, labels=["zone"])
             for id, zone in zones.items():
-                histogram = histogram_of(zone)
-                bounds = [*(str(float(bound)) for bound in histogram.bounds), "+Inf"]
-                spread.add_metric(
-                    [id], list(zip(bounds, itertools.accumulate(histogram.counts), strict=True)), histogram.sum
-                )
+                (own,) = histogram_of(zone).collect()
+                buckets = [(sample.labels["le"], sample.value) for sample in own.samples if "le" in sample.labels]
+                (total,) = [sample.value for sample in own.samples if sample.name.endswith("_sum")]
+                spread.add_metric([id], buckets, total)
             yield spread
 
     def _of_vehicles(self) -> Iterator[Metric]:

@@ -1,16 +1,17 @@
 """How well a live zone keeps time, since the server started. Cycles with no vehicle on the road do not count."""
 
-import bisect
 from collections import Counter
-from collections.abc import Sequence
 
 import numpy as np
+from prometheus_client import Histogram
 from pydantic import BaseModel, Field
 
 from svep_core.model.bicycle import DT
 from svep_core.protocol.records import Cycle
 
 _RECENT = 6000  # cycles
+_SECONDS = (0.005, 0.01, 0.02, 0.03, 0.05, 0.07, 0.08, 0.09, DT, 0.15, 0.3, 1.0)
+_ROUNDS = (1, 2, 3, 4, 5, 8, 16)
 
 
 class Spread(BaseModel):
@@ -35,20 +36,11 @@ class CycleStats(BaseModel):
     rsu_ms: Spread | None = Field(description="The planner's own computing in a cycle.")
 
 
-class Histogram:
-    def __init__(self, bounds: Sequence[float]) -> None:
-        self.bounds, self.counts, self.sum = bounds, [0] * (len(bounds) + 1), 0.0
-
-    def add(self, value: float) -> None:
-        self.counts[bisect.bisect_left(self.bounds, value)] += 1
-        self.sum += value
-
-
 class Tally:
     def __init__(self) -> None:
         self.closed = self.late = self.skipped = self.timed_out = self.fallbacks = self.breakdowns = 0
-        self.seconds = Histogram((0.005, 0.01, 0.02, 0.03, 0.05, 0.07, 0.08, 0.09, DT, 0.15, 0.3, 1.0))
-        self.rounds = Histogram((1, 2, 3, 4, 5, 8, 16))
+        self.seconds = Histogram("seconds", "", buckets=_SECONDS, registry=None)
+        self.rounds = Histogram("rounds", "", buckets=_ROUNDS, registry=None)
         self.events: Counter[str] = Counter()
         self.clearance: float | None = None
         self.least_clearance: float | None = None
@@ -67,8 +59,8 @@ class Tally:
             self.late += seconds > DT
             self.timed_out += cycle.timed_out and seconds <= DT
             self.fallbacks += len(cycle.fallbacks)
-            self.seconds.add(seconds)
-            self.rounds.add(cycle.rounds)
+            self.seconds.observe(seconds)
+            self.rounds.observe(cycle.rounds)
 
     def add_clearance(self, metres: float | None) -> None:
         self.clearance = metres

@@ -30,8 +30,9 @@ def in_memory(jobs: Sequence[Job], at_once: int, tell: Tell) -> None:
 
 def over_sockets(jobs: Sequence[Job], at_once: int, tell: Tell) -> None:
     warm_up()
-    limits = f"--max-live-runs={at_once}", f"--max-sockets={at_once * MAX_VEHICLES}", "--max-body-mb=256"
-    with local_server("--log-level=warning", *limits) as server:
+    sockets = at_once * MAX_VEHICLES
+    limits = f"--max-live-runs={at_once}", f"--max-sockets={sockets}", f"--max-per-address={2 * sockets}"
+    with local_server("--log-level=warning", "--max-body-mb=256", *limits) as server:
         asyncio.run(_each(jobs, at_once, 1, functools.partial(run_over_sockets, url=server.url), tell))
 
 

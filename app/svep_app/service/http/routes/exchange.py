@@ -21,6 +21,7 @@ _Model = TypeVar("_Model", bound=BaseModel)
 JSON, JSON_LINES = "application/json", "application/x-ndjson"
 
 _BODY_WITHIN = 120.0  # s
+_LONGEST_PAUSE = 30.0  # s in the middle of a body
 _PIECE = 2**16  # bytes
 
 
@@ -34,15 +35,17 @@ async def body_of(request: Request, limit: int) -> bytes:
     too_large = Refusal(413, f"the body is larger than the limit of {limit} bytes")
     if int(request.headers.get("content-length", 0)) > limit:
         raise too_large
-    body = bytearray()
+    body, loop = bytearray(), asyncio.get_running_loop()
     try:
-        async with asyncio.timeout(_BODY_WITHIN):
+        async with asyncio.timeout(_BODY_WITHIN), asyncio.timeout(_LONGEST_PAUSE) as pause:
             async for piece in request.stream():
+                pause.reschedule(loop.time() + _LONGEST_PAUSE)
                 body += piece
                 if len(body) > limit:
                     raise too_large
     except (TimeoutError, ClientDisconnect):
-        raise Refusal(408, f"the body did not arrive within {_BODY_WITHIN:g} s") from None
+        cause = f"the body did not arrive within {_BODY_WITHIN:g} s, or paused for {_LONGEST_PAUSE:g} s"
+        raise Refusal(408, cause) from None
     return bytes(body)
 
 

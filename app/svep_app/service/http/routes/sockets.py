@@ -31,7 +31,7 @@ async def vehicle_in_zone(socket: WebSocket, id: str, vehicle: str) -> None:
 @router.websocket("/runs/{id}/vehicles/{vehicle:path}")
 async def vehicle_in_run(socket: WebSocket, id: str, vehicle: str) -> None:
     run = await awaiting_run(service_of(socket), id, vehicle)
-    await _drive(socket, vehicle, run.switchboard, run.attach, run.receive)
+    await _drive(socket, vehicle, run.switchboard, run.attach, run.receive, lambda: run.info.status != "queued")
 
 
 @router.websocket("/zones/{id}/watch")
@@ -61,12 +61,13 @@ async def _drive(
     switchboard: Switchboard,
     attach: Callable[[Connection], None],
     receive: Callable[[str, ToZone], None],
+    can_join: Callable[[], bool] = lambda: True,
 ) -> None:
     service = service_of(socket)
     service.require_ready()
     with refusing("path"):
         _NAME.validate_python(vehicle)
-    connection = Connection(socket, vehicle, service.config.limits.max_message_rate)
+    connection = Connection(socket, vehicle, service.config.limits.max_message_rate, can_join)
     revoked = Error(code="unauthorized", detail="the token was revoked")
     with service.tokens.in_use(socket.scope[TOKEN_KEY], lambda: connection.close(revoked)):
         await _accept(socket)

@@ -1,0 +1,44 @@
+"""What a server takes from the machine and the environment that it starts in."""
+
+import io
+import json
+import os
+import subprocess
+import sys
+from unittest import mock
+
+import pytest
+
+from svep_app.cli import main
+from svep_app.service.auth.secret import is_weak
+from svep_app.service.config import cores, variable
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="control groups are Linux's")
+def test_the_count_of_cores_obeys_a_containers_quota():
+    with (
+        mock.patch("os.cpu_count", lambda: 64),
+        mock.patch("os.sched_getaffinity", lambda _: set(range(64))),
+        mock.patch("os.path.exists", lambda path: path == "/sys/fs/cgroup/cpu.max"),
+        mock.patch("builtins.open", lambda _: io.StringIO("300000 100000\n")),
+    ):
+        assert cores() == 3
+
+
+def test_a_port_is_read_from_the_environment_unless_kubernetes_wrote_it(monkeypatch):
+    monkeypatch.setenv("SVEP_PORT", "8123")
+    assert variable("port") == "8123"
+    monkeypatch.setenv("SVEP_PORT", "tcp://10.0.0.1:8000")
+    with mock.patch("svep_app.commands.serve.run", lambda args: args.port):
+        assert main(["serve"]) == 8000
+
+
+def test_a_weak_token_is_warned_of_and_svep_token_makes_a_good_one(capsys):
+    assert main(["token"]) == main(["token"]) == 0
+    first, second = capsys.readouterr().out.split()
+    assert first != second and not is_weak(first) and is_weak("ab" * 40)
+    command = [sys.executable, "-m", "svep_app", "serve", "--port=0", "--log-level=warning", "--stop-with-stdin"]
+    environment = os.environ | {"SVEP_OPERATOR_TOKEN": "hunter2"}
+    log = subprocess.run(command, env=environment, input="", capture_output=True, text=True, check=True).stderr
+    (line,) = map(json.loads, log.splitlines())
+    assert list(line) == ["time", "level", "message"] and "`svep token`" in line["message"] and "hunter2" not in log
