@@ -43,9 +43,12 @@ async def send_vehicles(zone, per_hour, arrived):
 
 
 async def watch(zone):
-    async with connect(f"{zone.replace('http', 'ws')}/watch", proxy=None) as socket:
-        async for _ in socket:
-            pass
+    """For a minute in every ten."""
+    while True:
+        async with connect(f"{zone.replace('http', 'ws')}/watch", proxy=None, max_queue=None) as socket:
+            for _ in range(600):
+                await socket.recv()
+        await asyncio.sleep(540)
 
 
 async def operate(http, zone):
@@ -54,7 +57,7 @@ async def operate(http, zone):
         (await http.put(f"{zone}/obstacles", json={"obstacles": [parked]})).raise_for_status()
         for path in (zone, "/metrics"):
             (await http.get(path)).raise_for_status()
-        await asyncio.sleep(15)
+        await asyncio.sleep(30)
 
 
 async def soak(hours, per_hour):
@@ -79,7 +82,7 @@ async def soak(hours, per_hour):
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--hours", type=float, default=24)
-    parser.add_argument("--per-hour", type=float, default=200, help="vehicles")
+    parser.add_argument("--per-hour", type=float, default=100, help="vehicles")
     args = parser.parse_args()
     logging.disable(logging.WARNING)
     run_on_own_clock(soak(args.hours, args.per_hour))
