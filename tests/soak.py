@@ -34,7 +34,8 @@ async def send_vehicles(zone, per_hour, arrived):
     routes = [roads.route(*trip) for trip in itertools.permutations(roads.entries, 2)]
 
     async def trip(name):
-        arrived[0] += (await drive(zone, setting_out(name, chance.choice(routes), 10), clock=now)).has_arrived
+        driven = await drive(zone, setting_out(name, chance.choice(routes), 10), clock=now)
+        arrived[0] += driven.has_arrived
 
     async with asyncio.TaskGroup() as trips:
         for number in itertools.count():

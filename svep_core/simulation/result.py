@@ -5,6 +5,7 @@ from typing import Literal
 from pydantic import BaseModel, Field
 
 from svep_core.protocol.records import Cycle, Event
+from svep_core.simulation.provenance import Provenance
 
 
 class Trip(BaseModel):
@@ -28,3 +29,4 @@ class Result(BaseModel):
     vehicles: list[Trip]
     cycles: list[Cycle]
     events: list[Event] = []
+    made_by: Provenance | None = Field(None, description="Null in older results, and if the run never began.")

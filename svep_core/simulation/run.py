@@ -18,6 +18,7 @@ from svep_core.simulation.external import ExternalVehicle
 from svep_core.simulation.hosted import HostedVehicle, first_step
 from svep_core.simulation.judge import Driven, collisions
 from svep_core.simulation.link import Link
+from svep_core.simulation.provenance import provenance_of
 from svep_core.simulation.result import Result, Trip
 from svep_core.simulation.scenario import Scenario
 
@@ -125,6 +126,7 @@ class Simulation:
             vehicles=trips,
             cycles=self.cycles,
             events=self.events,
+            made_by=provenance_of(self.scenario),
         )
 
     def _why(self, trip: Trip) -> str:

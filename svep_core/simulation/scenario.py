@@ -65,6 +65,17 @@ class Scenario(Spec):
     planner: Settings = Settings()
     network: Network = Network()
     noise: Noise = Noise()
+    seed: Seed = Field(0, description="A record of what drew the vehicles from flows.", exclude_if=lambda n: n == 0)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_a_result(cls, given: object) -> object:
+        """A result carries its scenario, and can be given in its place."""
+        if not (isinstance(given, dict) and {"status", "cycles"} <= given.keys()):
+            return given
+        if not (isinstance(made_by := given.get("made_by"), dict) and "scenario" in made_by):
+            raise ValueError("this is a result that does not carry its scenario; give the scenario itself")
+        return made_by["scenario"]
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:

@@ -64,16 +64,15 @@ class Progress:
 
 @dataclass(frozen=True)
 class Ending:
-    """`summary` is the result without its trajectories, cycles and events; `result` is all of it, packed."""
+    """`summary` is the result without its trajectories, cycles, events and scenario; `result` is all of it, packed."""
 
     summary: Result
     result: bytes
 
     @classmethod
     def of(cls, result: Result) -> "Ending":
-        return cls(
-            result.model_copy(update={"vehicles": [], "cycles": [], "events": []}), pack(result.model_dump_json())
-        )
+        summary = result.model_copy(update={"vehicles": [], "cycles": [], "events": [], "made_by": None})
+        return cls(summary, pack(result.model_dump_json()))
 
 
 def play(channel: Channel, scenario: bytes, recording_bytes: int) -> Ending:
