@@ -47,7 +47,7 @@ class Event:
 
 
 @dataclass(frozen=True)
-class Presence:
+class VehicleRecord:
     """One vehicle as the zone sees it. `plan` is the newest that it was sent, and none while it waits."""
 
     id: str

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable
 
 from pydantic import ValidationError
 
-from svep_core.model.bicycle import DT, step_at
-from svep_core.model.specs import Obstacle, Settings, State, Vehicle
+from svep_core.model.bicycle import DT, SPEED, step_at
+from svep_core.model.specs import MAX_SPEED, Obstacle, Settings, State, Vehicle
 from svep_core.protocol.messages import (
     Error,
     Goodbye,
@@ -21,35 +21,46 @@ from svep_core.protocol.messages import (
     ToZone,
     Welcome,
 )
-from svep_core.protocol.records import Cycle, Event, EventKind, Pair, Presence, Status
+from svep_core.protocol.records import Cycle, Event, EventKind, Pair, Status, VehicleRecord
 from svep_core.roadside.coordinator import Coordinator
-from svep_core.roadside.game.game import Impossible
+from svep_core.roadside.game import game
 from svep_core.roadside.game.rounds import Rounds
-from svep_core.roadside.member import Member, require_possible
+from svep_core.roadside.road_users.absent import resting_places
+from svep_core.roadside.vehicle import RoadsideVehicle
+from svep_core.roadside.wish import require_possible
+from svep_core.safety.ledger import Impossible, Ledger
+from svep_core.safety.snapshot import restore, take_snapshot
 
 Outgoing = list[tuple[str, ToVehicle]]
 
 _JOIN_AHEAD = 100  # steps by which a vehicle that says it is on the road may be early
+_REPORT_AHEAD = 1.0  # s by which a report may be early before it is called impossible
 _FORGET_AFTER = 60.0  # s of silence, for a vehicle that never entered
 
 
 class Zone:
     """Feed it messages and the time, in seconds, and send what it returns. Call `advance` by `wake_at`.
 
-    It plans nothing before `opens_at`, which after a restart gives the vehicles time to come back. `timer`
-    measures compute time for the records, and no decision depends on it.
+    After a restart, give it the last `snapshot`. It plans nothing before `opens_at`, which gives the vehicles time to
+    come back. `timer` measures compute time for the records, and no decision depends on it.
     """
 
     def __init__(
-        self, settings: Settings, *, opens_at: float = -math.inf, timer: Callable[[], float] = lambda: 0.0
+        self,
+        settings: Settings,
+        *,
+        snapshot: bytes | None = None,
+        opens_at: float = -math.inf,
+        timer: Callable[[], float] = lambda: 0.0,
     ) -> None:
         self.settings, self.opens_at, self._timer = settings, opens_at, timer
-        self._coordinator = Coordinator(settings, self._tell)
-        self._members = self._coordinator.members
+        self._ledger = restore(snapshot) if snapshot else Ledger()
+        self._coordinator = Coordinator(settings, self._ledger, self._tell)
+        self._vehicles = self._coordinator.vehicles
         self._rounds: Rounds | None = None
         self._now, self._next_cycle = -math.inf, -math.inf
         self._spent = 0.0
-        self._silent: set[Member] = set()
+        self._silent: set[RoadsideVehicle] = set()
         self._records: list[Cycle | Event] = []
         self._outgoing: Outgoing = []
 
@@ -67,50 +78,68 @@ class Zone:
         return self._flush(began)
 
     def receive(self, sender: str, message: ToZone, now: float) -> Outgoing:
-        began, self._now, member = self._timer(), now, self._members.get(sender)
-        was_waiting = member and member.acknowledged is None
-        if member and not member.plans:
-            member.heard = now  # a vehicle that waits is asked nothing, so any message is a sign of life
+        began, self._now, vehicle = self._timer(), now, self._vehicles.get(sender)
+        was_waiting = vehicle and not vehicle.is_on_the_road
+        if vehicle and not vehicle.plans:
+            vehicle.link.hear(now)  # a vehicle that waits is asked nothing, so any message is a sign of life
         match message:
             case Ping():
                 self._outgoing.append((sender, Pong(sent=message.sent, time=now)))
             case Join():
                 self._outgoing.append((sender, self._join(sender, message)))
-            case Leave() if member:
-                self._dismiss(member, "arrived")
+            case Leave() if sender in self._ledger.vehicles:
+                self._dismiss(sender, "arrived")
             case Leave():
                 self._outgoing.append((sender, Goodbye(reason="arrived")))
-            case Report() if member:
-                self._report(member, message)
-            case Proposal() if member:
-                self._propose(member, message)
+            case Report() if vehicle:
+                self._report(vehicle, message)
+            case Proposal() if vehicle:
+                self._propose(vehicle, message)
             case _:
                 self._outgoing.append((sender, Error(code="unexpected", detail=f"{message.type}: join first")))
-        if was_waiting and member and member.acknowledged:
-            self._tell(member, "admitted")
+        if vehicle and was_waiting and self._vehicles.get(sender) is vehicle and vehicle.is_on_the_road:
+            self._tell(sender, "admitted")
         if self._rounds and not self._rounds.awaited:
             began = self._finish_round(self._rounds, began)
         return self._flush(began)
 
     def observe(self, obstacles: Iterable[Obstacle]) -> None:
         """Replace all that is known of road users that do not cooperate."""
-        self._coordinator.hazards.replace(obstacles)
+        self._coordinator.observe(obstacles)
 
-    def remove(self, vehicle: str) -> Outgoing:
+    def remove(self, name: str) -> Outgoing:
         """Forget a vehicle on the operator's word that it is off the road. Raises KeyError if there is none."""
-        self._dismiss(self._members[vehicle], "removed")
+        if name not in self._ledger.vehicles:
+            raise KeyError(name)
+        self._dismiss(name, "removed")
         return self._flush(self._timer())
 
-    def vehicles(self) -> list[Presence]:
+    def snapshot(self) -> bytes:
+        """What a new zone needs to take over. Store it before sending the commits and welcomes that it covers."""
+        return take_snapshot(self._ledger)
+
+    def vehicles(self) -> list[VehicleRecord]:
         return [
-            Presence(m.id, self._status(m), m.join.chassis, m.join.route, m.expected if m.plans else None)
-            for m in self._members.values()
+            VehicleRecord(v.id, self._status(v), v.join.chassis, v.join.route, v.expected if v.plans else None)
+            for v in self._vehicles.values()
         ]
 
-    def hindrance(self, vehicle: str) -> str | None:
+    def trips(self) -> dict[str, int | None]:
+        """The trip number of each vehicle, the absent ones too."""
+        return {name: vehicle.trip for name, vehicle in self._ledger.vehicles.items()}
+
+    def absent(self) -> list[str]:
+        """The vehicles of the snapshot that have not come back. Every plan that they might hold is kept clear."""
+        return self._ledger.absent
+
+    def resting_places(self) -> list[Obstacle]:
+        """Where the absent vehicles may stand."""
+        return resting_places(self._ledger)
+
+    def hindrance(self, name: str) -> str | None:
         """The id of the obstacle or vehicle that this one waits for, if any."""
-        member = self._members.get(vehicle)
-        return self._coordinator.order.hindrance(member) if member else None
+        vehicle = self._vehicles.get(name)
+        return self._coordinator.order.hindrance(vehicle) if vehicle else None
 
     def take_records(self) -> list[Cycle | Event]:
         """All that has happened since the last call."""
@@ -118,22 +147,22 @@ class Zone:
         return records
 
     def _join(self, sender: str, join: Join) -> Welcome | Error:
-        known = self._members.get(sender)
+        known = self._vehicles.get(sender)
         if known and known.join.trip == join.trip:
-            known.confirm(join.holding)
-            self._tell(known, "resumed")
+            self._ledger.confirm(sender, join.holding)
+            self._tell(sender, "resumed")
             return Welcome(planner=self.settings)
-        if cause := self._objection(sender, join, known):
+        if cause := self._objection(sender, join):
             return Error(code="refused", detail=cause)
-        if known:
-            self._forget(known)
-        member = Member(sender, join, heard=self._now)
-        self._coordinator.add(member)
-        self._tell(member, "joined", "on the road" if join.on_road else "waiting to enter")
+        self._take_out_of_play(sender)
+        self._coordinator.add(sender, join, self._now)
+        self._tell(sender, "joined", "on the road" if join.on_road else "waiting to enter")
         return Welcome(planner=self.settings)
 
-    def _objection(self, sender: str, join: Join, known: Member | None) -> str | None:
-        if known and known.plans and not join.on_road:
+    def _objection(self, sender: str, join: Join) -> str | None:
+        earlier = self._ledger.vehicles.get(sender)
+        may_be_on_road = earlier and earlier.trip != join.trip and not earlier.has_left_by(step_at(self._now))
+        if may_be_on_road and not join.on_road:
             return "a vehicle with this id may still be on the road: join with on_road, or have the operator remove it"
         if join.on_road and join.step > step_at(self._now) + _JOIN_AHEAD:
             return "step: a vehicle that is on the road cannot be there from a time to come; ping for the zone's time"
@@ -144,53 +173,64 @@ class Zone:
             return "; ".join(f"{'.'.join(map(str, e['loc'])) or 'join'}: {e['msg']}" for e in error.errors())
         return None
 
-    def _report(self, member: Member, report: Report) -> None:
-        was_astray = member.drift is not None
+    def _report(self, vehicle: RoadsideVehicle, report: Report) -> None:
+        was_astray = bool(vehicle.held.drifts)
         try:
-            error = member.take_report(report, self._now, self.settings.tracking_error)
+            if report.step * DT > self._now + _REPORT_AHEAD or not -1 < report.state[SPEED] <= MAX_SPEED:
+                raise Impossible("report: the step is yet to come, or the speed is not physical")
+            error = self._ledger.take_report(vehicle.id, report.step, report.holding, report.state)
         except Impossible as cause:
-            self._set_aside(member, cause)
+            self._set_aside(vehicle, cause)
             return
-        if member.drift and not was_astray:
-            self._tell(member, "astray", f"{error:.2f} m from its plan")
+        if vehicle.wish and not self._ledger.promised(vehicle.id):  # it asked to enter, and is on the road already
+            vehicle.drop_wish()
+        if vehicle.held.drifts and not was_astray:
+            self._tell(vehicle.id, "astray", f"{error:.2f} m from its plan")
 
-    def _propose(self, member: Member, proposal: Proposal) -> None:
+    def _propose(self, vehicle: RoadsideVehicle, proposal: Proposal) -> None:
         try:
-            if wish := member.take_proposal(proposal, self._now):
+            if wish := vehicle.read_proposal(proposal, self._now):
                 require_possible(proposal, wish, self.settings.steps)
                 if self._rounds:
-                    self._rounds.answer(member, wish, proposal)
-                member.wish, member.heard = wish, self._now
-        except Impossible as cause:
-            self._set_aside(member, cause)
-        if not member.plans:
-            self._coordinator.turn_back(member)
-        if self._rounds and (not member.plans or member.has_left_by(self._rounds.cycle + 1)):
-            self._rounds.set_aside(member)
+                    self._rounds.answer(vehicle, wish, proposal)
+                vehicle.keep_wish(wish, self._now)
+        except (Impossible, game.Impossible) as cause:
+            self._set_aside(vehicle, cause)
+        if not vehicle.plans:
+            self._coordinator.turn_back(vehicle)
+        if self._rounds and (not vehicle.plans or vehicle.has_left_by(self._rounds.cycle + 1)):
+            self._rounds.set_aside(vehicle)
 
-    def _set_aside(self, member: Member, cause: Impossible) -> None:
-        member.wish = None
+    def _set_aside(self, vehicle: RoadsideVehicle, cause: Exception) -> None:
+        vehicle.drop_wish()
         if self._rounds:
-            self._rounds.set_aside(member)
-        if member not in self._silent:
-            self._tell(member, "set_aside", str(cause))
-        self._outgoing.append((member.id, Error(code="impossible", detail=str(cause))))
+            self._rounds.set_aside(vehicle)
+        if vehicle not in self._silent:
+            self._tell(vehicle.id, "set_aside", str(cause))
+        self._outgoing.append((vehicle.id, Error(code="impossible", detail=str(cause))))
+
+    def _call_the_roll(self, cycle: int) -> None:
+        """Let go of those that have left or given up waiting, and note who has fallen silent or is back."""
+        for name in self._ledger.absent:
+            if self._ledger[name].has_left_by(cycle):
+                self._dismiss(name, "arrived")
+        for vehicle in list(self._vehicles.values()):
+            waits_since, is_silent = max(vehicle.link.heard, vehicle.join.step * DT), vehicle.link.is_silent(self._now)
+            if vehicle.has_left_by(cycle):
+                self._dismiss(vehicle.id, "arrived")
+            elif not vehicle.plans and self._now > waits_since + _FORGET_AFTER:
+                self._dismiss(vehicle.id, "removed")
+            elif is_silent != (vehicle in self._silent):
+                self._silent ^= {vehicle}
+                self._tell(vehicle.id, "silent" if is_silent else "resumed")
 
     def _open_cycle(self, cycle: int, began: float) -> float:
         self._next_cycle, self._spent = (cycle + 1) * DT, 0.0
-        for member in list(self._members.values()):
-            plans, is_silent = member.plans, member.is_silent(self._now)
-            if member.has_left_by(cycle):
-                self._dismiss(member, "arrived")
-            elif not plans and self._now > max(member.heard, member.join.step * DT) + _FORGET_AFTER:
-                self._dismiss(member, "removed")
-            elif is_silent != (member in self._silent):
-                self._silent ^= {member}
-                self._tell(member, "silent" if is_silent else "resumed")
+        self._call_the_roll(cycle)
         if self._now < self.opens_at:
             return began
         self._rounds, slow = self._coordinator.open(cycle, self._now)
-        self._outgoing += [(member.id, request) for member, request in slow.items()]
+        self._outgoing += [(vehicle.id, request) for vehicle, request in slow.items()]
         return self._next_round(self._rounds, began)
 
     def _finish_round(self, rounds: Rounds, began: float) -> float:
@@ -199,16 +239,16 @@ class Zone:
 
     def _next_round(self, rounds: Rounds, began: float) -> float:
         """Ask again, or else close the cycle. Returns the time from which work has not been counted yet."""
-        self._outgoing += [(member.id, request) for member, request in rounds.ask(self._now)]
+        self._outgoing += [(vehicle.id, request) for vehicle, request in rounds.ask(self._now)]
         if rounds.awaited:
             return began
         self._rounds, prices = None, rounds.game.prices()
         commits = self._coordinator.close(rounds.cycle, prices, rounds.converged)
-        self._outgoing += [(member.id, commit) for member, commit in commits.items()]
+        self._outgoing += [(vehicle.id, commit) for vehicle, commit in commits.items()]
         pairs = tuple(Pair(*names, float(values.max())) for names, values in prices.items())
         ended = self._timer()
         rsu_ms = 1e3 * (self._spent + ended - began)
-        on_road = self._coordinator.order.members
+        on_road = self._coordinator.order.leaders_first
         self._records.append(
             Cycle(
                 t=round((rounds.cycle + 1) * DT, 1),
@@ -220,32 +260,35 @@ class Zone:
                 vehicle_ms=rounds.vehicle_ms,
                 vehicles=len(on_road),
                 timed_out=rounds.timed_out,
-                fallbacks=tuple(member.id for member in on_road if member.on_fallback),
+                fallbacks=tuple(vehicle.id for vehicle in on_road if vehicle.on_fallback),
                 pairs=pairs,
             )
         )
         return ended
 
-    def _status(self, member: Member) -> Status:
-        if member.acknowledged is None:
+    def _status(self, vehicle: RoadsideVehicle) -> Status:
+        if not vehicle.is_on_the_road:
             return "waiting"
-        if member.drift:
+        if vehicle.held.drifts:
             return "astray"
-        return "silent" if member in self._silent else "fallback" if member.on_fallback else "driving"
+        if vehicle in self._silent:
+            return "silent"
+        return "fallback" if vehicle.on_fallback else "driving"
 
-    def _dismiss(self, member: Member, reason: GoodbyeReason) -> None:
-        self._forget(member)
-        self._tell(member, "left", reason)
-        self._outgoing.append((member.id, Goodbye(reason=reason)))
+    def _dismiss(self, name: str, reason: GoodbyeReason) -> None:
+        self._take_out_of_play(name)
+        self._coordinator.remove(name)
+        self._tell(name, "left", reason)
+        self._outgoing.append((name, Goodbye(reason=reason)))
 
-    def _forget(self, member: Member) -> None:
-        self._coordinator.remove(member)
-        self._silent.discard(member)
-        if self._rounds:
-            self._rounds.set_aside(member)
+    def _take_out_of_play(self, name: str) -> None:
+        if vehicle := self._vehicles.get(name):
+            self._silent.discard(vehicle)
+            if self._rounds:
+                self._rounds.set_aside(vehicle)
 
-    def _tell(self, member: Member, kind: EventKind, detail: str = "") -> None:
-        self._records.append(Event(round(self._now, 3), member.id, kind, detail))
+    def _tell(self, name: str, kind: EventKind, detail: str = "") -> None:
+        self._records.append(Event(round(self._now, 3), name, kind, detail))
 
     def _flush(self, began: float) -> Outgoing:
         self._spent += self._timer() - began

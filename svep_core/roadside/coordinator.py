@@ -2,27 +2,29 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
-from svep_core.model.bicycle import DT, SPEED
-from svep_core.model.collision import Box
+from svep_core.model.bicycle import DT, SPEED, Car
 from svep_core.model.plan import Plan
-from svep_core.model.specs import Settings
-from svep_core.protocol.messages import Commit, Round
+from svep_core.model.specs import Obstacle, Settings
+from svep_core.protocol.messages import Commit, Join, Round
 from svep_core.protocol.records import EventKind
-from svep_core.roadside.commit import SHORTEST_USEFUL, Verdict, check
+from svep_core.roadside.choice import Choice
 from svep_core.roadside.game.game import Prices
 from svep_core.roadside.game.rounds import Rounds
-from svep_core.roadside.member import Member, Wish
+from svep_core.roadside.link import LONGEST_LEAD
 from svep_core.roadside.ordering.admission import admit
 from svep_core.roadside.ordering.order import PassingOrder
-from svep_core.roadside.picture import Picture, Squeezes
+from svep_core.roadside.road_users.absent import resting_places
 from svep_core.roadside.road_users.obstacles import Hazards
+from svep_core.roadside.vehicle import RoadsideVehicle
+from svep_core.safety.ledger import Declaration, Ledger
+from svep_core.safety.obstacles import Obstacles
 from svep_core.safety.stop import STOP_BRAKING
+from svep_core.safety.verify import Verifier, picture_of
 
 _BACK_OFF = 10  # cycles for which a vehicle that could not enter within its lane lets others go first
 
@@ -30,135 +32,124 @@ _BACK_OFF = 10  # cycles for which a vehicle that could not enter within its lan
 class Coordinator:
     """`tell` is called with what happens to a vehicle."""
 
-    def __init__(self, settings: Settings, tell: Callable[[Member, EventKind, str], None]) -> None:
-        self.members: dict[str, Member] = {}
-        self.hazards = Hazards(settings.tracking_error)
+    def __init__(self, settings: Settings, ledger: Ledger, tell: Callable[[str, EventKind, str], None]) -> None:
+        self.vehicles: dict[str, RoadsideVehicle] = {}
         self.order = PassingOrder(settings)
-        self._settings, self._tell = settings, tell
-        self._squeezes: Squeezes = {}
-        self._steered_round: dict[Member, tuple[Box, ...]] = {}
+        self._settings, self._ledger, self._tell = settings, ledger, tell
+        self._obstacles = Obstacles(settings.tracking_error)
+        self._hazards = Hazards(self._obstacles, settings.tracking_error)
         self._prices: Prices = {}
+        self.observe(())
 
-    def add(self, member: Member) -> None:
-        self.members[member.id] = member
-        fastest = max(member.car.max_speed, member.join.state[SPEED])
-        self.hazards.foresee(self._settings.steps + math.ceil(fastest / (STOP_BRAKING * member.car.braking * DT)))
+    def observe(self, obstacles: Iterable[Obstacle]) -> None:
+        """The passing order and the game go round the places of absent vehicles as they do round obstacles."""
+        self._observed = tuple(obstacles)
+        self._hazards.replace([*self._observed, *resting_places(self._ledger)])
 
-    def remove(self, member: Member) -> None:
-        del self.members[member.id]
-        self.order.remove(member)
-        self._steered_round.pop(member, None)
-        self._squeezes = {pair: gap for pair, gap in self._squeezes.items() if member.id not in pair}
+    def add(self, name: str, join: Join, now: float) -> RoadsideVehicle:
+        """It takes the place of any earlier trip under that name."""
+        ledger, car = self._ledger, Car.in_zone(join.chassis)
+        was_absent = name in ledger.absent
+        if earlier := self.vehicles.pop(name, None):
+            self.order.remove(earlier)
+        tolerance = join.chassis.tracking_error or self._settings.tracking_error
+        is_restored = ledger.join(name, Declaration(join.trip, car, tolerance, join.route, join.state), join.holding)
+        if join.on_road and not is_restored:
+            ledger.place(name, join.step, join.state, join.holding, join.controls)
+        if was_absent:
+            self.observe(self._observed)
+        longest_stop = max(car.max_speed, join.state[SPEED]) / (STOP_BRAKING * car.braking)
+        self._obstacles.foresee(self._settings.steps + math.ceil(longest_stop / DT) + LONGEST_LEAD)
+        self.vehicles[name] = RoadsideVehicle(name, join, ledger, now)
+        return self.vehicles[name]
 
-    def turn_back(self, member: Member) -> None:
+    def remove(self, name: str) -> None:
+        vehicle = self.vehicles.pop(name, None)
+        self._ledger.remove(name)
+        if vehicle:
+            self.order.remove(vehicle)
+        else:
+            self.observe(self._observed)
+
+    def turn_back(self, vehicle: RoadsideVehicle) -> None:
         """A vehicle that was admitted is known not to have entered, and waits again."""
-        member.offered = member.asked = member.wish = member.last_wish = None
-        self.order.remove(member)
+        vehicle.wait_again()
+        self.order.remove(vehicle)
 
-    def open(self, cycle: int, now: float) -> tuple[Rounds, dict[Member, Round]]:
+    def open(self, cycle: int, now: float) -> tuple[Rounds, dict[RoadsideVehicle, Round]]:
         """The rounds of a cycle, and the requests to those whose links are too slow to take part in them."""
         self._update_order(cycle, now)
         quick, slow, bystanders = {}, {}, []
-        for member in filter(self.order.travellers.__contains__, self.members.values()):
-            lead = max(member.lead(now), member.join.step - cycle)
-            is_leaving = member.has_left_by(cycle + lead)
-            if lead == 1 and not (member.wish or is_leaving):
-                quick[member] = self._opening(member, cycle, lead)
+        for vehicle in filter(self.order.includes, self.vehicles.values()):
+            lead = max(vehicle.link.lead(now), vehicle.join.step - cycle)
+            is_leaving = vehicle.has_left_by(cycle + lead)
+            if lead == 1 and not (vehicle.wish or is_leaving):
+                quick[vehicle] = self._opening(vehicle, cycle, lead)
                 continue
-            bystanders.append(member)
-            if not (is_leaving or member.is_answering(now)):
-                slow[member] = member.asked = self._opening(member, cycle, lead)
-        return Rounds(self._settings, cycle, quick, bystanders, self.hazards.at(cycle), self._prices), slow
+            bystanders.append(vehicle)
+            if not (is_leaving or vehicle.wish or vehicle.is_answering(now)):
+                slow[vehicle] = vehicle.ask(self._opening(vehicle, cycle, lead))
+        return Rounds(self._settings, cycle, quick, bystanders, self._hazards.at(cycle), self._prices), slow
 
-    def close(self, cycle: int, prices: Prices, converged: bool) -> dict[Member, Commit]:
-        """Check every wish, leaders first."""
+    def close(self, cycle: int, prices: Prices, converged: bool) -> dict[RoadsideVehicle, Commit]:
+        """Have every wish checked, and say what each vehicle is to follow."""
+        # Next cycle's warm start: the same prices, a step nearer.
         self._prices = {pair: np.append(values[1:], 0.0) for pair, values in prices.items() if values.any()}
-        priced, picture = {name for pair in self._prices for name in pair}, self._picture(cycle)
-        picture.end_squeezes()
-        members, granted = self.order.members, {}
-        undecided = {member for member in members if member.wish}
-        # A leader is sure to get only as far as the shortest of its plans. If it wants to stop sooner than that,
-        # its followers must draw back first.
-        reaches = {member: min(plan.reach for plan in member.plans) for member in members}
-        for member in members:
-            if not (wish := member.wish):
-                member.on_fallback = member.expected.is_stopping_at(cycle + 1)
-                continue
-            undecided.remove(member)
-            furthest_stop = self.order.furthest_stop(member, reaches.__getitem__)
-            verdict = check(
-                member, wish, picture, furthest_stop, partial(self.order.strands_a_follower, member), undecided
-            )
-            enters = member.acknowledged is None and verdict.plan is not None
-            reaches[member] = verdict.reach if enters else min(reaches[member], verdict.reach)
-            if member.id not in priced:
-                self.order.travellers[member].learn_cruise(wish)
-            if plan := self._apply(member, wish, verdict, cycle):
-                picture.add(member, member.expected)
-                granted[member] = wish.request, plan
+        priced = {name for pair in self._prices for name in pair}
+        verifier = Verifier(self._ledger, self._obstacles, cycle + 1, self._settings.clock_error)
+        choice = Choice(verifier, self.order)
+        choice.choose()
+        for vehicle in choice.cannot_enter:
+            vehicle.let_others_enter_until(cycle + _BACK_OFF)
 
+        commits, neighbours = {}, self._neighbours(prices)
+        for vehicle in self.order.leaders_first:
+            plan, threats = verifier.committed.get(vehicle.id), choice.threats.get(vehicle, frozenset())
+            if vehicle.wish and vehicle.id not in priced:
+                self.order[vehicle].learn_cruise(vehicle.wish)
+            if plan and vehicle.wish:
+                commits[vehicle] = _commit(vehicle.wish.request, plan, neighbours[vehicle.id], converged)
+            if threats - vehicle.threats:
+                self._tell(vehicle.id, "danger", f"its plan is not clear of {', '.join(sorted(threats))}")
+            vehicle.close_cycle(cycle + 1, plan, threats)
+        return commits
+
+    def _update_order(self, cycle: int, now: float) -> None:
+        for vehicle in self.order.leaders_first:
+            if vehicle.wish and vehicle.wish.request.start <= cycle:
+                vehicle.drop_wish()  # it came after the last cycle had closed, and its time has passed
+            if not vehicle.held.plans and not vehicle.is_answering(now):
+                self.turn_back(vehicle)
+        self.order.observe(cycle + 1, now, self._hazards)
+        for vehicle in self.vehicles.values():
+            if vehicle.steer_round(self._hazards.standing):
+                self.order.reroute(vehicle)
+        if outside := [vehicle for vehicle in self.vehicles.values() if not self.order.includes(vehicle)]:
+            picture = picture_of(self._ledger, self._obstacles, cycle + 1, self._settings.clock_error)
+            admit(outside, self.order, picture, cycle, now)
+        self.order.schedule()
+
+    def _opening(self, vehicle: RoadsideVehicle, cycle: int, lead: int) -> Round:
+        slot, steps = self.order[vehicle].slot, self._settings.steps
+        assert slot is not None
+        pace = slot.pace[lead - 1 :][:steps]
+        is_held_back = len(pace) == steps and pace.min() < vehicle.car.max_speed
+        return replace(
+            vehicle.open_round(cycle, cycle + lead),
+            pace=pace if is_held_back else None,
+            standing=np.array(vehicle.standing) if vehicle.standing else None,
+        )
+
+    def _neighbours(self, prices: Prices) -> dict[str, list[RoadsideVehicle]]:
         neighbours = defaultdict(list)
         for pair in prices:
             for name, other in (pair, pair[::-1]):
-                if other in self.members and self.members[other].plans:
-                    neighbours[name].append(self.members[other])
-        return {member: _commit(*grant, neighbours[member.id], converged) for member, grant in granted.items()}
-
-    def _update_order(self, cycle: int, now: float) -> None:
-        for member in self.order.members:
-            if member.wish and member.wish.request.start <= cycle:
-                member.wish = None  # it came after the last cycle had closed, and its time has passed
-            if member.is_only_reserved and not member.is_answering(now):
-                self.turn_back(member)
-        self.order.observe(cycle + 1, now, self.hazards)
-        for member in self.members.values():
-            if self._steered_round.get(member, ()) != self.hazards.standing:
-                self._steered_round[member] = self.hazards.standing
-                if member.steer_round(self.hazards.standing):
-                    self.order.reroute(member)
-        if outside := [member for member in self.members.values() if member not in self.order.travellers]:
-            admit(outside, self.order, self._picture(cycle), cycle, now)
-        self.order.schedule()
-
-    def _picture(self, cycle: int) -> Picture:
-        return Picture(self._settings, cycle + 1, self.members.values(), self.hazards.at(cycle), self._squeezes)
-
-    def _opening(self, member: Member, cycle: int, lead: int) -> Round:
-        start, held, slot = cycle + lead, member.acknowledged, self.order.travellers[member].slot
-        assert slot is not None
-        pace = slot.pace[lead - 1 :][: self._settings.steps]
-        if held is None:
-            state = member.join.state
-        else:
-            state = (held if held.cycle is None and not member.must_restart else member.expected).state_at(start)
-        return Round(
-            cycle=cycle,
-            round=1,
-            start=start,
-            state=state,
-            restart=member.must_restart,
-            pace=pace if len(pace) == self._settings.steps and pace.min() < member.car.max_speed else None,
-            standing=np.array(member.standing) if member.standing else None,
-        )
-
-    def _apply(self, member: Member, wish: Wish, verdict: Verdict, cycle: int) -> Plan | None:
-        """Note a verdict. Returns the plan that is to be sent."""
-        if verdict.threats - member.threats:
-            self._tell(member, "danger", f"its plan is not clear of {', '.join(sorted(verdict.threats))}")
-        member.wish, member.last_wish, member.threats = None, wish, verdict.threats
-        plan, held = verdict.plan, (wish.request.restart and member.drift) or member.acknowledged
-        member.on_fallback = bool(held) if plan is None else plan.agreed < min(SHORTEST_USEFUL, len(plan.controls))
-        if plan is None:
-            if held is None and not verdict.has_way_in_lane:
-                member.retry_at = cycle + _BACK_OFF
-            return None
-        plan = replace(plan, cycle=wish.request.cycle)
-        member.offered = plan.after(held, cycle + 1) if held else plan
-        member.must_restart &= not wish.request.restart
-        return plan
+                if other in self.vehicles and self.vehicles[other].plans:
+                    neighbours[name].append(self.vehicles[other])
+        return neighbours
 
 
-def _commit(request: Round, plan: Plan, neighbours: list[Member], converged: bool) -> Commit:
+def _commit(request: Round, plan: Plan, neighbours: list[RoadsideVehicle], converged: bool) -> Commit:
     return Commit(
         cycle=request.cycle,
         round=request.round,

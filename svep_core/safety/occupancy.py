@@ -1,6 +1,7 @@
 """Where a body is over time, and the first moment at which two bodies come too close."""
 
 import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +25,16 @@ class Track(NamedTuple):
     lasts: bool
 
 
+@dataclass(frozen=True, eq=False)
+class Occupancy:
+    """The ground that somebody may cover: a track, and `tolerance` metres around it. An obstacle has no `plan`."""
+
+    name: str
+    track: Track
+    tolerance: float
+    plan: Plan | None = None
+
+
 def track_of_plan(plan: Plan, car: Car) -> Track:
     return Track(plan.start, plan.states, car.half_length, car.half_width, not plan.exits)
 
@@ -38,9 +49,11 @@ def track_of_obstacle(obstacle: Obstacle, first: int, last: int) -> Track | None
         return None
     at, pose = np.arange(first, last + 1) * DT, (x, y, np.unwrap(yaw))
     sampled = [np.interp(at, times, values) for values in pose]
+    # Its own rows need not fall on steps, so the samples can cut a corner. The body is grown by the most they miss.
     within = (times > at[0]) & (times < at[-1])
     dx, dy, turn = (np.interp(times[within], at, ours) - true[within] for ours, true in zip(sampled, pose, strict=True))
-    missed = float(np.max(np.hypot(dx, dy) + np.abs(turn) * math.hypot(obstacle.length, obstacle.width) / 2, initial=0))
+    to_corner = math.hypot(obstacle.length, obstacle.width) / 2
+    missed = float(np.max(np.hypot(dx, dy) + np.abs(turn) * to_corner, initial=0))
     states = np.column_stack([sampled[0], sampled[1], np.zeros(len(at)), sampled[2]])
     return Track(first, states, obstacle.length / 2 + missed, obstacle.width / 2 + missed, stands)
 
@@ -87,9 +100,14 @@ def _motion(track: Track, step: int, clock_error: float) -> tuple[float, float]:
     """How far the centre goes in a step, and a bound on how far any point strays from a straight, even path."""
     now, then = _state(track, step), _state(track, step + 1)
     arc, turn = math.hypot(then[X] - now[X], then[Y] - now[Y]), abs(then[YAW] - now[YAW])
-    uneven, radius = abs(then[SPEED] - now[SPEED]) * DT / 8, track.half_length + track.half_width
+    to_corner = track.half_length + track.half_width
+    # Each term is the most by which a curve departs from its chord, which is an eighth of its second derivative.
+    uneven = abs(then[SPEED] - now[SPEED]) * DT / 8  # along the path, from the change of speed
+    bulge = turn * arc / 8  # across it, from the turn
+    # In radians: a corner swings on an arc, the turn follows the uneven progress, and a wrong clock shifts it.
     late = clock_error / DT if now[SPEED] + then[SPEED] > 0 else 0.0
-    return arc, uneven + turn * (arc / 8 + radius * (turn / 8 + uneven / (arc + 1e-9) + late))
+    swing = turn * (turn / 8 + uneven / (arc + 1e-9) + late)
+    return arc, uneven + bulge + to_corner * swing
 
 
 @kernel
@@ -106,15 +124,19 @@ def first_conflict(a: Track, b: Track, first: int, last: int, clearance: float, 
     This holds between the samples too: one direction must separate the bodies at both ends of a piece of the
     step, by the clearance and by all that the motion departs from a straight line.
     """
-    first, radii = max(first, a.start, b.start), a.half_length + a.half_width + b.half_length + b.half_width
-    last = min(last, max(last_shared_step(a, b), first) if a.lasts and b.lasts else last_shared_step(a, b))
+    first, final = max(first, a.start, b.start), last_shared_step(a, b)
+    if a.lasts and b.lasts:  # two that have come to stand are compared once
+        final = max(final, first)
+    last = min(last, final)
+    radii = a.half_length + a.half_width + b.half_length + b.half_width
     for step in range(first, last + 1):
         (arc_a, stray_a), (arc_b, stray_b) = _motion(a, step, clock_error), _motion(b, step, clock_error)
         needed = clearance + stray_a + stray_b
         reach = radii + needed + (arc_a + arc_b) * (1 + 2 * clock_error / DT)
         here, there = _state(a, step), _state(b, step)
         if (here[X] - there[X]) ** 2 + (here[Y] - there[Y]) ** 2 > reach * reach:
-            continue
+            continue  # too far apart to meet within the step
+        # One direction nearly always serves for the whole step. Round a corner it takes several.
         if not (_stay_apart(a, b, step, 1, needed, clock_error) or _stay_apart(a, b, step, 16, needed, clock_error)):
             return step
     return NEVER

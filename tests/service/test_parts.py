@@ -17,7 +17,6 @@ from svep_app.service.storage.journal import Journal
 from svep_app.service.telemetry.tally import Tally
 from svep_app.service.workers.pool import Pool
 from svep_app.service.zones.audience import Audience
-from svep_app.service.zones.roster import Absentees, Mark
 from svep_core.protocol.messages import Goodbye, Pong
 from svep_core.protocol.records import Cycle
 
@@ -40,13 +39,6 @@ def test_a_zone_that_is_empty_or_not_planning_misses_nothing():
     for record in (cycle(1.0, vehicles=0), cycle(5.0), None, cycle(9.0)):
         tally.add(record, record.t - 0.05 if record else 7.0)
     assert (tally.stats().count, tally.stats().missed_deadlines) == (2, 0)
-
-
-def test_a_plan_that_outlasts_the_grace_time_is_waited_for_and_one_that_exits_leaves_nothing():
-    slow, gone = Mark("slow", 1, 4, 2, (5, 0, 0), until=30, exits=False), Mark("gone", 1, 4, 2, (9, 0, 0), 3, True)
-    assert Absentees([slow, gone], grace_until=10).awaited_until() == 30
-    assert Absentees([gone], grace_until=10).awaited_until() == 3
-    assert [obstacle.id for obstacle in Absentees([slow, gone], 10).obstacles()] == ["slow"]
 
 
 async def test_a_vehicle_that_never_reads_is_sent_only_the_latest_and_can_still_be_closed():

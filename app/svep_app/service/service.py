@@ -32,13 +32,15 @@ class Service:
     def __init__(self, config: Config) -> None:
         self.config, limits = config, config.limits
         self.ready = asyncio.Event()
-        self.databases = records, traffic = schema.open_records(config.data_dir), schema.open_traffic(config.data_dir)
+        records, traffic = schema.open_records(config.data_dir), schema.open_traffic(config.data_dir)
+        ledgers = schema.open_ledgers(config.data_dir)
+        self.databases = records, traffic, ledgers
         self._chores = Pool(_CHORE_WORKERS, _CHORE_NICENESS, self.has_traffic)
         self._batch = Pool(limits.workers, _BATCH_NICENESS, self.has_traffic)
         self._live = Pool(limits.max_live_runs, 0, self.has_traffic)
         self._trimming: asyncio.Task[None] | None = None
         self.tokens = Tokens(records)
-        self.zones: Zones = Zones(records, traffic, limits)
+        self.zones: Zones = Zones(records, traffic, ledgers, limits)
         self.runs: Runs = Runs(records, limits, self._batch, self._live, self.ready)
 
     async def restore(self, zones: Iterable[ZoneSpec]) -> None:

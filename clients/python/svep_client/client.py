@@ -22,7 +22,7 @@ from svep_core.model.compiled import Floats
 from svep_core.model.plan import Plan
 from svep_core.model.specs import State, Vehicle
 from svep_core.protocol.driver import Control
-from svep_core.protocol.messages import ToVehicle, ToZone
+from svep_core.protocol.messages import Round, ToVehicle, ToZone
 from svep_core.simulation.warm_up import warm_up
 
 log = logging.getLogger("svep_client")
@@ -217,6 +217,12 @@ class Client:
                 self._link.send(messages)
 
     def _on_message(self, message: ToVehicle) -> None:
+        if isinstance(message, Round):
+            with self._lock:
+                solve = self._session.accept(message, self._clock())
+            # With the lock free, so that a control loop in another thread never waits for a solve.
+            self._link.send([solve()] if solve else [])
+            return
         with self._lock:
             messages = self._session.receive(message, self._clock())
         self._link.send(messages)

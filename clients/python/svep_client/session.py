@@ -16,7 +16,7 @@ from svep_client.errors import Dismissed, Refused, ZoneError
 from svep_core.model.bicycle import DT, SPEED, advance, step_at
 from svep_core.model.compiled import Floats
 from svep_core.model.specs import Vehicle
-from svep_core.protocol.driver import Control, Driver
+from svep_core.protocol.driver import Control, Driver, Solve
 from svep_core.protocol.messages import Commit, Error, Goodbye, Leave, Ping, Pong, Round, ToVehicle, ToZone, Welcome
 from svep_core.simulation.hosted import first_step
 
@@ -94,8 +94,10 @@ class Session:
 
     def receive(self, message: ToVehicle, local: float) -> list[ToZone]:
         match message:
-            case Round() | Commit():
-                return self._plan(message, local)
+            case Round() if solve := self.accept(message, local):
+                return [solve()]
+            case Commit() if self._may_plan(message):
+                self._take_commit(message, local)
             case Pong():
                 before = self.clock.samples
                 self.clock.observe(message.sent, message.time, local)
@@ -110,6 +112,14 @@ class Session:
             case Goodbye():
                 self._take_goodbye(message)
         return []
+
+    def accept(self, request: Round, local: float) -> Solve | None:
+        """Like `receive`, but the solve is left to the caller, who need not hold up `control` for it."""
+        if not self._may_plan(request) or self._has_been_abandoned(local):
+            return None
+        if solve := self.driver.accept(request):
+            self.latest_round = request
+        return solve
 
     def control(self, measured: Floats, step: int | None, local: float) -> tuple[Control | None, list[ToZone]]:
         """The control for a state that was measured at `step`, or just now."""
@@ -155,25 +165,16 @@ class Session:
             return [self.driver.report(step, self.driver.vehicle.state.row())]
         return []
 
-    def _plan(self, message: Round | Commit, local: float) -> list[ToZone]:
+    def _may_plan(self, message: Round | Commit) -> bool:
         # The zone would lengthen a finished trip by a step each time that it was asked to.
-        if self.is_leaving or not self.clock.is_set or self.driver.has_finished(message.start):
-            return []
+        return self.clock.is_set and not self.is_leaving and not self.driver.has_finished(message.start)
+
+    def _take_commit(self, commit: Commit, local: float) -> None:
         # A step for which a control has been given out has begun, whatever the clock says.
-        now = max(self.clock.time(local), self._controlled * DT)
-        if isinstance(message, Commit):
-            before = copy.copy(self.driver)
-            self.driver.receive(message, now)
-            if self.driver.plan is not before.plan:
-                self._earlier.append(before)
-            return []
-        if self._has_been_abandoned(local):
-            return []
-        proposal = self.driver.receive(message, now)
-        if proposal is None:
-            return []
-        self.latest_round = message
-        return [proposal]
+        now, before = max(self.clock.time(local), self._controlled * DT), copy.copy(self.driver)
+        self.driver.receive(commit, now)
+        if self.driver.plan is not before.plan:
+            self._earlier.append(before)
 
     def _has_been_abandoned(self, local: float) -> bool:
         """Nobody follows the plans, so promise no new ones. The plan held ends in a stop."""

@@ -10,8 +10,9 @@ from svep_core.model.specs import Settings
 from svep_core.protocol.messages import MAX_STEPS, Neighbour, Proposal, Round
 from svep_core.roadside.game.game import Game, Prices
 from svep_core.roadside.game.players import Player, Rules
-from svep_core.roadside.member import Member, Wish
 from svep_core.roadside.road_users.obstacles import Hazard
+from svep_core.roadside.vehicle import RoadsideVehicle
+from svep_core.roadside.wish import Wish
 from svep_core.safety.occupancy import Track, states_between, track_of_plan
 
 HEADWAY = 0.1  # s of its own travel by which the game lengthens a body at each end
@@ -29,27 +30,27 @@ class Rounds:
         self,
         settings: Settings,
         cycle: int,
-        openings: dict[Member, Round],
-        bystanders: Sequence[Member],
+        openings: dict[RoadsideVehicle, Round],
+        bystanders: Sequence[RoadsideVehicle],
         hazards: Sequence[Hazard],
         prices: Prices,
     ) -> None:
         self.cycle, self.count, self.timed_out = cycle, 0, False
-        self.awaited: set[Member] = set()
+        self.awaited: set[RoadsideVehicle] = set()
         self.deadline = self._opened = cycle * DT
         self.slowest_ms = self.vehicle_ms = self._slowest_now = 0.0
         self._openings, self._deciders = openings, list(openings)
-        self._has_no_players = not openings and not all(member.has_left_by(cycle + 1) for member in bystanders)
-        self._index = {member: i for i, member in enumerate(openings)}
+        self._has_no_players = not openings and not all(vehicle.has_left_by(cycle + 1) for vehicle in bystanders)
+        self._index = {vehicle: i for i, vehicle in enumerate(openings)}
         self._most = settings.max_rounds if settings.method == "paper" else min(settings.max_rounds, _NEWTON_ROUNDS)
-        self._round_trip = max((min(member.round_trips) for member in openings), default=0.0)
+        self._round_trip = max((vehicle.link.quickest for vehicle in openings), default=0.0)
         self._close = cycle * DT + _CLOSE - self._round_trip / 2
 
         start, steps = cycle + 1, settings.steps
-        players = [_vehicle(member, start, *_guess(member, start, steps)) for member in openings]
-        for member in bystanders:
-            states = states_between(track_of_plan(member.expected, member.car), start, steps + 1)
-            players.append(_vehicle(member, start, states, member.expected.controls_from(start, steps)))
+        players = [_vehicle(vehicle, start, *_guess(vehicle, start, steps)) for vehicle in openings]
+        for vehicle in bystanders:
+            states = states_between(track_of_plan(vehicle.expected, vehicle.car), start, steps + 1)
+            players.append(_vehicle(vehicle, start, states, vehicle.expected.controls_from(start, steps)))
         players += [_obstacle(hazard, start, steps) for hazard in hazards if hazard.track.start <= start + steps]
         margin = 2 * settings.tracking_error
         self.game = Game(settings, Rules(0.03, 0.05, _PRICE_CAP, margin, HEADWAY), players, len(openings), prices)
@@ -59,7 +60,7 @@ class Rounds:
         """Not if the time ran out, nor if there were vehicles to plan for and none of them could take part."""
         return self.game.converged and not (self.timed_out or self._has_no_players)
 
-    def ask(self, now: float) -> Iterator[tuple[Member, Round]]:
+    def ask(self, now: float) -> Iterator[tuple[RoadsideVehicle, Round]]:
         """Open the next round, if the game needs one and there is time. Otherwise nobody is left `awaited`."""
         if not self.game.unsettled or self.count == self._most:
             return
@@ -69,58 +70,57 @@ class Rounds:
         self.count, self._opened = self.count + 1, now
         self.deadline = min(now + max(_LEAST_WAIT, 1.5 * self._round_trip + 0.01), self._close)
         for i in self.game.unsettled:
-            member = self._deciders[i]
-            member.asked = self.game.ask(i, self._openings[member], self.count)
-            self.awaited.add(member)
-            yield member, member.asked
+            vehicle = self._deciders[i]
+            self.awaited.add(vehicle)
+            yield vehicle, vehicle.ask(self.game.ask(i, self._openings[vehicle], self.count))
 
-    def answer(self, member: Member, wish: Wish, proposal: Proposal) -> None:
-        if member in self.awaited:
-            self.game.answer(self._index[member], wish.state, wish.controls, proposal)
-            self.awaited.remove(member)
+    def answer(self, vehicle: RoadsideVehicle, wish: Wish, proposal: Proposal) -> None:
+        if vehicle in self.awaited:
+            self.game.answer(self._index[vehicle], wish.state, wish.controls, proposal)
+            self.awaited.remove(vehicle)
             self._slowest_now = max(self._slowest_now, proposal.compute_ms)
             self.vehicle_ms += proposal.compute_ms
 
-    def set_aside(self, member: Member) -> None:
-        if member in self._index:
-            self.game.set_aside(self._index[member])
-            self.awaited.discard(member)
+    def set_aside(self, vehicle: RoadsideVehicle) -> None:
+        if vehicle in self._index:
+            self.game.set_aside(self._index[vehicle])
+            self.awaited.discard(vehicle)
 
     def close_round(self) -> None:
         """Whoever has not answered by now is an obstacle for the rest of the cycle."""
         self.timed_out |= bool(self.awaited)
-        for member in list(self.awaited):
-            self.set_aside(member)
+        for vehicle in list(self.awaited):
+            self.set_aside(vehicle)
         self.slowest_ms, self._slowest_now = self.slowest_ms + self._slowest_now, 0.0
         self.game.update()
 
 
-def _guess(member: Member, start: int, steps: int) -> tuple[Floats, Floats]:
+def _guess(vehicle: RoadsideVehicle, start: int, steps: int) -> tuple[Floats, Floats]:
     """The warm start: what the vehicle last asked for, moved on to this cycle."""
-    plan, wish = member.expected, member.last_wish
+    plan, wish = vehicle.expected, vehicle.last_wish
     state = plan.state_at(start)
     if wish and 0 <= (age := start - wish.request.start) < steps:
         controls = applicable(
-            member.car, state[SPEED], wish.controls.take(np.arange(age, age + steps), axis=0, mode="clip")
+            vehicle.car, state[SPEED], wish.controls.take(np.arange(age, age + steps), axis=0, mode="clip")
         )
     else:
         controls = plan.controls_from(start, steps) if plan.cycle is not None else np.zeros((steps, 2))
-    return rollout(state, controls, member.car.wheelbase), controls
+    return rollout(state, controls, vehicle.car.wheelbase), controls
 
 
-def _vehicle(member: Member, start: int, states: Floats, controls: Floats) -> Player:
-    car, time = member.car, len(controls) * DT
+def _vehicle(vehicle: RoadsideVehicle, start: int, states: Floats, controls: Floats) -> Player:
+    car, time = vehicle.car, len(controls) * DT
     reach = (time + HEADWAY) * (states[0, SPEED] + car.acceleration * time / 2)
-    present = _presence(track_of_plan(member.expected, car), start)
-    told = Neighbour(id=member.id, wheelbase=car.wheelbase, state=states[0], controls=controls)
-    return Player(member.id, states, car.half_length, car.half_width, reach, told, present)
+    present = _presence(track_of_plan(vehicle.expected, car), start)
+    told = Neighbour(id=vehicle.id, wheelbase=car.wheelbase, state=states[0], controls=controls)
+    return Player(vehicle.id, states, car.half_length, car.half_width, reach, told, present)
 
 
 def _obstacle(hazard: Hazard, start: int, steps: int) -> Player:
     track = hazard.track
     states = states_between(track, start, steps + 1)
     reach = float(np.hypot(*(states[:, :2] - states[0, :2]).T).max())
-    return Player(hazard.obstacle.id, states, track.half_length, track.half_width, reach, None, _presence(track, start))
+    return Player(hazard.name, states, track.half_length, track.half_width, reach, None, _presence(track, start))
 
 
 def _presence(track: Track, start: int) -> tuple[int, int]:

@@ -3,38 +3,40 @@
 import math
 from collections.abc import Iterable
 
-from svep_core.roadside.member import Member
 from svep_core.roadside.ordering.order import PassingOrder
-from svep_core.roadside.picture import Picture
+from svep_core.roadside.vehicle import RoadsideVehicle
+from svep_core.safety.picture import Picture
 
 _SAME_ENTRY = 2.0  # m
 _PATIENCE = 20  # cycles
 
 
-def admit(outside: Iterable[Member], order: PassingOrder, picture: Picture, cycle: int, now: float) -> None:
-    """Those on the road already are taken as they are. The others enter when that is safe and easy for everybody.
+def admit(outside: Iterable[RoadsideVehicle], order: PassingOrder, picture: Picture, cycle: int, now: float) -> None:
+    """Those that may be on the road already are taken as they are. Others enter when that is easy for everybody.
 
-    Of those that wait at one place, the one that came first enters first.
+    Of those that wait at one place, the one that came first enters first. A place in the order is not yet a
+    plan: that takes a proposal, and the commit check.
     """
-    refused: list[Member] = []
-    for member in sorted(outside, key=lambda member: (member.acknowledged is None, member.since)):
-        if member.acknowledged:
-            picture.allow_for_squeeze(member)
-            order.add(member, only_if_easy=False)
+    refused: list[RoadsideVehicle] = []
+    heard = {vehicle.id for vehicle in order.leaders_first if not vehicle.link.is_silent(now)}
+    for vehicle in sorted(outside, key=lambda vehicle: (not vehicle.held.plans, vehicle.since)):
+        if vehicle.held.plans:
+            order.add(vehicle, only_if_easy=False)
+            heard.add(vehicle.id)
             continue
-        step = cycle + member.lead(now)
-        is_queueing = any(math.dist(member.join.state[:2], first.join.state[:2]) < _SAME_ENTRY for first in refused)
-        if step < member.join.step or cycle < member.retry_at or is_queueing or member.is_silent(now):
+        step, entry = cycle + vehicle.link.lead(now), vehicle.join.state[:2]
+        is_queueing = any(math.dist(entry, first.join.state[:2]) < _SAME_ENTRY for first in refused)
+        if step < vehicle.join.step or cycle < vehicle.retry_at or is_queueing or vehicle.link.is_silent(now):
             continue
-        member.reserve_entry(step)
-        in_the_way = [claim.member for claim in picture.conflicts(member, member.expected)]
+        place = vehicle.held.occupancy(vehicle.id, vehicle.reserve_entry(step))
+        in_the_way = picture.conflicts(place)
         # Vehicles that could follow it in comfort may have been promised its place. If it has waited long enough
         # it takes its turn in the order all the same, and they draw back until its plan can be committed.
-        may_ask_for_room = cycle > member.since + _PATIENCE and all(
-            other and not other.is_silent(now) for other in in_the_way
-        )
-        if (not in_the_way or may_ask_for_room) and order.add(member, only_if_easy=True):
-            picture.add(member, member.expected)
+        can_draw_back = all(other.plan and other.name in heard for other in in_the_way)
+        may_ask_for_room = cycle > vehicle.since + _PATIENCE and can_draw_back
+        if (not in_the_way or may_ask_for_room) and order.add(vehicle, only_if_easy=True):
+            picture.add(place)
+            heard.add(vehicle.id)
         else:
-            member.offered = None
-            refused.append(member)
+            vehicle.wait_again()
+            refused.append(vehicle)

@@ -1,7 +1,7 @@
 """Road users that do not cooperate: their tracks, and where those get in the way of a vehicle's path."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from weakref import WeakKeyDictionary
 
@@ -15,11 +15,9 @@ from svep_core.model.specs import Obstacle
 from svep_core.roadside.ordering.footprint import Footprint
 from svep_core.roadside.ordering.overlap import Region, Sweep, regions_of
 from svep_core.roadside.ordering.timetable import STEPS
-from svep_core.safety.occupancy import Track, track_of_obstacle
+from svep_core.safety.obstacles import Obstacles
+from svep_core.safety.occupancy import Occupancy, Track
 
-LOOKAHEAD = 150  # steps for which a plan's standstill must be clear of the predicted paths
-
-_RENEWAL = 200  # steps
 _USUAL_ERROR = 0.1  # m of tracking error that the gap of a detour allows for
 _ROOM = 0.1  # m beyond the tracking errors
 
@@ -28,7 +26,7 @@ _ROOM = 0.1  # m beyond the tracking errors
 class Hazard:
     """An obstacle over the coming steps. For `overlap`, its "station" is its own step times the spacing."""
 
-    obstacle: Obstacle
+    name: str
     track: Track
     _regions: WeakKeyDictionary[Footprint, list[Region]] = field(default_factory=WeakKeyDictionary)
 
@@ -50,58 +48,51 @@ class Hazard:
 
 
 class Hazards:
-    """The current obstacles, sampled for a window of time that moves on as needed.
+    """The `obstacles` as the passing order and the game see them.
 
     `standing` has the boxes of those that end up standing, for vehicles to steer round.
     """
 
-    def __init__(self, tracking_error: float) -> None:
+    def __init__(self, obstacles: Obstacles, tracking_error: float) -> None:
         self.standing: tuple[Box, ...] = ()
-        self._obstacles: tuple[Obstacle, ...] = ()
+        self._obstacles = obstacles
         self._growth = 2 * max(tracking_error - _USUAL_ERROR, 0.0)
-        self._sampled: list[Hazard] | None = None
-        self._known: dict[Obstacle, Hazard] = {}
+        self._window: list[Occupancy] | None = None
+        self._hazards: dict[Occupancy, Hazard] = {}
         self._on_paths: WeakKeyDictionary[Footprint, list[tuple[Hazard, Region]]] = WeakKeyDictionary()
-        self._renew_at: int | None = None
-        self._foresight = STEPS
 
-    def replace(self, obstacles: Iterable[Obstacle]) -> None:
-        self._obstacles, self._sampled = tuple(obstacles), None
+    def replace(self, obstacles: Sequence[Obstacle]) -> None:
+        self._obstacles.replace(obstacles)
         self.standing = tuple(
             (*obstacle.trajectory[-1][1:], obstacle.length / 2 + self._growth, obstacle.width / 2 + self._growth)
-            for obstacle in self._obstacles
-            if obstacle.trajectory[-2:][0][1:] == obstacle.trajectory[-1][1:]
+            for obstacle in obstacles
+            if _ends_standing(obstacle)
         )
-
-    def foresee(self, steps: int) -> None:
-        """Sample at least this far ahead from now on, for a vehicle whose plans are that long."""
-        if steps > self._foresight:
-            self._foresight, self._renew_at = steps, None
 
     def at(self, step: int) -> list[Hazard]:
         """Those that have not gone by this step."""
-        return [h for h in self._sample(step) if h.track.lasts or h.track.start + len(h.track.states) > step]
+        return [h for h in self._sampled(step) if h.track.lasts or h.track.start + len(h.track.states) > step]
 
     def on_path(self, footprint: Footprint, step: int) -> list[tuple[Hazard, Region]]:
-        sampled = self._sample(step)
+        sampled = self._sampled(step)
         if footprint not in self._on_paths:
             self._on_paths[footprint] = [(hazard, region) for hazard in sampled for region in hazard.regions(footprint)]
         return self._on_paths[footprint]
 
-    def _sample(self, step: int) -> list[Hazard]:
-        if self._renew_at is None or step >= self._renew_at:
-            self._renew_at, self._sampled = step + _RENEWAL, None
-            self._known = {obstacle: hazard for obstacle, hazard in self._known.items() if hazard.track.lasts}
-        if self._sampled is None:
-            self._sampled = []
-            for obstacle in self._obstacles:
-                if hazard := self._known.get(obstacle):
-                    self._sampled.append(hazard)
-                elif track := track_of_obstacle(obstacle, step, self._renew_at + self._foresight):
-                    self._sampled.append(Hazard(obstacle, track))
-            self._known = {hazard.obstacle: hazard for hazard in self._sampled}
+    def _sampled(self, step: int) -> Iterable[Hazard]:
+        """One that has not changed keeps the regions that were worked out for it."""
+        window = self._obstacles.from_step(step)
+        if window is not self._window:
+            self._hazards = {one: self._hazards.get(one) or Hazard(one.name, one.track) for one in window}
+            self._window = window
             self._on_paths.clear()
-        return self._sampled
+        return self._hazards.values()
+
+
+def _ends_standing(obstacle: Obstacle) -> bool:
+    """It has one row, or the same pose in its last two."""
+    last_rows = obstacle.trajectory[-2:]
+    return last_rows[0][1:] == last_rows[-1][1:]
 
 
 @kernel

@@ -25,7 +25,7 @@ class Observer:
         if held:
             yield (driver.vehicle.id, held.cycle), held.start, held.states, held.exits
         for commit in self.sent.get(driver.vehicle.id, ())[-12:]:
-            if driver._may_take(commit, now):
+            if driver._rule.may_take(commit.cycle, commit.start, step_at(now)):
                 states = rollout(commit.state, commit.controls, driver.vehicle.wheelbase)
                 assert commit.exits or abs(states[-1, 2]) < 1e-6
                 assert held is None or held.state_at(commit.start) == pytest.approx(commit.state, abs=1e-9)

@@ -121,13 +121,15 @@ def test_vehicles_join_and_leave_in_the_middle_of_a_round():
     assert wiring.finished() == {"car0", "car2", "car3", "newcomer"}
 
 
+@pytest.mark.parametrize("has_snapshot", [True, False])
 @pytest.mark.parametrize("moment", [10, 25, 35])
-def test_when_the_zone_dies_every_plan_ends_safely_and_the_vehicles_rejoin(moment):
+def test_when_the_zone_dies_every_plan_ends_safely_and_the_vehicles_rejoin(moment, has_snapshot):
     wiring = Wiring(crossroads("left"))
     run_clear(wiring, moment)
     wiring.carry = lambda name, message: []
     run_clear(wiring, 15)
-    wiring.zone, wiring.carry = Zone(Settings(), opens_at=wiring.now + 1), at_once
+    snapshot = wiring.zone.snapshot() if has_snapshot else None
+    wiring.zone, wiring.carry = Zone(Settings(), snapshot=snapshot, opens_at=wiring.now + 1), at_once
     for name, driver in wiring.drivers.items():
         wiring.send(name, driver.join(wiring.step))
     run_clear(wiring, 200)

@@ -1,6 +1,7 @@
 """A SQLite file with a schema version, used from one thread so that the event loop never waits for the disk."""
 
 import asyncio
+import contextlib
 import sqlite3
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -20,17 +21,19 @@ class StorageError(Refusal):
 class Database:
     """`migrations[n]` takes the schema from version n to n + 1. Add to the list, and never change what is in it.
 
-    A `durable` commit survives a power cut. Any other survives the death of the process.
+    A `durable` commit survives a power cut. Any other survives the death of the process. A file with a `reserve`
+    takes that many bytes of the disk at the start and keeps them, so that it can be written when the disk is full.
     """
 
-    def __init__(self, path: Path, migrations: Sequence[str], *, durable: bool) -> None:
+    def __init__(self, path: Path, migrations: Sequence[str], *, durable: bool, reserve: int = 0) -> None:
         self.failures = 0
         self._path, self._is_failing = path, False
         try:
             path.touch(0o600)
             self._connection = sqlite3.connect(path, timeout=1, check_same_thread=False)
             try:
-                self._migrate(migrations, durable)
+                self._migrate(migrations, durable, shrinks=not reserve)
+                self._reserve(reserve)
             except BaseException:
                 self._connection.close()
                 raise
@@ -62,7 +65,14 @@ class Database:
         self._is_failing &= self._connection.total_changes == changes
         return result
 
-    def _migrate(self, migrations: Sequence[str], durable: bool) -> None:
+    def _reserve(self, size: int) -> None:
+        """Both the file and its write-ahead log keep the room that a dropped table took."""
+        if size:
+            with contextlib.suppress(sqlite3.OperationalError):  # the disk is full already
+                self._connection.execute(f"CREATE TABLE IF NOT EXISTS room AS SELECT zeroblob({size})")
+                self._connection.execute("DROP TABLE room")
+
+    def _migrate(self, migrations: Sequence[str], durable: bool, *, shrinks: bool) -> None:
         # With its lock held for good, SQLite keeps a second server out and needs no shared memory on a full disk.
         self._connection.execute("PRAGMA locking_mode = EXCLUSIVE")
         (version,) = self._connection.execute("PRAGMA user_version").fetchone()
@@ -70,7 +80,7 @@ class Database:
             raise StartupError(
                 f"{self._path} has schema version {version}, and this svep knows only {len(migrations)}; upgrade svep"
             )
-        if not version:
+        if shrinks and not version:
             self._connection.execute("PRAGMA auto_vacuum = FULL")
         self._connection.executescript(
             f"""PRAGMA journal_mode = WAL; PRAGMA synchronous = {"FULL" if durable else "NORMAL"};

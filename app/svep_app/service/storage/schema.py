@@ -34,9 +34,18 @@ TRAFFIC = (
     """,
 )
 
+# The plans that each zone's vehicles might hold. Every commit waits for it, so nothing else shares its file.
+LEDGERS = ("CREATE TABLE ledgers (zone TEXT PRIMARY KEY, snapshot BLOB NOT NULL)",)
+
+_LEDGER_RESERVE = 6_000_000  # bytes; more than the 4 MB at which SQLite begins its log again
+
 
 def open_records(data_dir: Path) -> Database:
     return Database(data_dir / "svep.sqlite", RECORDS, durable=True)
+
+
+def open_ledgers(data_dir: Path) -> Database:
+    return Database(data_dir / "ledger.sqlite", LEDGERS, durable=True, reserve=_LEDGER_RESERVE)
 
 
 def open_traffic(data_dir: Path) -> Database:

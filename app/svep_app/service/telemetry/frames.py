@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from svep_core.model.bicycle import DT, X, Y
 from svep_core.model.specs import Obstacle, Route
-from svep_core.protocol.records import Cycle, Event, Presence, Status
+from svep_core.protocol.records import Cycle, Event, Status, VehicleRecord
 
 MAX_PATH_STEPS = 80
 
@@ -65,7 +65,7 @@ class Camera:
         for _, columns in self._obstacles:
             columns[3] = np.unwrap(columns[3])
 
-    def frame(self, step: int, vehicles: Sequence[Presence], cycle: Cycle | None, events: list[Event]) -> Frame:
+    def frame(self, step: int, vehicles: Sequence[VehicleRecord], cycle: Cycle | None, events: list[Event]) -> Frame:
         shown, self.routes = self.routes, {vehicle.id: vehicle.route for vehicle in vehicles}
         time = round(step * DT, 1)
         return Frame(
@@ -82,7 +82,7 @@ class Camera:
         return frame.model_copy(update={"routes": self.routes})
 
 
-def _vehicle_view(vehicle: Presence, step: int) -> VehicleView:
+def _vehicle_view(vehicle: VehicleRecord, step: int) -> VehicleView:
     plan, state, control, path = vehicle.plan, None, None, []
     # One who waits may have a place held for it, or a first plan that has yet to begin.
     if plan and (vehicle.status != "waiting" or (plan.cycle is not None and plan.start <= step)):

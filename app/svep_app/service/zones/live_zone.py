@@ -15,6 +15,7 @@ from svep_app.maps import RoadMap
 from svep_app.service.config import Limits
 from svep_app.service.errors import Refusal
 from svep_app.service.http.connection import Switchboard
+from svep_app.service.storage.database import Database
 from svep_app.service.storage.journal import Journal
 from svep_app.service.telemetry.clearance import least_gap
 from svep_app.service.telemetry.frames import Camera
@@ -23,11 +24,12 @@ from svep_app.service.telemetry.tally import CycleStats, Tally
 from svep_app.service.zones.audience import Audience
 from svep_app.service.zones.feed import Feed
 from svep_app.service.zones.gate import Gate
-from svep_app.service.zones.roster import MARKS, Absentees, Mark, marks_of
+from svep_app.service.zones.ledger_store import LedgerStore
+from svep_app.service.zones.roster import snapshot_of_roster
 from svep_app.service.zones.zone_spec import ZoneSpec
 from svep_core.model.bicycle import DT, step_at
 from svep_core.model.specs import Settings
-from svep_core.protocol.messages import Error, GoodbyeReason, Join, Leave, ToZone, Welcome
+from svep_core.protocol.messages import Commit, Error, GoodbyeReason, Join, ToZone, Welcome
 from svep_core.protocol.records import Cycle, Event, Status
 from svep_core.protocol.zone import Outgoing, Zone
 
@@ -64,22 +66,24 @@ class ZoneInfo(BaseModel):
     planner: Settings
     has_map: bool
     vehicles: list[VehicleInfo]
-    absent: list[str] = Field(description="On the road before a restart, and not back. They count as obstacles.")
+    absent: list[str] = Field(description="On the road before a restart, and not back. Their plans are kept clear.")
     obstacles: int
     cycles: CycleStats
     least_clearance: float | None = Field(description="The least gap between two bodies at any step, by their plans.")
-    storage_error: str | None = Field(description="Why the zone is not being recorded.")
+    storage_error: str | None = Field(description="Why the zone is not being recorded, or cannot commit.")
 
 
 class LiveZone:
-    def __init__(self, spec: ZoneSpec, road: RoadMap | None, journal: Journal, limits: Limits) -> None:
+    def __init__(
+        self, spec: ZoneSpec, road: RoadMap | None, journal: Journal, ledgers: Database, limits: Limits
+    ) -> None:
         self.spec, self.journal, self._limits = spec, journal, limits
         self.switchboard, self.audience, self.tally, self.feed = Switchboard(), Audience(), Tally(), Feed()
         self._gate, self._camera = Gate(road), Camera()
         self._zone = Zone(spec.planner, timer=time.perf_counter)
-        self._absent = Absentees([], math.inf)
-        self._marks: list[Mark] = []
-        self._trips: dict[str, int] = {}
+        self.ledger = LedgerStore(ledgers, spec.id, self.switchboard.send)
+        self._absent: list[str] = []
+        self._rejoin_until = self._unknown_until = -math.inf
         self._events: list[Event] = []
         self._is_running = self._was_occupied = False
         self._shown = 0
@@ -93,7 +97,7 @@ class LiveZone:
             return "starting"
         if self._is_feed_stale(now):
             return "feed_stale"
-        return "awaiting_vehicles" if now < self._absent.awaited_until() else "open"
+        return "awaiting_vehicles" if now < self._awaited_until() else "open"
 
     def info(self) -> ZoneInfo:
         return ZoneInfo(
@@ -111,25 +115,31 @@ class LiveZone:
                 )
                 for vehicle in self._zone.vehicles()
             ],
-            absent=list(self._absent.marks),
+            absent=self._zone.absent(),
             obstacles=len(self.feed.obstacles),
             cycles=self.tally.stats(),
             least_clearance=self.tally.least_clearance,
-            storage_error=self.journal.trouble,
+            storage_error=self.ledger.trouble or self.journal.trouble,
         )
 
     def census(self) -> Counter[str]:
-        return Counter([*(vehicle.status for vehicle in self._zone.vehicles()), *["absent"] * len(self._absent.marks)])
+        return Counter([*(vehicle.status for vehicle in self._zone.vehicles()), *["absent"] * len(self._absent)])
 
     async def restore(self) -> None:
-        self._marks = MARKS.validate_json(await self.journal.recall("roster") or "[]")
-        self._absent = Absentees(self._marks, math.inf)
+        await self.ledger.load()
+        if (roster := await self.journal.recall("roster")) not in (None, "[]"):
+            snapshot, self._unknown_until = snapshot_of_roster(str(roster), self.spec.planner.tracking_error)
+            self.ledger.store(snapshot)
+            await self.ledger.flush()
+            if not self.ledger.trouble:
+                self.journal.memo("roster", "[]")
+        self._zone = Zone(self.spec.planner, snapshot=self.ledger.latest, timer=time.perf_counter)
         self.feed = Feed.model_validate_json(await self.journal.recall("feed") or "{}")
 
     def start(self, pause: float = 0.0) -> None:
-        """Begin afresh, knowing only who was on the road."""
-        self._zone, self._trips = Zone(self.spec.planner, timer=time.perf_counter), {}
-        self._absent = Absentees(self._marks, zone_time() + self._limits.rejoin_seconds)
+        """Begin afresh, knowing only the ledger."""
+        self._zone = Zone(self.spec.planner, snapshot=self.ledger.latest, timer=time.perf_counter)
+        self._rejoin_until = zone_time() + self._limits.rejoin_seconds
         self._is_running = True
         self.tally.add(None, 0.0)
         self._observe()
@@ -143,12 +153,10 @@ class LiveZone:
         self.audience.close()
 
     def receive(self, vehicle: str, message: ToZone) -> None:
-        if isinstance(message, Join):
-            self._safely(self._join, vehicle, message)
-            return
-        if isinstance(message, Leave) and vehicle in self._absent.marks:
-            self._write_off(vehicle, "arrived")
-        self._safely(lambda: self._settle(self._zone.receive(vehicle, message, zone_time())))
+        if isinstance(message, Join) and (error := self._objection(vehicle, message)):
+            self.switchboard.send([(vehicle, error)])
+        else:
+            self._safely(lambda: self._settle(self._zone.receive(vehicle, message, zone_time())))
 
     def set_feed(self, feed: Feed) -> None:
         self.feed = feed
@@ -157,12 +165,9 @@ class LiveZone:
 
     def remove(self, vehicle: str) -> None:
         """On the operator's word that it is off the road."""
-        if vehicle in self._absent.marks:
-            self._write_off(vehicle, "removed")
-        elif any(known.id == vehicle for known in self._zone.vehicles()):
-            self._safely(lambda: self._settle(self._zone.remove(vehicle)))
-        else:
+        if vehicle not in self._zone.trips():
             raise Refusal(404, "the zone has no such vehicle")
+        self._safely(lambda: self._settle(self._zone.remove(vehicle)))
 
     def _safely(self, work: Callable[..., None], *arguments: object) -> None:
         """After an exception the planner's state cannot be trusted. Vehicles know how to get through a restart."""
@@ -176,53 +181,28 @@ class LiveZone:
             self.switchboard.dismiss("shutdown", for_good=False)
             self.start(_PAUSE_AFTER_BREAKDOWN)
 
-    def _join(self, vehicle: str, join: Join) -> None:
-        if error := self._objection(vehicle, join):
-            self.switchboard.send([(vehicle, error)])
-            return
-        outgoing = self._zone.receive(vehicle, join, zone_time())
-        if any(isinstance(message, Welcome) for _, message in outgoing):
-            self._trips[vehicle] = join.trip
-            self._account_for(vehicle)
-        self._settle(outgoing)
-
     def _objection(self, vehicle: str, join: Join) -> Error | None:
-        mark = self._absent.marks.get(vehicle)
-        if join.trip == (mark.trip if mark else self._trips.get(vehicle)):
+        trips = self._zone.trips()
+        if join.trip == trips.get(vehicle):
             return None  # it was let in before, and may be in the middle of the junction
-        if mark and not (join.on_road or mark.exits):
-            cause = "a vehicle with this id may still be on the road: join with on_road, or have the operator remove it"
-            return Error(code="refused", detail=cause)
-        if not mark and vehicle not in self._trips and len(self._trips) >= self._limits.max_zone_vehicles:
-            return Error(code="limit", detail=f"the zone has {len(self._trips)} vehicles, which is its limit")
+        if vehicle not in trips and len(trips) >= self._limits.max_zone_vehicles:
+            return Error(code="limit", detail=f"the zone has {len(trips)} vehicles, which is its limit")
         objection = self._gate.objection(join.route)
         return Error(code="refused", detail=objection) if objection else None
 
-    def _account_for(self, vehicle: str) -> None:
-        if self._absent.marks.pop(vehicle, None):
-            self._observe()
-
-    def _write_off(self, absentee: str, reason: GoodbyeReason) -> None:
-        self._account_for(absentee)
-        self._keep([mark for mark in self._marks if mark.id != absentee])
-        self._note(Event(round(zone_time(), 3), absentee, "left", reason))
-
-    def _keep(self, marks: list[Mark]) -> None:
-        if marks != self._marks:
-            self._marks = marks
-            self.journal.memo("roster", MARKS.dump_json(marks).decode())
+    def _awaited_until(self) -> float:
+        """After a restart, those who were on the road have some time to come back before others plan round them."""
+        return max(self._rejoin_until if self._absent else -math.inf, self._unknown_until)
 
     def _note(self, event: Event) -> None:
         self.tally.events[event.kind] += 1
-        if event.kind == "left":
-            self._trips.pop(event.vehicle, None)
         if len(self._events) < _EVENTS_PER_FRAME:
             self._events.append(event)
 
     def _observe(self) -> None:
-        obstacles = [*self.feed.obstacles, *self._absent.obstacles()]
-        self._zone.observe(obstacles)
-        self._camera.observe(obstacles)
+        self._absent = self._zone.absent()
+        self._zone.observe(self.feed.obstacles)
+        self._camera.observe([*self.feed.obstacles, *self._zone.resting_places()])
 
     def _is_feed_stale(self, now: float) -> bool:
         return self.feed.stale_at is not None and now > self.feed.stale_at
@@ -236,19 +216,24 @@ class LiveZone:
 
     def _wake(self) -> None:
         now, self._wake_at = zone_time(), math.nan
-        self._absent.forget_those_gone(now)
         # A zone that cannot see plans nothing, and every vehicle comes to the stop at the end of its plan.
-        self._zone.opens_at = math.inf if self._is_feed_stale(now) else self._absent.awaited_until()
+        self._zone.opens_at = math.inf if self._is_feed_stale(now) else self._awaited_until()
         self._settle(self._zone.advance(now))
         if now < self._zone.opens_at and step_at(now) >= self._shown:
             self._publish(step_at(now) + 1, None)
 
     def _settle(self, outgoing: Outgoing) -> None:
-        self.switchboard.send(outgoing)
-        for record in self._zone.take_records():
+        records = self._zone.take_records()
+        # Each of these tells a vehicle that the zone knows its plans, so the ledger goes to disk first.
+        if records or any(isinstance(message, Commit | Welcome) for _, message in outgoing):
+            self.ledger.store(self._zone.snapshot())
+        self.ledger.send(outgoing)
+        if self._absent and self._absent != self._zone.absent():
+            self._observe()
+        for record in records:
             if isinstance(record, Cycle):
-                # Behind the sockets' writers, so that the commits leave first and the cycle's time includes that.
-                asyncio.get_running_loop().call_soon(self._safely, self._publish, round(record.t / DT), record)
+                # After the commits, so that they do not wait for the frame and the cycle's time includes them.
+                self.ledger.afterwards(functools.partial(self._safely, self._publish, round(record.t / DT), record))
             else:
                 self._note(record)
         if self._zone.wake_at > -math.inf:
@@ -257,7 +242,6 @@ class LiveZone:
     def _publish(self, step: int, cycle: Cycle | None) -> None:
         self.tally.add(cycle, zone_time())
         vehicles, events, self._events, self._shown = self._zone.vehicles(), self._events, [], step
-        self._keep([*marks_of(vehicles, self._trips, step), *self._absent.marks.values()])
         is_recorded, self._was_occupied = bool(vehicles or events or self._was_occupied), bool(vehicles)
         if not (is_recorded or self.audience):
             return

@@ -25,10 +25,10 @@ class Atlas:
 
 
 class Zones:
-    def __init__(self, records: Database, traffic: Database, limits: Limits) -> None:
+    def __init__(self, records: Database, traffic: Database, ledgers: Database, limits: Limits) -> None:
         self.live: dict[str, LiveZone] = {}
         self._atlases: dict[str, Atlas] = {}
-        self._records, self._traffic, self._limits = records, traffic, limits
+        self._records, self._traffic, self._ledgers, self._limits = records, traffic, ledgers, limits
         self._is_started = False
         self._change = asyncio.Lock()
 
@@ -67,7 +67,7 @@ class Zones:
             if len(self.live) >= self._limits.max_zones:
                 raise Refusal(429, f"there are {len(self.live)} zones, which is the limit")
             zone = await self._build(spec)
-            await zone.journal.close(erase=True)  # what a deletion that was cut short left behind
+            await _erase(zone)  # what a deletion that was cut short left behind
             await self._save(spec)
             self.live[spec.id] = zone
         if self._is_started:
@@ -82,13 +82,14 @@ class Zones:
             del self.live[id]
             self._atlases.pop(id, None)
             zone.stop("ended")
-            await zone.journal.close(erase=True)
+            await _erase(zone)
         log.info("zone deleted", extra={"zone": id})
 
     async def close(self) -> None:
         self._is_started = False
         for zone in self.live.values():
             zone.stop("shutdown")
+        await asyncio.gather(*(zone.ledger.flush() for zone in self.live.values()))
         await asyncio.gather(*(zone.journal.close(erase=False) for zone in self.live.values()))
 
     async def _save(self, spec: ZoneSpec) -> None:
@@ -101,4 +102,9 @@ class Zones:
             road = await asyncio.to_thread(RoadMap, spec.map)
             self._atlases[spec.id] = Atlas(json.dumps(road.as_json(), separators=(",", ":")).encode())
         journal = Journal(self._traffic, spec.id, int(self._limits.recording_mb * 2**20))
-        return LiveZone(spec, road, journal, self._limits)
+        return LiveZone(spec, road, journal, self._ledgers, self._limits)
+
+
+async def _erase(zone: LiveZone) -> None:
+    await zone.ledger.erase()
+    await zone.journal.close(erase=True)

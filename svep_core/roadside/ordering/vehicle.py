@@ -11,11 +11,13 @@ from svep_core.model.compiled import Floats
 from svep_core.model.lane import EXIT_RADIUS
 from svep_core.model.line import SPACING
 from svep_core.model.pace import BRAKING_USED, SETTLING_TIME
-from svep_core.roadside.member import Member, Wish
 from svep_core.roadside.ordering.footprint import Footprint, regions_between
 from svep_core.roadside.ordering.overlap import Limit, Region, limit_at
 from svep_core.roadside.ordering.timetable import STEPS, Slot, braking_distance, drive, keep_behind, least_slack
-from svep_core.roadside.road_users.obstacles import LOOKAHEAD, Hazard, Hazards
+from svep_core.roadside.road_users.obstacles import Hazard, Hazards
+from svep_core.roadside.vehicle import RoadsideVehicle
+from svep_core.roadside.wish import Wish
+from svep_core.safety.picture import LOOKAHEAD
 from svep_core.safety.stop import STOP_BRAKING
 
 FOLLOWING_HEADWAY = 4.0  # steps
@@ -34,8 +36,8 @@ _INTRUSION = 10.0  # how much worse it is to be past a limit than to be unable t
 class Conflict:
     """One region of two vehicles' paths, and who goes first there. `reverse` is the limit if that were swapped."""
 
-    leader: "Traveller"
-    follower: "Traveller"
+    leader: "OrderVehicle"
+    follower: "OrderVehicle"
     limit: Limit
     reverse: Limit
     shared: bool
@@ -82,10 +84,10 @@ def _is_past(limit: Limit, station: float) -> bool:
 
 
 @dataclass(eq=False)
-class Traveller:
+class OrderVehicle:
     """`behind` lists the conflicts in which it goes second. The rest describes the step at which plans begin."""
 
-    member: Member
+    roadside: RoadsideVehicle
     footprint: Footprint
     behind: list[Conflict] = field(default_factory=list)
     ahead_of: list[Conflict] = field(default_factory=list)
@@ -93,21 +95,25 @@ class Traveller:
     waits_for: str | None = None
     is_in_ring: bool = False
 
+    def __post_init__(self) -> None:
+        speed = float(self.roadside.join.state[SPEED])
+        self.cruise = speed if speed > 2 else min(10.0, self.roadside.car.max_speed)
+
     def observe(self, start: int, now: float, hazards: Hazards) -> None:
         """Take the vehicle's state from its plan. What it cannot change in time is fixed, and all of it if silent."""
-        member, plan = self.member, self.member.expected
-        self.is_silent = member.is_silent(now)
-        free_from = start + (STEPS - 1 if self.is_silent else member.lead(now) - 1)
+        roadside, plan = self.roadside, self.roadside.expected
+        self.is_silent = roadside.link.is_silent(now)
+        free_from = start + (STEPS - 1 if self.is_silent else roadside.link.lead(now) - 1)
         self._fixed = np.array([plan.station_at(step) for step in range(start, free_from + 1)])
         self._speed = max(float(plan.state_at(free_from)[SPEED]), 0.0)
         if self.is_silent and plan.exits:
             self._fixed[max(plan.end - start, 1) :] = math.inf
         self.station, last = float(self._fixed[0]), float(self._fixed[-1])
-        self.sure_station = min(held.station_at(start) for held in member.plans)
-        self.furthest = max(held.reach for held in member.plans)
-        self.easy_stop = last + self._speed**2 / (2 * BRAKING_USED * member.car.braking)
-        self.hard_stop = last + self._speed**2 / (2 * STOP_BRAKING * member.car.braking)
-        self._spent = (start - member.since) * DT
+        self.sure_station = min(held.station_at(start) for held in roadside.plans)
+        self.furthest = max(held.reach for held in roadside.plans)
+        self.easy_stop = last + self._speed**2 / (2 * BRAKING_USED * roadside.car.braking)
+        self.hard_stop = last + self._speed**2 / (2 * STOP_BRAKING * roadside.car.braking)
+        self._spent = (start - roadside.since) * DT
         self._encounters: list[tuple[Hazard, Region, Floats]] = []
         self._chasers: list[float] = []  # the speed of each obstacle that would run into it if it stopped
         for hazard, region in hazards.on_path(self.footprint, start - 1):
@@ -118,7 +124,7 @@ class Traveller:
                 elif least_slack(region.limits[1], np.full(STEPS, self.hard_stop), curve, 0.0) < 0:
                     self._chasers.append(np.diff(region.limits[0].stations).max(initial=0.0) / DT)
 
-    def conflicts_with(self, other: "Traveller", superellipse: bool) -> list[Conflict]:
+    def conflicts_with(self, other: "OrderVehicle", superellipse: bool) -> list[Conflict]:
         """Each has the other in the lead."""
         regions = regions_between(other.footprint, self.footprint, superellipse)
         conflicts = (Conflict(other, self, *region.limits, region.shared) for region in regions)
@@ -126,20 +132,20 @@ class Traveller:
 
     def learn_cruise(self, wish: Wish) -> None:
         """The target speed is private, so the timetable goes by where the vehicle's unpriced trajectories tend."""
-        member, steps, foreseen = self.member, len(wish.controls), 0.0
+        steps, foreseen = len(wish.controls), 0.0
         if self.slot and wish.request.start == wish.request.cycle + 1 and self.slot.curve[steps + 1] < math.inf:
             foreseen = (self.slot.curve[steps + 1] - self.slot.curve[steps - 1]) / (2 * DT)
         final = float(wish.state[SPEED] + wish.controls[:, ACCELERATION].sum() * DT)
-        if final > member.cruise or final + _SPEED_NOISE < foreseen:
-            member.cruise = max(final + max(float(wish.controls[-1, ACCELERATION]), 0.0) * SETTLING_TIME, _CRAWL)
+        if final > self.cruise or final + _SPEED_NOISE < foreseen:
+            self.cruise = max(final + max(float(wish.controls[-1, ACCELERATION]), 0.0) * SETTLING_TIME, _CRAWL)
 
     def cost(self, slot: Slot) -> float:
         """Delay, which counts for more the longer it has lasted so that nobody starves, and any overshoot."""
-        member = self.member
-        delay = max(self._spent + slot.finish - (member.lane.end - member.entry) / member.cruise, -10.0)
+        roadside = self.roadside
+        delay = max(self._spent + slot.finish - (roadside.lane.end - roadside.entry) / self.cruise, -10.0)
         return 0.0 if self.is_silent else delay + delay**2 / _LONG_DELAY + _OVERSHOOT * slot.overshoot
 
-    def plan_slot(self, changed: Mapping["Traveller", Slot]) -> Slot:
+    def plan_slot(self, changed: Mapping["OrderVehicle", Slot]) -> Slot:
         """Its slot behind its leaders' slots, of which some are `changed`."""
         if self.is_silent:
             return Slot(self._fixed, np.append(np.diff(np.minimum(self._fixed, 1e9)) / DT, 0.0), math.inf, 0.0)
@@ -155,13 +161,13 @@ class Traveller:
             room = (0.0, 0.0) if self._chasers else (FOLLOWING_HEADWAY, FOLLOWING_DISTANCE)
             keep_behind(bounds, region.limits[0], curve, *room, 0.0)
             undecided = [encounter for encounter in undecided if encounter is not first]
-            slot, self.waits_for = self._drive(bounds), self.waits_for or hazard.obstacle.id
+            slot, self.waits_for = self._drive(bounds), self.waits_for or hazard.name
         return slot
 
     def _drive(self, bounds: Floats) -> Slot:
         """A vehicle that is chased is expected to keep ahead, and has no room behind it for a run-up."""
-        car, lane = self.member.car, self.member.lane
-        cruise = max(self.member.cruise, min(max(self._chasers, default=0.0), car.max_speed))
+        car, lane = self.roadside.car, self.roadside.lane
+        cruise = max(self.cruise, min(max(self._chasers, default=0.0), car.max_speed))
         is_eager = self.is_in_ring or bool(self._chasers)
         return drive(car, lane.ceiling, cruise, lane.end - EXIT_RADIUS, self._fixed, self._speed, bounds, is_eager)
 
@@ -176,6 +182,6 @@ class Traveller:
 
     def _is_in_front(self, limit: Limit, curve: Floats) -> bool:
         """Whether it is past the obstacle when that comes onto its path, however hard it brakes."""
-        car, wait = self.member.car, max(limit.first - curve[0] / SPACING, 0.0) * DT
+        car, wait = self.roadside.car, max(limit.first - curve[0] / SPACING, 0.0) * DT
         braked = self.station + braking_distance(self._speed, STOP_BRAKING * car.braking, wait)
         return bool(braked > limit_at(limit, curve[0]) + car.half_length)

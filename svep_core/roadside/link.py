@@ -1,0 +1,47 @@
+"""How quickly a vehicle answers, and so how far ahead its plans must begin."""
+
+import math
+from collections import deque
+
+from svep_core.model.bicycle import DT
+
+QUICK_ROUND_TRIP = 0.055  # s; one and a half of these fit in a cycle, and a slower link plans further ahead
+
+_PATIENCE = 3  # cycles for which a vehicle that does not answer is still waited for
+_SILENCE = 1.0  # s without a usable answer, beyond what its link explains
+_LONGEST_ROUND_TRIP = 10.0  # s; a later answer says nothing of the link as it is now
+LONGEST_LEAD = 100  # steps
+
+
+class LinkTiming:
+    """`heard` is when the vehicle last said something usable. Times are the zone's, in seconds."""
+
+    def __init__(self, now: float) -> None:
+        self.heard = now
+        self._round_trips = deque([0.0], maxlen=3)
+
+    @property
+    def quickest(self) -> float:
+        return min(self._round_trips)
+
+    @property
+    def slowest(self) -> float:
+        return max(self._round_trips)
+
+    def hear(self, now: float) -> None:
+        self.heard = now
+
+    def measure(self, round_trip: float) -> None:
+        if 0 <= round_trip < _LONGEST_ROUND_TRIP:
+            self._round_trips.append(round_trip)
+
+    def is_silent(self, now: float) -> bool:
+        return now - self.heard > _SILENCE + 2 * self.slowest
+
+    def lead(self, now: float) -> int:
+        """How many steps ahead its next plan must begin for the commit to be there in time."""
+        was_quick_lately = min(list(self._round_trips)[-2:]) <= QUICK_ROUND_TRIP
+        if was_quick_lately and now - self.heard < (_PATIENCE + 1) * DT:
+            return 1
+        # The round, the answer and the commit are one and a half round trips, and the answer waits for a cycle's end.
+        return min(math.ceil((1.6 * self.slowest + 1.5 * DT) / DT), LONGEST_LEAD)

@@ -1,0 +1,148 @@
+"""One vehicle as the planner sees it: what it was asked, and what it has answered. Its plans are the ledger's."""
+
+import math
+from collections.abc import Iterable
+
+from svep_core.model.bicycle import DT, SPEED, applicable, step_at
+from svep_core.model.collision import Box
+from svep_core.model.detour import shadow_of
+from svep_core.model.lane import Lane, half_widths, lane_of
+from svep_core.model.plan import Plan
+from svep_core.protocol.messages import Join, Proposal, Round
+from svep_core.roadside.link import LinkTiming
+from svep_core.roadside.wish import Wish
+from svep_core.safety.ledger import Ledger, LedgerVehicle
+from svep_core.safety.stop import stopping_plan
+
+SHORTEST_USEFUL = 3  # steps; a vehicle with less than this of its proposal is on its fallback
+
+_MOST_STANDING = 200  # obstacles that one line bends round
+
+
+class RoadsideVehicle:
+    """It must have joined the `ledger`. Others read its fields, and only its own methods change them.
+
+    `wish` is the answer that awaits the commit check, and `last_wish` the one that was checked last.
+    """
+
+    def __init__(self, name: str, join: Join, ledger: Ledger, now: float) -> None:
+        self.id, self.join, self._ledger = name, join, ledger
+        declared = ledger.declared(name)
+        self.car, self.entry, self.tolerance = declared.car, declared.station, declared.tolerance
+        self.since = max(join.step, step_at(now))
+        self.link = LinkTiming(now)
+        self.asked: Round | None = None
+        self.wish: Wish | None = None
+        self.last_wish: Wish | None = None
+        self.reservation: Plan | None = None
+        self.on_fallback = False
+        self.threats: frozenset[str] = frozenset()
+        self.retry_at = -math.inf
+        self._obstacles_seen: tuple[Box, ...] = ()
+
+    @property
+    def held(self) -> LedgerVehicle:
+        return self._ledger[self.id]
+
+    @property
+    def lane(self) -> Lane:
+        return self._ledger.declared(self.id).lane
+
+    @property
+    def standing(self) -> tuple[Box, ...]:
+        """The obstacles that its line bends round."""
+        return self._ledger.declared(self.id).standing
+
+    @property
+    def is_on_the_road(self) -> bool:
+        return self.held.acknowledged is not None
+
+    @property
+    def plans(self) -> list[Plan]:
+        """All that it might be following, or else the place that is held for it to enter."""
+        return self.held.plans or ([self.reservation] if self.reservation else [])
+
+    @property
+    def expected(self) -> Plan:
+        """The plan that it most likely follows. Only a vehicle that has been admitted has one."""
+        plan = self.held.likeliest or self.reservation
+        assert plan
+        return plan
+
+    def has_left_by(self, step: int) -> bool:
+        return self.is_on_the_road and self.held.has_left_by(step)
+
+    def is_answering(self, now: float) -> bool:
+        """Whether a request over a slow link is still under way. Another would make its answer useless."""
+        asked, answered = self.asked, self.last_wish and self.last_wish.request
+        if asked is None or asked is answered or asked.start * DT < now + DT:
+            return False
+        is_overdue = now >= asked.cycle * DT + 1.2 * self.link.slowest + DT
+        return self.wish is not None or not is_overdue
+
+    def steer_round(self, standing: tuple[Box, ...]) -> bool:
+        """Bend its line round the obstacles in its lane, where they can be passed. True if the line has changed."""
+        if standing == self._obstacles_seen:
+            return False
+        self._obstacles_seen, plain = standing, lane_of(self.join.route, self.car)
+        in_lane = tuple(box for box in standing if shadow_of(plain.line, half_widths(plain), self.car, box))
+        if in_lane[:_MOST_STANDING] == self.standing:
+            return False
+        self._ledger.steer_round(self.id, in_lane[:_MOST_STANDING])
+        return True
+
+    def reserve_entry(self, step: int) -> Plan:
+        """Hold the place where it would enter. This plan is never sent."""
+        self.reservation = stopping_plan(self.lane, self.car, step, self.join.state, self.entry)
+        return self.reservation
+
+    def wait_again(self) -> None:
+        """It is known not to have entered."""
+        self.reservation = self.asked = self.wish = self.last_wish = None
+
+    def let_others_enter_until(self, cycle: int) -> None:
+        self.retry_at = cycle
+
+    def open_round(self, cycle: int, start: int) -> Round:
+        """The first round of a cycle, with no more than where the trajectory begins."""
+        beginning = self._ledger.ask(self.id, cycle, start)
+        return Round(cycle=cycle, round=1, start=start, state=beginning.state, restart=beginning.is_restart)
+
+    def ask(self, request: Round) -> Round:
+        self.asked = request
+        return request
+
+    def read_proposal(self, proposal: Proposal, now: float) -> Wish | None:
+        """Learn from a proposal which plan is held. Returns the wish if it answers the latest request in time."""
+        self._ledger.confirm(self.id, proposal.holding)
+        if proposal.round == 1:
+            self.link.measure(now - proposal.cycle * DT)
+        request = self.asked
+        if request is None or (proposal.cycle, proposal.round) != (request.cycle, request.round):
+            return None
+        if now >= request.start * DT:
+            return None
+        beginning = self._ledger.take_answer(self.id, proposal.cycle, proposal.holding)
+        if beginning is None or not self.plans or self.has_left_by(request.start):
+            return None
+        controls = applicable(self.car, beginning.state[SPEED], proposal.controls)
+        return Wish(request, beginning.state, beginning.station, controls)
+
+    def keep_wish(self, wish: Wish, now: float) -> None:
+        self.wish = wish
+        self.link.hear(now)
+
+    def drop_wish(self) -> None:
+        self.wish = None
+
+    def close_cycle(self, step: int, committed: Plan | None, threats: Iterable[str]) -> None:
+        """Note what became of its wish, if it had one. `step` is when the cycle's plans begin."""
+        if self.wish is None:
+            self.on_fallback = self.expected.is_stopping_at(step)
+            return
+        self.wish, self.last_wish, self.threats = None, self.wish, frozenset(threats)
+        if committed:
+            self.reservation = None
+            self.on_fallback = committed.agreed < min(SHORTEST_USEFUL, len(committed.controls))
+        else:
+            self.on_fallback = self.is_on_the_road

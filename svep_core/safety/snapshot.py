@@ -1,0 +1,65 @@
+"""What must outlive the process: the ledger, as bytes.
+
+A snapshot must be stored before the commits and welcomes that it covers are sent. Then the last one stored has
+every plan that anybody might hold, at whatever moment the process dies.
+"""
+
+from typing import Any
+
+import msgpack
+import numpy as np
+
+from svep_core.model.plan import Plan
+from svep_core.safety.ledger import Ledger, LedgerVehicle
+from svep_core.safety.leeway import Leeway
+from svep_core.safety.picture import Squeezes
+
+VERSION = 1
+
+_FLOAT = "<f8"
+
+
+def take_snapshot(ledger: Ledger) -> bytes:
+    vehicles = {name: _vehicle_fields(vehicle) for name, vehicle in ledger.vehicles.items() if vehicle.plans}
+    squeezes = [[sorted(pair), clearance] for pair, clearance in ledger.squeezes.clearances.items()]
+    return bytes(msgpack.packb({"v": VERSION, "vehicles": vehicles, "squeezes": squeezes}))
+
+
+def restore(snapshot: bytes) -> Ledger:
+    """A ledger in which every vehicle is absent, and counts with all of its plans."""
+    fields = msgpack.unpackb(snapshot)
+    if fields["v"] != VERSION:
+        raise ValueError(f"the ledger was stored in version {fields['v']}, and this svep knows only {VERSION}")
+    vehicles = {name: _vehicle(vehicle) for name, vehicle in fields["vehicles"].items()}
+    return Ledger(vehicles, Squeezes({frozenset(pair): clearance for pair, clearance in fields["squeezes"]}))
+
+
+def _vehicle_fields(vehicle: LedgerVehicle) -> dict[str, Any]:
+    return vars(vehicle) | {
+        "acknowledged": vehicle.acknowledged and _plan_fields(vehicle.acknowledged),
+        "offered": vehicle.offered and _plan_fields(vehicle.offered),
+        "drifts": [_plan_fields(drift) for drift in vehicle.drifts],
+    }
+
+
+def _vehicle(fields: dict[str, Any]) -> LedgerVehicle:
+    decoded: dict[str, Any] = {
+        "acknowledged": fields["acknowledged"] and _plan(fields["acknowledged"]),
+        "offered": fields["offered"] and _plan(fields["offered"]),
+        "drifts": tuple(map(_plan, fields["drifts"])),
+        "leeway": Leeway(*fields["leeway"]),
+    }
+    return LedgerVehicle(**fields | decoded)
+
+
+def _plan_fields(plan: Plan) -> dict[str, Any]:
+    arrays = {"states": plan.states, "controls": plan.controls, "stations": plan.stations}
+    return vars(plan) | {name: array.astype(_FLOAT, copy=False).tobytes() for name, array in arrays.items()}
+
+
+def _plan(fields: dict[str, Any]) -> Plan:
+    shapes = {"states": (-1, 4), "controls": (-1, 2), "stations": (-1,)}
+    arrays: dict[str, Any] = {
+        name: np.frombuffer(fields[name], _FLOAT).astype(float).reshape(shape) for name, shape in shapes.items()
+    }
+    return Plan(**fields | arrays)

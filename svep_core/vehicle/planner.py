@@ -1,0 +1,65 @@
+"""One vehicle's side of a cycle: it sets up its problem at the first round, and answers each."""
+
+import numpy as np
+
+from svep_core.model.bicycle import ACCELERATION, SPEED, Car
+from svep_core.model.collision import Box
+from svep_core.model.compiled import Floats
+from svep_core.model.lane import lane_of
+from svep_core.model.line import stations_of
+from svep_core.model.specs import Settings, Vehicle
+from svep_core.protocol.messages import Round
+from svep_core.vehicle.problem import Road
+from svep_core.vehicle.reference import follow_lane, papers_cost
+from svep_core.vehicle.response import LocalProblem, Response
+
+_LANE_MARGIN = 0.05  # m beyond the tracking error
+_TOLERANCE = 0.02  # m; the iteration ends when no point moves further
+
+
+class Planner:
+    """It holds the warm start from one cycle to the next, and nothing that safety rests on."""
+
+    def __init__(self, vehicle: Vehicle) -> None:
+        self.car = Car.in_zone(vehicle)
+        self.lane = lane_of(vehicle.route, self.car)
+        self._vehicle = vehicle
+        self._standing: tuple[Box, ...] = ()
+        self._last: tuple[Round, LocalProblem] | None = None
+
+    def respond(self, request: Round, settings: Settings, state: Floats, near: float) -> Response:
+        """The trajectory from `state`, which is near the station `near`."""
+        if self._last is None or self._last[0].cycle != request.cycle:
+            self._last = request, self._new_problem(request, settings, state, near)
+        return self._last[1].respond(request)
+
+    def _new_problem(self, request: Round, settings: Settings, state: Floats, near: float) -> LocalProblem:
+        vehicle, steps = self._vehicle, settings.steps
+        self._steer_round(request.standing)
+        station = float(stations_of(self.lane.line, state[None], near)[0])
+        departure = self._last_departure(request.start, steps)
+        pace = np.full(steps, np.inf) if request.pace is None else request.pace
+        base, surge = papers_cost(np.empty((steps, 4)), vehicle.weights), departure[:, ACCELERATION].copy()
+        cost = follow_lane(self.lane, self.car, state, station, vehicle.target_speed, pace, surge, base)
+        margin = (vehicle.tracking_error or settings.tracking_error) + _LANE_MARGIN
+        road = Road(self.lane, station, margin, settings.collision == "superellipse")
+        # A least speed gives way to a pace or a curve that is clearly below it.
+        car = self.car if cost.states[:, SPEED].min() > self.car.min_speed - 1 else self.car._replace(min_speed=0.0)
+        return LocalProblem(vehicle.id, car, state, cost, road, cost.controls + departure, settings, _TOLERANCE)
+
+    def _steer_round(self, boxes: Floats | None) -> None:
+        standing = () if boxes is None else tuple(map(tuple, boxes.tolist()))
+        if standing != self._standing:
+            self._standing, self.lane = standing, lane_of(self._vehicle.route, self.car, standing)
+
+    def _last_departure(self, start: int, steps: int) -> Floats:
+        """The warm start: how far the last answer's controls were from its reference, moved on to `start`.
+
+        It holds no multipliers, so it cannot outlive a neighbour.
+        """
+        departure = np.zeros((steps, 2))
+        if self._last and 0 <= (age := start - self._last[0].start) < steps:
+            problem = self._last[1]
+            known = (problem.controls - problem.cost.controls)[age:steps]
+            departure[: len(known)] = known
+        return departure
