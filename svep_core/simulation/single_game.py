@@ -1,13 +1,13 @@
 """One game on its own, played between the same two ends as in a zone."""
 
 import math
-from collections.abc import Callable
 from typing import Annotated, Self
 
 import numpy as np
 from pydantic import BaseModel, Field, model_validator
 
-from svep_core.model.bicycle import DT, YAW, Car
+from svep_core.model.bicycle import YAW, Car
+from svep_core.model.compiled import Floats
 from svep_core.model.lane import lane_of, station_on
 from svep_core.model.specs import (
     Chassis,
@@ -24,18 +24,14 @@ from svep_core.model.specs import (
     Weights,
     Yaw,
 )
-from svep_core.protocol.messages import Neighbour, Proposal, Round
 from svep_core.roadside.game.game import Game
-from svep_core.roadside.game.players import Player, Rules
 from svep_core.simulation.scenario import require_apart, require_distinct
+from svep_core.simulation.table import OWN_TOLERANCE, Tally, Timer, exact_rules, play_rounds, unknown_player
 from svep_core.vehicle.problem import Road
 from svep_core.vehicle.reference import follow_lane, papers_cost
 from svep_core.vehicle.response import LocalProblem
 
 MAX_PLAYERS = 64
-
-_MOVEMENT = 2e-3  # m
-_CAP = 1e5
 
 ReferenceRow = tuple[Coordinate, Coordinate, Annotated[Number, Field(ge=-100, le=100)], Yaw]
 
@@ -104,34 +100,23 @@ class Equilibrium(BaseModel):
     multipliers: list[PairMultipliers]
 
 
-def play(request: GameRequest, timer: Callable[[], float] = lambda: 0.0) -> Equilibrium:
+def play(request: GameRequest, timer: Timer = lambda: 0.0) -> Equilibrium:
     """Play rounds until the game settles. `timer` gives seconds, and only `critical_ms` depends on it."""
-    settings, began = request.planner, timer()
-    problems, laps = [], []
+    settings, tally, began = request.planner, Tally(), timer()
+    problems, seconds = [], []
     for vehicle in request.vehicles:
         lap = timer()
         problems.append(local_problem(vehicle, settings))
-        laps.append(timer() - lap)
-    in_parallel = sum(laps) - max(laps)
+        seconds.append(timer() - lap)
+    tally.add_side_by_side(seconds)
 
-    players = [_player_of(problem) for problem in problems]
-    game = Game(settings, Rules(settings.violation_threshold / 2, _MOVEMENT, _CAP, trusted=True), players, len(players))
-    rounds, openings = 0, [Round(cycle=0, round=1, start=0, state=problem.state) for problem in problems]
-    while game.unsettled and rounds < settings.max_rounds:
-        rounds, laps = rounds + 1, []
-        for i in game.unsettled:
-            asked = game.ask(i, openings[i], rounds)
-            lap = timer()
-            answer = problems[i].respond(asked)
-            proposal = Proposal(cycle=0, round=rounds, holding=None, **vars(answer))
-            laps.append(timer() - lap)
-            game.answer(i, problems[i].state, proposal.controls, proposal)
-        in_parallel += sum(laps) - max(laps)
-        game.update()
+    players = [unknown_player(problem) for problem in problems]
+    game = Game(settings, exact_rules(settings), players, deciders=len(players))
+    play_rounds(game, problems, tally, timer)
     return Equilibrium(
         converged=game.converged,
-        rounds=rounds,
-        critical_ms=1e3 * (timer() - began - in_parallel),
+        rounds=tally.rounds,
+        critical_ms=1e3 * tally.critical_seconds(timer() - began),
         vehicles=[
             Trajectory(id=player.id, states=player.states.tolist(), controls=problem.controls.tolist())
             for player, problem in zip(players, problems, strict=True)
@@ -141,27 +126,27 @@ def play(request: GameRequest, timer: Callable[[], float] = lambda: 0.0) -> Equi
 
 
 def local_problem(vehicle: GameVehicle, settings: Settings) -> LocalProblem:
+    """The paper's cost and, if the vehicle has a route, its lane with no margin."""
     car, state, road = Car.of(vehicle), vehicle.state.row(), None
-    cost = papers_cost(np.array(vehicle.reference or np.zeros((settings.steps, 4))), vehicle.weights)
-    guess = cost.controls
     if vehicle.route is not None:
         lane = lane_of(vehicle.route, car)
-        road = Road(lane, station_on(lane, state), 0.0, settings.collision == "superellipse")
-    if vehicle.reference is None:
-        assert road is not None and vehicle.target_speed is not None
-        unpaced, steady = np.full(settings.steps, np.inf), np.zeros(settings.steps)
-        along = follow_lane(road.lane, car, state, road.station, vehicle.target_speed, unpaced, steady, cost)
-        cost, guess = cost._replace(states=along.states), along.controls
+        road = Road(lane, station_on(lane, state), margin=0.0, ellipse=settings.collision == "superellipse")
+    if vehicle.reference is not None:
+        reference = _with_continuous_yaw(np.array(vehicle.reference), state[YAW])
+        first_guess = np.zeros((settings.steps, 2))
     else:
-        # A reference that is written with other whole turns of yaw means the same directions.
-        yaws = cost.states[:, YAW]
-        yaws -= math.tau * np.round((yaws - np.concatenate((state[YAW:], yaws[:-1]))) / math.tau).cumsum()
-    return LocalProblem(vehicle.id, car, state, cost, road, guess, settings, tolerance=5e-3)
+        assert road is not None and vehicle.target_speed is not None
+        no_pace, no_surge = np.full(settings.steps, np.inf), np.zeros(settings.steps)
+        weighted = papers_cost(np.empty((settings.steps, 4)), vehicle.weights)
+        along = follow_lane(road.lane, car, state, road.station, vehicle.target_speed, no_pace, no_surge, weighted)
+        reference, first_guess = along.states, along.controls
+    cost = papers_cost(reference, vehicle.weights)
+    return LocalProblem(vehicle.id, car, state, cost, road, first_guess, settings, OWN_TOLERANCE)
 
 
-def _player_of(problem: LocalProblem) -> Player:
-    """What the RSU is told of a vehicle: its size, its limits and where it is."""
-    car, state, steps = problem.car, problem.state, problem.settings.steps
-    reach = steps * DT * (state[2] + max(car.acceleration, car.braking) * steps * DT / 2)
-    standing = Neighbour(id=problem.name, wheelbase=car.wheelbase, state=state, controls=np.zeros((steps, 2)))
-    return Player(problem.name, state[None].repeat(steps + 1, axis=0), car.half_length, car.half_width, reach, standing)
+def _with_continuous_yaw(reference: Floats, first_yaw: float) -> Floats:
+    """A reference [k, 4] that is written with other whole turns of yaw means the same directions."""
+    yaws = reference[:, YAW]
+    changes = yaws - np.concatenate(([first_yaw], yaws[:-1]))
+    reference[:, YAW] -= math.tau * np.round(changes / math.tau).cumsum()
+    return reference

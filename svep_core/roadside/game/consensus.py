@@ -1,4 +1,4 @@
-"""The RSU's part of the paper's Algorithm 1."""
+"""The RSU's part of the paper's Algorithm 1. Multipliers and constraints are [pair, k]; the package explains both."""
 
 import numpy as np
 
@@ -6,15 +6,18 @@ from svep_core.model.compiled import Floats
 
 
 def update_multiplier(multipliers: Floats, penalty: Floats, constraint: Floats) -> Floats:
-    """One vehicle's view of the price, from its new trajectory against its neighbour's last."""
+    """Update_Multiplier, max(lambda + D h, 0): one vehicle's view, from its new trajectory and its neighbour's last."""
     return np.maximum(multipliers + penalty * constraint, 0)
 
 
 def agree_on_multiplier(ours: Floats, theirs: Floats) -> Floats:
-    """The consensus step, which makes the equilibrium interaction-fair."""
+    """The consensus step: both of a pair pay the same, which makes the equilibrium interaction-fair."""
     return (ours + theirs) / 2
 
 
 def constraint_violation(constraint: Floats, multipliers: Floats, penalties: Floats) -> float:
-    """What Is_Convergent compares with epsilon. `penalties` has both sides of each pair on its first axis."""
+    """What Is_Convergent compares with epsilon: |max(h, -lambda / D)|, in m.
+
+    `penalties` is [side, pair, 1], so that each vehicle's constraints count, as they do in the paper.
+    """
     return float(np.linalg.norm(np.maximum(constraint, -multipliers / penalties)))

@@ -11,32 +11,28 @@ from typing import NamedTuple
 import numpy as np
 
 from svep_core.model.compiled import Floats, Ints, kernel
-from svep_core.roadside.game.graph import Contacts, Field, linearise_contacts
-from svep_core.roadside.game.responses import Responses, dual_qp, predict
+from svep_core.roadside.game.contacts import Contacts, Field, linearise_contacts
+from svep_core.roadside.game.dual import dual_qp, predicted_moves, store_multipliers, working_rows
+from svep_core.roadside.game.graph import Component
+from svep_core.roadside.game.responses import Responses
 from svep_core.solvers.dense import optimum_near
 from svep_core.solvers.qp import solve_with_daqp
+from svep_core.solvers.relaxation import aitken_share
 
-LEAST_DAMPING, _MOST_DAMPING = 0.01, 0.5
+_WHOLE_STEPS = 2  # iterations that are still finding their constraints, and say nothing about overshooting
+_LEAST_SHARE = 0.02  # of a step; where two bodies meet face to face, a whole one can be 50 times too long
+_AT_CAP = 0.999  # of the cap, which a solver reaches only to within its tolerance
 
-_MOST_ITERATIONS = 20
-_ITERATION, _SHARE, _CHANGE, _DISTANCE = range(4)
+# What `_iterate` keeps in `progress` while the solver is called.
+_ITERATIONS, _SHARE, _DISTANCE = range(3)
 _UNSOLVED = np.empty(0)
 
 
-class Component(NamedTuple):
-    """One independent part of a game: the `chosen` of the `pairs`, and their responsive `players`."""
+class Effort(NamedTuple):
+    """The step ends when it would move no pose by `tolerance`, in m or rad, or after `iterations`."""
 
-    pairs: Ints
-    chosen: Ints
-    players: Ints
-
-
-class Damping(NamedTuple):
-    """Each player's damping, and the last step's move and residual that it is adapted by."""
-
-    shares: Floats
-    moves: Floats
-    residuals: Floats
+    tolerance: float
+    iterations: int
 
 
 def newton_step(
@@ -46,15 +42,17 @@ def newton_step(
     contacts: Contacts,
     multipliers: Floats,
     cap: float,
-    tolerance: float,
+    effort: Effort,
 ) -> float:
     """Update the multipliers of one component, with `field` and `contacts` moved to where they lead.
 
-    Returns how far that is from the latest responses, in metres.
+    Returns how far that is from the latest answers, in m, or infinity if no multipliers were found.
     """
-    progress, solution = np.array([0.0, 1.0, math.inf, math.inf]), _UNSOLVED
-    while not _iterate(field, responses, part, contacts, multipliers, cap, tolerance, progress, solution):
-        found = solve_with_daqp(dual_qp(field.poses, responses, part.pairs, part.chosen, contacts, multipliers, cap)[0])
+    progress, solution = np.array([0.0, 1.0, math.inf]), _UNSOLVED
+    last_step = np.empty(len(part.players) * field.poses[0].size)
+    while not _iterate(field, responses, part, contacts, multipliers, cap, *effort, progress, last_step, solution):
+        rows = working_rows(responses, part, contacts, multipliers)
+        found = solve_with_daqp(dual_qp(field.poses, responses, part.pairs, rows, contacts, multipliers, cap))
         if found is None:
             return math.inf
         solution = found.x
@@ -70,58 +68,87 @@ def _iterate(
     multipliers: Floats,
     cap: float,
     tolerance: float,
+    most_iterations: int,
     progress: Floats,
+    last_step: Floats,
     solution: Floats,
 ) -> bool:
-    """Solve and linearise in turn. False if it stopped at a QP that needs the solver; go on with its `solution`."""
-    pairs, chosen, players = part
-    is_given = len(solution) > 0
+    """Solve for the multipliers, move the poses towards where those lead, linearise there, and so on.
+
+    A kernel cannot call the solver. So this returns False at a QP that is too hard for the short cut, and is called
+    again with that QP's `solution`.
+    """
+    is_solved = len(solution) > 0
     while True:
-        problem, rows = dual_qp(field.poses, responses, pairs, chosen, contacts, multipliers, cap)
-        if not is_given:
-            guess = np.empty(len(rows))
-            for r in range(len(rows)):
-                guess[r] = multipliers[rows[r, 0], rows[r, 1]]
-            solution, is_found = optimum_near(problem, guess)
-            if not is_found:
+        rows = working_rows(responses, part, contacts, multipliers)
+        if not is_solved:
+            problem = dual_qp(field.poses, responses, part.pairs, rows, contacts, multipliers, cap)
+            solution, is_solved = optimum_near(problem, _at_rows(multipliers, rows))
+            if not is_solved:
                 return False
-        change, progress[_DISTANCE] = predict(
-            field.poses, responses, pairs, chosen, players, contacts, rows, solution, multipliers, progress[_SHARE]
-        )
-        is_given = False
-        progress[_ITERATION] += 1
-        if change < tolerance or progress[_ITERATION] == _MOST_ITERATIONS:
+        store_multipliers(part.chosen, rows, solution, multipliers)
+        moves = predicted_moves(responses, part, rows, contacts, solution)
+        progress[_DISTANCE] = _largest(moves.ravel())
+
+        step = _step_to_prediction(field.poses, responses.poses, part.players, moves)
+        if progress[_ITERATIONS] >= _WHOLE_STEPS:
+            progress[_SHARE] = aitken_share(progress[_SHARE], last_step, step.ravel(), _LEAST_SHARE)
+        _take(field.poses, part.players, step, progress[_SHARE], last_step)
+        progress[_ITERATIONS] += 1
+        if _largest(last_step) < tolerance or progress[_ITERATIONS] == most_iterations:
             return True
-        if change > 0.9 * progress[_CHANGE] and progress[_ITERATION] > 2:
-            progress[_SHARE] /= 2
-        progress[_CHANGE] = change
-        linearise_contacts(field, pairs, chosen, contacts)
+        linearise_contacts(field, part.pairs, part.chosen, contacts)
+        is_solved = False
 
 
 @kernel
-def adapt_damping(damping: Damping, players: Ints, predicted: Floats, answered: Floats, residual: float) -> None:
-    """More damping is for a vehicle that is sent back the way it came, with nothing gained."""
-    for player in players:
-        agreement = 0.0
-        for k in range(predicted.shape[1]):
+def _at_rows(multipliers: Floats, rows: Ints) -> Floats:
+    picked = np.empty(len(rows))
+    for r in range(len(rows)):
+        picked[r] = multipliers[rows[r, 0], rows[r, 1]]
+    return picked
+
+
+@kernel
+def _largest(vector: Floats) -> float:
+    largest = 0.0
+    for value in vector:
+        largest = max(largest, abs(value))
+    return largest
+
+
+@kernel
+def _step_to_prediction(poses: Floats, answered: Floats, players: Ints, moves: Floats) -> Floats:
+    """answered + moves - poses for each of the `players`, as [n, k, 3]."""
+    step = np.empty(moves.shape)
+    for n, player in enumerate(players):
+        for k in range(poses.shape[1]):
             for i in range(3):
-                move = predicted[player, k, i] - answered[player, k, i]
-                agreement += move * damping.moves[player, k, i]
-                damping.moves[player, k, i] = move
-        factor = 5.0 if agreement < 0 and residual > 0.7 * damping.residuals[player] else 1 / 3
-        damping.shares[player] = min(max(factor * damping.shares[player], LEAST_DAMPING), _MOST_DAMPING)
-        damping.residuals[player] = residual
+                step[n, k, i] = answered[player, k, i] - poses[player, k, i] + moves[n, k, i]
+    return step
+
+
+@kernel
+def _take(poses: Floats, players: Ints, step: Floats, share: float, last_step: Floats) -> None:
+    """Move the `players` by a share of `step` [n, k, 3], and keep all of it, flattened, in `last_step`."""
+    kept = 0
+    for n, player in enumerate(players):
+        for k in range(poses.shape[1]):
+            for i in range(3):
+                poses[player, k, i] += share * step[n, k, i]
+                last_step[kept] = step[n, k, i]
+                kept += 1
 
 
 @kernel
 def worst_violation(
     values: Floats, multipliers: Floats, chosen: Ints, cap: float, tolerance: float
 ) -> tuple[float, bool]:
-    """The worst that a higher price could mend, and whether there is one that it could not."""
+    """The worst h that a higher price could mend, in m, and whether one beyond `tolerance` is at the cap already."""
     worst, is_stuck = 0.0, False
     for pair in chosen:
         for k in range(values.shape[1]):
-            if multipliers[pair, k] < 0.999 * cap:
+            if multipliers[pair, k] < _AT_CAP * cap:
                 worst = max(worst, values[pair, k])
             elif values[pair, k] > tolerance:
                 is_stuck = True

@@ -1,5 +1,6 @@
 """Who is in a game, and what its constraints and its end are."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -9,10 +10,13 @@ from svep_core.model.bicycle import SPEED, YAW, X, Y
 from svep_core.model.compiled import Flags, Floats, Ints, kernel
 from svep_core.model.specs import Settings
 from svep_core.protocol.messages import MAX_STEPS, Neighbour
-from svep_core.roadside.game.graph import NEIGHBOURHOOD, Field
+from svep_core.roadside.game.contacts import NEIGHBOURHOOD, Field
 
-_MOST_STRETCH = 1.5  # m
+_MOST_STRETCH = 1.5  # m; fast traffic would otherwise be too long to interleave in a junction
 _HEADWAY_RAMP = 8  # steps; the first ones can hardly be moved, and must not be made infeasible
+
+# The columns of the table in which the kernels get the players.
+_HALF_LENGTH, _HALF_WIDTH, _REACH, _APPEARS, _GOES = range(5)
 
 
 @dataclass(frozen=True)
@@ -20,7 +24,8 @@ class Rules:
     """A game is settled when no constraint is broken by `violation` and no point would move by `movement`, in m.
 
     No multiplier exceeds `cap`. Bodies keep `margin` metres apart, and each is longer at both ends by what it
-    travels in `headway` seconds. The sensitivities of `trusted` players are not checked.
+    travels in `headway` seconds. The sensitivities of `trusted` players are not checked. Players that have not
+    settled in `free_rounds` get tethers, which no message carries: that is for games within one process.
     """
 
     violation: float
@@ -29,13 +34,15 @@ class Rules:
     margin: float = 0.0
     headway: float = 0.0
     trusted: bool = False
+    free_rounds: float = math.inf
 
 
 @dataclass
 class Player:
     """A body over the horizon, which can get `reach` metres from its start.
 
-    `states` has the start too. An obstacle has no `trajectory` to tell of.
+    `states` has the start too. An obstacle has no `trajectory` to tell of. `present` is the range of k, without
+    its end, in which the body is on the road.
     """
 
     id: str
@@ -50,39 +57,50 @@ class Player:
 def line_up(players: Sequence[Player], deciders: int, settings: Settings, rules: Rules) -> tuple[Field, Ints]:
     """The players' boxes, and the pairs that could meet. Only the first `deciders` can act."""
     states = np.array([player.states for player in players]).reshape(-1, settings.horizon, 4)
-    facts = np.array([(p.half_length, p.half_width, p.reach, *p.present) for p in players], float).reshape(-1, 5)
-    elliptic = np.array([settings.collision == "superellipse" and p.trajectory is not None for p in players], bool)
-    field = _field(states, facts, elliptic, rules.margin, rules.headway)
-    return field, _within_reach(states, facts, deciders)
+    table = np.array([(p.half_length, p.half_width, p.reach, *p.present) for p in players], float).reshape(-1, 5)
+    is_elliptic = [settings.collision == "superellipse" and player.trajectory is not None for player in players]
+    field = _field(states, table, np.array(is_elliptic, bool), rules.margin, rules.headway)
+    return field, _pairs_within_reach(states, table, deciders)
 
 
 @kernel
 def copy_poses(states: Floats, poses: Floats) -> None:
+    """Fill `poses` [k, 3] from `states` [k + 1, 4], leaving out the start and the speeds."""
     for k in range(len(poses)):
         poses[k, 0], poses[k, 1], poses[k, 2] = states[k + 1, X], states[k + 1, Y], states[k + 1, YAW]
 
 
 @kernel
-def _field(states: Floats, facts: Floats, elliptic: Flags, margin: float, headway: float) -> Field:
+def _field(states: Floats, table: Floats, elliptic: Flags, margin: float, headway: float) -> Field:
+    """The boxes of players whose `states` are [player, k + 1, 4]. The stretch is headway * speed, ramped in."""
     count, steps = len(states), states.shape[1] - 1
-    poses, stretch, present = np.empty((count, steps, 3)), np.empty((count, steps)), np.empty((count, steps), np.bool_)
-    sizes = np.empty((count, 2))
+    poses, sizes = np.empty((count, steps, 3)), np.empty((count, 2))
+    stretch, present = np.empty((count, steps)), np.empty((count, steps), np.bool_)
     for i in range(count):
         copy_poses(states[i], poses[i])
-        sizes[i, 0], sizes[i, 1] = facts[i, 0], facts[i, 1]
+        sizes[i, 0], sizes[i, 1] = table[i, _HALF_LENGTH], table[i, _HALF_WIDTH]
         for k in range(steps):
-            stretch[i, k] = min(headway * states[i, k + 1, SPEED], _MOST_STRETCH) * min((k + 1) / _HEADWAY_RAMP, 1.0)
-            present[i, k] = facts[i, 3] <= k < facts[i, 4]
+            ramp = min((k + 1) / _HEADWAY_RAMP, 1.0)
+            stretch[i, k] = ramp * min(headway * states[i, k + 1, SPEED], _MOST_STRETCH)
+            present[i, k] = table[i, _APPEARS] <= k < table[i, _GOES]
     return Field(poses, sizes, stretch, present, elliptic, margin, headway > 0)
 
 
 @kernel
-def _within_reach(states: Floats, facts: Floats, deciders: int) -> Ints:
+def _pairs_within_reach(states: Floats, table: Floats, deciders: int) -> Ints:
+    """The pairs (i, j), with i a decider and i < j, that start near enough to become neighbours."""
     pairs, count = np.empty((deciders * len(states), 2), np.int64), 0
     for i in range(deciders):
         for j in range(i + 1, len(states)):
-            reach = NEIGHBOURHOOD + facts[i, 0] + facts[i, 1] + facts[i, 2] + facts[j, 0] + facts[j, 1] + facts[j, 2]
-            if (states[i, 0, X] - states[j, 0, X]) ** 2 + (states[i, 0, Y] - states[j, 0, Y]) ** 2 < reach * reach:
+            dx, dy = states[i, 0, X] - states[j, 0, X], states[i, 0, Y] - states[j, 0, Y]
+            within = NEIGHBOURHOOD + _radius(table, i) + _radius(table, j)
+            if dx * dx + dy * dy < within * within:
                 pairs[count, 0], pairs[count, 1] = i, j
                 count += 1
     return pairs[:count].copy()
+
+
+@kernel
+def _radius(table: Floats, player: int) -> float:
+    """A bound on how far from its start any part of a player can get, in m."""
+    return float(table[player, _HALF_LENGTH] + table[player, _HALF_WIDTH] + table[player, _REACH])

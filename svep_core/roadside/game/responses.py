@@ -1,4 +1,4 @@
-"""The RSU's model of how vehicles respond to prices, x = x0 - S (f - f0), and the constraints solved on it."""
+"""The RSU's model of how each vehicle responds to prices: poses = answered poses - S (prices - answered prices)."""
 
 import math
 from typing import NamedTuple
@@ -6,15 +6,22 @@ from typing import NamedTuple
 import numpy as np
 
 from svep_core.model.compiled import Flags, Floats, Ints, kernel
-from svep_core.roadside.game.graph import NEAR, Contacts
-from svep_core.solvers.qp import QP
+from svep_core.roadside.game.players import copy_poses
 
-_UNPRICED_ROWS, _MOST_ROWS = 64, 400
-_PROXIMAL = 1e-6  # of the largest diagonal: neighbouring steps give nearly the same row
+MOST_SENSITIVITY = 1e6  # m^2 per unit of cost; the lightest weights that a vehicle may have give less
+
+_ROUNDING = 1e-5  # of the largest diagonal: what the single precision of the binary encoding can take away
 
 
 class Responses(NamedTuple):
-    """Each player's latest poses, the prices that they answer, and S, which is valid at the `probed` steps."""
+    """Each player's latest answer.
+
+    poses          [player, k, 3]
+    prices         [player, k, 3], those that the poses are a best response to
+    sensitivities  [decider, 3 * k + i, 3 * k + i], valid only between probed steps
+    probed         [player, k]
+    responsive     [player], whether prices move it at all
+    """
 
     poses: Floats
     prices: Floats
@@ -22,151 +29,74 @@ class Responses(NamedTuple):
     probed: Flags
     responsive: Flags
 
-
-@kernel
-def dual_qp(
-    poses: Floats, responses: Responses, pairs: Ints, chosen: Ints, contacts: Contacts, multipliers: Floats, cap: float
-) -> tuple[QP, Ints]:
-    """Maximise r.lambda - lambda.M.lambda/2 with M the sum of A S A', over the rows [pair, step - 1] near contact."""
-    steps = poses.shape[1]
-    rows = _working_set(responses, pairs, chosen, contacts, multipliers)
-    count = len(rows)
-    matrix, gradient, moves, largest = np.zeros((count, count)), np.empty(count), np.zeros((steps, 3)), 1e-3
-    for r in range(count):
-        pair, k = rows[r, 0], rows[r, 1]
-        unpriced = contacts.values[pair, k]
-        for side in range(2):
-            player, normal = pairs[pair, side], contacts.gradients[pair, k, side]
-            if not responses.responsive[player]:
-                continue
-            _moves(responses, player, k, normal, moves)
-            for i in range(3):
-                unpriced += normal[i] * (responses.poses[player, k, i] - poses[player, k, i])
-                for step in range(steps):
-                    unpriced += moves[step, i] * responses.prices[player, step, i]
-            for c in range(count):
-                for other_side in range(2):
-                    if pairs[rows[c, 0], other_side] == player:
-                        for i in range(3):
-                            matrix[r, c] += (
-                                contacts.gradients[rows[c, 0], rows[c, 1], other_side, i] * moves[rows[c, 1], i]
-                            )
-        gradient[r], largest = -unpriced, max(largest, matrix[r, r])
-    for r in range(count):
-        matrix[r, r] += _PROXIMAL * largest
-        gradient[r] -= _PROXIMAL * largest * multipliers[rows[r, 0], rows[r, 1]]
-    return QP(matrix, gradient, np.empty((0, count)), np.zeros(count), np.full(count, cap)), rows
+    @classmethod
+    def before_any(cls, poses: Floats, deciders: int) -> "Responses":
+        count, steps, _ = poses.shape
+        sensitivities, probed = np.empty((deciders, 3 * steps, 3 * steps)), np.zeros((count, steps), bool)
+        return cls(poses.copy(), np.zeros(poses.shape), sensitivities, probed, np.arange(count) < deciders)
 
 
 @kernel
-def _working_set(responses: Responses, pairs: Ints, chosen: Ints, contacts: Contacts, multipliers: Floats) -> Ints:
-    """The rows near contact. In a crowd it is the priced and the worst, and later iterations bring in the others."""
-    steps = multipliers.shape[1]
-    rows, urgency = np.empty((len(chosen) * steps, 2), np.int64), np.empty(len(chosen) * steps)
-    count = priced = 0
-    for pair in chosen:
-        for k in range(steps):
-            counts = contacts.values[pair, k] > (-math.inf if multipliers[pair, k] > 0 else -NEAR)
-            for player in pairs[pair]:
-                counts &= responses.probed[player, k] or not responses.responsive[player]
-            if counts:
-                rows[count, 0], rows[count, 1] = pair, k
-                urgency[count] = NEAR + contacts.values[pair, k] if multipliers[pair, k] == 0 else math.inf
-                count, priced = count + 1, priced + (multipliers[pair, k] > 0)
-    most = min(priced + _UNPRICED_ROWS, _MOST_ROWS)
-    for n in range(most if count > most else 0):
-        worst = n + urgency[n:count].argmax()
-        urgency[worst] = urgency[n]
-        for i in range(2):
-            rows[n, i], rows[worst, i] = rows[worst, i], rows[n, i]
-    return rows[: min(count, most)]
-
-
-@kernel
-def _moves(responses: Responses, player: int, k: int, price: Floats, out: Floats) -> None:
-    """S times a price on one step."""
-    matrix = responses.sensitivities[player]
-    for step in range(len(out)):
+def record(responses: Responses, player: int, states: Floats, probes: Ints, prices: Floats) -> None:
+    """Note that `states` [k + 1, 4] are the answer to `prices` [k, 3], and that S is known at the steps `probes`."""
+    copy_poses(states, responses.poses[player])
+    for k in range(len(prices)):
+        responses.probed[player, k] = False
         for i in range(3):
-            out[step, i] = 0.0
-            if responses.probed[player, step]:
-                for j in range(3):
-                    out[step, i] += matrix[3 * k + j, 3 * step + i] * price[j]
+            responses.prices[player, k, i] = prices[k, i]
+    for step in probes:
+        responses.probed[player, step - 1] = True
 
 
 @kernel
-def predict(
-    poses: Floats,
-    responses: Responses,
-    pairs: Ints,
-    chosen: Ints,
-    players: Ints,
-    contacts: Contacts,
-    rows: Ints,
-    solution: Floats,
-    multipliers: Floats,
-    share: float,
-) -> tuple[float, float]:
-    """Take the new multipliers and move `poses` a share of the way to where they lead.
-
-    Returns how far that place is from `poses`, and from the responses.
-    """
-    steps = poses.shape[1]
-    for pair in chosen:
-        for k in range(steps):
-            multipliers[pair, k] = 0.0
-    for r in range(len(rows)):
-        multipliers[rows[r, 0], rows[r, 1]] = solution[r] if solution[r] > 1e-10 else 0.0
-    change, distance, moves = 0.0, 0.0, np.empty((steps, 3))
-    for player in players:
-        eased, shift = responses.prices[player].copy(), np.zeros((steps, 3))
-        for r in range(len(rows)):
-            for side in range(2):
-                if pairs[rows[r, 0], side] == player:
-                    for i in range(3):
-                        eased[rows[r, 1], i] -= solution[r] * contacts.gradients[rows[r, 0], rows[r, 1], side, i]
-        for k in range(steps):
-            if responses.probed[player, k] and abs(eased[k, 0]) + abs(eased[k, 1]) + abs(eased[k, 2]) > 1e-12:
-                _moves(responses, player, k, eased[k], moves)
-                for step in range(steps):
-                    for i in range(3):
-                        shift[step, i] += moves[step, i]
-        for k in range(steps):
+def add_moves(responses: Responses, player: int, k: int, relief: Floats, moves: Floats) -> None:
+    """Add to `moves` [k, 3] how far the probed poses move when the price at one `k` falls by `relief` [3]."""
+    sensitivity = responses.sensitivities[player]
+    for moved in range(len(moves)):
+        if responses.probed[player, moved]:
             for i in range(3):
-                remaining = responses.poses[player, k, i] - poses[player, k, i] + shift[k, i]
-                change, distance = max(change, abs(remaining)), max(distance, abs(shift[k, i]))
-                poses[player, k, i] += share * remaining
-    return change, distance
+                for j in range(3):
+                    moves[moved, i] += sensitivity[3 * k + j, 3 * moved + i] * relief[j]
 
 
 @kernel
-def unpack_sensitivity(triangle: Floats, probes: Ints, out: Floats) -> None:
-    """Spread an upper triangle over the probed steps of `out`."""
-    filled = 0
-    for r in range(3 * len(probes)):
-        row = 3 * (probes[r // 3] - 1) + r % 3
-        for c in range(r, 3 * len(probes)):
-            column = 3 * (probes[c // 3] - 1) + c % 3
-            out[row, column] = out[column, row] = triangle[filled]
-            filled += 1
+def unpack_sensitivity(triangle: Floats, probes: Ints, sensitivity: Floats) -> None:
+    """Spread a proposal's upper triangle, which has three rows for each probe, over those steps of S."""
+    size, read = 3 * len(probes), 0
+    for r in range(size):
+        row = _index_in_horizon(probes, r)
+        for c in range(r, size):
+            column = _index_in_horizon(probes, c)
+            sensitivity[row, column] = sensitivity[column, row] = triangle[read]
+            read += 1
+
+
+@kernel
+def _index_in_horizon(probes: Ints, index: int) -> int:
+    step, axis = probes[index // 3], index % 3
+    return int(3 * (step - 1) + axis)
 
 
 @kernel
 def is_possible(triangle: Floats, probes: int) -> bool:
-    """Whether a minimiser could have sent it: it is positive semidefinite, but for the binary encoding's rounding."""
-    count = 3 * probes
-    work, filled, largest = np.empty((count, count)), 0, 1e-12
-    for r in range(count):
-        largest = max(largest, triangle[filled])
-        for c in range(r, count):
-            work[c, r] = triangle[filled]
-            filled += 1
-    for r in range(count):
+    """Whether a minimiser could have sent this S: it is not absurdly large, and it is positive semidefinite.
+
+    The test is that S has a Cholesky factor once `_ROUNDING` has been added to its diagonal.
+    """
+    size, read = 3 * probes, 0
+    lower, largest = np.empty((size, size)), 1e-12  # above zero, so that a matrix of zeros passes
+    for r in range(size):
+        largest = max(largest, triangle[read])
+        for c in range(r, size):
+            lower[c, r] = triangle[read]
+            read += 1
+    for r in range(size):  # the factor takes the matrix's place, a row at a time
+        lower[r, r] += _ROUNDING * largest
         for c in range(r + 1):
-            rest = work[r, c]
+            rest = lower[r, c]
             for i in range(c):
-                rest -= work[r, i] * work[c, i]
-            work[r, c] = rest / work[c, c] if c < r else math.sqrt(rest + 1e-5 * largest)
-        if not work[r, r] > 0:
-            return False
-    return largest < 1e6
+                rest -= lower[r, i] * lower[c, i]
+            if c == r and not rest > 0:
+                return False
+            lower[r, c] = math.sqrt(rest) if c == r else rest / lower[c, c]
+    return largest < MOST_SENSITIVITY
