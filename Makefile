@@ -23,11 +23,12 @@ lowest: $(VENV)/.developing  ## tests with the lowest version of every dependenc
 soak: $(VENV)/.developing  ## resident memory over a simulated day
 	$(BIN)/python -m tests.soak $(FLAGS)
 
-lint: $(VENV)/.developing
+lint: $(VENV)/.developing node_modules
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy --strict
 	$(BIN)/lint-imports
+	npx --no-install eslint
 
 accept: $(VENV)/.developing  ## the outside referee and oracle; FLAGS=--sample for a little of each
 	$(BIN)/python -m benchmarks.accept $(SHARED) $(FLAGS)
@@ -41,6 +42,10 @@ bench: $(VENV)/.developing  ## every speed figure
 lock:  ## needs uv
 	uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 \
 		--no-header --no-annotate --quiet --output-file constraints.txt
+
+node_modules: package-lock.json
+	npm ci --no-audit --no-fund
+	touch $@
 
 $(VENV)/.installed: pyproject.toml constraints.txt
 	@$(PYTHON) -c "import sys; sys.exit('svep needs Python 3.11 or later' if sys.version_info < (3, 11) else 0)"

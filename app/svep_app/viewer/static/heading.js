@@ -17,7 +17,8 @@ export function clearHeading() {
   setHeading({});
   setRemarks();
   setDownloads();
-  byId("stop").hidden = byId("other-view").hidden = true;
+  byId("stop").hidden = byId("other-view").hidden = byId("edit").hidden = byId("compare").hidden = true;
+  byId("compare").open = false;
 }
 
 export const counted = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
@@ -56,7 +57,8 @@ async function save(path, name) {
 
 document.addEventListener("click", ({ target }) => {
   if (!target.closest("#downloads")) byId("downloads").open = false;
+  if (!target.closest("#compare")) byId("compare").open = false;
 });
 document.addEventListener("keydown", ({ key }) => {
-  if (key === "Escape") byId("downloads").open = false;
+  if (key === "Escape") byId("downloads").open = byId("compare").open = false;
 });

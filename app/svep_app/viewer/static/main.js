@@ -1,7 +1,9 @@
-// Joins the parts. The address after # says what is shown: run/ID, zone/ID or recording/ID.
+// Joins the parts. The address after # says what is shown: run/ID, zone/ID, recording/ID or compare/ID,ID.
 
-import { pause } from "./api.js";
+import { pause, request } from "./api.js";
+import { compareRuns } from "./comparison.js";
 import { byId } from "./dom.js";
+import { keepSource } from "./editor.js";
 import { Film } from "./film.js";
 import { keepCheckingHealth } from "./health.js";
 import { clearHeading, setHeading } from "./heading.js";
@@ -20,6 +22,7 @@ const VIEWS = new Map([
   ["run", watchRun],
   ["zone", watchZone],
   ["recording", replayZone],
+  ["compare", compareRuns],
 ]);
 
 const screen = new Screen();
@@ -51,14 +54,16 @@ function followAddress() {
   present(id && VIEWS.has(kind) ? (signal) => VIEWS.get(kind)(decodeURIComponent(id), screen, signal) : null);
 }
 
-async function startRun(name, submit) {
+async function startRun(name, submit, source) {
   if (isSubmitting) return;
   isSubmitting = true;
   showError("");
   setNotice("submission", `Reading ${name}…`);
   scrollTo(0, 0);
   try {
-    location.hash = address("run", await submit());
+    const id = await submit();
+    if (source) await keepSource(id, await source());
+    location.hash = address("run", id);
     refreshLibrary().catch(({ message }) => showError(message));
   } catch (error) {
     showError(`${name} cannot be run.\n${error.message}`);
@@ -70,7 +75,8 @@ async function startRun(name, submit) {
 async function openFiles(files) {
   const [file] = files;
   if (files.length > 1 || !isRecording(await headOf(file))) {
-    return startRun(files.map(({ name }) => name).join(" with "), () => submitFiles(files));
+    const source = files.length === 1 && (() => file);
+    return startRun(files.map(({ name }) => name).join(" with "), () => submitFiles(files), source);
   }
   history.pushState(null, "", "#");
   return present((signal) => {
@@ -82,9 +88,10 @@ async function openFiles(files) {
 }
 
 async function keepLibrary() {
+  const example = async (name) => (await request(`v1/examples/${encodeURIComponent(name)}`)).blob();
   const [liveliest] = await Promise.all([
     refreshLibrary(),
-    listExamples((name) => startRun(name, () => submitExample(name))),
+    listExamples((name) => startRun(name, () => submitExample(name), () => example(name))),
   ]);
   if (liveliest && !location.href.includes("#") && !isSubmitting) location.replace(liveliest);
   for (;;) {

@@ -1,9 +1,12 @@
 // Watches a run: its frames as they are computed, and then its result.
 
 import { getJson, pause, request, watch } from "./api.js";
+import { offerComparisons } from "./comparison.js";
 import { byId } from "./dom.js";
+import { editScenario, parentOf } from "./editor.js";
 import { Film } from "./film.js";
 import { counted, setDownloads, setHeading, setRemarks } from "./heading.js";
+import { address } from "./library.js";
 import { setWaiting, showError } from "./messages.js";
 import { applyResult } from "./result.js";
 
@@ -22,6 +25,9 @@ export async function watchRun(id, screen, signal) {
   const film = new Film();
   const first = await getJson(path, signal);
   describe(first, path);
+  const show = (edited) => (location.hash = address("run", edited));
+  byId("edit").onclick = () => editScenario(id, show).catch(({ message }) => showError(message));
+  byId("edit").hidden = false;
   const scenario = await getJson(`${path}/scenario`, signal);
   for (const { route } of scenario.vehicles) film.roads.addRoute(route);
   screen.show(film);
@@ -33,6 +39,7 @@ export async function watchRun(id, screen, signal) {
   film.finish();
   const cut = isCutShort ? ["The recording is incomplete, so some planned paths are missing."] : [];
   describe({ ...run, reasons: result.reasons, notes: [...run.notes, ...cut] }, path);
+  offerComparisons(id, parentOf(id));
 }
 
 async function untilEnded(run, path, signal) {
