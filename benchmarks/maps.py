@@ -21,7 +21,7 @@ from typing import Any
 from xml.etree import ElementTree
 
 from benchmarks.judges import acceptance
-from svep_app.formats import export, load_scenario
+from svep_app.formats import export, load_file, load_scenario
 from svep_app.formats.commonroad.values import snapshot
 from svep_app.maps import ImportOptions, InputError, Loaded
 from svep_core.simulation.result import Result
@@ -54,7 +54,7 @@ def run(args: argparse.Namespace, folder: Path) -> bool:
     passed = True
     for flags, path, routes, options in public_maps(args.shared):
         try:
-            loaded = load_scenario(path.read_bytes(), path.name, routes.read_bytes() if routes else None, options)
+            loaded = load_file(path, [routes] if routes else [], options)
         except InputError as error:
             print(f"refused{flags}: {error}", flush=True)
             passed &= _UNDRIVABLE in str(error)

@@ -4,7 +4,7 @@ import numpy as np
 import shapely
 from scipy.ndimage import gaussian_filter1d
 
-from svep_app.formats import load_scenario
+from svep_app.formats import File, load_scenario
 from svep_app.maps import ImportOptions
 
 
@@ -128,7 +128,7 @@ def crossroads(left_hand=False, internal=True, centre="C", corner=7.2):
 
 
 def load(text, routes=None, **options):
-    routes = None if routes is None else f"<routes>{routes}</routes>".encode()
+    routes = [] if routes is None else [File("test.rou.xml", f"<routes>{routes}</routes>".encode())]
     return load_scenario(text.encode(), "test.xml", routes, ImportOptions(**options))
 
 

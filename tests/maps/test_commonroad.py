@@ -77,9 +77,9 @@ def test_a_start_off_the_road_is_refused_by_name():
         load(commonroad(ROAD, problem(7, 10 + 30j, 2)))
 
 
-def test_vehicles_that_overlap_at_the_start_are_refused_by_name():
-    with pytest.raises(InputError, match="'7' and '8' overlap at time 0"):
-        load(commonroad(ROAD, problem(7, 10, 2), problem(8, 12, 2)))
+def test_problems_that_overlap_at_the_start_cannot_both_be_asked_for():
+    with pytest.raises(InputError, match="problems 7 and 8 overlap at their start"):
+        load(commonroad(ROAD, problem(7, 10, 2), problem(8, 12, 2)), problem="7,8")
 
 
 def test_a_start_on_three_lanelets_takes_the_one_that_leads_to_the_goal():
@@ -182,12 +182,12 @@ def test_a_link_may_be_stated_by_the_predecessor_alone():
     assert line_of(only_vehicle(road, problem(7, 5, 2)))[-1].real > 50
 
 
-def test_signals_and_time_windows_are_reported_as_ignored_and_a_limit_is_kept():
+def test_signals_are_reported_as_ignored_and_a_limit_is_kept():
     limit = "<trafficSignID>274</trafficSignID><additionalValue>12</additionalValue>"
     sign = f"<trafficSignElement>{limit}</trafficSignElement>"
     road = lanelet(1, [0, 80], more='<trafficSignRef ref="3"/>')
     loaded = load(commonroad(road, f'<trafficSign id="3">{sign}</trafficSign><trafficLight id="4"/>', problem(7, 5, 1)))
-    assert noted(loaded, "ignored traffic lights") and noted(loaded, "ignored", "time windows")
+    assert noted(loaded, "ignored traffic lights")
     assert loaded.scenario.vehicles[0].target_speed == 12
 
 

@@ -83,7 +83,7 @@ def test_convert_writes_the_plain_scenario_and_then_exports_its_result(tmp_path,
     ("content", "flags", "message"),
     [
         (None, [], "No such file"),
-        ("duration: soon\nvehicles: []", [], "duration: Input should be a valid number"),
+        ("duration: soon\nvehicles: []", [], "duration: 'soon' is not a number"),
         ("map: t", ["--radius", "wide"], "--radius: Input should be a valid number"),
         ("map: t", ["--begin", "9", "--end", "5"], "--end must be after begin"),
         ("map: t", ["--format", "fcd"], "--format needs a --result"),

@@ -8,7 +8,7 @@ import sys
 import pytest
 from pydantic import ValidationError
 
-from svep_app.formats import load_scenario, read_document
+from svep_app.formats import File, load_scenario, read_document
 from svep_app.maps import InputError
 from svep_app.maps.errors import real_faults
 from svep_core.simulation.scenario import Scenario
@@ -37,7 +37,8 @@ SAVINGS = {
 def test_however_a_file_was_saved_it_gives_the_same_scenario(kind, saving):
     text, routes = FILES[kind]
     plain, saved = (
-        load_scenario(save(text), "données", routes and save(routes)) for save in (str.encode, SAVINGS[saving])
+        load_scenario(save(text), "données", [File("r", save(routes))] if routes else [])
+        for save in (str.encode, SAVINGS[saving])
     )
     assert saved == plain
     assert "Zoë" in saved.scenario.model_dump_json() or "Köln" in saved.scenario.name
@@ -106,7 +107,7 @@ def test_the_size_limit_holds_after_unpacking():
         ('<!DOCTYPE net [<!ENTITY a SYSTEM "other.xml">]><net>&a;</net>', "entities"),
         ("<net>" + "<a>" * 100, "nested"),
         ("<routes/>", "SUMO route file"),
-        ("<OpenDRIVE/>", "neither CommonRoad nor a SUMO network"),
+        ("<OpenSCENARIO/>", "is not CommonRoad, SUMO, Lanelet2"),
         ("just words", "not a scenario"),
     ],
 )

@@ -1,6 +1,7 @@
 """`svep convert`: any scenario file to the plain scenario, or a run's result to another program's format."""
 
 import argparse
+import json
 import sys
 from pathlib import Path
 from typing import Any, get_args
@@ -8,9 +9,12 @@ from typing import Any, get_args
 from pydantic import ValidationError
 
 from svep_app import formats, maps
+from svep_app.formats.examples import file_or_example
+from svep_app.formats.loading import FORMATS
 from svep_app.formats.text import read_file
-from svep_app.maps.errors import explain
+from svep_app.maps.errors import explain, listed
 from svep_core.simulation.result import Result
+from svep_core.simulation.scenario import Scenario
 
 _MAX_RESULT_BYTES = 2**30
 
@@ -18,12 +22,13 @@ _MAX_RESULT_BYTES = 2**30
 def add_parser(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "convert",
-        help="write a CommonRoad, SUMO or YAML file as a plain scenario, or export a result",
-        description="Write FILE as a plain scenario with explicit routes. With --result, export a run of FILE instead.",
+        help="write a map or any scenario file as a plain scenario, or export a result",
+        description="Write FILE as a plain scenario with explicit routes. With --map, write its roads instead. "
+        "With --result, export a run of FILE.",
     )
-    parser.add_argument("file", type=Path, metavar="FILE", help="JSON, YAML, CommonRoad or a SUMO network")
-    parser.add_argument("--routes", type=Path, metavar="FILE", help="the demand of a SUMO network")
+    parser.add_argument("file", type=Path, metavar="FILE", help=f"JSON, YAML, {FORMATS}; or an example's name")
     parser.add_argument("--out", type=Path, required=True, metavar="FILE", help="where to write")
+    parser.add_argument("--map", action="store_true", help="write the roads alone, as a zone or a scenario takes them")
     parser.add_argument("--result", type=Path, metavar="FILE", help="a result of `svep run` to export")
     parser.add_argument("--format", choices=get_args(formats.ExportFormat), help="of the export (default: csv)")
     maps.add_import_arguments(parser)
@@ -48,18 +53,39 @@ def run(args: argparse.Namespace) -> int:
 def _convert(args: argparse.Namespace) -> None:
     if args.format and not args.result:
         raise maps.InputError("--format needs a --result to export")
-    if args.out.exists() and any(path and args.out.samefile(path) for path in (args.file, args.routes, args.result)):
+    if args.map and (args.result or args.routes):
+        raise maps.InputError("--map writes roads alone, and takes no --result or --routes")
+    file, others, options = file_or_example(args.file), maps.other_files(args), maps.import_options(args)
+    if args.out.exists() and any(path and args.out.samefile(path) for path in (file, *others, args.result)):
         raise maps.InputError(f"--out would overwrite the input {args.out}")
-    routes = read_file(args.routes) if args.routes else None
-    loaded = formats.load_scenario(read_file(args.file), str(args.file), routes, maps.import_options(args))
-    scenario = loaded.scenario
-    if args.result:
-        document = formats.read_document(read_file(args.result, _MAX_RESULT_BYTES), str(args.result), _MAX_RESULT_BYTES)
-        text = formats.export(scenario, Result.model_validate(document), args.format or "csv")
+    if args.map:
+        text, summary, notes = _map(file, options)
     else:
-        for note in loaded.notes:
-            print(f"note: {note}", file=sys.stderr)
-        text = scenario.model_dump_json(exclude_defaults=True) + "\n"
+        loaded = formats.load_file(file, others, options)
+        scenario, notes = loaded.scenario, [] if args.result else list(loaded.notes)
+        text = _export(scenario, args) if args.result else scenario.model_dump_json(exclude_defaults=True) + "\n"
+        summary = f"{len(scenario.vehicles)} vehicles, {len(scenario.obstacles)} obstacles"
+    for note in notes:
+        print(f"note: {note}", file=sys.stderr)
     args.out.parent.mkdir(parents=True, exist_ok=True)
     args.out.write_text(text, encoding="utf-8", newline="\n")
-    print(f"{args.out}: {len(scenario.vehicles)} vehicles, {len(scenario.obstacles)} obstacles")
+    print(f"{args.out}: {summary}")
+
+
+def _map(file: Path, options: maps.ImportOptions) -> tuple[str, str, list[str]]:
+    """The text, a summary and the notes."""
+    notes: list[str] = []
+    graph = formats.load_map(read_file(file), str(file), options, on_disk=True, notes=notes)
+    if not isinstance(graph, maps.LaneGraph):
+        raise maps.InputError(f"{file}: --map takes {FORMATS}, and this is JSON or YAML already")
+    road = maps.RoadMap(graph)
+    summary = (
+        f"{len(graph.lanes)} lanes, {len(graph.crossings)} crossings; "
+        f"from {listed(road.entries)}; to {listed(road.exits)}"
+    )
+    return json.dumps({"map": road.as_json()}, separators=(",", ":")) + "\n", summary, notes
+
+
+def _export(scenario: Scenario, args: argparse.Namespace) -> str:
+    document = formats.read_document(read_file(args.result, _MAX_RESULT_BYTES), str(args.result), _MAX_RESULT_BYTES)
+    return formats.export(scenario, Result.model_validate(document), args.format or "csv")

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, get_args
 
 from svep_app import formats, maps
+from svep_app.formats.loading import FORMATS
 from svep_app.service.config import cores
 from svep_core.model.specs import Method
 
@@ -24,7 +25,9 @@ def add_parser(subparsers: Any) -> None:
         description="Run each FILE and write DIR/STEM.result.json.",
         epilog="Exits with 0 if every run succeeded, 1 if one did not, and 2 on bad input.",
     )
-    parser.add_argument("files", nargs="+", type=Path, metavar="FILE", help="JSON, YAML, CommonRoad or a SUMO network")
+    parser.add_argument(
+        "files", nargs="+", type=Path, metavar="FILE", help=f"JSON, YAML, {FORMATS}; or an example's name"
+    )
     parser.add_argument("--out", type=Path, required=True, metavar="DIR", help="where to write")
     parser.add_argument("--method", choices=get_args(Method), help="in place of each scenario's own")
     parser.add_argument(
@@ -37,7 +40,6 @@ def add_parser(subparsers: Any) -> None:
     parser.add_argument(
         "--format", action="append", default=[], choices=get_args(formats.ExportFormat), help="export as this too"
     )
-    parser.add_argument("--routes", type=Path, metavar="FILE", help="the demand of a SUMO network")
     parser.add_argument("--jobs", type=int, metavar="N", help="runs at a time (default: one for each core)")
     maps.add_import_arguments(parser)
     parser.set_defaults(run=run)
@@ -90,8 +92,9 @@ def _jobs(args: argparse.Namespace) -> list["Job"]:
     if args.jobs is not None and not 1 <= args.jobs <= 1024:
         raise maps.InputError("--jobs must be from 1 to 1024")
     formats, options = tuple(dict.fromkeys(["json", *args.format])), maps.import_options(args)
-    jobs = [Job(file, args.out, formats, args.method, args.routes, options) for file in args.files]
-    inputs = {os.path.realpath(path) for path in (*args.files, args.routes) if path}
+    others = maps.other_files(args)
+    jobs = [Job(file, args.out, formats, args.method, others, options) for file in args.files]
+    inputs = {os.path.realpath(path) for path in (*args.files, *others)}
     writers: dict[str, Job] = {}
     for job in jobs:
         for output in map(job.output, formats):

@@ -25,7 +25,6 @@ if TYPE_CHECKING:
     from svep_app.service.zones.zone_spec import ZoneSpec
 
 _LEVELS = ("debug", "info", "warning", "error")
-_BUILT_IN_MAPS = ("four-way", "t", "roundabout", "on-ramp")
 
 
 def add_parser(subparsers: Any) -> None:
@@ -47,7 +46,8 @@ def add_parser(subparsers: Any) -> None:
         "--zone",
         action="append",
         metavar="FILE",
-        help=f"start a zone from a JSON, YAML, CommonRoad or SUMO file, or on one of: {', '.join(_BUILT_IN_MAPS)}",
+        help="start a zone from any zone or map file, from one junction of it as FILE#JUNCTION, or on one of: "
+        "four-way, t, roundabout, on-ramp",
     )
     parser.add_argument("--allow-origin", action="append", metavar="URL", help="trust the pages of this site")
     # For a program that starts a server, and must not leave it behind if it is killed itself.
@@ -124,23 +124,41 @@ def _serve(
 
 
 def _zones(names: list[str]) -> list["ZoneSpec"]:
-    from svep_app.formats.text import MAX_BYTES, read_file
-    from svep_app.maps import ImportOptions
+    from svep_app.maps.builtin import KINDS
+    from svep_app.maps.errors import suggestion
     from svep_app.service.errors import Refusal, StartupError
-    from svep_app.service.zones.zone_spec import id_for_file, read_zone
 
     zones: dict[str, ZoneSpec] = {}
     for name in names:
         try:
-            data = f"map: {name}".encode() if name in _BUILT_IN_MAPS else read_file(Path(name))
-            zone = read_zone(data, name, id_for_file(name), ImportOptions(), MAX_BYTES)
+            zone, notes = _zone(name)
         except OSError as error:
-            raise StartupError(f"--zone {name}: {error.strerror}") from None
+            hint = suggestion(name, KINDS) if isinstance(error, FileNotFoundError) else ""
+            raise StartupError(f"--zone {name}: {error.strerror}{hint}") from None
         except Refusal as refusal:
-            raise StartupError(f"--zone {name}: {str(refusal).removeprefix(name).lstrip(':, ')}") from None
+            cause = str(refusal).removeprefix(name.partition("#")[0]).lstrip(":, ")
+            raise StartupError(f"--zone {name}: {cause}") from None
         if zones.setdefault(zone.id, zone) is not zone:
             raise StartupError(f"--zone {name}: another zone has the id {zone.id!r}")
+        for note in notes:
+            logs.log.info(note, extra={"zone": zone.id})
     return list(zones.values())
+
+
+def _zone(name: str) -> tuple["ZoneSpec", list[str]]:
+    """A built-in map, a file, or `FILE#JUNCTION`."""
+    from svep_app.formats.text import MAX_BYTES, read_file
+    from svep_app.maps import ImportOptions
+    from svep_app.maps.builtin import KINDS
+    from svep_app.maps.errors import same_word
+    from svep_app.service.zones.zone_spec import id_for_file, read_zone
+
+    if kind := same_word(name, KINDS):
+        return read_zone(f"map: {kind}".encode(), kind, kind, ImportOptions(), MAX_BYTES)
+    file, _, junction = (name, "", "") if Path(name).exists() else name.partition("#")
+    id = id_for_file(file) + (f"-{re.sub(r'[^0-9A-Za-z_.-]', '_', junction)}" if junction else "")
+    options = ImportOptions(junction=junction[:1024] or None)
+    return read_zone(read_file(Path(file)), file, id[:64], options, MAX_BYTES, on_disk=True)
 
 
 def _refuse(cause: str) -> int:

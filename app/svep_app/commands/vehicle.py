@@ -71,8 +71,9 @@ def _fail(cause: str, status: int) -> int:
 
 
 def _vehicle(zone: "Endpoint", args: argparse.Namespace) -> "Vehicle":
-    from svep_app.formats import read_document
-    from svep_app.formats.text import read_file
+    from svep_app.formats.documents import parse_document
+    from svep_app.formats.text import decode, read_file
+    from svep_app.formats.typed.repairs import validated
     from svep_app.tools.fleet.stream import setting_out
     from svep_client import Vehicle, fetch_route, fetch_vehicle
 
@@ -82,8 +83,8 @@ def _vehicle(zone: "Endpoint", args: argparse.Namespace) -> "Vehicle":
             raise ValueError("a run's scenario describes its vehicles: leave out --from, --to, --speed and --file")
         return fetch_vehicle(zone, args.id)
     if args.file and not by_map:
-        fields = read_document(read_file(args.file), str(args.file))
-        return Vehicle.model_validate(fields | {"id": args.id} if isinstance(fields, dict) else fields)
+        fields = parse_document(text := decode(read_file(args.file), str(args.file)), str(args.file))
+        return validated(Vehicle, fields | {"id": args.id} if isinstance(fields, dict) else fields, text)
     if args.file or not (args.entry and args.exit):
         raise ValueError("in a live zone, give either --from and --to, or --file")
     return setting_out(args.id, fetch_route(zone, args.entry, args.exit), args.speed or 10.0)

@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import yaml
@@ -18,6 +19,11 @@ _INTEGER = re.compile(r"[-+]?[0-9]{1,100}")
 _FLOAT = re.compile(r"[-+]?(\.[0-9]+|[0-9]+(\.[0-9]*)?)([eE][-+]?[0-9]+)?")
 _NOT_FINITE = re.compile(r"[-+]?\.(inf|nan)", re.IGNORECASE)
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
+# Each takes strings whole, so that what stands in them is left alone.
+_STRING = r'"(?:[^"\\\n]|\\.)*+"?'
+_COMMENT = re.compile(rf"({_STRING})|//[^\n]*|/\*(?s:.*?)(?:\*/|\Z)")
+_LAST_COMMA = re.compile(rf"({_STRING})|,(?=\s*+[]}}])")
+_CURLY_QUOTES = "\u201c\u201d\u201e\u2018\u2019"
 _SURROGATE = re.compile("[\ud800-\udfff]")
 
 
@@ -27,19 +33,55 @@ def read_document(data: bytes, name: str, max_bytes: int = MAX_BYTES) -> object:
 
 
 def parse_document(text: str, name: str) -> object:
-    if text.lstrip()[0] in "{[":
-        try:
+    if text.lstrip().startswith(("{", "[", "//", "/*")):
+        with suppress(json.JSONDecodeError):
             return _parse_json(text, name)
+        try:
+            return _parse_json(without_extras(text), name)
         except json.JSONDecodeError as error:
             if not name.lower().endswith((".yaml", ".yml")):
-                raise InputError(f"{name}, line {error.lineno}, column {error.colno}: bad JSON: {error.msg}") from None
+                place = f"{name}, line {error.lineno}, column {error.colno}"
+                raise InputError(f"{place}: bad JSON: {_json_cause(error)}") from None
     try:
         return _Yaml(text, name).document()
     except yaml.MarkedYAMLError as error:
-        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        raise InputError(f"{name}{line}: bad YAML: {error.problem}") from None
+        if error.problem_mark is None:
+            raise InputError(f"{name}: bad YAML: {error.problem}") from None
+        line = error.problem_mark.line
+        raise InputError(f"{name}, line {line + 1}: bad YAML: {_yaml_cause(error, text, line)}") from None
     except yaml.YAMLError as error:
         raise InputError(f"{name}: neither JSON nor YAML: {str(error).splitlines()[0]}") from None
+
+
+def without_extras(text: str) -> str:
+    """JSON with spaces in place of comments, and of commas that end a list. All else keeps its line and column."""
+    for extra in (_COMMENT, _LAST_COMMA):
+        text = extra.sub(lambda found: found[1] or re.sub(r"[^\n]", " ", found[0]), text)
+    return text
+
+
+def _json_cause(error: json.JSONDecodeError) -> str:
+    before, after = error.doc[max(error.pos - 40, 0) : error.pos], error.doc[error.pos : error.pos + 40]
+    if (whole := re.search(r"(\d+),$", before)) and (part := re.match(r"\d+", after)):
+        return f"write a decimal point, as in {whole[1]}.{part[0]}"
+    if after[:1] and after[0] in f"'{_CURLY_QUOTES}":
+        return f'text goes between plain double quotes ("), not {after[0]}'
+    if after.startswith("#"):
+        return "a comment in JSON begins with //, not #"
+    if word := re.match(r"(True|False|None)\b", after):
+        return f"write {word[0].lower().replace('none', 'null')}, not {word[0]}"
+    if before.rstrip()[-1:].isdigit() and after[:1].isalpha():
+        return 'a number with a unit goes between quotes, as in "50 km/h"'
+    return error.msg
+
+
+def _yaml_cause(error: yaml.MarkedYAMLError, text: str, line: int) -> str:
+    rows = text.split("\n", line + 1)[max(line - 1, 0) : line + 1]
+    if any(re.match(r"[ -]*\t", row) for row in rows):
+        return "a tab indents this line or the one before; indent with spaces"
+    if any(row.lstrip().startswith("//") for row in rows):
+        return "a comment in YAML begins with #, not //"
+    return str(error.problem)
 
 
 def _parse_json(text: str, name: str) -> object:

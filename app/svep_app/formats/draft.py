@@ -10,6 +10,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
+from svep_app.maps import speeds
 from svep_app.maps.builtin import MapSpec
 from svep_app.maps.demand import SOONEST, ample_duration, arrivals, place, speed_limit
 from svep_app.maps.errors import InputError, listed
@@ -39,6 +40,14 @@ _ANGLES: dict[Turn, float] = {"left": math.pi / 2, "straight": 0.0, "right": -ma
 _MAX_FLOWS = 200
 
 
+class PartError(InputError):
+    """What is wrong with one vehicle or flow. `path` leads to it in the document."""
+
+    def __init__(self, message: str, path: tuple[str | int, ...] = ()) -> None:
+        super().__init__(message)
+        self.path = path
+
+
 class _Traveller(Chassis):
     to: LaneId | None = Field(None, description="An exit, in place of `turn`.")
     speed: Speed | None = Field(None, description="At the start. The default is the target speed.")
@@ -49,7 +58,7 @@ class _Traveller(Chassis):
     weights: Weights = Weights()
 
     def _vehicle(self, road: RoadMap, name: str, entry: str, exit: str, enter: float) -> Vehicle:
-        chassis = Chassis(length=self.length, width=self.width, wheelbase=self.wheelbase, limits=self.limits)
+        chassis = Chassis(**{name: getattr(self, name) for name in Chassis.model_fields})
         way = road.way(entry, exit)
         course: Course
         if self.distance:
@@ -62,6 +71,7 @@ class _Traveller(Chassis):
         if self.speed is not None:
             given["state"] = vehicle.state.model_copy(update={"speed": self.speed})
             given["limits"] = place(name, course, 0, max(self.speed, target), enter).limits
+            given["route"] = speeds.within_reach(course.route, self.speed, chassis)
         if "speed" in self.limits.model_fields_set:
             given["limits"] = self.limits
         return vehicle.model_copy(update=given)
@@ -109,7 +119,8 @@ class Flow(_Traveller):
 
     def expand(self, road: RoadMap, number: int, seed: int) -> Iterator[Vehicle]:
         rng, end = random.Random(f"{seed}/{number}"), self.end or self.begin + DEFAULT_WINDOW
-        choices = {entry: self._exits(road, entry) for entry in ([self.entry] if self.entry else road.entries)}
+        starts = [road.entry_named(self.entry)] if self.entry else road.entries
+        choices = {entry: self._exits(road, entry) for entry in starts}
         entries = [entry for entry, exits in choices.items() if sum(exits.values()) > 0]
         if not entries:
             raise InputError(f"no such movement begins at {listed(choices) or 'any entry'}")
@@ -127,7 +138,8 @@ class Flow(_Traveller):
         # Only a roundabout leads back to the arm that one came from, and few drivers want that.
         onward = [exit for exit in road.exits_from(road.entry_lanes(entry)) if exit != entry]
         if self.to:
-            return {self.to: 1.0} if self.entry or self.to in onward else {}
+            exit = road.exit_named(self.to)
+            return {exit: 1.0} if self.entry or exit in onward else {}
         if not self.turn:
             return dict.fromkeys(onward, 1.0)
         shares = self.turn if isinstance(self.turn, dict) else {self.turn: 1.0}
@@ -135,8 +147,11 @@ class Flow(_Traveller):
 
 
 def _form(value: object) -> str:
-    by_map = "from" in value if isinstance(value, dict) else isinstance(value, MapVehicle)
-    return "by map" if by_map else "by route"
+    """A vehicle with neither a route nor a state is taken to be by map, even if its `from` is misspelt."""
+    if not isinstance(value, dict):
+        return "by map" if isinstance(value, MapVehicle) else "by route"
+    keys = {str(key).lower() for key in value}
+    return "by map" if "from" in keys or not keys & {"route", "state"} else "by route"
 
 
 AnyVehicle = Annotated[Annotated[Vehicle, Tag("by route")] | Annotated[MapVehicle, Tag("by map")], Discriminator(_form)]
@@ -161,7 +176,7 @@ class ScenarioDraft(Spec):
         road = RoadMap(self.map) if self.map else None
         vehicles: list[Vehicle] = []
         for number, vehicle in enumerate(self.vehicles):
-            with _at(f"vehicles.{number}"):
+            with _at("vehicles", number):
                 if isinstance(vehicle, MapVehicle):
                     vehicles.append(vehicle.expand(_needed(road), number))
                     continue
@@ -169,7 +184,7 @@ class ScenarioDraft(Spec):
                     road.check(vehicle.route)
                 vehicles.append(vehicle)
         for number, flow in enumerate(self.flows):
-            with _at(f"flows.{number}"):
+            with _at("flows", number):
                 vehicles += itertools.islice(flow.expand(_needed(road), number, self.seed), MAX_VEHICLES + 1)
                 if len(vehicles) > MAX_VEHICLES:
                     raise InputError(f"the scenario would have more than {MAX_VEHICLES} vehicles")
@@ -182,11 +197,11 @@ class ScenarioDraft(Spec):
 
 
 @contextmanager
-def _at(field: str) -> Iterator[None]:
+def _at(field: str, number: int) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{field}: {error}") from None
+        raise PartError(f"{field}.{number}: {error}", (field, number)) from None
 
 
 def _needed(road: RoadMap | None) -> RoadMap:

@@ -1,87 +1,172 @@
-"""Tells the formats apart by their content."""
+"""Tells the formats apart by their content, and hands each file to its reader."""
 
-from collections.abc import Iterator
+import importlib.util
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from pathlib import PurePath
+from dataclasses import dataclass
+from pathlib import Path
 from xml.etree.ElementTree import Element
 
-from pydantic import TypeAdapter, ValidationError
+from pydantic import ValidationError
 
+from svep_app.formats.commonroad.protobuf import is_protobuf, read_protobuf
 from svep_app.formats.documents import parse_document
-from svep_app.formats.draft import ScenarioDraft
-from svep_app.formats.text import MAX_BYTES, decode
+from svep_app.formats.files import Companions, File
+from svep_app.formats.sumo.configuration import CONFIGURATIONS, DEMANDS
+from svep_app.formats.text import MAX_BYTES, decode, read_file, unpacked
+from svep_app.formats.typed.scenario import typed_scenario
 from svep_app.formats.xmltree import parse_xml
-from svep_app.maps.builtin import MapSpec
-from svep_app.maps.demand import Loaded
+from svep_app.maps.demand import Loaded, with_generated_traffic
 from svep_app.maps.errors import InputError, explain, require_extra
+from svep_app.maps.graph import LaneGraph
 from svep_app.maps.options import ImportOptions
-from svep_core.simulation.scenario import Scenario
+
+FORMATS = "CommonRoad, SUMO, Lanelet2, OpenDRIVE or OpenStreetMap"
 
 _DEFAULTS = ImportOptions()
+_SUMO = ("net", *CONFIGURATIONS)
+_ROOTS = ("commonRoad", "osm", "OpenDRIVE", *_SUMO)
+_NOT_READ = {
+    b"OSMHeader": "this is OpenStreetMap's PBF; make it XML with `osmium cat FILE -o map.osm`",
+    b"PK\x03\x04": "this is a zip archive; unpack it",
+    b"BZh91AY": "this is packed with bzip2; unpack it, or use gzip",
+    b"serialization::archive": "this is Lanelet2's binary form; give the .osm file",
+}
+
+
+@dataclass(frozen=True)
+class Document:
+    """The value of a JSON or YAML file, with the text that it was read from."""
+
+    value: object
+    text: str
 
 
 def load_scenario(
-    data: bytes, name: str, routes: bytes | None = None, options: ImportOptions = _DEFAULTS, max_bytes: int = MAX_BYTES
+    data: bytes,
+    name: str,
+    others: Sequence[File] = (),
+    options: ImportOptions = _DEFAULTS,
+    max_bytes: int = MAX_BYTES,
+    on_disk: bool = False,
 ) -> Loaded:
-    """Read JSON, YAML, CommonRoad, or a SUMO network with its `routes`.
+    """Read a scenario in any format, with the `others` that go with it. A map with no demand gets generated traffic.
 
+    Files that it names are looked for among `others`, and if `on_disk`, beside the path `name`.
     Raises `InputError`, or pydantic's `ValidationError` for the fields of JSON and YAML.
     """
-    content = _read(data, name, max_bytes)
-    if routes is not None and not (isinstance(content, Element) and content.tag == "net"):
-        raise InputError(f"{name}: a route file goes with a SUMO network, and this is not one")
-    if not isinstance(content, Element):
+    companions, notes = Companions(others, max_bytes, on_disk), list[str]()
+    content = _read(data, name, companions, notes)
+    if isinstance(content, Document):
         return _from_document(content, name, options)
-    from svep_app.formats.commonroad.scenario import commonroad_scenario
-    from svep_app.formats.sumo.scenario import sumo_scenario
-
+    stem = File(name, data).base_name.partition(".")[0][:256] or "scenario"
+    notes += _unused(options, content.tag)
     with _converting(name):
         if content.tag == "commonRoad":
-            return commonroad_scenario(content, options)
-        demand = None if routes is None else parse_xml(decode(routes, "the route file", max_bytes), "the route file")
-        if demand is not None and demand.tag not in ("routes", "trips", "flows", "additional"):
-            raise InputError(f"the route file holds <{demand.tag[:40]}>, not <routes>")
-        return sumo_scenario(PurePath(name).name.partition(".")[0][:256] or "scenario", content, demand, options)
+            from svep_app.formats.commonroad.scenario import commonroad_scenario
+
+            return commonroad_scenario(content, options, notes)
+        if content.tag in _SUMO:
+            from svep_app.formats.sumo.scenario import sumo_scenario
+
+            return sumo_scenario(content, name, stem, companions, options, notes)
+        return with_generated_traffic(stem, _roads(content, name, companions, options, notes), options, notes)
 
 
-def load_map(data: bytes, name: str, options: ImportOptions = _DEFAULTS, max_bytes: int = MAX_BYTES) -> MapSpec:
-    """Read the roads of a CommonRoad or SUMO file, or a map in JSON or YAML."""
-    content = _read(data, name, max_bytes)
-    if not isinstance(content, Element):
-        return TypeAdapter(MapSpec).validate_python(content)
-    from svep_app.formats.commonroad.scenario import commonroad_map
-    from svep_app.formats.sumo.network import Network
+def load_file(path: Path, others: Sequence[Path] = (), options: ImportOptions = _DEFAULTS) -> Loaded:
+    """As `load_scenario`, from the disk. Raises `OSError` too."""
+    files = [File(str(other), read_file(other)) for other in others]
+    return load_scenario(read_file(path), str(path), files, options, on_disk=True)
 
+
+def load_map(
+    data: bytes,
+    name: str,
+    options: ImportOptions = _DEFAULTS,
+    max_bytes: int = MAX_BYTES,
+    on_disk: bool = False,
+    notes: list[str] | None = None,
+) -> LaneGraph | Document:
+    """The roads of a file in another program's format; or, as it is, one in JSON or YAML. `notes` is added to."""
+    companions, notes = Companions((), max_bytes, on_disk), [] if notes is None else notes
+    content = _read(data, name, companions, notes)
+    if isinstance(content, Document):
+        return content
     with _converting(name):
-        if content.tag == "commonRoad":
-            return commonroad_map(content, options)
-        return Network(content).around(options.junction, options.radius)
+        return _roads(content, name, companions, options, notes)
 
 
-def _read(data: bytes, name: str, max_bytes: int) -> object:
-    text = decode(data, name, max_bytes)
-    if not text.lstrip().startswith("<"):
-        return parse_document(text, name)
-    root = parse_xml(text, name)
-    if root.tag == "routes":
-        raise InputError(f"{name}: this is a SUMO route file; give the network, and this file as its routes")
-    if root.tag not in ("commonRoad", "net"):
-        raise InputError(f"{name}: holds <{root.tag[:40]}>, and is neither CommonRoad nor a SUMO network")
-    require_extra("maps", f"{name}: reading CommonRoad and SUMO files", "scipy", "shapely")
-    return root
+def main_file(files: Sequence[File], max_bytes: int = MAX_BYTES) -> File:
+    """Of files that were given in no order, the one that the others go with."""
+
+    def rank(file: File) -> int:
+        head = unpacked(file.data, file.name, max_bytes)[: 2**16].replace(b"\0", b"")
+        marks = (b"net-file", b"<net ", b"<net>")
+        # The comment that opens a network or a route file quotes the configuration that made it.
+        body = b"".join(part.rpartition(b"-->")[2] for part in head.split(b"<!--"))
+        return next((number for number, mark in enumerate(marks) if mark in body), len(marks))
+
+    return files[0] if len(files) == 1 else min(files, key=rank)
 
 
-def _from_document(document: object, name: str, options: ImportOptions) -> Loaded:
-    if not isinstance(document, dict):
-        raise InputError(f"{name}: not a scenario, which is a mapping in JSON or YAML, CommonRoad, or a SUMO network")
-    notes = () if options == _DEFAULTS else ("ignored the options for CommonRoad and SUMO files",)
-    vehicles = document.get("vehicles")
-    by_map = isinstance(vehicles, list) and any(isinstance(vehicle, dict) and "from" in vehicle for vehicle in vehicles)
-    # A plain scenario is checked as one, so that its errors name the fields as they were written.
-    if not (by_map or document.keys() & (ScenarioDraft.model_fields.keys() - Scenario.model_fields.keys())):
-        return Loaded(Scenario.model_validate(document), notes)
+def _read(data: bytes, name: str, companions: Companions, notes: list[str]) -> Element | Document:
+    data = unpacked(data, name, companions.max_bytes)
+    if advice := next((advice for mark, advice in _NOT_READ.items() if mark in data[:32]), None):
+        raise InputError(f"{name}: {advice}")
+    if is_protobuf(data):
+        with _converting(name):
+            content: Element | Document = read_protobuf(data, name, companions, notes)
+    else:
+        text = decode(data, name, companions.max_bytes)
+        is_xml = text.lstrip().startswith("<")
+        content = parse_xml(text, name) if is_xml else Document(parse_document(text, name), text)
+        if companions.given and not (isinstance(content, Element) and content.tag in _SUMO):
+            raise InputError(f"{name}: route and additional files go with a SUMO network, and this is not one")
+    if isinstance(content, Element):
+        if content.tag in DEMANDS:
+            raise InputError(f"{name}: this is a SUMO route file; give the network, and this file as its routes")
+        if content.tag not in _ROOTS:
+            raise InputError(f"{name}: holds <{content.tag[:40]}>, and is not {FORMATS}")
+        require_extra("maps", f"{name}: reading other programs' files", "pyproj", "scipy", "shapely")
+    return content
+
+
+def _roads(root: Element, name: str, companions: Companions, options: ImportOptions, notes: list[str]) -> LaneGraph:
+    """Each reader is imported when it is needed, since it may need an extra."""
+    if root.tag == "commonRoad":
+        from svep_app.formats.commonroad.scenario import commonroad_map
+
+        return commonroad_map(root, options, notes)
+    if root.tag in _SUMO:
+        from svep_app.formats.sumo.scenario import sumo_map
+
+        return sumo_map(root, name, companions, options, notes)
+    if root.tag == "OpenDRIVE":
+        from svep_app.formats.opendrive.lanes import read_opendrive
+
+        return read_opendrive(root, options, notes)
+    if root.find("relation/tag[@k='type'][@v='lanelet']") is not None:
+        if importlib.util.find_spec("lanelet2") is None:
+            raise InputError("Lanelet2 needs the lanelet2 library, which the `maps` extra has on Linux for x86-64 only")
+        from svep_app.formats.lanelet2.lanes import read_lanelet2
+
+        return read_lanelet2(root, options, notes)
+    require_extra("sumo", "a plain OpenStreetMap file", "sumo")
+    from svep_app.formats.osm.streets import read_streets
+
+    return read_streets(root, options, notes)
+
+
+def _unused(options: ImportOptions, root: str) -> list[str]:
+    useless = [] if root == "commonRoad" else ["cooperate", "problem", *["side"] * (root in _SUMO)]
+    return [f"ignored `{name}`, which means nothing for this format" for name in useless if getattr(options, name)]
+
+
+def _from_document(document: Document, name: str, options: ImportOptions) -> Loaded:
+    if not isinstance(document.value, dict):
+        raise InputError(f"{name}: not a scenario, which is a mapping in JSON or YAML, or {FORMATS}")
     try:
-        return Loaded(ScenarioDraft.model_validate(document).expand(), notes)
+        return typed_scenario(document.value, document.text, options)
     except InputError as error:
         raise InputError(f"{name}: {error}") from None
 

@@ -31,6 +31,10 @@ def read_file(path: Path, max_bytes: int = MAX_BYTES) -> bytes:
 
 def decode(data: bytes, name: str, max_bytes: int = MAX_BYTES) -> str:
     """The text of a file, gzipped or not. `max_bytes` bounds it after unpacking too."""
+    return _text(unpacked(data, name, max_bytes), name)
+
+
+def unpacked(data: bytes, name: str, max_bytes: int = MAX_BYTES) -> bytes:
     if data.startswith(b"\x1f\x8b"):
         try:
             data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(max_bytes + 1)
@@ -38,6 +42,10 @@ def decode(data: bytes, name: str, max_bytes: int = MAX_BYTES) -> str:
             raise InputError(f"{name}: damaged gzip data ({error})") from None
     if len(data) > max_bytes:
         raise InputError(f"{name}: larger than the limit of {max_bytes} bytes")
+    return data
+
+
+def _text(data: bytes, name: str) -> str:
     encoding = _encoding(data)
     try:
         text = data.decode(encoding)

@@ -1,8 +1,10 @@
 """XML from users: no entities, no outside references, and numbers that are checked."""
 
+import io
 import math
 import re
-from xml.etree.ElementTree import Element, ParseError, TreeBuilder
+from contextlib import suppress
+from xml.etree.ElementTree import Element, ParseError, TreeBuilder, iterparse
 
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import DefusedXMLParser
@@ -13,42 +15,59 @@ from svep_core.model.specs import MAX_COORDINATE
 MAX_DEPTH = 32
 MAX_ELEMENTS = 2_000_000
 
+_PIECE = 2**16  # characters
 _DECLARATION = re.compile(r"\s*<\?xml\s[^>]*\?>")
 
 
-class _BoundedBuilder(TreeBuilder):
-    """Also drops namespaces and the spaces around values, which mean nothing in the formats read here."""
-
-    def __init__(self, name: str) -> None:
-        super().__init__()
-        self._name, self._depth, self._count = name, 0, 0
-
-    def start(self, tag: str, attrs: dict[str, str], /) -> Element:
-        self._depth += 1
-        self._count += 1
-        if self._depth > MAX_DEPTH:
-            raise InputError(f"{self._name}: nested more than {MAX_DEPTH} deep")
-        if self._count > MAX_ELEMENTS:
-            raise InputError(f"{self._name}: more than {MAX_ELEMENTS} elements")
-        return super().start(tag.rpartition("}")[2], {key: value.strip() for key, value in attrs.items()})
-
-    def end(self, tag: str, /) -> Element:
-        self._depth -= 1
-        return super().end(tag.rpartition("}")[2])
-
-
 def parse_xml(text: str, name: str) -> Element:
+    """The tree, without namespaces and the spaces around values, which mean nothing in the formats read here."""
     # The text is decoded already, and an editor that changes the encoding leaves the old declaration behind.
     if declaration := _DECLARATION.match(text):
         text = "\n" * declaration[0].count("\n") + text[declaration.end() :]
-    parser = DefusedXMLParser(target=_BoundedBuilder(name))
     try:
-        parser.feed(text)
-        root: Element = parser.close()
+        _refuse_entities(text)
+        return _tree(text, name)
     except DefusedXmlException:
         raise InputError(f"{name}: XML entities and outside references are not allowed") from None
     except ParseError as error:
         raise InputError(f"{name}: bad XML: {error}") from None
+
+
+class _RootReachedError(Exception):
+    pass
+
+
+class _Prologue(TreeBuilder):
+    def start(self, tag: str, attrs: dict[str, str], /) -> Element:
+        raise _RootReachedError
+
+
+def _refuse_entities(text: str) -> None:
+    """They can be declared only before the root, so the careful parser, which is slow, need go no further."""
+    parser = DefusedXMLParser(target=_Prologue())
+    with suppress(_RootReachedError):
+        for start in range(0, len(text), _PIECE):
+            parser.feed(text[start : start + _PIECE])
+        parser.close()
+
+
+def _tree(text: str, name: str) -> Element:
+    depth = 0
+    for count, (event, element) in enumerate(iterparse(io.StringIO(text), ("start", "end"))):
+        if event == "start":
+            depth += 1
+            if depth > MAX_DEPTH:
+                raise InputError(f"{name}: nested more than {MAX_DEPTH} deep")
+            if count + depth > 2 * MAX_ELEMENTS:
+                raise InputError(f"{name}: more than {MAX_ELEMENTS} elements")
+            continue
+        depth -= 1
+        if element.tag[0] == "{":
+            element.tag = element.tag.rpartition("}")[2]
+        for key, value in element.items():
+            if value != (bare := value.strip()):
+                element.set(key, bare)
+    root: Element = element
     return root
 
 
@@ -68,6 +87,13 @@ def positive(text: str | None, place: str) -> float:
     if (value := number(text, place)) <= 0:
         raise InputError(f"{place} is {value:g}, and must be above 0")
     return value
+
+
+def number_in(element: Element, key: str, default: float | None = None) -> float:
+    """An attribute's value. With no default it must be there."""
+    if default is not None and not element.get(key):
+        return default
+    return number(element.get(key), f"{described(element)}: {key}")
 
 
 def attribute(element: Element, key: str) -> str:

@@ -6,7 +6,9 @@ from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
+from pydantic_core import PydanticCustomError
 
+from svep_app.maps.errors import same_word, suggestion
 from svep_app.maps.geometry import lines
 from svep_app.maps.geometry.lines import Points
 from svep_app.maps.graph import TOWN_SPEED, Lane, LaneGraph, Surroundings
@@ -15,6 +17,9 @@ from svep_core.model.specs import Number, Speed
 Arm = Literal["west", "south", "east", "north"]
 Reach = Annotated[Number, Field(ge=15, le=2000)]
 
+KINDS = ("four-way", "t", "roundabout", "on-ramp")
+
+_KINDS_ARE = "kind must be four-way, t, roundabout or on-ramp, or left out for a graph of lanes"
 # The heading of a vehicle that comes from each arm.
 _INWARD: dict[Arm, complex] = {"west": 1, "south": 1j, "east": -1, "north": -1j}
 _FLARE = 12.0  # m, the radius of the curves into and out of a roundabout
@@ -202,8 +207,19 @@ def _arc(centre: complex, radius: float, start: float, end: float) -> Points:
 
 
 def _kind(value: object) -> object:
-    kind = value.get("kind", "graph") if isinstance(value, dict) else getattr(value, "kind", "graph")
-    return kind if isinstance(kind, str) else None
+    return value.get("kind", "graph") if isinstance(value, dict) else getattr(value, "kind", "graph")
+
+
+def _with_its_kind(value: object) -> object:
+    """A kind alone stands for the map with its defaults. Capitals do not matter."""
+    fields = {"kind": value} if isinstance(value, str) else value
+    if not isinstance(fields, dict) or (key := same_word("kind", map(str, fields))) is None:
+        return fields
+    word = str(fields[key])[:80]
+    if (kind := same_word(word, KINDS)) is None:
+        message = f"there is no map {word!r}{suggestion(word, KINDS)}; {_KINDS_ARE}"
+        raise PydanticCustomError("map_kind", "{message}", {"message": message})
+    return {name: value for name, value in fields.items() if name != key} | {"kind": kind}
 
 
 MapSpec = Annotated[
@@ -212,11 +228,7 @@ MapSpec = Annotated[
     | Annotated[Roundabout, Tag("roundabout")]
     | Annotated[OnRamp, Tag("on-ramp")]
     | Annotated[LaneGraph, Tag("graph")],
-    Discriminator(
-        _kind,
-        custom_error_type="map_kind",
-        custom_error_message="kind must be four-way, t, roundabout or on-ramp, or left out for a graph of lanes",
-    ),
-    BeforeValidator(lambda value: {"kind": value} if isinstance(value, str) else value),
+    Discriminator(_kind, custom_error_type="map_kind", custom_error_message=_KINDS_ARE),
+    BeforeValidator(_with_its_kind),
 ]
 """A built-in map, by its kind alone or with parameters, or a graph of lanes."""

@@ -61,6 +61,21 @@ def gates(lanes: Sequence[str], road_of: Callable[[str], str]) -> dict[str, tupl
     return named
 
 
+def with_loose_ends(graph: LaneGraph, road_of: Callable[[str], str]) -> LaneGraph:
+    """The map with its entries and exits named. A lane that opens or closes beside a through lane is neither."""
+    followers = {name for lane in graph.lanes for name in lane.successors}
+    leaders = {lane.id for lane in graph.lanes if lane.successors}
+    beside: dict[str, set[str]] = {lane.id: {lane.id, *lane.neighbours} for lane in graph.lanes}
+    for lane in graph.lanes:
+        for other in lane.neighbours:
+            beside[other].add(lane.id)
+    entries, exits = ([name for name, row in beside.items() if not row & linked] for linked in (followers, leaders))
+    # A circuit has no loose ends, and can be joined and left anywhere but in a junction.
+    anywhere = [lane.id for lane in graph.lanes if not lane.junction]
+    named = {"entries": gates(entries or anywhere, road_of), "exits": gates(exits or anywhere, road_of)}
+    return graph.model_copy(update=named)
+
+
 def crop_way(strips: Strips, way: Way, inner: Collection[str], radius: float) -> tuple[Way, float] | None:
     """The part of a way around its first crossing of `inner`, and how far along the way that part begins."""
     crossing = [number for number, leg in enumerate(way.legs) if leg[0] in inner]

@@ -3,17 +3,16 @@
 import math
 import random
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-
-import numpy as np
+from dataclasses import dataclass, field
 
 from svep_app.maps.errors import InputError, listed
-from svep_app.maps.geometry import lines
 from svep_app.maps.geometry.guide import UndrivableError
 from svep_app.maps.geometry.lines import Points
-from svep_app.maps.graph import TOWN_SPEED
+from svep_app.maps.graph import TOWN_SPEED, LaneGraph, Surroundings
 from svep_app.maps.options import DEFAULT_DEMAND, DEFAULT_WINDOW, ImportOptions
 from svep_app.maps.roadmap import CAR, Course, RoadMap
+from svep_app.maps.speeds import easy_start, travel_time
+from svep_app.maps.two_way import oncoming_on_same_ground
 from svep_app.maps.ways import Way, is_u_turn
 from svep_core.model.specs import MAX_SPEED, Chassis, Limits, State, Vehicle
 from svep_core.simulation.scenario import MAX_DURATION, MAX_VEHICLES, Scenario
@@ -29,16 +28,17 @@ _HEADWAY = 3.0  # s that a duration allows for each vehicle to queue
 
 @dataclass(frozen=True)
 class Loaded:
-    """A plain scenario, and what in its source was ignored or changed."""
+    """A plain scenario, and what in its source was ignored or changed. `map` has its crossings and georeference."""
 
     scenario: Scenario
     notes: tuple[str, ...] = ()
+    map: Surroundings = field(default_factory=Surroundings)
 
 
 def place(name: str, course: Course, speed: float, target_speed: float, enter: float) -> Vehicle:
-    """A vehicle at the start of a course, no faster than lets it slow for the curves ahead."""
+    """A vehicle at the start of a course, no faster than lets it slow for the curves, limits and stops ahead."""
     chassis, (first, second) = course.sweep.chassis, course.route.centerline[:2]
-    speed = min(speed, course.sweep.easy_start)
+    speed = min(speed, course.sweep.easy_start, easy_start(course.route, chassis))
     yaw = math.atan2(second[1] - first[1], second[0] - first[0])
     return Vehicle(
         id=name,
@@ -75,22 +75,19 @@ def arrivals(per_hour: float, begin: float, end: float, rng: random.Random) -> I
 
 def ample_duration(vehicles: Sequence[Vehicle], busy_until: float = 0.0) -> float:
     """Long enough for everybody to arrive through heavy traffic. A run ends when they have."""
-    trips = [
-        lines.stations(lines.from_pairs(vehicle.route.centerline))[-1] / min(_CRAWL, vehicle.target_speed / 2)
-        for vehicle in vehicles
-    ]
+    trips = [2 * travel_time(vehicle.route, min(2 * _CRAWL, vehicle.target_speed)) for vehicle in vehicles]
+    standing = sum(stop.dwell for vehicle in vehicles for stop in vehicle.route.stops)
     last = max(
         (max(vehicle.enter, busy_until) + trip for vehicle, trip in zip(vehicles, trips, strict=True)), default=0
     )
     queueing = max(_HEADWAY * len(vehicles), min(sum(trips) / 2, _LONG_QUEUE))
-    return float(min(MAX_DURATION, math.ceil(last + queueing + 30)))
+    return float(min(MAX_DURATION, math.ceil(last + queueing + standing + 30)))
 
 
 def speed_limit(road: RoadMap, way: Way) -> float:
-    """The limit that holds for most of a way. A vehicle has one target speed, and slows for curves by itself."""
-    strips = sorted((road.strips[leg[0]] for leg in way.legs), key=lambda strip: strip.lane.speed or TOWN_SPEED)
-    covered = np.cumsum([strip.length for strip in strips])
-    return strips[int(np.searchsorted(covered, covered[-1] / 2))].lane.speed or TOWN_SPEED
+    """The highest limit along a way. That is the speed to cruise at, since the route carries the lower ones."""
+    limits = [road.strips[name].lane.speed for leg in way.legs for name in leg]
+    return max(filter(None, [limits[0] or TOWN_SPEED, *limits]))
 
 
 def generate(
@@ -118,6 +115,15 @@ def generate(
     return vehicles
 
 
+def with_generated_traffic(name: str, graph: LaneGraph, options: ImportOptions, notes: list[str]) -> Loaded:
+    """The scenario of a map that has no demand of its own."""
+    if not any(lane.speed for lane in graph.lanes):
+        notes.append(f"the map has no speed limits, so vehicles drive at {TOWN_SPEED:g} m/s")
+    vehicles = generate(RoadMap(graph), options, notes)
+    scenario = Scenario(name=name, duration=ample_duration(vehicles), vehicles=tuple(vehicles))
+    return Loaded(scenario, tuple(notes), graph)
+
+
 def grouped(what: str, causes: Iterable[tuple[str, str]]) -> list[str]:
     """One note for each cause, from pairs of name and cause."""
     names: dict[str, list[str]] = {}
@@ -134,6 +140,7 @@ class _Movements:
         self._courses: dict[Way, Course] = {}
         self._starts = {entry: list(lanes) for entry, lanes in road.entries.items()}
         self._exits: dict[str, list[str]] = {}
+        self._oncoming: set[str] = set()
         self.refused: list[tuple[str, str]] = []
 
     def draw(self) -> tuple[Way, Course]:
@@ -161,6 +168,10 @@ class _Movements:
         strips = [self._road.strips[leg[0]] for leg in way.legs]
         if sum(strip.length for strip in strips) < LEAST_TRIP or any(map(is_u_turn, strips)):
             return None
+        lanes = {name for leg in way.legs for name in leg}
+        if lanes & self._oncoming:
+            self.refused.append((f"{entry} to {exit}", "others drive the other way along a lane with room for one"))
+            return None
         try:
             if way not in self._courses:
                 # The whole body is on the map from its first step to its last.
@@ -170,4 +181,5 @@ class _Movements:
         except UndrivableError as error:
             self.refused.append((f"{entry} to {exit}", str(error)))
             return None
+        self._oncoming |= oncoming_on_same_ground(self._road.strips, lanes)
         return way, self._courses[way]

@@ -1,12 +1,16 @@
 """What can be wrong with a user's file."""
 
+import difflib
 import importlib.util
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
 from pydantic import ValidationError
 
+ALL_NAMES = 100  # for a list that must be whole, unless its file is absurd
 _NAMES_SHOWN = 6
+_ALIKE = 0.7  # by difflib's measure, `wset` is 0.75 like `west`, and `north` 0.6 like `south`
+_MOST_COMPARED = 5000  # names; a town has too many to compare with each
 
 
 class InputError(ValueError):
@@ -18,11 +22,34 @@ def require_extra(extra: str, purpose: str, *modules: str) -> None:
         raise InputError(f"{purpose} needs the `{extra}` extra: pip install 'svep[{extra}]'")
 
 
-def listed(names: Iterable[str]) -> str:
+def listed(names: Iterable[str], shown: int = _NAMES_SHOWN) -> str:
     """Names for a message, which must stay short however many there are."""
     distinct = list(dict.fromkeys(names))
-    more = len(distinct) - _NAMES_SHOWN
-    return ", ".join(distinct[:_NAMES_SHOWN]) + (f" and {more} more" if more > 0 else "")
+    more = len(distinct) - shown
+    return ", ".join(distinct[:shown]) + (f" and {more} more" if more > 0 else "")
+
+
+def same_word(word: str, choices: Iterable[str]) -> str | None:
+    """The choice that `word` is, or the only one from which it differs by capitals and surrounding spaces alone."""
+    matches = [choice for choice in choices if choice.casefold() == word.strip().casefold()]
+    return word if word in matches else matches[0] if len(matches) == 1 else None
+
+
+def suggestion(word: str, choices: Collection[str]) -> str:
+    """` (did you mean 'west'?)`, or nothing if no choice is near."""
+    folded = {choice.casefold(): choice for choice in choices} if len(choices) <= _MOST_COMPARED else {}
+    nearest = difflib.get_close_matches(word[:200].casefold(), folded, n=1, cutoff=_ALIKE)
+    return f" (did you mean {folded[nearest[0]]!r}?)" if nearest else ""
+
+
+def chosen(word: str, choices: Collection[str], kind: str, kinds: str) -> str:
+    """The choice that `word` names."""
+    if word in choices:
+        return word
+    if (found := same_word(word, choices)) is None:
+        others = f"the {kinds} are {listed(choices)}" if choices else f"the file has no {kinds}"
+        raise InputError(f"there is no {kind} {word[:200]!r}{suggestion(word, choices)}; {others}")
+    return found
 
 
 def real_faults(errors: Iterable[Mapping[str, Any]]) -> list[Mapping[str, Any]]:

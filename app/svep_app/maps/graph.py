@@ -11,7 +11,7 @@ from svep_app.maps.geometry import lines
 from svep_app.maps.geometry.lines import Points
 from svep_client.georeference import Georeference
 from svep_core.model.compiled import Floats
-from svep_core.model.specs import MAX_ROUTE_POINTS, Coordinate, Flag, LaneWidth, Spec, Speed
+from svep_core.model.specs import MAX_ROUTE_POINTS, MAX_SPEED, Coordinate, Flag, LaneWidth, Spec, Speed
 
 MAX_LANES = 200_000
 MAX_CROSSINGS = 20_000
@@ -42,6 +42,30 @@ class Lane(Spec):
         if isinstance(self.width, tuple) and len(self.width) != len(self.centerline):
             raise ValueError(f"width has {len(self.width)} values for {len(self.centerline)} centerline points")
         return self
+
+
+def lane_between(name: str, left: Points, right: Points, speed: float | None = None) -> Lane:
+    """The lane between two edges. Their points are taken to be in pairs if there are as many of each."""
+    outline = np.concatenate([left, right[::-1]])
+    if len(left) != len(right):
+        shares = np.linspace(0, 1, 2 * max(len(left), len(right)))
+        left, right = (lines.sample(shares * (s := lines.stations(side))[-1], s, side) for side in (left, right))
+    keep = lines.distinct((left + right) / 2)
+    keep[-1] |= keep.sum() < 2
+    centre, across = ((left + right) / 2)[keep], (left - right)[keep]
+    # The points of a pair need not face each other.
+    return lane_along(name, centre, np.abs((across / lines.tangents(centre)).imag), outline, speed)
+
+
+def lane_along(name: str, centre: Points, widths: Floats, outline: Points, speed: float | None) -> Lane:
+    """A lane from a file's values. A speed that is not above 0 is no limit."""
+    return Lane(
+        id=name,
+        centerline=lines.to_pairs(centre),
+        width=tuple(np.clip(widths, 0.01, 100).round(3).tolist()),
+        speed=round(min(speed, MAX_SPEED), 4) if speed and speed > 1e-3 else None,
+        outline=lines.to_pairs(outline),
+    )
 
 
 class Surroundings(Spec):

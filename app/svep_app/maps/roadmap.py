@@ -1,7 +1,8 @@
 """A map that answers: where can one go, by which route, and is this route on the road?"""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any
 
@@ -9,14 +10,16 @@ import numpy as np
 
 from svep_app.maps.builtin import MapSpec
 from svep_app.maps.cropping import gates
-from svep_app.maps.errors import InputError, listed, require_extra
+from svep_app.maps.errors import InputError, chosen, listed, require_extra
 from svep_app.maps.geometry import detours, lines
 from svep_app.maps.geometry.guide import STEP, Guide, UndrivableError, trace
 from svep_app.maps.geometry.lines import Points
 from svep_app.maps.geometry.paving import Paving
 from svep_app.maps.geometry.sweep import Sweep, tightest_curvature
 from svep_app.maps.graph import TOWN_SPEED, LaneGraph, Strip, Surroundings
+from svep_app.maps.speeds import signs
 from svep_app.maps.ways import Way, find_way, reachable
+from svep_core.model.compiled import Floats
 from svep_core.model.specs import MAX_ROUTE_LENGTH, MAX_SPEED, Chassis, Route, State
 
 if TYPE_CHECKING:
@@ -33,10 +36,31 @@ _ROUTES_KEPT = 256
 
 @dataclass(frozen=True)
 class Course:
-    """A route, with how one body sweeps along it."""
+    """A route, with how one body sweeps along it. `lanes` has the lane under each point of the sweep."""
 
     route: Route
     sweep: Sweep
+    lanes: tuple[str, ...]
+
+    @cached_property
+    def stations(self) -> Floats:
+        """How far along the route each point of the sweep is. The route has fewer points, and is a little shorter."""
+        along = lines.stations(self.sweep.centerline)
+        return np.asarray(along / along[-1] * lines.stations(lines.from_pairs(self.route.centerline))[-1])
+
+    def point_at(self, station: float) -> complex:
+        return complex(np.interp(station, self.stations, self.sweep.centerline))
+
+    def station_of(self, point: complex, lanes: Collection[str], after: float = 0.0) -> float | None:
+        """Where the route passes a point, on its first visit to one of `lanes` that is not behind `after`."""
+        visits = np.isin(self.lanes, list(lanes)) & (self.stations >= after)
+        if not visits.any():
+            return None
+        first = int(visits.argmax())
+        last = first + int(np.append(visits[first:], False).argmin())
+        # A long body's centre is still on the lane before, when its front is on this one.
+        near = slice(max(first - round(self.sweep.chassis.length / STEP), 0), last + 1)
+        return float(self.stations[near][0] + lines.project(np.array([point]), self.sweep.centerline[near])[0][0])
 
 
 class RoadMap:
@@ -88,15 +112,17 @@ class RoadMap:
         return [name for name, ends in self.exits.items() if found.intersection(ends)]
 
     def entry_lanes(self, entry: str) -> tuple[str, ...]:
-        if entry not in self.entries:
-            raise InputError(f"there is no entry {entry!r}; the entries are {listed(self.entries)}")
-        return self.entries[entry]
+        return self.entries[self.entry_named(entry)]
+
+    def entry_named(self, entry: str) -> str:
+        return chosen(entry, self.entries, "entry", "entries")
+
+    def exit_named(self, exit: str) -> str:
+        return chosen(exit, self.exits, "exit", "exits")
 
     def way(self, entry: str, exit: str, lane: str | None = None) -> Way:
         """From `lane`, or from whichever of the entry's lanes suits the exit."""
-        starts = self.entry_lanes(entry)
-        if exit not in self.exits:
-            raise InputError(f"there is no exit {exit!r}; the exits are {listed(self.exits)}")
+        starts, exit = self.entry_lanes(entry), self.exit_named(exit)
         goals = {name: self.strips[name].length for name in self.exits[exit]}
         if way := find_way(self.strips, dict.fromkeys([lane] if lane else starts, 0.0), goals):
             return way
@@ -132,11 +158,27 @@ class RoadMap:
             if sweep.curvatures.max() <= 0.9 * tightest_curvature(chassis) and (
                 fits.all() or self._paving.distance(sweep.outline[:, ~fits].ravel(), 1.0).max() <= _OVERHANG
             ):
-                return Course(sweep.route(guide.widths), sweep)
-        return self._fitted(guide, chassis, start, parked or {}, verge)
+                return self._signposted(sweep, guide.widths, guide, guide.along)
+        for gap in detours.PASSING_GAPS[:-1] if parked else ():
+            with suppress(UndrivableError):
+                return self._fitted(guide, chassis, start, parked or {}, gap, verge)
+        return self._fitted(guide, chassis, start, parked or {}, detours.PASSING_GAPS[-1], verge)
+
+    def _signposted(self, sweep: Sweep, widths: Floats, guide: Guide, matched: Floats) -> Course:
+        """`matched` is the guide's station for each point of the sweep."""
+        nearest = np.interp(matched, guide.along, np.arange(len(guide.points))).round().astype(np.int64)
+        course = Course(sweep.route(widths), sweep, tuple(guide.names[lane] for lane in guide.lane[nearest]))
+        limits = [strip.lane.speed if (strip := self.strips.get(name)) else None for name in course.lanes]
+        return replace(course, route=course.route.model_copy(update={"speed_limits": signs(course.stations, limits)}))
 
     def _fitted(
-        self, guide: Guide, chassis: Chassis, start: State | None, parked: Mapping[str, Points], verge: float
+        self,
+        guide: Guide,
+        chassis: Chassis,
+        start: State | None,
+        parked: Mapping[str, Points],
+        gap: float,
+        verge: float,
     ) -> Course:
         require_extra("maps", "Fitting a route to the road", "scipy", "shapely")
         from svep_app.maps.geometry.fitting import KERB_MARGIN, fit
@@ -144,10 +186,9 @@ class RoadMap:
         if start:
             guide = guide.leaving(start)
         if parked:
-            guide = detours.around(guide, chassis, self._paving, parked)
-        gap = detours.PASSING_GAP - KERB_MARGIN
+            guide = detours.around(guide, chassis, self._paving, parked, gap)
         kerbs = self._surveyor.kerbs(
-            guide.points, verge, _aprons(guide, chassis, start, KERB_MARGIN), list(parked.values()), gap
+            guide.points, verge, _aprons(guide, chassis, start, KERB_MARGIN), list(parked.values()), gap - KERB_MARGIN
         )
         line, matched = fit(guide, chassis, kerbs, start)
         sweep = Sweep(line, chassis)
@@ -165,9 +206,8 @@ class RoadMap:
         # Where the map ends, the nearest edge lies ahead and says nothing of the road's width.
         inner = line[np.clip(np.arange(len(line)), min(6, len(line) // 2), max(len(line) - 7, len(line) // 2))]
         lane = np.interp(matched, guide.along, guide.widths) - 2 * aside
-        return Course(
-            sweep.route(np.floor(np.minimum(lane, 2 * (kerbs.depth(inner)[0] - verge)) * 10 + 0.2) / 10), sweep
-        )
+        widths = np.floor(np.minimum(lane, 2 * (kerbs.depth(inner)[0] - verge)) * 10 + 0.2) / 10
+        return self._signposted(sweep, widths, guide, matched)
 
     @cached_property
     def _paving(self) -> Paving:

@@ -29,6 +29,11 @@ class Way:
     start: float
     end: float
 
+    @property
+    def changes(self) -> int:
+        """How often it changes lane."""
+        return sum(len(leg) - 1 for leg in self.legs)
+
 
 def is_u_turn(strip: Strip) -> bool:
     return strip.lane.u_turn or (abs(strip.turn) > 2.6 and strip.length < 16)
@@ -40,10 +45,12 @@ def find_way(
     goals: Mapping[str, float],
     stages: Sequence[Collection[str]] = (),
     direct: bool = False,
+    leave_by: Mapping[int, str] | None = None,
 ) -> Way | None:
     """The cheapest way from a station on one of `starts` to a station on one of `goals`.
 
     It touches a lane of each stage in turn. If `direct`, only junctions lie between the stages.
+    `leave_by` has, for some stages, the lane that it must be on at their end.
     """
 
     def passed(lane: str, count: int) -> int:
@@ -63,7 +70,10 @@ def find_way(
         if count == len(stages) and lane in goals and (moved or goals[lane] >= station):
             legs = _legs(reached, node)
             return Way(legs, starts[legs[0][0]], goals[lane])
+        must_change = not strips[lane].lane.junction and (leave_by or {}).get(count - 1, lane) != lane
         for other, price, across, at in _moves(strips, lane, station):
+            if must_change and not across:
+                continue
             after = count if across else passed(other, count)
             if not direct or across or after > count or strips[other].lane.junction:
                 heapq.heappush(heap, (cost + price, next(order), (other, after, moved or not across), node, across, at))

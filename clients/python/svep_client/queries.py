@@ -12,11 +12,13 @@ from svep_core.model.specs import Route, Vehicle
 
 _Answer = TypeVar("_Answer", bound=BaseModel)
 
+# A header, since an earlier zone would refuse a query that it does not know.
+_UNDERSTOOD = {"Prefer": "speed-limits"}
 _ANSWER_WITHIN = 30.0  # s; the first route over a large map has to be fitted
 
 
 def fetch_route(zone: str | Endpoint, entry: str, exit: str) -> Route:
-    """The route between two places on a live zone's map."""
+    """The route between two places on a live zone's map, with the speed limits along it."""
     return fetch(Route, endpoint_of(zone), "route", entry=entry, exit=exit)
 
 
@@ -43,7 +45,7 @@ def request(endpoint: Endpoint, method: str, url: str, **options: Any) -> bytes:
         response = httpx.request(
             method,
             url,
-            headers=endpoint.headers,
+            headers=endpoint.headers | _UNDERSTOOD,
             verify=endpoint.trust or False,
             trust_env=not endpoint.is_loopback,
             timeout=_ANSWER_WITHIN,

@@ -12,8 +12,8 @@ from traci import constants
 from svep_app.bridges.sumo.process import goes_on
 from svep_app.bridges.sumo.rider import Motion, Rider, from_sumo, to_sumo
 from svep_app.formats.sumo.network import Network
-from svep_app.formats.sumo.routes import VehicleType
-from svep_app.formats.sumo.scenario import chassis_of
+from svep_app.formats.sumo.types import VehicleType
+from svep_app.maps import speeds
 from svep_app.maps.cropping import crop_way
 from svep_app.maps.demand import able_to, speed_limit
 from svep_app.maps.errors import InputError
@@ -204,12 +204,12 @@ class Bridge:
         after = way.end + sum(road.strips[leg[-1]].length for leg in past[1:])
         x, y, speed, yaw = visitor.rider.motions[-1].state.tolist()
         target = min(speed_limit(road, way) * speed_factor, kind.top_speed, MAX_SPEED)
-        chassis = chassis_of(kind)
+        chassis = kind.chassis()
         vehicle = Vehicle(
             id=name,
             state=State(x=x, y=y, speed=speed, yaw=yaw),
             target_speed=target,
-            route=road.course(way, chassis).route,
+            route=speeds.within_reach(speeds.scaled(road.course(way, chassis).route, speed_factor), speed, chassis),
             **dict(able_to(chassis, max(speed, target) + 1)),
         )
         return vehicle, after

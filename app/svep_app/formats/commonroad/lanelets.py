@@ -6,35 +6,45 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
+from svep_app.formats.commonroad.signs import speed_signs
 from svep_app.formats.commonroad.values import point
+from svep_app.formats.projections import from_projection
 from svep_app.formats.xmltree import attribute, number
 from svep_app.maps.cropping import crop_graph
 from svep_app.maps.errors import InputError, listed
 from svep_app.maps.geometry import lines
 from svep_app.maps.geometry.lines import Points
-from svep_app.maps.graph import MAX_GAP, Lane, LaneGraph
+from svep_app.maps.graph import MAX_GAP, Lane, LaneGraph, Strip, lane_between
+from svep_app.maps.junctions import lanes_that_cross_near, place_named
 from svep_app.maps.options import ImportOptions
-from svep_core.model.specs import MAX_SPEED
+from svep_app.maps.two_way import Side, back, own_half, turned_round
+from svep_client.georeference import Georeference
 
-# The signs for a speed limit in Germany and Zamunda, the USA, Spain, France, and countries that follow Vienna.
-_LIMIT_SIGNS = {"274", "274.1", "R2-1", "r301", "B14", "C14", "C43", "3.24"}
-_NOT_FOR_CARS = {"sidewalk", "crosswalk", "bicycleLane"}
-_CAR_USERS = {"vehicle", "car", "truck", "bus", "taxi", "priorityVehicle"}
+_FOR_PEOPLE = {"sidewalk", "crosswalk"}
+_NO_THROUGH_WAY = {"shoulder", "border", "parking", "restricted", "restricted_area"}
+_FOR_OTHERS = {*_FOR_PEOPLE, "bicycleLane", "busLane", "busStop"}  # unless it names cars among its users
+_CARS = {"vehicle", "car"}
+_NOT_TO_CROSS = {"solid", "solid_solid", "broad_solid", "curb"}
+_KEEP_LEFT = ("AUS", "BWA", "CYP", "GBR", "HKG", "IDN", "IND", "IRL", "JPN", "KEN", "MYS", "NZL", "SGP", "THA", "ZAF")
+_SAME_TOWN = 30_000.0  # m
 
 
-def read_lanelets(root: Element, notes: list[str]) -> LaneGraph:
-    limits = dict(_speed_signs(root))
+def read_lanelets(root: Element, side: Side | None, notes: list[str], lawful: bool = True) -> LaneGraph:
+    """If not `lawful`, a car may use all that is paved, and cross any line."""
+    limits = speed_signs(root, notes)
     elements: dict[str, Element] = {}
     for element in root.findall("lanelet"):
         if (name := attribute(element, "id")) in elements:
             raise InputError(f"lanelet {name} is repeated")
         elements[name] = element
-    closed = [name for name, element in elements.items() if not _is_for_cars(element)]
-    lanes = {name: _lane(name, element, limits) for name, element in elements.items() if name not in closed}
+    drawn = {name: _lane(name, element, limits) for name, element in elements.items()}
+    kinds = {name: _words(element, "laneletType") for name, element in elements.items()}
+    paved = [name for name in elements if not kinds[name] & _FOR_PEOPLE]
+    lanes = {name: drawn[name] for name in elements if _is_for_cars(elements[name]) or (name in paved and not lawful)}
     if not lanes:
         raise InputError("the file has no lanelet for cars")
-    if closed:
-        notes.append(f"ignored lanelets that are closed to cars: {listed(closed)}")
+    if closed := [name for name in elements if name not in lanes]:
+        notes.append(f"no cars drive on lanelets that are closed to them: {listed(closed)}")
 
     successors: dict[str, list[str]] = defaultdict(list)
     dropped: dict[str, list[str]] = defaultdict(list)
@@ -46,31 +56,36 @@ def read_lanelets(root: Element, notes: list[str]) -> LaneGraph:
         else:
             successors[first].append(second)
     notes += [f"ignored successors that {fault}: {listed(links)}" for fault, links in dropped.items()]
-    linked = (
-        lane.model_copy(
-            update={
-                "successors": tuple(successors[name]),
-                "neighbours": tuple(other for other in _adjacent(elements[name], "same") if other in lanes),
-            }
-        )
-        for name, lane in lanes.items()
+    for name, lane in lanes.items():
+        beside = tuple(other for other in _adjacent(elements[name], "same", lawful) if other in lanes)
+        lanes[name] = lane.model_copy(update={"successors": tuple(successors[name]), "neighbours": beside})
+    two_way = [name for name in lanes if _words(elements[name], "userBidirectional") & _CARS]
+    country = root.get("benchmarkID", "").removeprefix("C-")[:3]
+    return LaneGraph(
+        lanes=_both_ways(lanes, two_way, side or ("left" if country in _KEEP_LEFT else "right")),
+        areas=tuple(filter(None, (drawn[name].outline for name in paved if name not in lanes))),
+        crossings=tuple(filter(None, (drawn[name].outline for name in elements if "crosswalk" in kinds[name]))),
+        georeference=_georeference(root, complex(*next(iter(lanes.values())).centerline[0]), notes),
+        smooth=True,
     )
-    return LaneGraph(lanes=tuple(linked), smooth=True)
 
 
 def around_intersection(root: Element, graph: LaneGraph, options: ImportOptions) -> LaneGraph:
+    """The junction is an intersection, or else the lanelets that cross near a lanelet or a place."""
     if options.junction is None:
         return graph
-    intersections = {attribute(element, "id"): element for element in root.findall("intersection")}
-    if options.junction not in intersections:
-        raise InputError(
-            f"there is no intersection {options.junction!r}; the file has {listed(intersections) or 'none'}"
-        )
-    incoming = {ref.get("ref") for ref in intersections[options.junction].iter("incomingLanelet")}
-    inner = sorted({name for lane in graph.lanes if lane.id in incoming for name in lane.successors})
-    if not inner:
-        raise InputError(f"no lanelet leads through intersection {options.junction}")
-    return crop_graph(graph, inner, options.radius, str)
+    strips = {lane.id: Strip(lane) for lane in graph.lanes}
+    inner: dict[str, list[str]] = {}
+    for element in root.findall("intersection"):
+        incoming = [name for ref in element.iter("incomingLanelet") if (name := ref.get("ref", "")) in strips]
+        if through := sorted({name for lane in incoming for name in strips[lane].lane.successors}):
+            inner[attribute(element, "id")] = through
+    if options.junction in inner:
+        return crop_graph(graph, inner[options.junction], options.radius, str)
+    middles = {name: strip.point(strip.length / 2) for name, strip in strips.items()}
+    places = {name: middles[through[0]] for name, through in inner.items()} | middles
+    place = place_named(options.junction, places, graph.georeference, "intersection or lanelet")
+    return crop_graph(graph, lanes_that_cross_near(graph, place), options.radius, str)
 
 
 def with_contraflow(root: Element, graph: LaneGraph) -> LaneGraph:
@@ -79,7 +94,7 @@ def with_contraflow(root: Element, graph: LaneGraph) -> LaneGraph:
     facing: dict[str, list[str]] = defaultdict(list)
     for element in root.findall("lanelet"):
         name = attribute(element, "id")
-        for other in _adjacent(element, "opposite"):
+        for other in _adjacent(element, "opposite", lawful=False):
             if name in lanes and other in lanes:
                 facing[name].append(other)
                 facing[other].append(name)
@@ -100,30 +115,53 @@ def with_contraflow(root: Element, graph: LaneGraph) -> LaneGraph:
         lane.model_copy(update={"neighbours": (*lane.neighbours, *(twin[other] for other in facing.get(name, ())))})
         for name, lane in lanes.items()
     ]
-    return LaneGraph(lanes=(*own, *twins), smooth=True)
+    return graph.model_copy(update={"lanes": (*own, *twins)})
+
+
+def _both_ways(lanes: dict[str, Lane], two_way: list[str], side: Side) -> tuple[Lane, ...]:
+    """The file links lanelets only as they are drawn, so the other direction is linked to whatever it touches."""
+    backs = {back(name): turned_round(lanes[name]) for name in two_way if back(name) not in lanes}
+    if not backs:
+        return tuple(lanes.values())
+    strips = {name: Strip(lane) for name, lane in (lanes | backs).items()}
+    names, starts = list(strips), np.array([strip.points[0] for strip in strips.values()])
+    linked = []
+    for name, strip in strips.items():
+        touching = [names[index] for index in np.flatnonzero(np.abs(starts - strip.points[-1]) < MAX_GAP / 2)]
+        more = [n for n in touching if (n in backs or name in backs) and not _fault(strip.lane, strips[n].lane)]
+        lane = strip.lane.model_copy(update={"successors": (*strip.lane.successors, *more)})
+        linked.append(own_half(lane, side) if back(name) in strips else lane)
+    return tuple(linked)
+
+
+def _georeference(root: Element, place: complex, notes: list[str]) -> Georeference | None:
+    if (location := root.find("location")) is None or not (projection := location.findtext(".//geoReference")):
+        return None
+    defaults = {
+        "xTranslation": 0,
+        "yTranslation": 0,
+        "zRotation": 0,
+        "scaling": 1,
+        "gpsLatitude": 999,
+        "gpsLongitude": 0,
+    }
+    x, y, rotation, scale, latitude, longitude = (
+        number(location.findtext(f".//{tag}") or str(default), f"location: {tag}") for tag, default in defaults.items()
+    )
+    found = from_projection(projection, notes, complex(x, y), rotation, scale or 1.0)
+    # Tools write a default projection into maps from anywhere.
+    if found and abs(latitude) <= 90 and not abs(found.project(latitude, longitude) - place) < _SAME_TOWN:
+        notes.append("ignored the geoTransformation, which puts the map far from its own gpsLatitude and gpsLongitude")
+        return None
+    return found
 
 
 def _lane(name: str, element: Element, limits: dict[str, float]) -> Lane:
     left, right = (_bound(element, side, f"lanelet {name}") for side in ("leftBound", "rightBound"))
-    outline = np.concatenate([left, right[::-1]])
-    if len(left) != len(right):
-        shares = np.linspace(0, 1, 2 * max(len(left), len(right)))
-        left, right = (lines.sample(shares * (s := lines.stations(side))[-1], s, side) for side in (left, right))
-    keep = lines.distinct((left + right) / 2)
-    keep[-1] |= keep.sum() < 2
-    centre, across = ((left + right) / 2)[keep], (left - right)[keep]
-    # The points of the two bounds need not face each other.
-    widths = np.clip(np.abs((across / lines.tangents(centre)).imag), 0.01, 100).round(3)
     signed = [limits[ref] for sign in element.findall("trafficSignRef") if (ref := sign.get("ref", "")) in limits]
     if (own := element.findtext("speedLimit")) and own.strip().lower() != "inf":
         signed.append(number(own, f"lanelet {name}: speedLimit"))
-    return Lane(
-        id=name,
-        centerline=lines.to_pairs(centre),
-        width=tuple(widths.tolist()),
-        speed=min((min(limit, MAX_SPEED) for limit in signed if limit > 0), default=None),
-        outline=lines.to_pairs(outline),
-    )
+    return lane_between(name, left, right, min((limit for limit in signed if limit > 0), default=None))
 
 
 def _bound(element: Element, side: str, place: str) -> Points:
@@ -134,17 +172,12 @@ def _bound(element: Element, side: str, place: str) -> Points:
 
 
 def _is_for_cars(element: Element) -> bool:
-    kinds = {(kind.text or "").strip() for kind in element.findall("laneletType")}
-    users = {(user.text or "").strip() for tag in ("userOneWay", "userBidirectional") for user in element.findall(tag)}
-    return bool(users & _CAR_USERS) if users else not kinds & _NOT_FOR_CARS
+    kinds, users = _words(element, "laneletType"), _words(element, "userOneWay") | _words(element, "userBidirectional")
+    return not kinds & _NO_THROUGH_WAY and (bool(users & _CARS) if users else not kinds & _FOR_OTHERS)
 
 
-def _speed_signs(root: Element) -> Iterator[tuple[str, float]]:
-    for sign in root.findall("trafficSign"):
-        for part in sign.findall("trafficSignElement"):
-            value = part.findtext("additionalValue")
-            if value and part.findtext("trafficSignID", "").strip() in _LIMIT_SIGNS:
-                yield attribute(sign, "id"), number(value, f"trafficSign {sign.get('id')}: additionalValue")
+def _words(element: Element, path: str) -> set[str]:
+    return {(word.text or "").strip() for word in element.findall(path)}
 
 
 def _links(elements: dict[str, Element]) -> Iterator[tuple[str, str]]:
@@ -170,6 +203,7 @@ def _fault(first: Lane | None, second: Lane | None) -> str | None:
     return None
 
 
-def _adjacent(element: Element, direction: str) -> list[str]:
-    sides = [*element.findall("adjacentLeft"), *element.findall("adjacentRight")]
-    return [side.get("ref", "") for side in sides if side.get("drivingDir") == direction]
+def _adjacent(element: Element, direction: str, lawful: bool) -> Iterator[str]:
+    for tag, bound in (("adjacentLeft", "leftBound"), ("adjacentRight", "rightBound")):
+        if not (lawful and _words(element, f"{bound}/lineMarking") & _NOT_TO_CROSS):
+            yield from (side.get("ref", "") for side in element.findall(tag) if side.get("drivingDir") == direction)

@@ -2,12 +2,12 @@
 
 import cmath
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from svep_app.formats.commonroad.values import Snapshot, centre_of, interval, shapes, snapshot
+from svep_app.formats.commonroad.values import Interval, Snapshot, centre_of, interval, shapes, snapshot, trailer
 from svep_app.formats.xmltree import attribute
 from svep_app.maps.demand import SOONEST, able_to, grouped, wheeled
 from svep_app.maps.errors import InputError
@@ -36,6 +36,13 @@ class Recording:
     def stands(self) -> bool:
         return len(self.obstacle.trajectory) == 1
 
+    def pose_at(self, time: float) -> tuple[complex, float] | None:
+        """Its place and yaw, if it is there then."""
+        times, x, y, yaw = np.array(self.obstacle.trajectory).T
+        if time < times[0] - 1e-6 or (time > times[-1] + 1e-6 and not self.stands):
+            return None
+        return complex(np.interp(time, times, x + 1j * y)), float(np.interp(time, times, yaw))
+
     @property
     def outline(self) -> Points:
         _, x, y, yaw = self.obstacle.trajectory[0]
@@ -55,6 +62,11 @@ def read_recordings(root: Element, step: float, notes: list[str]) -> list[Record
             changes.append((name, "a road boundary is ignored, since routes keep to the lanelets"))
         elif element.tag == "staticObstacle" or element.findtext("role", "").strip() == "static":
             recordings += _standing(name, kind, body, element.find("initialState"))
+        elif (articulated := element.find("shape/semiTrailerTruckShape")) is not None:
+            track, (hitch, outline) = _track(element, name, changes), trailer(articulated, f"obstacle {name}")
+            towed = [_at_hitch(state, hitch) for state in track]
+            recordings.append(_moving(name, "tractor", body[0], track, step))
+            recordings.append(_moving(f"{name}.trailer", "trailer", outline, towed, step))
         else:
             recordings.append(_moving(name, kind, np.concatenate(body), _track(element, name, changes), step))
     notes += grouped("changed obstacles", changes)
@@ -118,6 +130,12 @@ def _track(element: Element, name: str, changes: list[tuple[str, str]]) -> list[
     if any(len(state.region) > 1 for state in states):
         changes.append((name, "grown to cover positions that are given as regions"))
     return [by_step[step] for step in sorted(by_step)]
+
+
+def _at_hitch(state: Snapshot, hitch: float) -> Snapshot:
+    yaw = state.yaw or Interval(0, 0)
+    bent = Interval(yaw.low + state.hitch_angle, yaw.high + state.hitch_angle)
+    return replace(state, region=state.region + cmath.rect(hitch, yaw.middle), yaw=bent)
 
 
 def _moving(name: str, kind: str, body: Points, track: list[Snapshot], step: float) -> Recording:

@@ -1,65 +1,70 @@
 """A CommonRoad file as a scenario or as a map."""
 
 from collections import Counter
+from collections.abc import Iterator
 from xml.etree.ElementTree import Element
 
 import numpy as np
 
+from svep_app.formats.commonroad import starts
 from svep_app.formats.commonroad.lanelets import around_intersection, read_lanelets, with_contraflow
-from svep_app.formats.commonroad.problems import EGO, Problem, read_problem, route_problem
+from svep_app.formats.commonroad.problems import EGO, Scene, read_problem, route_problem
 from svep_app.formats.commonroad.recordings import Recording, cooperating, read_recordings
+from svep_app.formats.commonroad.values import interval
 from svep_app.formats.exports import benchmark_name
 from svep_app.formats.xmltree import positive
 from svep_app.maps.demand import SOONEST, Loaded, ample_duration, generate, grouped
-from svep_app.maps.errors import InputError, listed
+from svep_app.maps.errors import listed
 from svep_app.maps.geometry import lines
 from svep_app.maps.geometry.guide import UndrivableError
 from svep_app.maps.graph import LaneGraph
 from svep_app.maps.options import ImportOptions
 from svep_app.maps.roadmap import RoadMap
 from svep_core.model.specs import Obstacle, Vehicle
-from svep_core.simulation.scenario import Scenario, require_apart
+from svep_core.simulation.scenario import Scenario
 
 _VERSIONS = ("2018b", "2020a")
 _IGNORED = {
     "trafficLight": "traffic lights",
-    "trafficSign": "traffic signs, but for speed limits",
     "intersection": "intersections' rules of priority",
     "lanelet/stopLine": "stop lines",
     "environmentObstacle": "buildings and other surroundings",
     "phantomObstacle": "phantom obstacles",
-    "planningProblem/goalState/time": "goals' time windows",
-    "planningProblem/goalState/velocity": "goals' speeds",
+    "location/environment": "the weather and the state of the road",
 }
+_READ = ("lanelet", "trafficSign", "obstacle", "staticObstacle", "dynamicObstacle", "planningProblem", "location")
+_RATES = ("acceleration", "yawRate", "slipAngle")
+_LEAST_RATE = 0.05  # of any of those, in SI, that is worth a note
 
 
-def commonroad_map(root: Element, options: ImportOptions) -> LaneGraph:
-    return around_intersection(root, read_lanelets(root, []), options)
+def commonroad_map(root: Element, options: ImportOptions, notes: list[str]) -> LaneGraph:
+    return around_intersection(root, read_lanelets(root, options.side, notes), options)
 
 
-def commonroad_scenario(root: Element, options: ImportOptions) -> Loaded:
+def commonroad_scenario(root: Element, options: ImportOptions, notes: list[str]) -> Loaded:
     version, step = root.get("commonRoadVersion", "2020a"), positive(root.get("timeStepSize", "0.1"), "timeStepSize")
-    notes = [] if version in _VERSIONS else [f"format {version[:20]} is read as if it were {' or '.join(_VERSIONS)}"]
-    notes += [f"ignored {what} ({len(found)})" for path, what in _IGNORED.items() if (found := root.findall(path))]
-    graph = read_lanelets(root, notes)
+    notes += [] if version in _VERSIONS else [f"format {version[:20]} is read as if it were {' or '.join(_VERSIONS)}"]
+    notes += _ignored(root)
+    graph = read_lanelets(root, options.side, notes)
     recordings = read_recordings(root, step, notes)
     problems = [read_problem(element, step) for element in root.findall("planningProblem")]
     if options.demand and problems:
         notes.append(f"generated demand replaces the planning problems {listed(problem.id for problem in problems)}")
         problems = []
-    _require_room(problems)
+    problems = starts.driven(problems, options.problem, notes)
+    recordings = starts.without_own(recordings, problems, notes)
+    problems = [starts.when_free(problem, recordings, notes) for problem in problems]
     _note_unused(options, bool(problems), notes)
 
     road = RoadMap(graph)
-    parked = {recording.obstacle.id: recording.outline for recording in recordings if recording.stands}
-    roads = (road, RoadMap(with_contraflow(root, graph))) if problems else ()
-    vehicles = [route_problem(problem, roads, parked, notes) for problem in problems]
+    scene = Scene(_roads(root, road, options) if problems else (), recordings)
+    vehicles = [route_problem(problem, scene, notes) for problem in problems]
     if options.cooperate:
         joined, recordings = _cooperate(recordings, road, notes)
         vehicles += joined
     obstacles = _named_apart([recording.obstacle for recording in recordings], {vehicle.id for vehicle in vehicles})
     if options.demand or not vehicles:
-        made = generate(RoadMap(around_intersection(root, graph, options)), options, notes, EGO, parked)
+        made = generate(RoadMap(around_intersection(root, graph, options)), options, notes, EGO, scene.parked)
         vehicles += _after_recorded_traffic(made, obstacles, notes)
     recorded_until = max((obstacle.trajectory[-1][0] for obstacle in obstacles), default=0.0)
     scenario = Scenario(
@@ -68,16 +73,28 @@ def commonroad_scenario(root: Element, options: ImportOptions) -> Loaded:
         vehicles=tuple(vehicles),
         obstacles=tuple(obstacles),
     )
-    return Loaded(scenario, tuple(notes))
+    return Loaded(scenario, tuple(notes), graph)
 
 
-def _require_room(problems: list[Problem]) -> None:
-    """Before any routing, so that the message is about the first thing that is wrong."""
-    starts = [(p.id, p.state.x, p.state.y, p.state.yaw, EGO.length, EGO.width) for p in problems if p.enter == 0]
-    try:
-        require_apart(starts)
-    except ValueError as error:
-        raise InputError(str(error).replace("vehicles:", "planning problems:")) from None
+def _roads(root: Element, lawful: RoadMap, options: ImportOptions) -> tuple[tuple[RoadMap, str], ...]:
+    paved = read_lanelets(root, options.side, [], lawful=False)
+    return (
+        (lawful, ""),
+        (RoadMap(paved), "crosses a solid line or uses a lanelet that is closed to cars, since it has no other way"),
+        (RoadMap(with_contraflow(root, paved)), "drives against the traffic, since it has no other way"),
+    )
+
+
+def _ignored(root: Element) -> Iterator[str]:
+    yield from (f"ignored {what} ({len(found)})" for path, what in _IGNORED.items() if (found := root.findall(path)))
+    if unknown := [element.tag for element in root if element.tag not in (*_READ, *_IGNORED, "scenarioTags")]:
+        yield f"ignored elements that are not CommonRoad's: {listed(unknown)}"
+    firsts = root.findall("planningProblem/initialState")
+    rates = [(tag, interval(state, tag, "a planning problem")) for state in firsts for tag in _RATES]
+    if given := [tag for tag, rate in rates if rate and abs(rate.middle) > _LEAST_RATE]:
+        yield f"ignored the initial {listed(given)} of planning problems: they start steady and straight"
+    if any(corner.find("z") is not None for corner in root.iterfind("lanelet/leftBound/point")):
+        yield "ignored heights: roads that cross on a bridge conflict as if they met"
 
 
 def _note_unused(options: ImportOptions, has_problems: bool, notes: list[str]) -> None:

@@ -35,6 +35,7 @@ class Snapshot:
     region: Points
     yaw: Interval | None
     speed: float | None
+    hitch_angle: float = 0.0
 
     @property
     def centre(self) -> complex:
@@ -54,7 +55,7 @@ def interval(parent: Element, tag: str, place: str) -> Interval | None:
         return None
     ends = ("intervalStart", "intervalEnd") if element.find("intervalStart") is not None else ("exact", "exact")
     low, high = (number(element.findtext(end), f"{place}: {tag}/{end}") for end in ends)
-    return Interval(low, high)
+    return Interval(low, high) if tag == "orientation" else Interval(*sorted((low, high)))
 
 
 def shapes(parent: Element | None, place: str) -> list[Points]:
@@ -67,7 +68,14 @@ def shapes(parent: Element | None, place: str) -> list[Points]:
         elif element.tag == "rectangle":
             length, width = (abs(number(element.findtext(tag), f"{place}: {tag}")) for tag in ("length", "width"))
             yaw = number(element.findtext("orientation", "0"), f"{place}: orientation")
-            found.append(centre + cmath.exp(1j * yaw) * lines.rectangle(length, width))
+            shift = _size(element, "originXShift", place, 0.0)
+            found.append(centre + cmath.exp(1j * yaw) * (lines.rectangle(length, width) - shift))
+        elif element.tag == "truckShape":
+            size = (_size(element, f"truckDims/{tag}", place) for tag in ("length", "width"))
+            found.append(lines.rectangle(*size) - _truck_shift(element, place))
+        elif element.tag == "semiTrailerTruckShape":
+            hitch, outline = trailer(element, place)
+            found += [*shapes(element, place), hitch + outline]
         elif element.tag == "circle":
             radius = positive(element.findtext("radius"), f"{place}: radius")
             found.append(centre + radius * np.exp(1j * np.arange(16) * math.tau / 16))
@@ -75,9 +83,34 @@ def shapes(parent: Element | None, place: str) -> list[Points]:
             found.append(np.array([point(corner, place) for corner in element.iter("point")]))
             if len(found[-1]) < 3:
                 raise InputError(f"{place}: a polygon has fewer than 3 points")
-        elif element.tag in ("shapeGroup", "shape"):
+        elif element.tag in ("shapeGroup", "absoluteShapeGroup", "shape"):
             found += shapes(element, place)
     return found
+
+
+def trailer(shape: Element, place: str) -> tuple[float, Points]:
+    """How far ahead of a semi-trailer truck's position its hitch is, and the trailer's outline around the hitch."""
+    if (truck := shape.find("truckShape")) is None:
+        raise InputError(f"{place}: a semiTrailerTruckShape has no truckShape")
+    length, width, front = (
+        _size(shape, f"trailerDims/{t}", place) for t in ("length", "width", "distFromFrontToHitch")
+    )
+    hitch = _rear_axle(truck, place) + _size(truck, "truckDims/distFromRearAxleToHitch", place)
+    return hitch - _truck_shift(truck, place), lines.rectangle(length, width) - length / 2 + front
+
+
+def _truck_shift(truck: Element, place: str) -> float:
+    """How far ahead of its centre a truck's position is. By default that is the rear axle."""
+    return _size(truck, "originXShift", place, _rear_axle(truck, place))
+
+
+def _rear_axle(truck: Element, place: str) -> float:
+    return _size(truck, "truckDims/distFromRearToRearAxle", place) - _size(truck, "truckDims/length", place) / 2
+
+
+def _size(parent: Element, path: str, place: str, default: float | None = None) -> float:
+    text = parent.findtext(path)
+    return default if text is None and default is not None else number(text, f"{place}: {path}")
 
 
 def snapshot(state: Element, place: str) -> Snapshot:
@@ -88,4 +121,5 @@ def snapshot(state: Element, place: str) -> Snapshot:
     if yaw is None and speed and sideways:
         heading, size = math.atan2(sideways.middle, speed.middle), math.hypot(sideways.middle, speed.middle)
         yaw, speed = Interval(heading, heading), Interval(size, size)
-    return Snapshot(time.low if time else 0.0, np.concatenate(region), yaw, speed.middle if speed else None)
+    hitch, pace = interval(state, "hitchAngle", place) or Interval(0, 0), speed.middle if speed else None
+    return Snapshot(time.low if time else 0.0, np.concatenate(region), yaw, pace, hitch.middle)

@@ -1,24 +1,32 @@
 """A SUMO network as graphs of lanes, one for each class of vehicle."""
 
+import heapq
 import itertools
-from collections import defaultdict
+from collections import Counter, defaultdict
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from svep_app.formats.xmltree import attribute, described, number, positive
+from svep_app.formats.projections import from_projection
+from svep_app.formats.sumo.types import CAR_CLASS, current_class
+from svep_app.formats.xmltree import attribute, described, number, number_in, positive
 from svep_app.maps.cropping import crop_graph, gates
-from svep_app.maps.errors import InputError, listed
+from svep_app.maps.errors import InputError
 from svep_app.maps.geometry import lines
 from svep_app.maps.geometry.lines import Points
-from svep_app.maps.graph import MAX_GAP, Lane, LaneGraph, Strip
+from svep_app.maps.graph import MAX_GAP, Lane, LaneGraph, Strip, Surroundings
+from svep_app.maps.junctions import junction_named
 from svep_app.maps.roadmap import RoadMap
+from svep_client.georeference import Georeference
 from svep_core.model.specs import MAX_SPEED
 
-CAR_CLASS = "passenger"
 _DEFAULT_WIDTH = 3.2  # m
 _WIDEST_JUNCTION = 1000.0  # m
+_LENGTHS_DIFFER = 2.0  # times, at most, between the length that a lane states and its shape's
+_CROSSING_WIDTH = 4.0  # m
+_GIVES_WAY = ("m", "=", "s", "w", "Z")  # states of a connection
 _WHEELED = (CAR_CLASS, "bus", "truck", "delivery", "taxi", "bicycle", "emergency")
 
 
@@ -31,46 +39,64 @@ class Rule:
 
     @classmethod
     def of(cls, element: Element) -> "Rule":
-        return cls(frozenset(element.get("allow", "").split()), frozenset(element.get("disallow", "").split()))
+        return _rule(element.get("allow", ""), element.get("disallow", ""))
 
     def admits(self, vehicle_class: str) -> bool:
         names = {vehicle_class, "all"}
         return vehicle_class == "ignoring" or bool(self.allow & names if self.allow else not self.disallow & names)
 
 
+@lru_cache(1024)
+def _rule(allow: str, disallow: str) -> Rule:
+    return Rule(*(frozenset(map(current_class, names.split())) for names in (allow, disallow)))
+
+
 @dataclass(frozen=True)
 class NetLane:
-    """`length` is the one that SUMO measures positions by, which need not be the shape's."""
+    """`length` is the one that SUMO measures positions by, which need not be the shape's.
+
+    `changes` says who may change to the lane of the next lower index, and who to that of the next higher.
+    """
 
     strip: Strip
     edge: str
     length: float
     rule: Rule
+    changes: tuple[Rule, Rule] = (_rule("", ""), _rule("", ""))
 
     def station(self, position: float) -> float:
         return position * self.strip.length / max(self.length, 1e-9)
 
 
 class Network:
-    """The roads of a `.net.xml`. Pavements, crossings and walking areas are left out."""
+    """The roads of a `.net.xml`. Pavements and walking areas are left out."""
 
-    def __init__(self, root: Element) -> None:
+    def __init__(self, root: Element, notes: list[str] | None = None) -> None:
         self.lanes: dict[str, NetLane] = {}
         self.edges: dict[str, list[str]] = {}
         self.ends: dict[str, tuple[str, str]] = {}
-        self.has_signals = root.find("tlLogic") is not None
+        self.giving_way: set[str] = set()
+        self.georeference = georeference_of(root, [] if notes is None else notes)
+        self.places = junction_places(root)
+        self._crossings: list[Points] = []
         self._links: dict[str, list[tuple[str, Rule]]] = defaultdict(list)
         self._roads: dict[str, RoadMap] = {}
         for edge in root.findall("edge"):
-            if edge.get("function") not in ("walkingarea", "crossing"):
+            if edge.get("function") == "crossing":
+                self._crossings += _crossings(edge)
+            elif edge.get("function") != "walkingarea":
                 self._read_edge(edge)
         for connection in root.findall("connection"):
             self._read_connection(connection)
-        self._junctions = {
-            attribute(junction, "id"): _shape(junction.get("shape", ""), described(junction))
+        self._paving = [
+            _shape(junction.get("shape", ""), described(junction))
             for junction in root.findall("junction")
             if junction.get("type") != "internal"
-        }
+        ]
+
+    @property
+    def surroundings(self) -> Surroundings:
+        return Surroundings(crossings=tuple(map(lines.to_pairs, self._crossings)), georeference=self.georeference)
 
     def road(self, vehicle_class: str = CAR_CLASS) -> RoadMap:
         if vehicle_class not in self._roads:
@@ -79,10 +105,7 @@ class Network:
 
     def inside(self, junction: str) -> set[str]:
         """The lanes that cross a junction."""
-        if junction not in self._junctions:
-            entering = [end for _, end in self.ends.values()]
-            busiest = sorted(self._junctions, key=lambda name: -entering.count(name))
-            raise InputError(f"there is no junction {junction!r}; the largest are {listed(busiest)}")
+        junction = junction_named(junction, self.places, self.georeference)
         pending = [lane for edge, (_, end) in self.ends.items() if end == junction for lane in self.edges[edge]]
         found: set[str] = set()
         while pending:
@@ -128,8 +151,9 @@ class Network:
                 speed=min(speed, MAX_SPEED) if speed > 0 else None,
                 junction=internal,
             )
-            length = number(element.get("length", str(Strip(lane).length)), f"{place}: length")
-            self.lanes[lane.id] = NetLane(Strip(lane), name, length, Rule.of(element))
+            length = number_in(element, "length") if "length" in element.attrib else Strip(lane).length
+            changes = _rule(element.get("changeRight", ""), ""), _rule(element.get("changeLeft", ""), "")
+            self.lanes[lane.id] = NetLane(Strip(lane), name, length, Rule.of(element), changes)
             self.edges[name].append(lane.id)
 
     def _read_connection(self, connection: Element) -> None:
@@ -150,6 +174,8 @@ class Network:
             second = replace(second, strip=Strip(second.strip.lane.model_copy(update=back)))
             self.lanes[second.strip.lane.id] = second
         start, end = first.strip, second.strip
+        if connection.get("state") in _GIVES_WAY and end.lane.junction and not start.lane.junction:
+            self.giving_way.add(end.lane.id)
         if (start.lane.junction or end.lane.junction) and abs(end.points[0] - start.points[-1]) <= MAX_GAP:
             self._links[start.lane.id].append((end.lane.id, Rule.of(connection)))
             return
@@ -170,15 +196,17 @@ class Network:
         lanes = {}
         for name, lane in admitted.items():
             row = [] if lane.strip.lane.junction else self.edges[lane.edge]
-            beside = [other for pair in itertools.pairwise(row) if name in pair for other in pair]
+            may_go_down, may_go_up = (rule.admits(vehicle_class) for rule in lane.changes)
+            beside = [below for below, above in itertools.pairwise(row) if above == name and may_go_down]
+            beside += [above for below, above in itertools.pairwise(row) if below == name and may_go_up]
             links = {
                 "successors": tuple(n for n, rule in self._links[name] if n in admitted and rule.admits(vehicle_class)),
-                "neighbours": tuple(other for other in beside if other != name and other in admitted),
+                "neighbours": tuple(other for other in beside if other in admitted),
             }
             lanes[name] = lane.strip.lane.model_copy(update=links)
-        areas = [shape for shape in self._junctions.values() if len(shape) > 2]
+        areas = [shape for shape in self._paving if len(shape) > 2]
         areas += [
-            _outline(lane.strip)
+            lines.band(lane.strip.points, lane.strip.widths)
             for name, lane in self.lanes.items()
             if name not in admitted and not lane.strip.lane.junction and any(map(lane.rule.admits, _WHEELED))
         ]
@@ -189,6 +217,7 @@ class Network:
             entries=entries,
             exits=exits,
             smooth=True,
+            **dict(self.surroundings),
         )
 
     def _fringe(self, lanes: dict[str, Lane]) -> tuple[dict[str, tuple[str, ...]], dict[str, tuple[str, ...]]]:
@@ -210,13 +239,63 @@ class Network:
         return gates(entries or roads, self._edge_of), gates(exits or roads, self._edge_of)
 
 
+def georeference_of(root: Element, notes: list[str]) -> Georeference | None:
+    location = root.find("location")
+    # "!" stands for no projection, and "-" for one of SUMO's own that cannot be undone.
+    if location is None or (projection := location.get("projParameter", "!")) in ("!", "-"):
+        return None
+    offset = _shape(location.get("netOffset") or "0,0", "location: netOffset")[0]
+    return from_projection(projection, notes, origin=-complex(offset))
+
+
+def junction_places(root: Element) -> dict[str, complex]:
+    """Where each junction is, the one with the most roads first."""
+    entering = Counter(edge.get("to") for edge in root.findall("edge"))
+    junctions = [junction for junction in root.findall("junction") if junction.get("type") != "internal"]
+    junctions.sort(key=lambda junction: -entering[junction.get("id")])
+    return {attribute(j, "id"): complex(number_in(j, "x", 0.0), number_in(j, "y", 0.0)) for j in junctions}
+
+
+def near_junction(root: Element, junction: str, radius: float) -> Element:
+    """The part of a network that lies within `radius` metres of road of a junction, and a little more.
+
+    No geometry is read, so a town is cut down as fast as it is parsed.
+    """
+    junction = junction_named(junction, junction_places(root), georeference_of(root, []))
+    roads: dict[str, list[tuple[float, str]]] = defaultdict(list)
+    for edge in root.findall("edge"):
+        if (start := edge.get("from")) and (end := edge.get("to")) and (lane := edge.find("lane")) is not None:
+            length = max(number_in(lane, "length", 0.0), 0.0) / _LENGTHS_DIFFER
+            roads[start].append((length, end))
+            roads[end].append((length, start))
+    near, heap = set[str](), [(0.0, junction)]
+    while heap and heap[0][0] <= radius:
+        far, name = heapq.heappop(heap)
+        if name not in near:
+            near.add(name)
+            for length, other in roads[name]:
+                heapq.heappush(heap, (far + length, other))
+
+    def is_near(edge: Element) -> bool:
+        # An edge inside junction J is named ":J_5".
+        return not near.isdisjoint((edge.get("from"), edge.get("to"), edge.get("id", "")[1:].rpartition("_")[0]))
+
+    edges = [edge for edge in root.findall("edge") if is_near(edge)]
+    names = {edge.get("id") for edge in edges}
+    part = Element(root.tag, root.attrib)
+    part.extend([*root.findall("location"), *edges])
+    part.extend(element for element in root.findall("junction") if element.get("id") in near)
+    part.extend(link for link in root.findall("connection") if link.get("from") in names and link.get("to") in names)
+    return part
+
+
+def _crossings(edge: Element) -> list[Points]:
+    shapes = [(_shape(lane.get("shape", ""), described(lane)), lane) for lane in edge.findall("lane")]
+    return [lines.band(line, number_in(lane, "width", _CROSSING_WIDTH)) for line, lane in shapes if len(line) > 1]
+
+
 def _shape(text: str, place: str) -> Points:
     """Heights are dropped."""
     corners = [[*corner.split(","), None] for corner in text.split()]
     points = np.array([complex(number(c[0], f"{place}: shape"), number(c[1], f"{place}: shape")) for c in corners])
     return points[lines.distinct(points)] if len(points) else points
-
-
-def _outline(strip: Strip) -> Points:
-    across = 0.5j * strip.widths * lines.tangents(strip.points)
-    return np.concatenate([strip.points + across, (strip.points - across)[::-1]])

@@ -11,13 +11,14 @@ from svep_app.maps.geometry.lines import Points
 from svep_app.maps.geometry.paving import Paving
 from svep_core.model.specs import Chassis
 
-PASSING_GAP = 0.8  # m between a body and what it passes; much nearer, and the planner waits instead
+# Metres between a body and what it passes, of which the widest that fits is taken. Nearer, the planner would wait.
+PASSING_GAPS = (0.8, 0.6, 0.45)
 
 
-def around(guide: Guide, chassis: Chassis, paving: Paving, parked: Mapping[str, Points]) -> Guide:
-    """Pass each of the `parked` outlines on the side that is nearer and has road."""
+def around(guide: Guide, chassis: Chassis, paving: Paving, parked: Mapping[str, Points], gap: float) -> Guide:
+    """Pass each of the `parked` outlines by `gap` metres, on the side that is nearer and has road."""
     along, across = guide.along, 1j * lines.tangents(guide.points)
-    half = chassis.width / 2 + PASSING_GAP
+    half = chassis.width / 2 + gap
     blocks = []
     for name, outline in parked.items():
         edge = lines.sample(

@@ -93,6 +93,12 @@ def rectangle(length: float, width: float) -> Points:
     return np.array([corner, -corner.conjugate(), -corner, corner.conjugate()])
 
 
+def band(points: Points, widths: Floats | float) -> Points:
+    """The outline of a line that has a width."""
+    across = 0.5j * widths * tangents(points)
+    return np.concatenate([points + across, (points - across)[::-1]])
+
+
 def widened(flags: Flags, reach: int) -> Flags:
     """Which points are within `reach` places of a flagged one."""
     return np.convolve(flags, np.ones(2 * reach + 1))[reach:-reach] > 0

@@ -2,11 +2,14 @@
 
 import email.policy
 import gzip
+import itertools
 from dataclasses import dataclass
 from email.message import EmailMessage
 from email.parser import BytesParser
 
 from svep_app import formats, maps
+from svep_app.formats.files import MAX_FILES
+from svep_app.formats.loading import main_file
 from svep_app.service.errors import refusing
 from svep_app.service.runs.games import require_solver
 from svep_core.simulation.result import Result
@@ -48,11 +51,11 @@ def unpack_scenario(packed: bytes) -> Scenario:
 def prepare(upload: Upload) -> Prepared:
     name = upload.name or ("scenario.yaml" if "yaml" in upload.content_type else "scenario")
     with refusing():
-        data, routes = upload.body, None
-        if upload.content_type.lower().startswith("multipart/"):
-            data, routes, filename = _files(upload)
-            name = upload.name or filename or name
-        loaded = formats.load_scenario(data, name, routes, upload.options, upload.max_bytes)
+        is_form = upload.content_type.lower().startswith("multipart/")
+        files = _files(upload, name) if is_form else [formats.File(name, upload.body)]
+        main = main_file(files, upload.max_bytes)
+        others = [file for file in files if file is not main]
+        loaded = formats.load_scenario(main.data, upload.name or main.name, others, upload.options, upload.max_bytes)
         scenario = loaded.scenario
         require_solver(scenario.planner)
     return Prepared(
@@ -72,22 +75,27 @@ def export(scenario: bytes, result: bytes, format: formats.ExportFormat) -> byte
         )
 
 
-def _files(upload: Upload) -> tuple[bytes, bytes | None, str | None]:
-    """The form's `file` and `routes`, and the name of the first."""
+def _files(upload: Upload, unnamed: str) -> list[formats.File]:
+    """The form's parts `file`, and then its parts `routes`."""
     head = f"Content-Type: {upload.content_type}\r\n\r\n".encode("latin-1")
     try:
         form = BytesParser(EmailMessage, policy=email.policy.HTTP).parsebytes(head + upload.body)
-        parts = list(form.iter_parts())
-        names = [str(part.get_param("name", header="content-disposition")) for part in parts]
-        files = {name: part.get_payload(decode=True) for name, part in zip(names, parts, strict=True)}
-        filename = parts[names.index("file")].get_filename() if "file" in names else None
+        parts = [
+            (
+                str(part.get_param("name", header="content-disposition")),
+                part.get_filename(),
+                part.get_payload(decode=True),
+            )
+            for part in itertools.islice(form.iter_parts(), MAX_FILES + 1)
+        ]
     except (ValueError, LookupError, RecursionError):
         raise maps.InputError("the form is damaged") from None
-    data, routes = files.get("file"), files.get("routes")
-    if sorted(names) not in (["file"], ["file", "routes"]) or not isinstance(data, bytes):
-        raise maps.InputError("a form has the part `file`, and for a SUMO network may have `routes`, and no other")
-    return (
-        data,
-        routes if isinstance(routes, bytes) else None,
-        filename and filename[:200].encode(errors="replace").decode(),
-    )
+    if {field for field, _, _ in parts} - {"routes"} != {"file"} or len(parts) > MAX_FILES:
+        raise maps.InputError(f"a form has a part `file`, and up to {MAX_FILES} that are `file` or `routes`; no other")
+    files = []
+    for field, filename, data in sorted(parts, key=lambda part: part[0]):
+        if not isinstance(data, bytes):
+            raise maps.InputError("the form is damaged")
+        name = filename or (unnamed if field == "file" else "the route file")
+        files.append(formats.File(name[:200].encode(errors="replace").decode(), data))
+    return files

@@ -7,7 +7,8 @@ from typing import Annotated, Self
 from pydantic import Field, TypeAdapter, model_validator
 
 from svep_app import formats, maps
-from svep_app.formats.text import decode
+from svep_app.formats.loading import Document
+from svep_app.formats.typed.repairs import validated
 from svep_app.service.errors import refusing
 from svep_app.service.runs.games import require_solver
 from svep_core.model.specs import Chassis, Route, Settings, Spec
@@ -27,22 +28,28 @@ class ZoneSpec(Spec):
     @model_validator(mode="after")
     def _is_one_junction(self) -> Self:
         if isinstance(self.map, maps.LaneGraph) and (count := len(self.map.lanes) + len(self.map.areas)) > MAX_LANES:
-            raise ValueError(f"map: has {count} lanes and areas, and the limit is {MAX_LANES}; cut out one junction")
+            raise ValueError(f"map: has {count} lanes and areas, and the limit is {MAX_LANES}; choose one `junction`")
         return self
 
 
-def read_zone(data: bytes, name: str, id: str | None, options: maps.ImportOptions, max_bytes: int) -> ZoneSpec:
-    """A zone in JSON or YAML, or the roads of a CommonRoad or SUMO file. `id` serves where the file has none."""
+def read_zone(
+    data: bytes, name: str, id: str | None, options: maps.ImportOptions, max_bytes: int, on_disk: bool = False
+) -> tuple[ZoneSpec, list[str]]:
+    """A zone or a map in JSON or YAML, or the roads of any other file; and notes on what in it was ignored.
+
+    `id` serves where the file has none.
+    """
+    notes: list[str] = []
     with refusing():
-        if decode(data, name, max_bytes).lstrip().startswith("<"):
-            document: object = {"map": formats.load_map(data, name, options, max_bytes)}
-        else:
-            document = formats.read_document(data, name, max_bytes)
-        spec = ZoneSpec.model_validate({"id": id} | document if id and isinstance(document, dict) else document)
+        content = formats.load_map(data, name, options, max_bytes, on_disk, notes)
+        document, text = (content.value, content.text) if isinstance(content, Document) else ({"map": content}, "")
+        if isinstance(document, dict) and document.keys() & {"kind", "lanes"} and "map" not in document:
+            document = {"map": document}
+        spec = validated(ZoneSpec, {"id": id} | document if id and isinstance(document, dict) else document, text)
         require_solver(spec.planner)
         if spec.map:
             maps.RoadMap(spec.map)  # parameters that are each valid may still make no road
-    return spec
+    return spec, notes
 
 
 def id_for_file(name: str) -> str:

@@ -8,7 +8,7 @@ from typing import Literal
 from pydantic import ValidationError
 
 from svep_app import formats, maps
-from svep_app.formats.text import read_file
+from svep_app.formats.examples import file_or_example
 from svep_app.maps.errors import explain
 from svep_app.service.runs.games import require_solver
 from svep_core.model.specs import Method
@@ -35,7 +35,7 @@ class Job:
     out: Path
     formats: tuple[str, ...]
     method: Method | None
-    routes: Path | None
+    others: tuple[Path, ...]
     options: maps.ImportOptions
 
     def output(self, format: str) -> Path:
@@ -51,8 +51,7 @@ def run_in_memory(job: Job) -> Report:
 
 def load(job: Job) -> maps.Loaded | Report:
     try:
-        routes = read_file(job.routes) if job.routes else None
-        loaded = formats.load_scenario(read_file(job.file), str(job.file), routes, job.options)
+        loaded = formats.load_file(file_or_example(job.file), job.others, job.options)
         require_solver(loaded.scenario.planner)
     except OSError as error:
         return Report(

@@ -3,7 +3,7 @@
 import { request } from "./api.js";
 import { byId } from "./dom.js";
 
-const HEAD = 16_384; // bytes, enough to get past the comments that open a SUMO file
+const HEAD = 16_384; // bytes
 
 export const headOf = (file) => file.slice(0, HEAD).text();
 
@@ -15,20 +15,8 @@ export async function submitExample(name) {
 export async function submitFiles(files) {
   const options = [...new FormData(byId("options"))].filter(([, value]) => value.trim());
   const form = new FormData();
-  if (files.length === 1) {
-    form.append("file", files[0]);
-    return submit(options, form);
-  }
-  const areRoutes = await Promise.all(files.map(isRouteFile));
-  if (files.length > 2 || areRoutes[0] === areRoutes[1]) {
-    throw new Error("Give one scenario, or a SUMO network together with its route file.");
-  }
-  files.forEach((file, n) => form.append(areRoutes[n] ? "routes" : "file", file));
+  for (const file of files) form.append("file", file);
   return submit(options, form);
-}
-
-async function isRouteFile(file) {
-  return /\.(rou|trips)\.xml/i.test(file.name) || /<(routes|trips|flows)[\s>]/.test(await headOf(file));
 }
 
 async function submit(query, body) {

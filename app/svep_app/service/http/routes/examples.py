@@ -2,12 +2,11 @@
 
 import functools
 import itertools
-from pathlib import Path
 
 from fastapi import APIRouter, Response
 from pydantic import BaseModel
 
-import svep_app
+from svep_app.formats.examples import examples
 from svep_app.service.errors import Refusal
 from svep_app.service.http.routes.described import refusals
 
@@ -45,8 +44,7 @@ async def get_example(name: str) -> Response:
 
 @functools.cache
 def _examples() -> dict[str, tuple[str, str]]:
-    paths = sorted(Path(svep_app.__file__).with_name("examples").iterdir())
-    return {p.stem: (p.read_text(encoding="utf-8"), _MEDIA_TYPES[p.suffix]) for p in paths if p.suffix in _MEDIA_TYPES}
+    return {name: (path.read_text(encoding="utf-8"), _MEDIA_TYPES[path.suffix]) for name, path in examples().items()}
 
 
 def _opening_comment(text: str) -> str:

@@ -21,11 +21,12 @@ from svep_core.simulation.scenario import Scenario
 router = APIRouter(prefix="/v1/runs", tags=["runs"])
 
 _MEDIA_TYPES = {"json": JSON, "csv": "text/csv", "fcd": "application/xml", "commonroad": "application/xml"}
-_FORM = {"type": "object", "required": ["file"], "properties": dict.fromkeys(("file", "routes"), FILE["schema"])}
+_FILES = {"type": "array", "items": FILE["schema"]}
+_FORM = {"type": "object", "required": ["file"], "properties": dict.fromkeys(("file", "routes"), _FILES)}
 
 
 class FileOptions(ImportOptions):
-    name: Name | None = Field(None, description="The file's name, for messages and to name a SUMO scenario.")
+    name: Name | None = Field(None, description="The file's name, for messages and to name a map's scenario.")
 
     def for_import(self) -> ImportOptions:
         return ImportOptions(**{name: getattr(self, name) for name in ImportOptions.model_fields})
@@ -46,9 +47,9 @@ class FileOptions(ImportOptions):
     ),
 )
 async def create_run(request: Request, response: Response, options: Annotated[FileOptions, Query()]) -> RunInfo:
-    """Queue a scenario in JSON or YAML, a CommonRoad file, or a SUMO network, gzipped or not.
+    """Queue a scenario in JSON or YAML, or a file of CommonRoad, SUMO, Lanelet2, OpenDRIVE or OpenStreetMap.
 
-    A SUMO network with a route file goes as a form, with the parts `file` and `routes`.
+    It may be gzipped. Files that belong together go as a form, each in a part `file` or `routes`, in any order.
     """
     service = service_of(request)
     limit = service.config.limits.max_body_mb * 2**20

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Query, Request, Response
+from fastapi import APIRouter, Header, Query, Request, Response
 from fastapi.responses import StreamingResponse
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -30,6 +30,12 @@ class ZoneOptions(FileOptions):
     id: ZoneId | None = Field(None, description="The zone's id, where the body has none.")
 
 
+class NewZone(ZoneInfo):
+    """A zone that has just been made."""
+
+    notes: list[str] = Field(description="What in its map's file was ignored or changed.")
+
+
 class RouteQuery(BaseModel):
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
 
@@ -50,15 +56,19 @@ class RouteQuery(BaseModel):
         also={"application/yaml": {"schema": reference(ZoneSpec)}, "application/octet-stream": FILE},
     ),
 )
-async def create_zone(request: Request, options: Annotated[ZoneOptions, Query()]) -> ZoneInfo:
-    """Start a zone, from JSON or YAML; or with `id` in the query, on the roads of a CommonRoad or SUMO file."""
+async def create_zone(request: Request, options: Annotated[ZoneOptions, Query()]) -> NewZone:
+    """Start a zone, from JSON or YAML; or with `id` in the query, on the roads of any map file.
+
+    That is CommonRoad, a SUMO network, Lanelet2, OpenDRIVE or OpenStreetMap, gzipped or not.
+    """
     service = service_of(request)
     limit = service.config.limits.max_body_mb * 2**20
     body = await body_of(request, limit)
     arguments = body, options.name or "the body", options.id, options.for_import(), limit
     is_small = len(body) <= _SMALL and body.lstrip().startswith(b"{")
-    spec = zone_spec.read_zone(*arguments) if is_small else await service.compute(zone_spec.read_zone, *arguments)
-    return (await service.zones.create(spec)).info()
+    read = zone_spec.read_zone
+    spec, notes = read(*arguments) if is_small else await service.compute(read, *arguments)
+    return NewZone(**dict((await service.zones.create(spec)).info()), notes=notes)
 
 
 @router.get("")
@@ -97,8 +107,13 @@ async def get_georeference(request: Request, id: str) -> Georeference:
 
 
 @router.get("/{id}/route", responses=refusals(404, 422, 429))
-async def get_route(request: Request, id: str, query: Annotated[RouteQuery, Query()]) -> Route:
-    """A route from an entry to an exit that a body of this size can drive."""
+async def get_route(
+    request: Request, id: str, query: Annotated[RouteQuery, Query()], prefer: Annotated[str, Header()] = ""
+) -> Route:
+    """A route from an entry to an exit that a body of this size can drive.
+
+    With the header `Prefer: speed-limits` it has the limits along it, where they differ. Early clients refuse those.
+    """
     service = service_of(request)
     atlas = service.zones.atlas(id)
     with refusing("query"):
@@ -107,7 +122,7 @@ async def get_route(request: Request, id: str, query: Annotated[RouteQuery, Quer
     atlas.routes[trip] = route
     if len(atlas.routes) > _ROUTES_KEPT:
         del atlas.routes[next(iter(atlas.routes))]
-    return route
+    return route if "speed-limits" in prefer else route.model_copy(update={"speed_limits": ()})
 
 
 @router.put(

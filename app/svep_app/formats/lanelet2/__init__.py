@@ -1,0 +1,1 @@
+"""Lanelet2 maps, as FZI and as Autoware write them."""

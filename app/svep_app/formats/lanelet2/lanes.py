@@ -1,0 +1,165 @@
+"""A Lanelet2 map as a graph of lanes."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from xml.etree.ElementTree import Element
+
+import numpy as np
+import shapely
+
+from svep_app.formats.lanelet2.frame import placed_nodes
+from svep_app.formats.lanelet2.library import Lanelet, interpret, is_speed_limit
+from svep_app.formats.osm.extract import Extract, members, tags
+from svep_app.maps.cropping import crop_graph, with_loose_ends
+from svep_app.maps.demand import grouped
+from svep_app.maps.errors import InputError, listed
+from svep_app.maps.geometry import lines
+from svep_app.maps.geometry.lines import Points
+from svep_app.maps.graph import MAX_GAP, Lane, LaneGraph, lane_along, lane_between
+from svep_app.maps.junctions import SEARCH, lanes_that_cross_near, place_named
+from svep_app.maps.options import ImportOptions
+from svep_app.maps.two_way import Side, back, own_half
+
+# Autoware lets vehicles onto a shoulder so that they can pull over, and not to drive along it.
+_SHOULDER = "road_shoulder"
+_PAVED = (_SHOULDER, "road", "highway", "bus_lane", "bicycle_lane", "emergency_lane")
+_BRIDGE = 3.0  # m
+
+
+def read_lanelet2(root: Element, options: ImportOptions, notes: list[str]) -> LaneGraph:
+    extract = Extract.of(root)
+    names = _whole_lanelets(extract, notes)
+    points, georeference = placed_nodes(extract, notes)
+    place = None
+    if options.junction is not None:
+        edges = {name: _line(extract, members(extract.relations[name], "left")[0], points) for name in names}
+        middles = {name: complex(edge[0] + edge[-1]) / 2 for name, edge in edges.items()}
+        place = place_named(options.junction, middles, georeference, "lanelet")
+        reach = options.radius + SEARCH
+        names = [name for name in names if abs(middles[name] - place) < reach + lines.stations(edges[name])[-1]]
+    lanelets = interpret(extract, names, points)
+    kinds = {name: tags(extract.relations[name]) for name in names}
+    notes += _unread(extract, names)
+
+    driven = [one for one in lanelets if one.is_for_cars and _tag(kinds, one, "subtype") != _SHOULDER]
+    if not driven:
+        raise InputError("it has no lanelet for cars")
+    open_names = {one.name for one in driven}
+    closed = [one for one in lanelets if one.name in kinds and one.name not in open_names]
+    crosswalks = [one for one in closed if _tag(kinds, one, "subtype") == "crosswalk"]
+    paved = [one for one in closed if _tag(kinds, one, "subtype") in _PAVED]
+    others = [(one.name, kind) for one in closed if (kind := _tag(kinds, one, "subtype")) != "crosswalk"]
+    notes += grouped(
+        "no cars drive on lanelets", [(name, f"{kind or 'road'}, closed to cars") for name, kind in others]
+    )
+    if unknown := [one.name for one in driven if one.speed <= 0]:
+        notes.append(f"lanelets {listed(unknown)} have no speed limit that can be read, and keep the one before them")
+    graph = LaneGraph(
+        lanes=tuple(_lanes(driven, kinds, options, notes)),
+        areas=tuple(map(lines.to_pairs, [*map(_outline, paved), *_polygons(extract, points, "intersection_area")])),
+        crossings=tuple(map(lines.to_pairs, [*map(_outline, crosswalks), *_crosswalk_areas(extract, points)])),
+        georeference=georeference,
+        smooth=True,
+    )
+    if place is None:
+        return with_loose_ends(graph, str)
+    return crop_graph(graph, lanes_that_cross_near(graph, place), options.radius, str)
+
+
+def _whole_lanelets(extract: Extract, notes: list[str]) -> list[str]:
+    """The lanelets that have one left and one right bound, each of two nodes or more."""
+    whole: list[str] = []
+    broken: list[str] = []
+    for name, relation in extract.relations.items():
+        if tags(relation).get("type") == "lanelet":
+            bounds = [members(relation, role) for role in ("left", "right")]
+            is_whole = all(
+                len(ways) == 1 and ways[0] in extract.ways and extract.corners(ways[0])[1:] for ways in bounds
+            )
+            (whole if is_whole and bounds[0] != bounds[1] else broken).append(name)
+    if not whole:
+        raise InputError(
+            f"none of its lanelets has one left and one right bound: {listed(broken) or 'all are deleted'}"
+        )
+    if broken:
+        notes.append(f"ignored lanelets that have not one left and one right bound: {listed(broken)}")
+    return whole
+
+
+def _unread(extract: Extract, lanelets: list[str]) -> Iterator[str]:
+    relations = [extract.relations[name] for name in lanelets]
+    rules = {rule for relation in relations for rule in members(relation, "regulatory_element")}
+    kinds = Counter(
+        tags(extract.relations[rule]).get("subtype", "unnamed")
+        for rule in sorted(rules & extract.relations.keys())
+        if not is_speed_limit(extract, rule)
+    )
+    if kinds:
+        yield f"ignored regulatory elements: {listed((f'{kind} ({n})' for kind, n in kinds.most_common()), 20)}"
+    heights = [found["ele"] for node in extract.nodes.values() if len(node) and "ele" in (found := tags(node))]
+    if np.ptp([float(height) for height in heights if height.replace(".", "", 1).isdecimal()] or [0]) > _BRIDGE:
+        yield "ignored heights: roads that cross on a bridge conflict as if they met"
+
+
+def _lanes(
+    driven: list[Lanelet], kinds: Mapping[str, dict[str, str]], options: ImportOptions, notes: list[str]
+) -> Iterator[Lane]:
+    by_name = {one.name: one for one in driven}
+    side = options.side or _driving_side(driven)
+    if two_way := [one.name for one in driven if one.name in kinds and back(one.name) in by_name]:
+        advice = "" if options.side else "; set `side` if they do not"
+        notes.append(f"on two-way lanelets ({len(two_way)}) cars keep to the {side}{advice}")
+    lanes = {one.name: _lane(one) for one in driven}
+    lanes = {name: own_half(lane, side) if back(name) in lanes else lane for name, lane in lanes.items()}
+    for name, lane in lanes.items():
+        end, one = complex(*lane.centerline[-1]), by_name[name]
+        onward = [n for n in one.successors if n in lanes and abs(complex(*lanes[n].centerline[0]) - end) <= MAX_GAP]
+        links = {"successors": tuple(onward), "neighbours": tuple(n for n in one.neighbours if n in lanes)}
+        yield lane.model_copy(update=links | {"junction": bool(_tag(kinds, one, "turn_direction"))})
+
+
+def _lane(lanelet: Lanelet) -> Lane:
+    centre = lanelet.centre[lines.distinct(lanelet.centre)] if len(lanelet.centre) else lanelet.centre
+    if len(centre) < 2:
+        return lane_between(lanelet.name, lanelet.left, lanelet.right, lanelet.speed)
+    # A centerline that the file draws may run either way.
+    ends, bound_ends = centre[[0, -1]], lanelet.left[[0, -1]]
+    if np.abs(ends - bound_ends).sum() > np.abs(ends[::-1] - bound_ends).sum():
+        centre = centre[::-1]
+    widths = lines.project(centre, lanelet.left)[1] + lines.project(centre, lanelet.right)[1]
+    return lane_along(lanelet.name, centre, widths, _outline(lanelet), lanelet.speed)
+
+
+def _driving_side(driven: list[Lanelet]) -> Side:
+    """Where traffic keeps to the right, two lanelets that oppose each other share their left bound."""
+    lefts, rights = (Counter(one.bounds[side] for one in driven) for side in (0, 1))
+    shared_left, shared_right = (sum(count > 1 for count in bounds.values()) for bounds in (lefts, rights))
+    return "left" if shared_right > shared_left else "right"
+
+
+def _tag(kinds: Mapping[str, dict[str, str]], lanelet: Lanelet, key: str) -> str:
+    return (kinds.get(lanelet.name) or kinds.get(back(lanelet.name), {})).get(key, "")
+
+
+def _outline(lanelet: Lanelet) -> Points:
+    return np.concatenate([lanelet.left, lanelet.right[::-1]])
+
+
+def _line(extract: Extract, way: str, points: Mapping[str, complex]) -> Points:
+    return np.array([points[node] for node in extract.corners(way)], dtype=np.complex128)
+
+
+def _polygons(extract: Extract, points: Mapping[str, complex], kind: str) -> list[Points]:
+    outlines = [_line(extract, name, points) for name, way in extract.ways.items() if tags(way).get("type") == kind]
+    return [outline for outline in outlines if len(outline) > 2]
+
+
+def _crosswalk_areas(extract: Extract, points: Mapping[str, complex]) -> Iterator[Points]:
+    """An area's outer ways come in any direction, and a crosswalk is near enough convex."""
+    for relation in extract.relations.values():
+        found = tags(relation)
+        if (found.get("type"), found.get("subtype")) == ("multipolygon", "crosswalk"):
+            ways = [way for way in members(relation, "outer") if way in extract.ways]
+            corners = [(point.real, point.imag) for way in ways for point in _line(extract, way, points)]
+            if len(hull := shapely.get_coordinates(shapely.MultiPoint(corners).convex_hull)) > 3:
+                yield hull[:-1] @ np.array([1, 1j])

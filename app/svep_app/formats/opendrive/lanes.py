@@ -1,0 +1,214 @@
+"""An OpenDRIVE file as a graph of lanes.
+
+It is read here because no library for Python 3.11 does it all: netconvert and pyxodr both refuse the direct junctions
+of version 1.7. Their results on other files are what this reader is tested against.
+"""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from svep_app.formats.opendrive import objects
+from svep_app.formats.opendrive.links import Face, Joint, joints
+from svep_app.formats.opendrive.roads import Ribbon, Road
+from svep_app.formats.projections import from_projection
+from svep_app.formats.xmltree import attribute, number_in
+from svep_app.maps.cropping import crop_graph, with_loose_ends
+from svep_app.maps.errors import InputError
+from svep_app.maps.geometry import lines
+from svep_app.maps.geometry.lines import Points
+from svep_app.maps.graph import MAX_GAP, Lane, LaneGraph, lane_between
+from svep_app.maps.junctions import SEARCH, junction_named
+from svep_app.maps.options import ImportOptions
+from svep_app.maps.two_way import Side, back, own_half, turned_round
+from svep_client.georeference import Georeference
+
+MAX_LENGTH = 5e6  # m of lanes in all
+_TOUCHING = 0.5  # m between two ends that are linked although the file does not say so
+
+
+def read_opendrive(root: Element, options: ImportOptions, notes: list[str]) -> LaneGraph:
+    roads: dict[str, Road] = {}
+    for element in root.findall("road"):
+        if roads.setdefault(attribute(element, "id"), road := Road(element, options.side)) is not road:
+            raise InputError(f"road {road.id} is repeated")
+    georeference, junction = _georeference(root, notes), None
+    if options.junction is not None:
+        places = _junction_places(root, roads)
+        junction = junction_named(options.junction, places, georeference)
+        roads = dict(_near(roads, places[junction], options.radius + SEARCH))
+    if (
+        sum(road.length * len(road.element.findall("lanes/laneSection[1]/*/lane")) for road in roads.values())
+        > MAX_LENGTH
+    ):
+        raise InputError(f"it has more than {MAX_LENGTH / 1000:.0f} km of lanes; choose one junction")
+    ribbons, crossings = list[Ribbon](), list[Points]()
+    for road in roads.values():
+        with _in(road):
+            ribbons += road.ribbons()
+            crossings += objects.crosswalks(road)
+    notes += objects.ignored(root, roads.values())
+
+    network = _Network(ribbons, roads, options.side or "right")
+    if not network.lanes:
+        raise InputError("it has no lane for cars")
+    network.join(joints(root, roads))
+    paved = [ribbon for ribbon in ribbons if ribbon.rules.is_paved and not ribbon.rules.is_driven]
+    graph = LaneGraph(
+        lanes=tuple(network.linked()),
+        areas=tuple(lines.to_pairs(np.concatenate([ribbon.left, ribbon.right[::-1]])) for ribbon in paved),
+        crossings=tuple(map(lines.to_pairs, crossings)),
+        georeference=georeference,
+        smooth=True,
+    )
+    if junction is None:
+        return with_loose_ends(graph, network.road_of)
+    return crop_graph(graph, _inside(root, junction, graph, network, roads), options.radius, network.road_of)
+
+
+class _Network:
+    """The lanes for cars. Each is named `road.section.lane`, and where a section is cut, `road.section+1.lane`."""
+
+    def __init__(self, ribbons: list[Ribbon], roads: Mapping[str, Road], side: Side) -> None:
+        self.lanes: dict[str, Lane] = {}
+        self._ribbons: dict[str, Ribbon] = {}
+        self._successors: dict[str, dict[str, None]] = defaultdict(dict)
+        # The lanes that leave a section through a face, and those that enter it there, by their ids in the file.
+        self._leaving: dict[Face, dict[int, str]] = defaultdict(dict)
+        self._entering: dict[Face, dict[int, str]] = defaultdict(dict)
+        last = {(ribbon.road, ribbon.section): ribbon.stretch for ribbon in ribbons}
+        for ribbon in ribbons:
+            for lane, with_s in _directions(ribbon, side):
+                self.lanes[lane.id] = lane.model_copy(update={"junction": roads[ribbon.road].junction is not None})
+                self._ribbons[lane.id] = ribbon
+                if ribbon.stretch == 0:
+                    (self._entering if with_s else self._leaving)[Face(*_place(ribbon), "start")][ribbon.lane] = lane.id
+                if ribbon.stretch == last[_place(ribbon)]:
+                    (self._leaving if with_s else self._entering)[Face(*_place(ribbon), "end")][ribbon.lane] = lane.id
+
+    def road_of(self, lane: str) -> str:
+        return self._ribbons[lane].road
+
+    def join(self, joints: Iterable[Joint]) -> None:
+        facing: list[tuple[Face, Face]] = []
+        for first, second, lanes in joints:
+            facing += [(first, second), (second, first)] if not lanes else []
+            for own, other in lanes:
+                self._link(self._leaving[first].get(own), self._entering[second].get(other), MAX_GAP)
+                self._link(self._leaving[second].get(other), self._entering[first].get(own), MAX_GAP)
+        # Some files link roads and leave out the links of their lanes.
+        for first, second in facing:
+            for before, after in itertools.product(self._leaving[first].values(), self._entering[second].values()):
+                self._link(before, after, _TOUCHING)
+        for name, ribbon in self._ribbons.items():
+            onward = _name(ribbon, ribbon.stretch + 1, ribbon.lane)
+            for twin in (onward, back(onward)):
+                self._link(name, twin, _TOUCHING)
+                self._link(twin, name, _TOUCHING)
+
+    def linked(self) -> Iterator[Lane]:
+        for name, ribbon in self._ribbons.items():
+            beside = [_name(ribbon, ribbon.stretch, other) for other in ribbon.rules.changes]
+            same_way = [
+                n
+                for n in beside
+                if (r := self._ribbons.get(n)) and r.rules.forward == ribbon.rules.forward != r.rules.backward
+            ]
+            links = {"successors": tuple(self._successors[name]), "neighbours": tuple(same_way)}
+            yield self.lanes[name].model_copy(update=links)
+
+    def _link(self, before: str | None, after: str | None, gap: float) -> None:
+        if before not in self.lanes or after not in self.lanes or before is None or after is None:
+            return
+        end, start = (
+            lines.from_pairs(self.lanes[before].centerline[-2:]),
+            lines.from_pairs(self.lanes[after].centerline[:2]),
+        )
+        turns_back = ((end[1] - end[0]) * np.conj(start[1] - start[0])).real < 0
+        if abs(start[0] - end[1]) <= gap and not turns_back:
+            self._successors[before][after] = None
+
+
+def _directions(ribbon: Ribbon, side: Side) -> Iterator[tuple[Lane, bool]]:
+    """Each lane that cars drive on a ribbon, and whether it runs with `s`."""
+    if not ribbon.rules.is_driven:
+        return
+    lane = lane_between(_name(ribbon, ribbon.stretch, ribbon.lane), ribbon.left, ribbon.right, ribbon.rules.speed)
+    if ribbon.rules.forward and ribbon.rules.backward:
+        yield from ((own_half(lane, side), True), (own_half(turned_round(lane), side), False))
+    else:
+        yield (
+            lane if ribbon.rules.forward else turned_round(lane).model_copy(update={"id": lane.id}),
+            ribbon.rules.forward,
+        )
+
+
+def _place(ribbon: Ribbon) -> tuple[str, int]:
+    return ribbon.road, ribbon.section
+
+
+def _name(ribbon: Ribbon, stretch: int, lane: int) -> str:
+    return f"{ribbon.road}.{ribbon.section}{f'+{stretch}' if stretch else ''}.{lane}"
+
+
+@contextmanager
+def _in(road: Road) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"road {road.id}: {error}") from None
+
+
+def _georeference(root: Element, notes: list[str]) -> Georeference | None:
+    offset = root.find("header/offset")
+    x, y, yaw = (0.0 if offset is None else number_in(offset, key, 0.0) for key in ("x", "y", "hdg"))
+    return from_projection(root.findtext("header/geoReference", ""), notes, complex(x, y), yaw)
+
+
+def _linked_roads(root: Element) -> dict[str, list[tuple[str, str]]]:
+    """For each junction, the roads that its connections lead onto, with the end at which they do."""
+    return {
+        attribute(junction, "id"): [
+            (way.get("connectingRoad") or way.get("linkedRoad", ""), way.get("contactPoint", "start"))
+            for way in junction.findall("connection")
+        ]
+        for junction in root.findall("junction")
+    }
+
+
+def _junction_places(root: Element, roads: Mapping[str, Road]) -> dict[str, complex]:
+    """Where each junction is, the one with the most ways through it first."""
+    places = {}
+    for name, ways in sorted(_linked_roads(root).items(), key=lambda pair: -len(pair[1])):
+        points = []
+        for road, contact in ((roads[other], contact) for other, contact in ways if other in roads):
+            with _in(road):
+                is_far_end = contact == "end" and road.junction is None
+                points.append(road.line.at(np.array([road.length]))[0] if is_far_end else road.line.origin)
+        if points:
+            places[name] = complex(np.mean(points))
+    return places
+
+
+def _near(roads: Mapping[str, Road], place: complex, reach: float) -> Iterator[tuple[str, Road]]:
+    for name, road in roads.items():
+        with _in(road):
+            if abs(road.line.origin - place) < reach + road.length:
+                yield name, road
+
+
+def _inside(root: Element, junction: str, graph: LaneGraph, network: _Network, roads: Mapping[str, Road]) -> list[str]:
+    """The lanes of a junction; or of a direct one, which has none, those that it leads onto."""
+    inner = [lane.id for lane in graph.lanes if roads[network.road_of(lane.id)].junction == junction]
+    if not inner:
+        element = next(element for element in root.findall("junction") if element.get("id") == junction)
+        pairs = {frozenset((way.get("incomingRoad"), way.get("linkedRoad"))) for way in element.findall("connection")}
+        links = ((lane.id, onward) for lane in graph.lanes for onward in lane.successors)
+        inner = [b for a, b in links if frozenset((network.road_of(a), network.road_of(b))) in pairs]
+    if not inner:
+        raise InputError(f"no lane for cars leads through junction {junction!r}")
+    return list(dict.fromkeys(inner))

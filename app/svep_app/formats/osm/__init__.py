@@ -1,0 +1,1 @@
+"""OpenStreetMap: its XML, which Lanelet2 shares, and its roads."""

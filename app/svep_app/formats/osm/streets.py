@@ -1,0 +1,177 @@
+"""A plain OpenStreetMap extract as a graph of lanes."""
+
+import itertools
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from xml.etree.ElementTree import Element, SubElement
+
+import numpy as np
+
+from svep_app.formats.osm.extract import Extract, members, tags
+from svep_app.formats.osm.netconvert import network_from
+from svep_app.formats.osm.sides import driving_side
+from svep_app.formats.projections import utm_around
+from svep_app.formats.sumo.network import junction_places
+from svep_app.formats.sumo.scenario import roads_of
+from svep_app.maps.errors import InputError, listed
+from svep_app.maps.geometry import lines
+from svep_app.maps.geometry.lines import Points
+from svep_app.maps.graph import LaneGraph, Strip
+from svep_app.maps.junctions import place_named
+from svep_app.maps.options import ImportOptions
+
+_MAIN_ROADS = ("motorway", "trunk", "primary", "secondary", "tertiary")
+_FOR_CARS = {*_MAIN_ROADS, *(f"{kind}_link" for kind in _MAIN_ROADS), "unclassified", "residential", "living_street"}
+_CLOSED = ("no", "agricultural", "forestry", "emergency", "bus", "psv")
+# From the most particular, which overrules the others.
+_ACCESS = ("motorcar", "motor_vehicle", "vehicle", "access")
+_IGNORED = {"traffic_signals": "traffic lights", "stop": "stop signs", "give_way": "give-way signs"}
+_NOT_FOLLOWED = ("maxspeed:lanes", "maxspeed:conditional", "access:conditional", "oneway:conditional", "change:lanes")
+_MARGIN = 150.0  # m beyond the radius, so that the junctions at its edge come out as in the whole town
+_WIDEST = 100_000.0  # m
+_CROSSING_WIDTH = 4.0  # m along the road
+_WIDEST_ROAD = 16.0  # m from a way to its furthest lane
+_PARALLEL = 0.9  # the cosine of the angle between a way and its lanes
+
+
+def read_streets(root: Element, options: ImportOptions, notes: list[str]) -> LaneGraph:
+    extract = Extract.of(root)
+    roads = _roads_for_cars(extract, notes)
+    nodes = list(dict.fromkeys(node for corners in roads.values() for node in corners))
+    latitudes, longitudes = extract.degrees(nodes)
+    georeference = utm_around(latitudes, longitudes)
+    points = dict(zip(nodes, georeference.project(latitudes, longitudes).tolist(), strict=True))
+    if far := [node for node, point in points.items() if not abs(point) < _WIDEST]:
+        raise InputError(f"node {far[0]} lies more than {_WIDEST / 1000:g} km from the middle of the map")
+    side, how = driving_side(extract, points, float(np.median(latitudes)), float(np.median(longitudes)))
+    if options.side is None:
+        notes.append(f"traffic keeps to the {side}, {how}; set `side` if it does not")
+    place = None
+    if options.junction is not None:
+        place = place_named(options.junction, _junctions(roads, points), georeference, "junction node")
+        roads = _near(roads, points, place, options.radius + _MARGIN)
+    notes += _unread(extract, roads)
+
+    network = network_from(_document(extract, roads), georeference, options.side or side)
+    if place is not None:
+        options = options.model_copy(update={"junction": _nearest_junction(network, place)})
+    graph = roads_of(network, options, [])
+    crossings = tuple(map(lines.to_pairs, _crossings(extract, roads, points, graph)))
+    return graph.model_copy(update={"crossings": crossings, "georeference": georeference})
+
+
+def _roads_for_cars(extract: Extract, notes: list[str]) -> dict[str, list[str]]:
+    """The nodes of each way that cars may use."""
+    roads, closed, others = {}, [], Counter[str]()
+    for name, way in extract.ways.items():
+        found = tags(way)
+        if "highway" not in found or found.get("area") == "yes":
+            continue
+        if found["highway"] not in _FOR_CARS:
+            others[found["highway"]] += 1
+        elif next((found[key] for key in _ACCESS if key in found), "") in _CLOSED:
+            closed.append(name)
+        elif len(corners := extract.corners(name)) > 1:
+            roads[name] = corners
+    kinds = listed(f"{kind} ({count})" for kind, count in others.most_common())
+    if not roads:
+        raise InputError("holds no lanelet, and no public road for cars" + f"; its ways are {kinds}" * bool(others))
+    notes += [f"ignored ways that are no public roads for cars: {kinds}"] * bool(others)
+    notes += [f"ignored roads that are closed to cars: {listed(closed)}"] * bool(closed)
+    return roads
+
+
+def _junctions(roads: Mapping[str, list[str]], points: Mapping[str, complex]) -> dict[str, complex]:
+    """The nodes where three or more pieces of road meet, the one with the most first."""
+    arms = Counter(node for corners in roads.values() for pair in itertools.pairwise(corners) for node in pair)
+    return {node: points[node] for node, count in arms.most_common() if count > 2}
+
+
+def _near(
+    roads: Mapping[str, list[str]], points: Mapping[str, complex], place: complex, reach: float
+) -> dict[str, list[str]]:
+    def is_near(corners: list[str]) -> bool:
+        # No point of a piece is nearer than its ends, less half its length.
+        pieces = itertools.pairwise(points[node] - place for node in corners)
+        return any(min(abs(start), abs(end)) - abs(end - start) / 2 < reach for start, end in pieces)
+
+    return {name: corners for name, corners in roads.items() if is_near(corners)}
+
+
+def _unread(extract: Extract, roads: Mapping[str, list[str]]) -> Iterator[str]:
+    ways = [tags(extract.ways[name]) for name in roads]
+    nodes = [tags(extract.nodes[node]) for node in {node for corners in roads.values() for node in corners}]
+    counts = {what: sum(node.get("highway") == kind for node in nodes) for kind, what in _IGNORED.items()}
+    counts |= {key: sum(key in way for way in ways) for key in (*_NOT_FOLLOWED, "width")}
+    counts |= {key: sum(key in node for node in nodes) for key in ("barrier", "traffic_calming")}
+    yield "ignored rules of priority; lanes' widths and junctions' shapes are netconvert's guesses"
+    yield from (f"ignored {what} ({count})" for what, count in counts.items() if count)
+    for key in ("maxspeed", "lanes"):
+        if count := sum(not any(tag.startswith(key) for tag in way) for way in ways):
+            yield f"roads with no {key} ({count}) get what is usual for their kind in a town"
+    if count := sum(way.get("layer", "0") != "0" for way in ways):
+        yield f"ignored the heights of bridges and tunnels ({count}): roads that cross there conflict as if they met"
+
+
+def _document(extract: Extract, roads: Mapping[str, list[str]]) -> Element:
+    """The roads alone, with the turns that are forbidden among them. netconvert wants nodes first."""
+    root = Element("osm", version="0.6")
+    for name in dict.fromkeys(node for corners in roads.values() for node in corners):
+        SubElement(root, "node", {key: extract.nodes[name].attrib[key] for key in ("id", "lat", "lon")})
+    for name, corners in roads.items():
+        way = SubElement(root, "way", id=name)
+        way.extend(Element("nd", ref=node) for node in corners)
+        way.extend(extract.ways[name].findall("tag"))
+    for relation in extract.relations.values():
+        ends = members(relation, "from") + members(relation, "to")
+        if tags(relation).get("type") == "restriction" and ends and all(way in roads for way in ends):
+            root.append(relation)
+    return root
+
+
+def _nearest_junction(network: Element, place: complex) -> str:
+    """netconvert joins nodes that lie close together into one junction, under a new name."""
+    entered = Counter(edge.get("to") for edge in network.findall("edge"))
+    left = Counter(edge.get("from") for edge in network.findall("edge"))
+    places = {name: at for name, at in junction_places(network).items() if entered[name] + left[name] > 2}
+    if not places:
+        raise InputError("no roads for cars meet there")
+    return min(places, key=lambda name: abs(places[name] - place))
+
+
+def _crossings(
+    extract: Extract, roads: Mapping[str, list[str]], points: Mapping[str, complex], graph: LaneGraph
+) -> Iterator[Points]:
+    """A band across the lanes at each node that is tagged as a crossing."""
+    headings: dict[str, complex] = {}
+    for corners in roads.values():
+        along = lines.tangents(np.array([points[node] for node in corners]))
+        headings |= dict(zip(corners, along.tolist(), strict=True))
+    strips = [Strip(lane) for lane in graph.lanes]
+    starts, lengths = np.array([strip.points[0] for strip in strips]), np.array([strip.length for strip in strips])
+    for node, heading in headings.items():
+        found = tags(extract.nodes[node])
+        if found.get("crossing") == "no" or not (found.get("highway") == "crossing" or "crossing" in found):
+            continue
+        near = np.flatnonzero(np.abs(starts - points[node]) < lengths + _WIDEST_ROAD)
+        if span := _span([strips[index] for index in near], points[node], heading):
+            yield lines.band(points[node] + 1j * heading * np.array(span), _CROSSING_WIDTH)
+
+
+def _span(strips: list[Strip], point: complex, heading: complex) -> tuple[float, float] | None:
+    """From how far right of a point to how far left of it the lanes lie side by side."""
+    edges = []
+    for strip in strips:
+        station, distance = strip.locate(point)
+        offset, half = (strip.point(station) - point) / heading, float(strip.widths[0]) / 2
+        is_abeam = abs(offset.real) < _CROSSING_WIDTH and distance < _WIDEST_ROAD
+        if is_abeam and abs((strip.heading(station) / heading).real) > _PARALLEL:
+            edges.append((offset.imag - half, offset.imag + half))
+    if not edges:
+        return None
+    edges.sort(key=lambda pair: abs(pair[0] + pair[1]))
+    right, left = edges[0]
+    for low, high in edges:
+        if low < left + 0.5 and high > right - 0.5:
+            right, left = min(right, low), max(left, high)
+    return right, left

@@ -1,0 +1,50 @@
+"""A scenario in JSON or YAML."""
+
+import itertools
+
+from svep_app.formats.draft import PartError, ScenarioDraft
+from svep_app.formats.typed import slips
+from svep_app.formats.typed.lines import line_of
+from svep_app.formats.typed.repairs import validated
+from svep_app.maps.demand import Loaded
+from svep_app.maps.errors import InputError
+from svep_app.maps.graph import Surroundings
+from svep_app.maps.options import ImportOptions
+from svep_core.model.specs import Vehicle
+from svep_core.simulation.scenario import Scenario
+
+_NOTES = 20
+
+
+def typed_scenario(document: dict[str, object], text: str, options: ImportOptions) -> Loaded:
+    """Raises `InputError`, or pydantic's `ValidationError` for the fields."""
+    unused = () if options == ImportOptions() else ("ignored the options, which are for other programs' files",)
+    if _is_plain(document):
+        scenario = validated(Scenario, document, text)
+        return Loaded(scenario, unused + _on_yaws(scenario.vehicles, text))
+    speeds = slips.bare_speeds(document)
+    draft = validated(ScenarioDraft, document, text)
+    on_speeds = tuple(slips.in_kilometres_an_hour(draft, speeds, text))[:_NOTES]
+    notes = unused + on_speeds + _on_yaws(draft.vehicles, text)
+    try:
+        return Loaded(draft.expand(), notes, draft.map or Surroundings())
+    except PartError as error:
+        line = line_of(text, error.path)
+        raise InputError(f"{error} (line {line})" if line else str(error)) from None
+
+
+def _is_plain(document: dict[str, object]) -> bool:
+    """A plain scenario is checked as one, so that its errors name the fields of that form alone."""
+    vehicles = document.get("vehicles")
+    by_map = isinstance(vehicles, list) and any(isinstance(vehicle, dict) and "from" in vehicle for vehicle in vehicles)
+    return not by_map and document.keys() <= Scenario.model_fields.keys()
+
+
+def _on_yaws(vehicles: tuple[object, ...], text: str) -> tuple[str, ...]:
+    remarks = (
+        remark
+        for number, vehicle in enumerate(vehicles)
+        if isinstance(vehicle, Vehicle)
+        for remark in slips.facing_away(vehicle, ("vehicles", number, "state", "yaw"), text)
+    )
+    return tuple(itertools.islice(remarks, _NOTES))
