@@ -100,7 +100,9 @@ def test_a_route_changes_lane_to_reach_its_connection():
     text = net(
         edge("a", [0, 100], [3.2j, 100 + 3.2j]), edge("b", [104 + 3.2j, 150 + 3.2j]), connection("a", "b", lanes=(1, 0))
     )
-    (vehicle,) = load(text, '<vehicle id="v" depart="0" departLane="0"><route edges="a b"/></vehicle>').scenario.vehicles
+    (vehicle,) = load(
+        text, '<vehicle id="v" depart="0" departLane="0"><route edges="a b"/></vehicle>'
+    ).scenario.vehicles
     assert_drivable(vehicle)
     assert line_of(vehicle).imag[[0, -1]] == pytest.approx([0, 3.2], abs=0.05)
 

@@ -48,7 +48,7 @@ def test_a_bad_file_exits_with_2_and_loses_no_other_result(tmp_path, capsys):
     assert main(["run", *files, "--out", str(tmp_path / "out")]) == 2
     assert result(tmp_path / "out", "good")["status"] == "succeeded"
     errors = capsys.readouterr().err
-    assert "bad.json: refused: durations: Extra inputs" in errors
+    assert "bad.json: refused: durations: unknown field" in errors
     assert "missing.json: refused: No such file" in errors
 
 
@@ -87,7 +87,7 @@ def test_a_server_that_cannot_start_says_why(tmp_path):
             ([f"--port={taken.getsockname()[1]}"], "cannot listen on 127.0.0.1"),
             (["--max-zones=0"], "not a positive whole number"),
             ([f"--tls-cert={write(tmp_path / 'cert', {})}"], "not a PEM certificate"),
-            (["--port=0", f"--zone={write(tmp_path / 'z.json', {'map': 'maze'})}"], "z.json: map: kind must be"),
+            (["--port=0", f"--zone={write(tmp_path / 'z.json', {'map': 'maze'})}"], "z.json: map: there is no map"),
         ]:
             outcome = svep("serve", *flags)
             assert (outcome.returncode, "Traceback" in outcome.stderr) == (2, False)

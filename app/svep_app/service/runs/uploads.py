@@ -91,7 +91,9 @@ def _files(upload: Upload, unnamed: str) -> list[formats.File]:
     except (ValueError, LookupError, RecursionError):
         raise maps.InputError("the form is damaged") from None
     if {field for field, _, _ in parts} - {"routes"} != {"file"} or len(parts) > MAX_FILES:
-        raise maps.InputError(f"a form has a part `file`, and up to {MAX_FILES} that are `file` or `routes`; no other")
+        raise maps.InputError(
+            f"a form has the part `file`, and up to {MAX_FILES} that are `file` or `routes`; no other"
+        )
     files = []
     for field, filename, data in sorted(parts, key=lambda part: part[0]):
         if not isinstance(data, bytes):
