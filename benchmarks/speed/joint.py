@@ -12,6 +12,7 @@ from svep_core.roadside.game.graph import NEAR
 from svep_core.simulation.single_game import GameRequest, local_problem
 from svep_core.solvers.qp import QP, solve_with_daqp
 from svep_core.vehicle.problem import POSE, local_qp
+from svep_core.vehicle.road import open_ground
 
 
 def joint_qp(request: GameRequest) -> QP:
@@ -19,10 +20,11 @@ def joint_qp(request: GameRequest) -> QP:
     steps, blocks, boxes, moves = request.planner.steps, [], [], []
     for vehicle in request.vehicles:
         own = local_problem(vehicle, request.planner)
-        states = rollout(own.state, own.controls, own.car.wheelbase)
-        jacobian = linearise(states, own.controls, own.car.wheelbase)
+        states = rollout(own.state, own.controls, own.car.wheelbase, own.car.pivot)
+        jacobian = linearise(states, own.controls, own.car.wheelbase, own.car.pivot)
+        ground = open_ground(own.car, steps)
         blocks.append(
-            local_qp(own.car, own.cost, np.zeros((steps, 3)), states, own.controls, jacobian, np.empty((0, 5)))
+            local_qp(own.car, own.cost, np.zeros((steps, 3)), states, own.controls, own.before, jacobian, ground)
         )
         boxes.append([(x, y, yaw, own.car.half_length, own.car.half_width) for x, y, _, yaw in states.tolist()])
         moves.append(jacobian[:, POSE])

@@ -1,4 +1,4 @@
-"""A route made ready for one car: its corridor, the line to drive and the speeds that its curves allow."""
+"""A route made ready for one car: its corridor, the line to drive, the speeds allowed and the places to stop."""
 
 import functools
 import math
@@ -6,34 +6,54 @@ from typing import NamedTuple
 
 import numpy as np
 
-from svep_core.model.bicycle import YAW, Car, X, Y
+from svep_core.model.bicycle import SPEED, Car, X, Y
 from svep_core.model.collision import Box
-from svep_core.model.compiled import Floats, Ints, kernel
+from svep_core.model.compiled import Floats, kernel
+from svep_core.model.corridor import Corridor, clearances, half_widths
 from svep_core.model.detour import detour
-from svep_core.model.line import CURVATURE, SPACING, locate, point_at, sample_before, smooth
-from svep_core.model.pace import curve_speeds
+from svep_core.model.line import STATION, locate, smooth
+from svep_core.model.pace import Ceiling, comfortable_ceiling, legal_ceiling
 from svep_core.model.specs import SAME_POINT, Route
 
-ARRIVAL_RADIUS = 3.0  # m
-EXIT_RADIUS = 2.5  # m; plans go on a little further, for a vehicle that lags behind its own
-SAMPLING_ERROR = 0.02  # m by which `excursions` may underestimate
-BODY_ROWS, ELLIPSE_ROWS = 6, 2
+# Shares of the arrival radius. Plans go on a little further, for a vehicle that lags behind its own.
+ARRIVED, EXITED = 1.0, 5 / 6
 
-_LEAD_IN = 30.0  # m of line before the route, and after it
-_OVERHANG = 1000.0  # m of corridor past each end
-_RADIUS = 2
+AT_A_STOP = 0.2  # of the arrival radius: a vehicle that stands this near to a stop is at it
+STANDING = 0.01  # arrival radii a second, 3 cm/s at full size: about what a speed sensor can tell from zero
+
+_ARRIVAL_RADIUS, _ARRIVAL_LENGTHS = 3.0, 1.5  # m, or body lengths if that is less
+_LEAD_IN = 30.0  # m of line before the route and after it, at full scale: more than the longest body
+_OVERHANG = 1000.0  # m of corridor past each end, which is as good as endless
+_ROOM_USED = 0.8  # of the line's own clearance, so that the margin never pins a body to the line
 
 
 class Lane(NamedTuple):
-    """`corridor` has rows [x, y, half width]; `pieces` is the piece of it beside each sample of `line`."""
+    """`line` has a sample every `spacing` metres. The route runs from station `start` to station `end`, and
+    `distances` has how far along the route's own centreline each sample is.
 
-    corridor: Floats
-    pieces: Ints
+    `ceiling` is for ordinary driving, and `legal` must not be exceeded. `room` is the most margin from the edges
+    that the body can keep at each sample. `stops` has a row [station, dwell] for each planned stop. A vehicle
+    arrives within `radius` of the goal, or if it `parks`, by standing on it.
+    """
+
+    corridor: Corridor
     line: Floats
-    ceiling: Floats
+    spacing: float
+    distances: Floats
+    ceiling: Ceiling
+    legal: Ceiling
+    room: Floats
+    stops: Floats
+    start: float
     end: float
     goal_x: float
     goal_y: float
+    radius: float
+    parks: bool
+
+
+def arrival_radius(length: float) -> float:
+    return min(_ARRIVAL_RADIUS, _ARRIVAL_LENGTHS * length)
 
 
 @functools.lru_cache(maxsize=256)
@@ -41,120 +61,86 @@ def lane_of(route: Route, car: Car, standing: tuple[Box, ...] = ()) -> Lane:
     """With a line that passes the `standing` obstacles where it can."""
     if standing:
         lane = lane_of(route, car)
-        line = detour(lane.line, half_widths(lane), car, standing)
-        return lane._replace(line=line, ceiling=curve_speeds(line[:, CURVATURE].copy(), car))
+        line = detour(lane.line, half_widths(lane.corridor), car, standing)
+        ceiling = comfortable_ceiling(line, lane.legal.speeds, car)
+        return lane._replace(line=line, ceiling=ceiling._replace(halt=lane.ceiling.halt))
+
     points = np.column_stack([route.centerline, np.broadcast_to(route.width, len(route.centerline)) / 2])
     points = points[np.r_[True, np.hypot(*np.diff(points[:, :2], axis=0).T) > SAME_POINT]]
-    centre = _extended(points, _LEAD_IN)
-    stations = np.r_[0, np.cumsum(np.hypot(*np.diff(centre[:, :2], axis=0).T))]
-    line, beside = smooth(centre[:, :2], stations, car)
-    pieces = np.searchsorted(stations, beside, side="right").astype(np.int64) - 1
-    end = SPACING * float(np.interp(stations[-2], beside, np.arange(len(line))))
-    ceiling = curve_speeds(line[:, CURVATURE].copy(), car)
-    return Lane(_extended(points, _OVERHANG), pieces, line, ceiling, end, *route.centerline[-1])
+    lead_in = _LEAD_IN * car.scale
+    centreline = _extended(points, lead_in)[:, :2]
+    along = np.r_[0, np.cumsum(np.hypot(*np.diff(centreline, axis=0).T))]
+    line, beside = smooth(centreline, along, car)
+    spacing, radius = float(line[1, STATION]), arrival_radius(2 * car.half_length)
+    pieces = (np.searchsorted(along, beside, side="right").astype(np.int64) - 1).clip(0, len(along) - 2)
+    corridor = Corridor(_extended(points, _OVERHANG), pieces, spacing)
+
+    def station_of(distance: float) -> float:
+        """Of a place that is given as a distance along the route's own centreline."""
+        return float(np.interp(lead_in + distance, beside, line[:, STATION]))
+
+    end, parks = station_of(along[-2] - lead_in), route.final_speed == 0
+    signs = [(station_of(sign.at), sign.speed or math.inf) for sign in route.speed_limits]
+    posted = _posted_speeds(line[:, STATION], signs, car)
+    if route.final_speed:
+        posted = np.where(line[:, STATION] > end - radius - 2 * spacing, posted.clip(max=route.final_speed), posted)
+    # A stop any further on would come after the vehicle has arrived and left.
+    last_stop = end - (2 * AT_A_STOP + (0 if parks else ARRIVED)) * radius
+    stops = [(min(station_of(stop.at), last_stop), stop.dwell) for stop in route.stops]
+    return Lane(
+        corridor=corridor,
+        line=line,
+        spacing=spacing,
+        distances=beside - lead_in,
+        ceiling=comfortable_ceiling(line, posted, car)._replace(halt=end if parks else math.inf),
+        legal=legal_ceiling(line, posted, car),
+        room=_room(corridor, line, car),
+        stops=np.array(stops, float).reshape(-1, 2),
+        start=station_of(0.0),
+        end=end,
+        goal_x=float(route.centerline[-1][0]),
+        goal_y=float(route.centerline[-1][1]),
+        radius=radius,
+        parks=parks,
+    )
 
 
 def _extended(points: Floats, distance: float) -> Floats:
+    """Rows of [x, y, half width], with one more straight on past each end."""
     ends = [
-        np.r_[a[:2] + (a - b)[:2] / math.dist(a[:2], b[:2]) * distance, a[2]] for a, b in (points[:2], points[:-3:-1])
+        np.r_[end[:2] + (end - inner)[:2] / math.dist(end[:2], inner[:2]) * distance, end[2]]
+        for end, inner in ((points[0], points[1]), (points[-1], points[-2]))
     ]
     return np.vstack([ends[0], points, ends[1]])
 
 
-def half_widths(lane: Lane) -> Floats:
-    """At each sample of the line."""
-    widths: Floats = np.minimum(lane.corridor[lane.pieces, _RADIUS], lane.corridor[lane.pieces + 1, _RADIUS])
-    return widths
+def _posted_speeds(stations: Floats, signs: list[tuple[float, float]], car: Car) -> Floats:
+    """The limit at each station. One holds from when the nose reaches its sign until the centre passes the next."""
+    posted, spacing = np.full(len(stations), np.inf), stations[1]
+    for (begins, speed), (ends, _) in zip(signs, [*signs[1:], (math.inf, 0.0)], strict=False):
+        first, last = np.searchsorted(stations, [begins - car.half_length - spacing, ends + spacing])
+        posted[first:last] = posted[first:last].clip(max=speed)
+    return posted
+
+
+def _room(corridor: Corridor, line: Floats, car: Car) -> Floats:
+    """Half of what the lane has beside the body. A car on its rear axle sweeps so wide that a bend may leave less."""
+    room = (half_widths(corridor) - car.half_width) / 2
+    return np.minimum(room, _ROOM_USED * clearances(corridor, car, line).clip(min=0)) if car.pivot else room
 
 
 def station_on(lane: Lane, state: Floats) -> float:
-    return locate(lane.line, state, _LEAD_IN)
+    return locate(lane.line, state, lane.start)
 
 
 @kernel
-def has_arrived(lane: Lane, state: Floats, station: float, radius: float) -> bool:
-    """A vehicle that is too far to the side to come within the radius still leaves at the end."""
-    near = math.hypot(state[X] - lane.goal_x, state[Y] - lane.goal_y) <= radius - 1e-6
-    return station > lane.end + ARRIVAL_RADIUS or (near and station > lane.end - 2 * ARRIVAL_RADIUS)
-
-
-@kernel
-def half_width_at(lane: Lane, station: float) -> float:
-    piece = lane.pieces[sample_before(len(lane.pieces), station)]
-    return float(min(lane.corridor[piece, _RADIUS], lane.corridor[piece + 1, _RADIUS]))
-
-
-@kernel
-def _outside(corridor: Floats, first: int, last: int, x: float, y: float) -> tuple[float, float, float]:
-    """How far a point is outside those pieces of the corridor, negative inside, and the way out."""
-    least, out_x, out_y = math.inf, 0.0, 0.0
-    for i in range(first, last + 1):
-        along_x, along_y = corridor[i + 1, 0] - corridor[i, 0], corridor[i + 1, 1] - corridor[i, 1]
-        dx, dy = x - corridor[i, 0], y - corridor[i, 1]
-        share = min(max((dx * along_x + dy * along_y) / (along_x * along_x + along_y * along_y), 0.0), 1.0)
-        dx, dy = dx - share * along_x, dy - share * along_y
-        distance = math.sqrt(dx * dx + dy * dy) + 1e-12
-        outside = distance - corridor[i, _RADIUS] - share * (corridor[i + 1, _RADIUS] - corridor[i, _RADIUS])
-        if outside < least:
-            least, out_x, out_y = outside, dx / distance, dy / distance
-    return least, out_x, out_y
-
-
-@kernel
-def excursions(lane: Lane, car: Car, state: Floats, station: float, out: Floats) -> float:
-    """How far the body is outside the corridor, negative inside.
-
-    The rows of `out` get the same, with its gradient by (x, y, yaw), for each corner and then for each side. A side
-    counts only where it is further out than its corners, as it is on the inside of a bend.
-    """
-    cos, sin = math.cos(state[YAW]), math.sin(state[YAW])
-    window, worst = 1.0 + half_width_at(lane, station), -math.inf
-    for side in range(2):
-        left, ahead = car.half_width * (1 - 2 * side), car.half_length
-        out[4 + side, 0] = -math.inf
-        while True:
-            dx, dy = ahead * cos - left * sin, ahead * sin + left * cos
-            first = lane.pieces[sample_before(len(lane.pieces), station + ahead - window)]
-            last = lane.pieces[sample_before(len(lane.pieces), station + ahead + window)]
-            outside, out_x, out_y = _outside(lane.corridor, first, last, state[X] + dx, state[Y] + dy)
-            row = side if ahead == car.half_length else 2 + side if ahead == -car.half_length else 4 + side
-            if row < 4 or outside > out[row, 0]:
-                out[row, 0], out[row, 1], out[row, 2], out[row, 3] = outside, out_x, out_y, dx * out_y - dy * out_x
-            worst = max(worst, outside)
-            if not ahead > -car.half_length:
-                break
-            # Nothing nearer than this can be outside.
-            ahead = max(ahead - abs(outside) - 2 * SAMPLING_ERROR, -car.half_length)
-        if out[4 + side, 0] < max(out[side, 0], out[2 + side, 0]) + 1e-6:
-            out[4 + side, 0] = -math.inf
-    return worst
-
-
-@kernel
-def ellipse_excursions(lane: Lane, car: Car, state: Floats, station: float, out: Floats) -> None:
-    """The paper's lane constraint, in the same form for each side: the circumscribed ellipse against a boundary line.
-
-    It is sqrt(d^2 U^2 + e^2 V^2) - |f|, which has the sign of the paper's discriminant and is in metres.
-    """
-    heading = point_at(lane.line, station)[2]
-    piece = lane.pieces[sample_before(len(lane.pieces), station)]
-    first, last = max(piece - 2, 0), min(piece + 2, len(lane.corridor) - 2)
-    outside, out_x, out_y = _outside(lane.corridor, first, last, state[X], state[Y])
-    left_x, left_y = -math.sin(heading), math.cos(heading)
-    half_width = half_width_at(lane, station)
-    left = math.copysign(max(outside + half_width, 0.0), out_x * left_x + out_y * left_y)
-    u, v = math.sqrt(2) * car.half_length, math.sqrt(2) * car.half_width
-    d, e = math.sin(state[YAW] - heading), math.cos(state[YAW] - heading)
-    reach = math.sqrt(d * d * u * u + e * e * v * v)
-    for row in range(2):
-        side = 1 - 2 * row
-        out[row, 0], out[row, 1], out[row, 2] = reach + side * left - half_width, side * left_x, side * left_y
-        out[row, 3] = (u * u - v * v) * d * e / reach
-
-
-@kernel
-def worst_excursion(lane: Lane, car: Car, states: Floats, stations: Floats) -> float:
-    rows, worst = np.empty((BODY_ROWS, 4)), -math.inf
-    for k in range(len(states)):
-        worst = max(worst, excursions(lane, car, states[k], stations[k], rows))
-    return worst
+def has_arrived(lane: Lane, state: Floats, station: float, share: float) -> bool:
+    """By a `share` of the arrival radius. A vehicle that passes too far to the side still leaves at the end."""
+    radius = share * lane.radius
+    if station > lane.end + lane.radius:
+        return True
+    if lane.parks:
+        return bool(station > lane.end - AT_A_STOP * radius and state[SPEED] < STANDING * radius)
+    # A route may also pass its goal earlier, on the way.
+    is_on_last_stretch = station > lane.end - 2 * lane.radius
+    return is_on_last_stretch and math.hypot(state[X] - lane.goal_x, state[Y] - lane.goal_y) <= radius - 1e-6

@@ -1,11 +1,12 @@
 """A plan: what a vehicle does from some step on if it hears nothing more."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from svep_core.model.compiled import Floats
+from svep_core.model.limits import AT_EASE
 
 
 @dataclass(frozen=True, eq=False)
@@ -13,6 +14,7 @@ class Plan:
     """It ends at a standstill, which lasts, or `exits` the zone with its last state.
 
     `cycle` names the commit that it came in. The first `agreed` controls are the vehicle's own proposal.
+    `before` is the control in the step before `start`, which limits what can follow it.
     """
 
     start: int
@@ -22,6 +24,7 @@ class Plan:
     exits: bool
     cycle: int | None = None
     agreed: int = 0
+    before: Floats = field(default_factory=lambda: AT_EASE)
 
     @property
     def end(self) -> int:
@@ -49,7 +52,11 @@ class Plan:
         if self.start <= step < self.end:
             row: Floats = self.controls[step - self.start]
             return row
-        return np.array([0.0, self.controls[-1, 1] if len(self.controls) else 0.0])
+        return np.array([0.0, self.controls[-1, 1] if len(self.controls) else self.before[1]])
+
+    def control_before(self, step: int) -> Floats:
+        """The control that a plan which takes over at `step` follows on from."""
+        return self.control_at(step - 1) if step > self.start else self.before
 
     def controls_from(self, step: int, count: int) -> Floats:
         """The next `count` controls, which are zero once the plan has ended."""
@@ -71,6 +78,7 @@ class Plan:
             self.exits,
             self.cycle,
             self.agreed + len(steps),
+            earlier.control_before(steps[0]),
         )
 
     def _index(self, step: int) -> int:

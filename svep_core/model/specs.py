@@ -2,12 +2,13 @@
 
 import itertools
 import math
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self, cast
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from svep_core.model.compiled import Floats
+from svep_core.model.library import CARS, STEERING_RATE, Model
 
 MAX_COORDINATE = 1e8  # m
 MAX_SPEED = 70.0  # m/s
@@ -120,6 +121,10 @@ class Route(Spec):
             _require_in_order(name, [mark.at for mark in marks], sum(pieces))
         return self
 
+    @property
+    def length(self) -> float:
+        return sum(itertools.starmap(math.dist, itertools.pairwise(self.centerline)))
+
     def require_near(self, x: float, y: float) -> None:
         """Refuse a starting point that has nothing to do with this route."""
         points = np.array(self.centerline) @ [1, 1j] - complex(x, y)
@@ -178,8 +183,67 @@ class Chassis(Spec):
     )
     response: Response | None = Field(None, exclude_if=_is_unset)
 
+    @model_validator(mode="after")
+    def _has_its_axles_under_it(self) -> Self:
+        if self.rear_overhang is not None and self.rear_overhang + self.wheelbase > self.length + SAME_POINT:
+            raise ValueError(
+                f"rear_overhang and wheelbase add up to {self.rear_overhang + self.wheelbase:g} m, which puts the "
+                f"front axle beyond the length of {self.length:g} m"
+            )
+        return self
 
-class Vehicle(Chassis):
+    @property
+    def pose_noise(self) -> float:
+        """The standard deviation of where its sensors put a corner of the body, in m."""
+        response = self.response or Response()
+        return math.hypot(response.position_noise, response.yaw_noise * math.hypot(self.length, self.width) / 2)
+
+    @property
+    def pivot(self) -> float:
+        """How far behind the centre the point that rolls is."""
+        return 0.0 if self.rear_overhang is None else self.length / 2 - self.rear_overhang
+
+    @property
+    def scale(self) -> float:
+        """1 for any vehicle of 2 m or more. A model of up to 1 m is taken to be one of a 4.5 m car."""
+        return 1.0 if self.length >= 2 else float(np.interp(self.length, [0, 1, 2], [0, 1 / 4.5, 1]))
+
+    @property
+    def is_ideal(self) -> bool:
+        """Whether it moves as the paper's bicycle, which obeys any control at once."""
+        return (self.rear_overhang, self.response, self.limits.steering_rate, self.limits.jerk) == (None,) * 4
+
+
+class Plant(Spec):
+    """A car of commonroad-vehicle-models that moves a simulated vehicle's body. The planner never sees it."""
+
+    model: Model
+    slip: Flag = Field(True, description="Whether the tyres slip. Otherwise it is the library's kinematic model.")
+    response: Response | None = Field(None, description="How it truly answers. The default is as the vehicle declares.")
+
+
+class Simulated(Chassis):
+    """A chassis, and what moves it in a simulation. A `plant` gives its own size and steering rate as defaults."""
+
+    plant: Plant | None = Field(None, exclude_if=_is_unset)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_the_plants_chassis(cls, given: Any) -> Any:
+        plant = given.get("plant") if isinstance(given, dict) else None
+        model = plant.get("model") if isinstance(plant, dict) else getattr(plant, "model", None)
+        if model not in tuple(CARS):
+            return given
+        car, limits = CARS[cast(Model, model)], given.get("limits", {})
+        if isinstance(limits, Limits):
+            limits = limits.model_dump(exclude_unset=True)
+        if isinstance(limits, dict):
+            limits = {"steering_rate": STEERING_RATE} | limits
+        size = {name: getattr(car, name) for name in ("length", "width", "wheelbase", "rear_overhang")}
+        return size | given | {"limits": limits}
+
+
+class Vehicle(Simulated):
     """One vehicle and its trip."""
 
     id: Name

@@ -5,16 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from svep_core.model.bicycle import DT, rollout, step_at
+from svep_core.model.bicycle import DT, SPEED, advance, rollout, step_at
 from svep_core.model.compiled import Floats
 from svep_core.model.lane import station_on
+from svep_core.model.limits import AT_EASE, has_rate_limits
 from svep_core.model.line import stations_of
 from svep_core.model.plan import Plan
-from svep_core.model.specs import Backend, Settings, Vehicle
+from svep_core.model.specs import Backend, Response, Settings, Vehicle
 from svep_core.protocol.messages import Commit, Join, Proposal, Report, Round, ToVehicle, Welcome
 from svep_core.safety.holding import Holding
 from svep_core.safety.stop import stopping_plan
-from svep_core.vehicle.planner import Planner
+from svep_core.vehicle.controller import Controller
+from svep_core.vehicle.planner import Outset, Planner
 from svep_core.vehicle.tracking import track
 
 Solve = Callable[[], Proposal]
@@ -49,15 +51,18 @@ class Driver:
         self._car, self._rule = self._planner.car, Holding()
         self._entry = station_on(self._planner.lane, vehicle.state.row())
         self._committed_from = 0
+        self._controller = None if vehicle.is_ideal else Controller(self._car, vehicle.response or Response())
 
     @property
     def holding(self) -> int | None:
         return self._rule.cycle
 
-    def place(self, step: int, state: Floats) -> None:
-        """Be on the road at `step`. Until a plan is committed, the vehicle brakes in its lane."""
-        lane = self._planner.lane
-        self.plan = stopping_plan(lane, self._car, step, state, station_on(lane, state))
+    def place(self, step: int, measured: Floats) -> None:
+        """Be on the road at `step`, as `measured`. Until a plan is committed, the vehicle brakes in its lane."""
+        lane, state, before = self._planner.lane, measured[:4], AT_EASE
+        if len(measured) > 4 and has_rate_limits(self._car):
+            before = np.array([0.0, np.clip(measured[4], self._car.min_steering, self._car.max_steering)])
+        self.plan = stopping_plan(lane, self._car, step, state, station_on(lane, state), before=before)
         self._committed_from, self._rule = step, Holding(self._rule.answered)
 
     def join(self, step: int) -> Join:
@@ -73,21 +78,38 @@ class Driver:
             on_road=plan is not None,
             holding=self.holding,
             controls=plan.controls[step - plan.start :] if plan and plan.cycle is not None else None,
+            before=plan.control_before(step) if plan and has_rate_limits(self._car) else None,
         )
 
     def report(self, step: int, measured: Floats) -> Report:
-        return Report(step=step, holding=self.holding, state=measured)
+        """A real car reports its filter's estimate, if `control` has been given this step's measurement."""
+        estimate = self._controller.estimate_at(step) if self._controller else None
+        return Report(step=step, holding=self.holding, state=measured[:4] if estimate is None else estimate)
 
-    def control(self, step: int, measured: Floats | None = None) -> Control | None:
-        """The control for `step`, corrected for the measured state if given. None while off the road."""
+    def control(self, step: int, measured: Floats | None = None, elapsed: float = 0.0) -> Control | None:
+        """The control for `step`, corrected for what is `measured`, if given. None while off the road.
+
+        That is a state, and perhaps the wheels' angle after it, as it was `elapsed` seconds into the step.
+        """
         plan = self.plan
         if plan is None or step < plan.start:
             return None
         planned = plan.state_at(step)
-        acceleration, steering = track(
-            self._car, planned, plan.control_at(step), planned if measured is None else measured
-        )
+        if self._controller and measured is not None:
+            acceleration, steering = self._controller.command(plan, step, elapsed, measured)
+        else:
+            state = planned if measured is None else self.wound_back(measured, step, elapsed)[:4]
+            acceleration, steering = track(self._car, planned, plan.control_at(step), state)
         return Control(acceleration, steering, max(step - self._committed_from, 0) * DT, plan.is_stopping_at(step))
+
+    def wound_back(self, measured: Floats, step: int, elapsed: float) -> Floats:
+        """What was measured `elapsed` seconds into a step, as it was at the start, where plans are compared with it."""
+        if not elapsed:
+            return measured
+        then, (acceleration, steering) = measured.copy(), self.plan.control_at(step) if self.plan else AT_EASE
+        advance(measured, acceleration, steering, self._car.wheelbase, self._car.pivot, -elapsed, then)
+        then[SPEED] = max(then[SPEED], 0.0)
+        return then
 
     def has_finished(self, step: int) -> bool:
         return self.plan is not None and self.plan.exits and step >= self.plan.end
@@ -111,13 +133,14 @@ class Driver:
         if not (settings and self._rule.may_answer(request.cycle, request.round) and _fits(request, settings.steps)):
             return None
         self._rule, holding = self._rule.after_answering(request.cycle, request.round), self.holding
-        is_on_own_plan = self.plan and holding is not None and not request.restart
-        state = self.plan.state_at(request.start) if self.plan and is_on_own_plan else request.state
-        near = self._station_at(request.start)
+        state, before = request.state, AT_EASE if request.before is None else request.before
+        if self.plan and holding is not None and not request.restart:
+            state, before = self.plan.state_at(request.start), self.plan.control_before(request.start)
+        outset = Outset(state, before, self._station_at(request.start))
 
         def solve() -> Proposal:
             began = self._timer()
-            response = self._planner.respond(request, settings, state, near)
+            response = self._planner.respond(request, settings, outset)
             spent = 1e3 * (self._timer() - began)
             return Proposal(
                 cycle=request.cycle, round=request.round, holding=holding, compute_ms=spent, **vars(response)
@@ -126,7 +149,7 @@ class Driver:
         return solve
 
     def _take(self, commit: Commit, step: int) -> None:
-        states = rollout(commit.state, commit.controls, self._car.wheelbase)
+        states = rollout(commit.state, commit.controls, self._car.wheelbase, self._car.pivot)
         stations = stations_of(self._planner.lane.line, states, self._station_at(commit.start))
         plan = Plan(commit.start, states, commit.controls, stations, commit.exits, commit.cycle, commit.agreed)
         self.plan = plan.after(self.plan, step) if self.plan else plan

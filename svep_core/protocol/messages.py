@@ -24,6 +24,8 @@ StateRow = Annotated[Floats, Wire(least=4, most=4)]
 ControlRow = Annotated[Floats, Wire(least=2, most=2, packed="<f4")]
 Controls = Annotated[Floats, Wire(most=MAX_STEPS, columns=2, packed="<f4")]
 PlanControls = Annotated[Floats, Wire(most=MAX_PLAN_STEPS, columns=2)]
+# Only for a vehicle with a limit on its steering rate or its jerk.
+Before = Annotated[Annotated[Floats, Wire(least=2, most=2)] | None, Field(exclude_if=lambda value: value is None)]
 PerStep = Annotated[Floats, Wire(most=MAX_STEPS, packed="<f4")]
 PerRow = Annotated[Floats, Wire(most=MAX_ROWS)]
 
@@ -54,6 +56,7 @@ class Join(_FromVehicle):
 
     A vehicle `on_road` had `state` at `step` and follows `controls` from there, or brakes if it gives none.
     Any other asks to enter with `state`, at `step` or later. `trip` tells a reconnection from a new start.
+    `before` is the control in the step before `step`.
     """
 
     type: Literal["join"] = "join"
@@ -65,6 +68,7 @@ class Join(_FromVehicle):
     on_road: Flag = False
     holding: Step | None = None
     controls: PlanControls | None = None
+    before: Before = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -122,12 +126,13 @@ class Welcome(_FromZone):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Neighbour(_FromZone):
-    """A neighbour's latest trajectory, from the round's `start`."""
+    """A neighbour's latest trajectory, from the round's `start`. It rolls `pivot` metres behind its centre."""
 
     id: Name
     wheelbase: Number
     state: StateRow
     controls: Controls
+    pivot: Annotated[Number, Field(exclude_if=lambda pivot: pivot == 0)] = 0.0
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -144,7 +149,8 @@ class Rows(_FromZone):
 class Round(_FromZone):
     """Asks for a trajectory that begins at step `start`.
 
-    It begins from `state` if `restart` is set or the vehicle holds no commit, and otherwise on the plan held.
+    It begins from `state`, after the control `before`, if `restart` is set or the vehicle holds no commit, and
+    otherwise on the plan held.
     `pace` is the speed after each control that keeps the passing order, and `probes` are the steps to give the
     sensitivity for. `standing` has the obstacles to steer round within the lane, as rows of
     [x, y, yaw, half length, half width].
@@ -156,6 +162,7 @@ class Round(_FromZone):
     start: Step
     state: StateRow
     restart: Flag = False
+    before: Before = None
     pace: PerStep | None = None
     standing: Annotated[Floats, Wire(most=MAX_ROWS, columns=5)] | None = None
     neighbours: tuple[Neighbour, ...] = ()

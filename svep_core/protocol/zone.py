@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable
 from pydantic import ValidationError
 
 from svep_core.model.bicycle import DT, SPEED, step_at
+from svep_core.model.feasibility import require_feasible
 from svep_core.model.specs import MAX_SPEED, Obstacle, Settings, State, Vehicle
 from svep_core.protocol.messages import (
     Error,
@@ -169,8 +170,11 @@ class Zone:
         try:
             state = State(**dict(zip(State.model_fields, join.state.tolist(), strict=True)))
             Vehicle(id=sender, state=state, target_speed=1, route=join.route, **dict(join.chassis))
+            require_feasible(join.chassis, join.route, self.settings)
         except ValidationError as error:
             return "; ".join(f"{'.'.join(map(str, e['loc'])) or 'join'}: {e['msg']}" for e in error.errors())
+        except ValueError as cause:
+            return str(cause)
         return None
 
     def _report(self, vehicle: RoadsideVehicle, report: Report) -> None:

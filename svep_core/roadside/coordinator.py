@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from svep_core.model.bicycle import DT, SPEED, Car
+from svep_core.model.limits import AT_EASE
 from svep_core.model.plan import Plan
 from svep_core.model.specs import Obstacle, Settings
 from svep_core.protocol.messages import Commit, Join, Round
@@ -53,12 +54,15 @@ class Coordinator:
         if earlier := self.vehicles.pop(name, None):
             self.order.remove(earlier)
         tolerance = join.chassis.tracking_error or self._settings.tracking_error
-        is_restored = ledger.join(name, Declaration(join.trip, car, tolerance, join.route, join.state), join.holding)
+        declared = Declaration(join.trip, car, tolerance, join.route, join.state, join.chassis.pose_noise)
+        is_restored = ledger.join(name, declared, join.holding)
         if join.on_road and not is_restored:
-            ledger.place(name, join.step, join.state, join.holding, join.controls)
+            before = AT_EASE if join.before is None else join.before
+            possible = np.clip(before, (-car.braking, car.min_steering), (car.acceleration, car.max_steering))
+            ledger.place(name, join.step, join.state, join.holding, join.controls, possible)
         if was_absent:
             self.observe(self._observed)
-        longest_stop = max(car.max_speed, join.state[SPEED]) / (STOP_BRAKING * car.braking)
+        longest_stop = max(car.max_speed, join.state[SPEED]) / (STOP_BRAKING * car.braking) + 2 * car.drive_time
         self._obstacles.foresee(self._settings.steps + math.ceil(longest_stop / DT) + LONGEST_LEAD)
         self.vehicles[name] = RoadsideVehicle(name, join, ledger, now)
         return self.vehicles[name]
@@ -120,6 +124,8 @@ class Coordinator:
                 vehicle.drop_wish()  # it came after the last cycle had closed, and its time has passed
             if not vehicle.held.plans and not vehicle.is_answering(now):
                 self.turn_back(vehicle)
+        for vehicle in self.order.leaders_first:
+            vehicle.note_progress(cycle + 1)
         self.order.observe(cycle + 1, now, self._hazards)
         for vehicle in self.vehicles.values():
             if vehicle.steer_round(self._hazards.standing):

@@ -5,18 +5,20 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from svep_core.model.bicycle import ACCELERATION, DT, SPEED
+from svep_core.model.bicycle import ACCELERATION, DT, SPEED, Car
 from svep_core.model.compiled import Floats, kernel
+from svep_core.model.pace import Ceiling, ceiling_at, easy_braking
 from svep_core.model.plan import Plan
 from svep_core.roadside.vehicle import RoadsideVehicle
 from svep_core.roadside.wish import Wish
 from svep_core.safety.picture import Conflicts
-from svep_core.safety.stop import STOP_BRAKING
+from svep_core.safety.stop import stopping_distance
 from svep_core.safety.verify import Verifier
 
 _CUTS = (1, 2, 4, 6, 9, 12, 16, 22, 30)  # steps left off the end: finely at first, as a little less usually does
 _RUN_ONS = (15, 40, 100)  # steps added to it
 _FULL_BRAKING = 1.0
+_SPEEDING = 1.05  # of a speed limit; less is put down to a solver's tolerance
 
 
 class Options:
@@ -26,8 +28,11 @@ class Options:
         self._name, self._controls, self._verifier = vehicle.id, wish.controls, verifier
         self.furthest_stop = furthest_stop
         self._plans: dict[int, Plan] = {}
-        braking, room = STOP_BRAKING * vehicle.car.braking, furthest_stop - wish.station
-        self._longest = _longest_within(wish.controls, wish.state[SPEED], braking, room)
+        car, speed = vehicle.car, wish.state[SPEED]
+        self._longest = _longest_within(car, wish.controls, speed, furthest_stop - wish.station)
+        if vehicle.join.route.speed_limits:
+            lawful = _longest_lawful(car, vehicle.lane.legal, wish.controls, speed, wish.station, wish.before[0])
+            self._longest = min(self._longest, lawful)
         self.reach = self._plan(self._longest).reach
 
     def drivable(self) -> Iterator[Plan]:
@@ -70,11 +75,25 @@ class Options:
 
 
 @kernel
-def _longest_within(controls: Floats, speed: float, braking: float, room: float) -> int:
+def _longest_within(car: Car, controls: Floats, speed: float, room: float) -> int:
     """How many of the controls can be followed before a stop within `room` is no longer possible."""
     for k in range(len(controls)):
         room -= speed * DT + controls[k, ACCELERATION] * DT * DT / 2
         speed += controls[k, ACCELERATION] * DT
-        if speed * speed / (2 * braking) > room and speed > 1e-3:
+        if stopping_distance(car, speed, controls[k, ACCELERATION]) > room and speed > 1e-3:
             return k
+    return len(controls)
+
+
+@kernel
+def _longest_lawful(car: Car, legal: Ceiling, controls: Floats, speed: float, station: float, before: float) -> int:
+    """How many of the controls come before one that is over a speed limit and does too little about it."""
+    for k in range(len(controls)):
+        acceleration = controls[k, ACCELERATION]
+        station += speed * DT + acceleration * DT * DT / 2
+        speed += acceleration * DT
+        is_slowing = acceleration <= max(-easy_braking(car), before - car.jerk * DT / 2)
+        if speed > _SPEEDING * ceiling_at(legal, station) and not is_slowing:
+            return k
+        before = acceleration
     return len(controls)

@@ -3,10 +3,13 @@
 import math
 from collections.abc import Iterable
 
-from svep_core.model.bicycle import DT, SPEED, applicable, step_at
+from svep_core.model.bicycle import DT, SPEED, step_at
 from svep_core.model.collision import Box
+from svep_core.model.corridor import half_widths
 from svep_core.model.detour import shadow_of
-from svep_core.model.lane import Lane, half_widths, lane_of
+from svep_core.model.itinerary import Itinerary
+from svep_core.model.lane import Lane, lane_of
+from svep_core.model.limits import applicable, has_rate_limits
 from svep_core.model.plan import Plan
 from svep_core.protocol.messages import Join, Proposal, Round
 from svep_core.roadside.link import LinkTiming
@@ -31,6 +34,7 @@ class RoadsideVehicle:
         self.car, self.entry, self.tolerance = declared.car, declared.station, declared.tolerance
         self.since = max(join.step, step_at(now))
         self.link = LinkTiming(now)
+        self.itinerary = Itinerary(declared.lane, declared.station)
         self.asked: Round | None = None
         self.wish: Wish | None = None
         self.last_wish: Wish | None = None
@@ -46,7 +50,8 @@ class RoadsideVehicle:
 
     @property
     def lane(self) -> Lane:
-        return self._ledger.declared(self.id).lane
+        """With its ceiling down to zero at its next planned stop."""
+        return self.itinerary.applied_to(self._ledger.declared(self.id).lane)
 
     @property
     def standing(self) -> tuple[Box, ...]:
@@ -80,12 +85,16 @@ class RoadsideVehicle:
         is_overdue = now >= asked.cycle * DT + 1.2 * self.link.slowest + DT
         return self.wish is not None or not is_overdue
 
+    def note_progress(self, step: int) -> None:
+        plan = self.expected
+        self.itinerary.follow(step, plan.station_at(step), plan.state_at(step)[SPEED])
+
     def steer_round(self, standing: tuple[Box, ...]) -> bool:
         """Bend its line round the obstacles in its lane, where they can be passed. True if the line has changed."""
         if standing == self._obstacles_seen:
             return False
         self._obstacles_seen, plain = standing, lane_of(self.join.route, self.car)
-        in_lane = tuple(box for box in standing if shadow_of(plain.line, half_widths(plain), self.car, box))
+        in_lane = tuple(box for box in standing if shadow_of(plain.line, half_widths(plain.corridor), self.car, box))
         if in_lane[:_MOST_STANDING] == self.standing:
             return False
         self._ledger.steer_round(self.id, in_lane[:_MOST_STANDING])
@@ -106,7 +115,8 @@ class RoadsideVehicle:
     def open_round(self, cycle: int, start: int) -> Round:
         """The first round of a cycle, with no more than where the trajectory begins."""
         beginning = self._ledger.ask(self.id, cycle, start)
-        return Round(cycle=cycle, round=1, start=start, state=beginning.state, restart=beginning.is_restart)
+        state, before = beginning.state, beginning.before if has_rate_limits(self.car) else None
+        return Round(cycle=cycle, round=1, start=start, state=state, restart=beginning.is_restart, before=before)
 
     def ask(self, request: Round) -> Round:
         self.asked = request
@@ -125,8 +135,8 @@ class RoadsideVehicle:
         beginning = self._ledger.take_answer(self.id, proposal.cycle, proposal.holding)
         if beginning is None or not self.plans or self.has_left_by(request.start):
             return None
-        controls = applicable(self.car, beginning.state[SPEED], proposal.controls)
-        return Wish(request, beginning.state, beginning.station, controls)
+        controls = applicable(self.car, beginning.state[SPEED], proposal.controls, beginning.before)
+        return Wish(request, beginning.state, beginning.station, beginning.before, controls)
 
     def keep_wish(self, wish: Wish, now: float) -> None:
         self.wish = wish

@@ -13,11 +13,12 @@ _ROUNDING = np.array([0.05, 0.01])  # m/s^2 and rad by which a control may excee
 
 @dataclass(frozen=True)
 class Wish:
-    """A proposal's controls, brought within the vehicle's limits, with the state that they start from."""
+    """A proposal's controls, brought within the vehicle's limits, with the state and the control before them."""
 
     request: Round
     state: Floats
     station: float
+    before: Floats
     controls: Floats
 
 

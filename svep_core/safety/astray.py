@@ -23,11 +23,13 @@ def carrying_on(plan: Plan, lane: Lane, car: Car, step: int, measured: Floats) -
     controls = plan.controls_from(step, max(plan.end - step, 0))
     controls[:, STEERING] = np.nan
     state = _as_planned_states_are(measured, plan, step)
-    return stopping_plan(lane, car, step, state, plan.station_at(step), controls, len(controls))
+    station, before = plan.station_at(step), plan.control_before(step)
+    return stopping_plan(lane, car, step, state, station, controls, len(controls), before=before)
 
 
 def stopping_now(plan: Plan, lane: Lane, car: Car, step: int, measured: Floats) -> Plan:
-    return stopping_plan(lane, car, step, _as_planned_states_are(measured, plan, step), plan.station_at(step))
+    state = _as_planned_states_are(measured, plan, step)
+    return stopping_plan(lane, car, step, state, plan.station_at(step), before=plan.control_before(step))
 
 
 def _as_planned_states_are(measured: Floats, plan: Plan, step: int) -> Floats:

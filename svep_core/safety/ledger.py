@@ -15,6 +15,7 @@ from svep_core.model.bicycle import SPEED, Car
 from svep_core.model.collision import Box
 from svep_core.model.compiled import Floats
 from svep_core.model.lane import Lane, lane_of, station_on
+from svep_core.model.limits import AT_EASE
 from svep_core.model.line import project
 from svep_core.model.plan import Plan
 from svep_core.model.specs import Route
@@ -25,6 +26,7 @@ from svep_core.safety.picture import Squeezes
 from svep_core.safety.stop import stopping_plan
 
 HISTORY = 10  # steps of the past that a plan keeps, so that a report which comes late can still be judged
+NOISE_ALLOWED = 3.0  # standard deviations of its sensors by which a report may exceed the tolerance
 FURTHEST_ASTRAY = 50.0  # m; further off than this, a report is a fault of the sensor or of the client
 
 
@@ -34,13 +36,17 @@ class Impossible(Exception):
 
 @dataclass(frozen=True, eq=False)
 class Declaration:
-    """What a vehicle says of itself when it joins. `tolerance` is how far it may be from its plan, in metres."""
+    """What a vehicle says of itself when it joins. `tolerance` is how far it may be from its plan, in metres.
+
+    `noise` is the standard deviation of where its sensors put a corner of its body.
+    """
 
     trip: int
     car: Car
     tolerance: float
     route: Route
     state: Floats
+    noise: float = 0.0
     standing: tuple[Box, ...] = ()  # the obstacles that its line bends round
 
     @functools.cached_property
@@ -61,6 +67,7 @@ class Beginning:
     start: int
     state: Floats
     station: float
+    before: Floats  # the control in the step before
     is_restart: bool
 
 
@@ -168,13 +175,22 @@ class Ledger:
         self._vehicles[name] = LedgerVehicle(declared.trip, *size, declared.tolerance, leeway=leeway)
         return False
 
-    def place(self, name: str, step: int, state: Floats, holding: int | None, controls: Floats | None) -> None:
+    def place(
+        self,
+        name: str,
+        step: int,
+        state: Floats,
+        holding: int | None,
+        controls: Floats | None,
+        before: Floats = AT_EASE,
+    ) -> None:
         """It is on the road already, and follows `controls` and then stops. That is a fact, safe or not."""
         car, lane = self._declared[name].car, self._declared[name].lane
         station = station_on(lane, state)
-        plan = stopping_plan(lane, car, step, state, station, controls, 0 if controls is None else len(controls))
+        agreed = 0 if controls is None else len(controls)
+        plan = stopping_plan(lane, car, step, state, station, controls, agreed, before=before)
         # What it chose to hold earns it no leeway: only where it is does.
-        leeway = self[name].leeway.widened_for(lane, car, stopping_plan(lane, car, step, state, station))
+        leeway = self[name].leeway.widened_for(lane, car, stopping_plan(lane, car, step, state, station, before=before))
         self._update(name, acknowledged=replace(plan, cycle=holding), leeway=leeway)
         self._promised.pop(name, None)
         self.squeezes.consider(name)
@@ -201,10 +217,10 @@ class Ledger:
         # The state counts only for a restart or for a vehicle that holds no commit. Any other uses its own plan.
         plan = vehicle.likeliest if vehicle.must_restart or vehicle.holding is not None else vehicle.acknowledged
         if plan:
-            state, station = plan.state_at(start), plan.station_at(start)
+            state, station, before = plan.state_at(start), plan.station_at(start), plan.control_before(start)
         else:
-            state, station = self._declared[name].state, self._declared[name].station
-        self._asked[name] = Beginning(cycle, start, state, station, vehicle.must_restart)
+            state, station, before = self._declared[name].state, self._declared[name].station, AT_EASE
+        self._asked[name] = Beginning(cycle, start, state, station, before, vehicle.must_restart)
         return self._asked[name]
 
     def take_answer(self, name: str, cycle: int, holding: int | None) -> Beginning | None:
@@ -219,7 +235,8 @@ class Ledger:
         held, leeway = vehicle.acknowledged, vehicle.leeway
         if held and holding is not None and not beginning.is_restart:
             start = beginning.start
-            beginning = Beginning(cycle, start, held.state_at(start), held.station_at(start), is_restart=False)
+            state, station, before = held.state_at(start), held.station_at(start), held.control_before(start)
+            beginning = Beginning(cycle, start, state, station, before, is_restart=False)
             if not vehicle.drifts:
                 leeway = leeway.once_following(self._declared[name].lane, self._declared[name].car, held)
         # If there is still an offer it was lost, and with this answer the vehicle has promised not to take it.
@@ -253,7 +270,7 @@ class Ledger:
         error, nearest = min(((distance_from(plan, car, step, measured), plan) for plan in begun), key=lambda e: e[0])
         _require_plausible(error)
         self._reported[name] = step
-        if error <= vehicle.tolerance:
+        if error <= vehicle.tolerance + NOISE_ALLOWED * self._declared[name].noise:
             if vehicle.drifts:
                 self._update(name, drifts=(), must_restart=False)
             return error

@@ -7,7 +7,8 @@ sequence of plans can work its way outwards.
 from typing import NamedTuple
 
 from svep_core.model.bicycle import Car
-from svep_core.model.lane import SAMPLING_ERROR, Lane, worst_excursion
+from svep_core.model.corridor import SAMPLING_ERROR, worst_excursion
+from svep_core.model.lane import Lane
 from svep_core.model.plan import Plan
 
 OUTSIDE = 0.05  # m; a body that is further out than this has left its lane
@@ -15,7 +16,7 @@ TURNING_ROOM = 1.0  # m; a car that points away from its lane has to go further 
 
 
 class Leeway(NamedTuple):
-    """In metres outside the lane. Both are zero for a vehicle that has always been able to keep inside."""
+    """In metres at full scale outside the lane. Both are zero for a vehicle that could always keep inside."""
 
     unavoidable: float = 0.0  # what it was found to be doing anyway
     turning_back: float = 0.0  # the most for a plan that begins outside; granted once
@@ -44,8 +45,8 @@ class Leeway(NamedTuple):
 
 
 def _excursion(lane: Lane, car: Car, plan: Plan) -> float:
-    return worst_excursion(lane, car, plan.states, plan.stations)
+    return worst_excursion(lane.corridor, car, plan.states, plan.stations) / car.scale
 
 
 def _excursion_at_start(lane: Lane, car: Car, plan: Plan) -> float:
-    return worst_excursion(lane, car, plan.states[:1], plan.stations[:1])
+    return worst_excursion(lane.corridor, car, plan.states[:1], plan.stations[:1]) / car.scale

@@ -53,12 +53,12 @@ def _vehicle(fields: dict[str, Any]) -> LedgerVehicle:
 
 
 def _plan_fields(plan: Plan) -> dict[str, Any]:
-    arrays = {"states": plan.states, "controls": plan.controls, "stations": plan.stations}
+    arrays = {"states": plan.states, "controls": plan.controls, "stations": plan.stations, "before": plan.before}
     return vars(plan) | {name: array.astype(_FLOAT, copy=False).tobytes() for name, array in arrays.items()}
 
 
 def _plan(fields: dict[str, Any]) -> Plan:
-    shapes = {"states": (-1, 4), "controls": (-1, 2), "stations": (-1,)}
+    shapes = {"states": (-1, 4), "controls": (-1, 2), "stations": (-1,), "before": (2,)}
     arrays: dict[str, Any] = {
         name: np.frombuffer(fields[name], _FLOAT).astype(float).reshape(shape) for name, shape in shapes.items()
     }

@@ -6,6 +6,7 @@ import numpy as np
 
 from svep_core.model.bicycle import SPEED, STEERING
 from svep_core.model.compiled import Floats
+from svep_core.model.limits import keeps_its_grip
 from svep_core.model.plan import Plan
 from svep_core.safety.ledger import Ledger
 from svep_core.safety.obstacles import Obstacles
@@ -52,7 +53,8 @@ class Verifier:
         if beginning is None or beginning.start < self.picture.first:
             raise Unsafe(f"{name} has given no answer whose time is still to come")
         start, state, station = beginning.start, beginning.state, beginning.station
-        plan = stopping_plan(declared.lane, declared.car, start, state, station, controls, agreed, braking)
+        lane, car = declared.lane, declared.car
+        plan = stopping_plan(lane, car, start, state, station, controls, agreed, braking, beginning.before)
         own = int(np.isfinite(controls[: plan.agreed, STEERING]).sum())
         if own < plan.agreed:
             plan = replace(plan, agreed=own)
@@ -60,13 +62,15 @@ class Verifier:
         return plan
 
     def is_drivable(self, plan: Plan) -> bool:
-        """Whether a candidate keeps to its lane and ends safely, whoever else is on the road."""
+        """Whether a candidate keeps to its lane and its grip and ends safely, whoever else is on the road."""
         if plan not in self._drivable:
             name = self._owners[plan]
             declared, leeway = self.ledger.declared(name), self.ledger[name].leeway
             ends_safely = plan.exits or bool(plan.states[-1, SPEED] < STANDSTILL)
             is_foreseen = plan.end <= self._known_until
-            self._drivable[plan] = ends_safely and is_foreseen and leeway.allows(declared.lane, declared.car, plan)
+            is_possible = keeps_its_grip(declared.car, plan.states, plan.controls)
+            is_in_lane = leeway.allows(declared.lane, declared.car, plan)
+            self._drivable[plan] = ends_safely and is_foreseen and is_possible and is_in_lane
         return self._drivable[plan]
 
     def occupancy(self, name: str, plan: Plan) -> Occupancy:

@@ -5,9 +5,12 @@ from typing import Protocol
 
 import numpy as np
 
-from svep_core.model.bicycle import DT, SPEED, Car, advance, within_limits
+from svep_core.model.actuator import Actuator
+from svep_core.model.bicycle import DT, SPEED, Car, advance
 from svep_core.model.compiled import Floats
-from svep_core.model.specs import Vehicle
+from svep_core.model.limits import clipped, within_limits
+from svep_core.model.specs import Response, Vehicle
+from svep_core.simulation.plants import LibraryMotion
 from svep_core.simulation.scenario import Noise
 
 _HELD_BY_BRAKES = 0.05  # m/s; the actuators' noise does not set a standing car rolling
@@ -28,28 +31,95 @@ class Body(Protocol):
 BodyMaker = Callable[[Vehicle, Noise, int], Body]  # from the vehicle, the scenario's noise and the vehicle's number
 
 
-class ModelBody:
-    """Moves by the planner's own model, with the scenario's noise on its actuators and sensors."""
+def body_of(vehicle: Vehicle, noise: Noise, number: int) -> "IdealBody | RealBody":
+    return IdealBody(vehicle, noise, number) if vehicle.is_ideal else RealBody(vehicle, noise, number)
 
-    def __init__(self, vehicle: Vehicle, noise: Noise, number: int) -> None:
-        self.state = vehicle.state.row()
-        self._car = Car.in_zone(vehicle)
-        self._sensors = np.array([noise.position, noise.position, noise.speed, noise.yaw])
+
+class _Disturbances:
+    """The scenario's noise, and that of the vehicle's own sensors."""
+
+    def __init__(self, noise: Noise, own: Response, number: int) -> None:
+        self._sensors = np.hypot(
+            [noise.position, noise.position, noise.speed, noise.yaw],
+            [own.position_noise, own.position_noise, own.speed_noise, own.yaw_noise],
+        )
         self._actuators = np.array([noise.acceleration, noise.steering])
         is_noisy = self._sensors.any() or self._actuators.any()
         self._random = np.random.default_rng([noise.seed, number]) if is_noisy else None
 
-    def measure(self) -> Floats:
+    def measured(self, state: Floats) -> Floats:
         if not self._random:
-            return self.state
-        measured = self.state + self._random.normal(0, self._sensors)
+            return state
+        measured: Floats = state + self._random.normal(0, self._sensors)
         measured[SPEED] = max(measured[SPEED], 0.0)
         return measured
 
-    def move(self, acceleration: float, steering: float) -> tuple[float, float]:
-        before, self.state = self.state, np.empty(4)
-        if self._random and before[SPEED] + acceleration * DT > _HELD_BY_BRAKES:
+    def commanded(self, speed: float, acceleration: float, steering: float) -> tuple[float, float]:
+        if self._random and speed + acceleration * DT > _HELD_BY_BRAKES:
             acceleration, steering = np.add((acceleration, steering), self._random.normal(0, self._actuators)).tolist()
-        applied = within_limits(self._car, before[SPEED], acceleration, steering)
-        advance(before, *applied, self._car.wheelbase, DT, self.state)
+        return acceleration, steering
+
+
+class IdealBody:
+    """The paper's bicycle, which obeys at once."""
+
+    def __init__(self, vehicle: Vehicle, noise: Noise, number: int) -> None:
+        self.state = vehicle.state.row()
+        self._car, self._disturbances = Car.in_zone(vehicle), _Disturbances(noise, Response(), number)
+
+    def measure(self) -> Floats:
+        return self._disturbances.measured(self.state)
+
+    def move(self, acceleration: float, steering: float) -> tuple[float, float]:
+        before, self.state, car = self.state, np.empty(4), self._car
+        commands = self._disturbances.commanded(before[SPEED], acceleration, steering)
+        applied = within_limits(car, before[SPEED], *commands)
+        advance(before, *applied, car.wheelbase, car.pivot, DT, self.state)
         return applied
+
+
+class _BicycleMotion:
+    """The planner's own motion. One substep is enough, and keeps a result's controls true to its states."""
+
+    substeps = 1
+
+    def __init__(self, car: Car, state: Floats) -> None:
+        self._car, self.state = car, state
+
+    def move(self, acceleration: float, steering: float, dt: float) -> None:
+        before, self.state = self.state, np.empty(4)
+        advance(before, acceleration, steering, self._car.wheelbase, self._car.pivot, dt, self.state)
+
+
+class RealBody:
+    """Late actuators and noisy sensors, on the vehicle's `plant` or else on the planner's bicycle.
+
+    The control that acted is each actuator's mean over the step.
+    """
+
+    def __init__(self, vehicle: Vehicle, noise: Noise, number: int) -> None:
+        car, plant, state = Car.in_zone(vehicle), vehicle.plant, vehicle.state.row()
+        truth = (plant and plant.response) or vehicle.response or Response()
+        self._motion = LibraryMotion(plant.model, plant.slip, car.pivot, state) if plant else _BicycleMotion(car, state)
+        self._drive, self._wheels = Actuator.pair(truth, car.steering_rate)
+        self._car, self._disturbances = car, _Disturbances(noise, truth, number)
+
+    @property
+    def state(self) -> Floats:
+        return self._motion.state
+
+    def measure(self) -> Floats:
+        return np.append(self._disturbances.measured(self.state), self._wheels.value)
+
+    def move(self, acceleration: float, steering: float) -> tuple[float, float]:
+        car, speed, count = self._car, float(self.state[SPEED]), self._motion.substeps
+        acceleration, steering = self._disturbances.commanded(speed, acceleration, steering)
+        self._drive.command(clipped(acceleration, -car.braking, car.acceleration))
+        self._wheels.command(clipped(steering, car.min_steering, car.max_steering))
+        dt, mean_steering = DT / count, 0.0
+        for _ in range(count):
+            wheels = self._wheels.run(dt)
+            # The brakes stop a car, and do not reverse it.
+            self._motion.move(max(self._drive.run(dt), -self.state[SPEED] / dt), wheels, dt)
+            mean_steering += wheels / count
+        return (float(self.state[SPEED]) - speed) / DT, mean_steering

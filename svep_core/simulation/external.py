@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from svep_core.model.bicycle import Car, rollout
 from svep_core.model.compiled import Floats
-from svep_core.model.lane import ARRIVAL_RADIUS, has_arrived, lane_of
+from svep_core.model.lane import ARRIVED, has_arrived, lane_of
 from svep_core.model.line import stations_of
 from svep_core.model.plan import Plan
 from svep_core.model.specs import Vehicle
@@ -72,7 +72,7 @@ class ExternalVehicle:
                 return
             self.controls.append(plan.control_at(step))
             self.states.append(plan.state_at(step + 1))
-            self.has_arrived = has_arrived(self._lane, self.states[-1], plan.station_at(step + 1), ARRIVAL_RADIUS)
+            self.has_arrived = has_arrived(self._lane, self.states[-1], plan.station_at(step + 1), ARRIVED)
 
     def _hold(self, commit: Commit) -> None:
         self.record_until(commit.start)
@@ -80,7 +80,7 @@ class ExternalVehicle:
         if self.entered is not None and (kept := max(commit.start - self.entered, 0)) < len(self.controls):
             del self.states[kept + 1 :], self.controls[kept:]
             self.entered, self.has_arrived = self.entered if kept else None, False
-        states = rollout(commit.state, commit.controls, self.vehicle.wheelbase)
+        states = rollout(commit.state, commit.controls, self.vehicle.wheelbase, self.vehicle.pivot)
         stations = stations_of(
             self._lane.line, states, self._plan.station_at(commit.start) if self._plan else self._entry
         )

@@ -6,7 +6,7 @@ import numpy as np
 
 from svep_core.model.bicycle import DT, SPEED, Car, X, Y, step_at
 from svep_core.model.compiled import Floats
-from svep_core.model.lane import ARRIVAL_RADIUS, has_arrived, lane_of, station_on
+from svep_core.model.lane import ARRIVED, has_arrived, lane_of, station_on
 from svep_core.model.line import project
 from svep_core.model.specs import Settings, Vehicle
 from svep_core.protocol.driver import Driver
@@ -53,7 +53,7 @@ class HostedVehicle:
         if not self._is_welcome and step >= self._next_join:
             messages.append(self.driver.join(max(step, first_step(self.vehicle))))
             self._next_join = step + _RETRY
-        measured = self._body.measure()[:4]
+        measured = self._body.measure()
         control = self.driver.control(step, measured)
         if self._is_welcome and (control or step % _STILL_WAITING == 0):
             messages.append(self.driver.report(step, measured))
@@ -69,4 +69,4 @@ class HostedVehicle:
         self.states.append(state)
         self.controls.append(applied)
         self._station = project(self._lane.line, state[X], state[Y], self._station + state[SPEED] * DT)[0]
-        self.has_arrived = has_arrived(self._lane, state, self._station, ARRIVAL_RADIUS)
+        self.has_arrived = has_arrived(self._lane, state, self._station, ARRIVED)

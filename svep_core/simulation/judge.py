@@ -8,17 +8,20 @@ import numpy as np
 
 from svep_core.model.bicycle import ACCELERATION, DT, SPEED, STEERING, YAW, Car, X, Y, advance
 from svep_core.model.collision import separation
-from svep_core.model.compiled import Floats, kernel
-from svep_core.model.lane import ARRIVAL_RADIUS, lane_of, station_on, worst_excursion
-from svep_core.model.line import stations_of
+from svep_core.model.compiled import Flags, Floats, kernel
+from svep_core.model.corridor import worst_excursion
+from svep_core.model.lane import Lane, arrival_radius, lane_of, station_on
+from svep_core.model.line import STATION, stations_of
 from svep_core.model.specs import Obstacle, Vehicle
 from svep_core.simulation.result import Trip
 
 SUBSTEPS = 4
-LANE_TOLERANCE = 0.05  # m
+LANE_TOLERANCE = 0.05  # m at full scale
 LIMIT_TOLERANCE = 1e-3
 STEP_TOLERANCE = 0.01
+FEEDBACK_TOLERANCE = 0.05  # of a limit, for a real car: its plans keep the limit, and it only tracks its plans
 
+_REACTION = 1.5  # s, in which a car with a jerk limit builds up its braking
 _NEAR = 10.0  # m between bodies, beyond which their gap is of no interest
 
 
@@ -32,27 +35,41 @@ class Driven:
     controls: Floats
 
     def faults(self) -> Iterator[str]:
-        vehicle, states, controls = self.vehicle, self.states, self.controls
-        limits, car = vehicle.limits, Car.in_zone(vehicle)
-        for name, values, (low, high) in (
-            ("speed", states[:, SPEED], limits.speed),
-            ("acceleration", controls[:, ACCELERATION], limits.acceleration),
-            ("steering", controls[:, STEERING], limits.steering),
-            (
-                "lateral acceleration",
-                states[:-1, SPEED] ** 2 * np.tan(controls[:, STEERING]) / car.wheelbase,
-                (-car.lateral, car.lateral),
-            ),
-        ):
-            if (broken := (values < low - LIMIT_TOLERANCE) | (values > high + LIMIT_TOLERANCE)).any():
-                yield f"{vehicle.id} broke its {name} limit at t={(self.entered + broken.argmax()) * DT:.1f}"
-        jumps = np.abs(_substeps(states, controls, car.wheelbase, 1)[1:] - states[1:]).max(axis=1) > STEP_TOLERANCE
-        if jumps.any():
-            yield f"{vehicle.id} did not follow its plan at t={(self.entered + jumps.argmax()) * DT:.1f}"
+        vehicle, states, car = self.vehicle, self.states, Car.in_zone(self.vehicle)
         lane = lane_of(vehicle.route, car)
         stations = stations_of(lane.line, states, station_on(lane, states[0]))
-        if (outside := worst_excursion(lane, car, states, stations)) > LANE_TOLERANCE:
+        for name, broken in self._breaches(car, lane, stations):
+            if broken.any():
+                yield f"{vehicle.id} broke its {name} limit at t={(self.entered + broken.argmax()) * DT:.1f}"
+        stepped = _substeps(states, self.controls, car.wheelbase, car.pivot, 1)
+        jumps = np.abs(stepped - states).max(axis=1)[1:] > STEP_TOLERANCE
+        if jumps.any() and vehicle.plant is None:  # a plant moves by a model of its own
+            yield f"{vehicle.id} did not follow its plan at t={(self.entered + jumps.argmax()) * DT:.1f}"
+        if (outside := worst_excursion(lane.corridor, car, states, stations)) > LANE_TOLERANCE * car.scale:
             yield f"{vehicle.id} was {outside:.2f} m outside its lane"
+
+    def _breaches(self, car: Car, lane: Lane, stations: Floats) -> Iterator[tuple[str, Flags]]:
+        """For each limit, the steps at which it is broken. The jerk's is not among them: a stop may exceed it."""
+        limits, speeds = self.vehicle.limits, self.states[:, SPEED]
+        acceleration, steering = self.controls.reshape(-1, 2).T
+        slack = 1.0 if self.vehicle.is_ideal else 1 + FEEDBACK_TOLERANCE
+
+        def outside(values: Floats, low: float, high: float | Floats) -> Flags:
+            return (values < low - LIMIT_TOLERANCE) | (values > high + LIMIT_TOLERANCE)
+
+        yield "speed", outside(speeds, limits.speed[0] / slack, limits.speed[1] * slack)
+        yield "acceleration", outside(acceleration, *(slack * limit for limit in limits.acceleration))
+        yield "steering", outside(steering, *limits.steering)
+        yield "steering rate", outside(np.abs(np.diff(steering)) / DT, 0.0, car.steering_rate)
+        cornering = speeds[:-1] ** 2 * np.abs(np.tan(steering)) / car.wheelbase
+        yield "lateral acceleration", outside(cornering, 0.0, car.lateral * slack)
+        if signs := self.vehicle.route.speed_limits:
+            distances = np.interp(stations, lane.line[:, STATION], lane.distances)
+            passed = np.searchsorted([sign.at for sign in signs], distances, side="right")
+            posted = np.array([math.inf, *(sign.speed or math.inf for sign in signs)])[passed]
+            # One that starts too fast is at fault only once it has had the time to brake.
+            braked = speeds[0] - lane.legal.braking * (DT * np.arange(len(speeds)) - _REACTION).clip(min=0)
+            yield "route's speed", outside(speeds, -math.inf, np.maximum(posted, braked) * (1 + FEEDBACK_TOLERANCE))
 
     def distance_left(self) -> float:
         return math.dist(self.states[-1, :2], self.vehicle.route.centerline[-1])
@@ -73,7 +90,7 @@ class Driven:
 
     @property
     def has_arrived(self) -> bool:
-        return self.distance_left() <= ARRIVAL_RADIUS
+        return self.distance_left() <= arrival_radius(self.vehicle.length)
 
     def trip(self, has_finished: bool) -> Trip:
         has_arrived = has_finished and self.has_arrived
@@ -90,7 +107,11 @@ class Driven:
 def collisions(driven: Sequence[Driven], obstacles: Sequence[Obstacle]) -> tuple[list[str], float | None]:
     """Every collision, and the least gap between a vehicle and anything near it."""
     bodies = [
-        (d.vehicle, d.entered * SUBSTEPS, _substeps(d.states, d.controls, d.vehicle.wheelbase, SUBSTEPS))
+        (
+            d.vehicle,
+            d.entered * SUBSTEPS,
+            _substeps(d.states, d.controls, d.vehicle.wheelbase, d.vehicle.pivot, SUBSTEPS),
+        )
         for d in sorted(driven, key=lambda d: d.entered)
     ]
     found, least = [], math.inf
@@ -116,20 +137,14 @@ def _sampled(obstacle: Obstacle, first: int, last: int) -> tuple[int, Floats]:
 
 
 @kernel
-def _substeps(states: Floats, controls: Floats, wheelbase: float, count: int) -> Floats:
+def _substeps(states: Floats, controls: Floats, wheelbase: float, pivot: float, count: int) -> Floats:
     """The first state, and `count` more for each control, each reached from the state in which it was applied."""
     fine = np.empty((len(controls) * count + 1, 4))
-    advance(states[0], 0.0, 0.0, wheelbase, 0.0, fine[0])
+    advance(states[0], 0.0, 0.0, wheelbase, pivot, 0.0, fine[0])
     for k in range(len(controls)):
+        acceleration, steering = controls[k, ACCELERATION], controls[k, STEERING]
         for n in range(1, count + 1):
-            advance(
-                states[k],
-                controls[k, ACCELERATION],
-                controls[k, STEERING],
-                wheelbase,
-                DT * n / count,
-                fine[k * count + n],
-            )
+            advance(states[k], acceleration, steering, wheelbase, pivot, DT * n / count, fine[k * count + n])
     return fine
 
 

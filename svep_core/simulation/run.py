@@ -13,7 +13,7 @@ from svep_core.model.bicycle import DT, step_at
 from svep_core.protocol.messages import ToVehicle, ToZone
 from svep_core.protocol.records import Cycle, Event
 from svep_core.protocol.zone import Outgoing, Zone
-from svep_core.simulation.bodies import BodyMaker, ModelBody
+from svep_core.simulation.bodies import BodyMaker, body_of
 from svep_core.simulation.external import ExternalVehicle
 from svep_core.simulation.hosted import HostedVehicle, first_step
 from svep_core.simulation.judge import Driven, collisions
@@ -42,7 +42,7 @@ class Simulation:
         *,
         timer: Callable[[], float] = lambda: 0.0,
         tap: Tap | None = None,
-        bodies: BodyMaker = ModelBody,
+        bodies: BodyMaker = body_of,
     ) -> None:
         self.scenario, self._timer, self._tap, self._bodies = scenario, timer, tap, bodies
         self.zone = Zone(scenario.planner, opens_at=START, timer=timer)

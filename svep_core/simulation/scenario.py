@@ -1,5 +1,6 @@
 """A scenario: who drives where, among which obstacles, over what links."""
 
+import importlib.util
 import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -9,6 +10,7 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
+from svep_core.model.feasibility import require_able_to_stop, require_feasible
 from svep_core.model.specs import Name, Number, Obstacle, Seed, Settings, Spec, Time, Vehicle
 
 MAX_DURATION = 7200.0  # s
@@ -85,6 +87,18 @@ class Scenario(Spec):
             raise ValueError(f"network.outages: there is no vehicle {min(unknown)!r}")
         on_road = [(v.id, v.state.x, v.state.y, v.state.yaw, v.length, v.width) for v in self.vehicles if v.enter == 0]
         require_apart(on_road, [placed for obstacle in self.obstacles if (placed := _at_time_zero(obstacle))])
+        return self
+
+    @model_validator(mode="after")
+    def _can_be_driven(self) -> Self:
+        for number, vehicle in enumerate(self.vehicles):
+            if vehicle.plant and importlib.util.find_spec("vehiclemodels") is None:
+                raise ValueError(f"vehicles.{number}.plant: needs the `cars` extra: pip install 'svep[cars]'")
+            try:
+                require_feasible(vehicle, vehicle.route, self.planner)
+                require_able_to_stop(vehicle)
+            except ValueError as cause:
+                raise ValueError(f"vehicles.{number}.{cause}") from None
         return self
 
 

@@ -2,25 +2,27 @@
 
 import math
 import zlib
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from svep_core.model.bicycle import ACCELERATION, SPEED, STEERING, Car, X, Y, applicable, linearise, rollout
+from svep_core.model.bicycle import ACCELERATION, SPEED, STEERING, Car, X, Y, linearise, rollout
 from svep_core.model.compiled import Floats, Ints, kernel
+from svep_core.model.limits import AT_EASE, applicable
 from svep_core.model.specs import Settings
 from svep_core.protocol.messages import Round, Rows
 from svep_core.solvers.dense import cholesky, free_optimum
 from svep_core.solvers.qp import QP, solver_named
-from svep_core.vehicle.problem import POSE, Road, lane_edges, local_qp
+from svep_core.vehicle.problem import POSE, Road, Surroundings, firm_rows, local_qp
 from svep_core.vehicle.reference import Cost
+from svep_core.vehicle.road import open_ground, surroundings
 from svep_core.vehicle.sensitivity import sensitivity
 
 MAX_PENALTY = 4.0**8  # OSQP stops converging near 4^10
 
 _MOST_ITERATIONS = 12
 _SOFT_WEIGHT = 1e4  # per m^2 outside the lane, when the lane cannot be kept
-_NO_EDGES, _NONE_ACTIVE = np.empty((0, 5)), np.empty(0, np.int64)
+_NONE_ACTIVE = np.empty(0, np.int64)
 
 
 @dataclass(frozen=True)
@@ -47,7 +49,8 @@ def update_penalty(initial: float, growth: float, updates: int) -> float:
 class LocalProblem:
     """One vehicle's problem in one game. `controls` is the warm start, and then the latest answer.
 
-    The iteration ends when it moves no point by more than `tolerance` metres.
+    The iteration ends when it moves no point by more than `tolerance` metres. `before` is the control in the
+    step before the first.
     """
 
     name: str
@@ -58,6 +61,7 @@ class LocalProblem:
     controls: Floats
     settings: Settings
     tolerance: float
+    before: Floats = field(default_factory=lambda: AT_EASE)
 
     def respond(self, request: Round) -> Response:
         rows, steps = request.rows, len(self.controls)
@@ -67,12 +71,12 @@ class LocalProblem:
         elif rows is not None:
             _add_prices(prices, np.array(rows.steps, np.int64), rows.gradients, rows.multipliers)
 
-        states = rollout(self.state, self.controls, self.car.wheelbase)
-        edges = self._edges(states)
+        states = rollout(self.state, self.controls, self.car.wheelbase, self.car.pivot)
+        around = self._surroundings(states)
         share, last_move, solved = 1.0, math.inf, False
         for iteration in range(_MOST_ITERATIONS):
             jacobian, problem, factor, step, is_feasible = _linearised(
-                self.car, self.cost, prices, states, self.controls, edges
+                self.car, self.cost, prices, states, self.controls, self.before, around
             )
             if penalty is not None and rows is not None:
                 step, active, kept = self._solve(
@@ -88,17 +92,19 @@ class LocalProblem:
             share, last_move = share / 2 if iteration > 2 and move > 0.9 * last_move else share, move
             if share < 1:
                 controls, moved, _ = _stepped(self.car, states, self.controls, step, share)
-            self.controls, states, edges = controls, moved, self._edges(moved)
+            self.controls, states, around = controls, moved, self._surroundings(moved)
 
-        self.controls = applicable(self.car, self.state[SPEED], self.controls)
+        self.controls = applicable(self.car, self.state[SPEED], self.controls, self.before)
         moves = None
         if request.probes and penalty is None:
             probes = np.array(request.probes, np.int64)
             moves = sensitivity(factor, problem.rows, active, jacobian, probes, float(request.damping))
         return Response(self.controls, moves, penalty, solved)
 
-    def _edges(self, states: Floats) -> Floats:
-        return _NO_EDGES if self.road is None else lane_edges(self.road, self.car, states)
+    def _surroundings(self, states: Floats) -> Surroundings:
+        if self.road is None:
+            return open_ground(self.car, len(self.controls))
+        return surroundings(self.road, self.car, states)
 
     def _solve(self, problem: QP, own: QP) -> tuple[Floats, Ints, bool]:
         """The step, which of the `own` constraints are active, and whether all could be kept."""
@@ -106,7 +112,7 @@ class LocalProblem:
         found = solve(problem)
         kept = found is not None
         if found is None:
-            soft = slice(len(self.controls), len(own.rows))
+            soft = slice(firm_rows(self.car, len(self.controls)), len(own.rows))
             zeros = np.zeros(soft.stop - soft.start)
             found = solve(problem.with_slacks(soft, zeros, zeros + _SOFT_WEIGHT, zeros))
         if found is None:
@@ -137,11 +143,11 @@ def _add_prices(prices: Floats, steps: Ints, gradients: Floats, multipliers: Flo
 
 @kernel
 def _linearised(
-    car: Car, cost: Cost, prices: Floats, states: Floats, controls: Floats, edges: Floats
+    car: Car, cost: Cost, prices: Floats, states: Floats, controls: Floats, before: Floats, around: Surroundings
 ) -> tuple[Floats, QP, Floats, Floats, bool]:
     """The Jacobian, the QP, its Hessian's factor, its free optimum and whether that is feasible."""
-    jacobian = linearise(states, controls, car.wheelbase)
-    problem = local_qp(car, cost, prices, states, controls, jacobian, edges)
+    jacobian = linearise(states, controls, car.wheelbase, car.pivot)
+    problem = local_qp(car, cost, prices, states, controls, before, jacobian, around)
     factor = cholesky(problem.hessian)
     step, is_feasible = free_optimum(problem, factor)
     return jacobian, problem, factor, step, is_feasible
@@ -156,7 +162,7 @@ def _stepped(car: Car, states: Floats, controls: Floats, step: Floats, share: fl
         controls[k, STEERING] = min(
             max(controls[k, STEERING] + share * step[2 * k + 1], car.min_steering), car.max_steering
         )
-    moved, move = rollout(states[0], controls, car.wheelbase), 0.0
+    moved, move = rollout(states[0], controls, car.wheelbase, car.pivot), 0.0
     for k in range(len(states)):
         move = max(move, math.hypot(moved[k, X] - states[k, X], moved[k, Y] - states[k, Y]))
     return controls, moved, move

@@ -1,24 +1,47 @@
-"""Feedback that keeps a real vehicle on its plan. With no error it gives the plan's own control."""
+"""The feedback law that brings a vehicle back to its plan. Both of its loops are critically damped:
+
+    acceleration = the plan's - ahead / T^2 - 2 (speed error) / T
+    curvature    = the plan's - left / D^2 - 2 skew / D
+
+The second goes by the distance D and not by time, so it stays sound down to a standstill.
+"""
 
 import math
 
-from svep_core.model.bicycle import ACCELERATION, DT, SPEED, STEERING, YAW, Car, X, Y, within_limits, wrapped
+from svep_core.model.bicycle import ACCELERATION, DT, SPEED, STEERING, YAW, Car, X, Y, wrapped
 from svep_core.model.compiled import Floats, kernel
+from svep_core.model.limits import within_limits
 from svep_core.safety.stop import STANDSTILL
 
-_RESPONSE_TIME = 0.35  # s, critically damped
-_LEAST_DISTANCE = 2.0  # m over which a sideways error is made good
+_RESPONSE_TIME = 0.35  # s: T, and D over the speed. With a control every 0.1 s, much less would ring
+_PATIENCE = 0.6  # s more for each second by which the actuator is late, so that a wrong lag does not make it ring
+_LEAST_DISTANCE = 2.0  # m at full scale: D at a crawl, where an error of 0.1 m then asks for 0.07 rad
+
+
+@kernel
+def catching_up(car: Car, planned: Floats, state: Floats) -> float:
+    """The acceleration to add to the plan's."""
+    ahead = (state[X] - planned[X]) * math.cos(planned[YAW]) + (state[Y] - planned[Y]) * math.sin(planned[YAW])
+    time = _RESPONSE_TIME + _PATIENCE * car.drive_time
+    return float(-ahead / time**2 - 2 * (state[SPEED] - planned[SPEED]) / time)
+
+
+@kernel
+def turning_back(car: Car, planned: Floats, state: Floats, slip: float, steering: float) -> float:
+    """The plan's `steering`, corrected. The point that rolls moves `slip` radians to the right of the heading."""
+    skew = wrapped(state[YAW] - planned[YAW])
+    left = (state[Y] - planned[Y]) * math.cos(planned[YAW]) - (state[X] - planned[X]) * math.sin(planned[YAW])
+    left -= car.pivot * math.sin(skew)
+    distance = max(planned[SPEED] * (_RESPONSE_TIME + _PATIENCE * car.steering_time), _LEAST_DISTANCE * car.scale)
+    return math.atan(math.tan(steering) - car.wheelbase * (left / distance**2 + 2 * (skew - slip) / distance))
 
 
 @kernel
 def track(car: Car, planned: Floats, control: Floats, measured: Floats) -> tuple[float, float]:
+    """The control for a vehicle that obeys at once. With no error it is the plan's own."""
     if planned[SPEED] < STANDSTILL and control[ACCELERATION] < STANDSTILL:
         # Standing still: hold the brake and the wheel, and do not chase the sensors' noise.
         return within_limits(car, measured[SPEED], -measured[SPEED] / DT, control[STEERING])
-    cos, sin = math.cos(planned[YAW]), math.sin(planned[YAW])
-    dx, dy = measured[X] - planned[X], measured[Y] - planned[Y]
-    catch_up = (dx * cos + dy * sin) / _RESPONSE_TIME**2 + 2 * (measured[SPEED] - planned[SPEED]) / _RESPONSE_TIME
-    distance = max(planned[SPEED] * _RESPONSE_TIME, _LEAST_DISTANCE)
-    turn_back = (dy * cos - dx * sin) / distance**2 + 2 * wrapped(measured[YAW] - planned[YAW]) / distance
-    steering = math.atan(math.tan(control[STEERING]) - car.wheelbase * turn_back)
-    return within_limits(car, measured[SPEED], control[ACCELERATION] - catch_up, steering)
+    acceleration = control[ACCELERATION] + catching_up(car, planned, measured)
+    steering = turning_back(car, planned, measured, 0.0, control[STEERING])
+    return within_limits(car, measured[SPEED], acceleration, steering)

@@ -17,7 +17,7 @@ def test_the_sdk_works_where_no_cache_can_be_written(tmp_path):
     environment = {name: value for name, value in os.environ.items() if not name.startswith(("NUMBA_", "XDG_"))}
     script = (
         "import numpy, svep_client; from svep_core.model.bicycle import advance;"
-        "state = numpy.array([0.0, 0, 10, 0]); advance(state.copy(), 0.0, 0.0, 2.7, 0.1, state); print(state[0])"
+        "state = numpy.array([0.0, 0, 10, 0]); advance(state.copy(), 0.0, 0.0, 2.7, 0.0, 0.1, state); print(state[0])"
     )
     done = subprocess.run(
         [sys.executable, "-c", script],

@@ -55,7 +55,7 @@ class Bench:
                     self.send(self.session.receive(message, self.local))
             if self.control:
                 acceleration = max(self.control.acceleration, -self.state[2] / TICK)
-                advance(self.state.copy(), acceleration, self.control.steering, 2.7, TICK, self.state)
+                advance(self.state.copy(), acceleration, self.control.steering, 2.7, 0.0, TICK, self.state)
             self.tick += 1
 
     def send(self, messages, to_zone=True):

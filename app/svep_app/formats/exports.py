@@ -14,6 +14,8 @@ import numpy as np
 
 from svep_app.maps.errors import InputError
 from svep_core.model.compiled import Floats
+from svep_core.model.library import CARS, STEERING_RATE, LibraryCar
+from svep_core.model.specs import Vehicle
 from svep_core.simulation.result import Result, Trip
 from svep_core.simulation.scenario import Scenario
 
@@ -24,6 +26,7 @@ _BENCHMARK = re.compile(r"(?P<id>.*) \(CommonRoad (?P<version>\w+), (?P<step>\d+
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 # A point mass has no heading but its velocity's, so one that stands is given this much.
 _CREEP = 1e-4  # m/s
+_SAME_SIZE = 0.005  # m; sizes are usually written to the millimetre
 
 
 def benchmark_name(benchmark: str, version: str, step: float) -> str:
@@ -86,7 +89,7 @@ def _fcd(scenario: Scenario, trips: list[Trip]) -> str:
 
 
 def _solution(scenario: Scenario, trips: list[Trip]) -> str:
-    """Point-mass trajectories: ours is the centre moving along its heading, which CommonRoad's bicycle is not."""
+    """A car of CommonRoad's own is a kinematic single-track car. Any other vehicle can only be a point mass."""
     source = _BENCHMARK.fullmatch(scenario.name)
     benchmark, version = (source["id"], source["version"]) if source else (scenario.name, "2020a")
     step = max(float(source["step"]), 1e-3) if source else _DT
@@ -94,27 +97,64 @@ def _solution(scenario: Scenario, trips: list[Trip]) -> str:
     problems = problems or {str(number): trip for number, trip in enumerate(trips, start=1)}
     if not problems:
         raise InputError("no vehicle drove, so there is no solution")
-    models, costs = (",".join([word] * len(problems)) for word in ("PM2", "JB1"))
+    vehicles, root, kinds = {vehicle.id: vehicle for vehicle in scenario.vehicles}, Element("CommonRoadSolution"), []
+    for name, trip in problems.items():
+        vehicle = vehicles[trip.id]
+        indices, columns = _resampled(trip, step)
+        if car := _library_car(vehicle):
+            kinds.append(f"KS{car.number}")
+            _add_trajectory(root, "ks", name, indices, _single_track(columns, car.rear_to_mass - vehicle.pivot))
+        else:
+            kinds.append("PM2")
+            _add_trajectory(root, "pm", name, indices, _point_mass(columns))
+    models, costs = ",".join(kinds), ",".join(["JB1"] * len(kinds))
     if len(problems) > 1:
         models, costs = f"[{models}]", f"[{costs}]"
-    root = Element("CommonRoadSolution", benchmark_id=f"{models}:{costs}:{benchmark}:{version}")
-    for name, trip in problems.items():
-        trajectory = SubElement(root, "pmTrajectory", planningProblem=name)
-        for index, row in _point_masses(trip, step):
-            state = SubElement(trajectory, "pmState")
-            for tag, value in zip(("x", "y", "xVelocity", "yVelocity"), row, strict=True):
-                SubElement(state, tag).text = f"{value:.8f}"
-            SubElement(state, "time").text = str(index)
+    root.set("benchmark_id", f"{models}:{costs}:{benchmark}:{version}")
     return _text(root)
 
 
-def _point_masses(trip: Trip, step: float) -> Iterator[tuple[int, Floats]]:
+def _library_car(vehicle: Vehicle) -> LibraryCar | None:
+    """The car of CommonRoad's that this vehicle is, if it has its size, rolls on its rear axle and steers no faster."""
+    if vehicle.rear_overhang is None or (vehicle.limits.steering_rate or math.inf) > STEERING_RATE:
+        return None
+    size = vehicle.length, vehicle.width, vehicle.wheelbase
+    alike = (car for car in CARS.values() if math.dist(size, (car.length, car.width, car.wheelbase)) < _SAME_SIZE)
+    return next(alike, None)
+
+
+def _resampled(trip: Trip, step: float) -> tuple[list[int], list[Floats]]:
+    """The time steps of the source within the trip, and x, y, speed, yaw and steering at each."""
     x, y, speed, yaw = np.array(trip.states).T
     times = (trip.entered or 0) + _DT * np.arange(len(x))
     indices = np.arange(math.ceil(times[0] / step - 1e-6), math.floor(times[-1] / step + 1e-6) + 1)
-    x, y, speed, yaw = (np.interp(indices * step, times, column) for column in (x, y, speed, np.unwrap(yaw)))
+    columns = [np.interp(indices * step, times, column) for column in (x, y, speed, np.unwrap(yaw))]
+    # A control is the wheels' mean angle over its step, which they have in the middle of it. They begin straight.
+    middles = times[0] + _DT * (np.arange(len(trip.controls)) + 0.5)
+    steering = np.interp(indices * step, np.r_[times[0], middles], [0.0, *(row[1] for row in trip.controls)])
+    return indices.tolist(), [*columns, steering]
+
+
+def _single_track(columns: list[Floats], to_mass: float) -> dict[str, Floats]:
+    """Its position is the centre of mass, which is `to_mass` metres ahead of the body's centre."""
+    x, y, speed, yaw, steering = columns
+    position = {"x": x + to_mass * np.cos(yaw), "y": y + to_mass * np.sin(yaw)}
+    return position | {"steeringAngle": steering, "velocity": speed, "orientation": np.angle(np.exp(1j * yaw))}
+
+
+def _point_mass(columns: list[Floats]) -> dict[str, Floats]:
+    x, y, speed, yaw, _ = columns
     speed = np.maximum(speed, _CREEP)
-    return zip(indices.tolist(), np.stack([x, y, speed * np.cos(yaw), speed * np.sin(yaw)], axis=1), strict=True)
+    return {"x": x, "y": y, "xVelocity": speed * np.cos(yaw), "yVelocity": speed * np.sin(yaw)}
+
+
+def _add_trajectory(root: Element, model: str, problem: str, indices: list[int], columns: dict[str, Floats]) -> None:
+    trajectory = SubElement(root, f"{model}Trajectory", planningProblem=problem)
+    for row, index in enumerate(indices):
+        state = SubElement(trajectory, f"{model}State")
+        for tag, values in columns.items():
+            SubElement(state, tag).text = f"{values[row]:.8f}"
+        SubElement(state, "time").text = str(index)
 
 
 def _text(root: Element) -> str:

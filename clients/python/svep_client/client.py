@@ -101,7 +101,7 @@ class Client:
         if request is None:
             return ()
         return tuple(
-            Trajectory(other.id, request.start, rollout(other.state, other.controls, other.wheelbase))
+            Trajectory(other.id, request.start, rollout(other.state, other.controls, other.wheelbase, other.pivot))
             for other in request.neighbours
         )
 

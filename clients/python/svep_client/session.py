@@ -9,11 +9,9 @@ from collections import deque
 from dataclasses import replace
 from typing import Literal
 
-import numpy as np
-
 from svep_client.clock import ZoneClock
 from svep_client.errors import Dismissed, Refused, ZoneError
-from svep_core.model.bicycle import DT, SPEED, advance, step_at
+from svep_core.model.bicycle import DT, SPEED, step_at
 from svep_core.model.compiled import Floats
 from svep_core.model.specs import Vehicle
 from svep_core.protocol.driver import Control, Driver, Solve
@@ -127,15 +125,18 @@ class Session:
         current = step_at(now)
         self._first_call, self._last_call = min(self._first_call, local), local
         # Until the vehicle is placed, a step may have been counted on the vehicle's own clock.
+        elapsed = 0.0
         if step is None or not (self._is_placed or 0 <= current - step < _FRESH):
-            step, measured = current, self._wound_back(measured, current, now - current * DT)
+            step, elapsed = current, now - current * DT
+        at_step = self.driver.wound_back(measured, step, elapsed).copy()
+        at_step[SPEED] = max(at_step[SPEED], 0.0)
         if not self._is_placed:
-            self.driver.place(step, np.maximum(measured, [-np.inf, -np.inf, 0.0, -np.inf]))
+            self.driver.place(step, at_step)
             self._is_placed = self.clock.is_set
         elif not self.clock.is_set:
             return None, []
         driver = self._driver_at(step)
-        control = driver.control(step, measured)
+        control = driver.control(step, measured, elapsed)
         if control and driver.holding is None and self._first_call < local:
             control = replace(control, age=max(control.age, local - self._first_call))
         if not self.clock.is_set:
@@ -146,7 +147,7 @@ class Session:
         if control is None or self.is_leaving or not max(self._reported, current - _FRESH) < step <= current + 1:
             return control, []
         self._reported, self._spoke = step, local
-        return control, [self.driver.report(step, measured)]
+        return control, [self.driver.report(step, at_step)]
 
     def _ping(self, local: float) -> Ping:
         self._pinged = local
@@ -193,14 +194,6 @@ class Session:
                 break
             driver = earlier
         return driver
-
-    def _wound_back(self, measured: Floats, step: int, elapsed: float) -> Floats:
-        """The state at the start of the step, which is where plans are compared with it."""
-        plan, then = self.driver.plan, np.empty(4)
-        acceleration, steering = plan.control_at(step).tolist() if plan else (0.0, 0.0)
-        advance(measured, acceleration, steering, float(self.driver.vehicle.wheelbase), -elapsed, then)
-        then[SPEED] = max(then[SPEED], 0.0)
-        return then
 
     def _judge_clock(self, local: float) -> None:
         if self.driver.settings is None or self.clock.samples < _FAIR_TRIAL:

@@ -4,8 +4,9 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from svep_core.model.bicycle import DT, SPEED, applicable, rollout
+from svep_core.model.bicycle import DT, SPEED, rollout
 from svep_core.model.compiled import Floats
+from svep_core.model.limits import applicable
 from svep_core.model.specs import Settings
 from svep_core.protocol.messages import MAX_STEPS, Neighbour, Proposal, Round
 from svep_core.roadside.game.game import Game, Prices
@@ -101,18 +102,21 @@ def _guess(vehicle: RoadsideVehicle, start: int, steps: int) -> tuple[Floats, Fl
     state = plan.state_at(start)
     if wish and 0 <= (age := start - wish.request.start) < steps:
         controls = applicable(
-            vehicle.car, state[SPEED], wish.controls.take(np.arange(age, age + steps), axis=0, mode="clip")
+            vehicle.car,
+            state[SPEED],
+            wish.controls.take(np.arange(age, age + steps), axis=0, mode="clip"),
+            plan.control_before(start),
         )
     else:
         controls = plan.controls_from(start, steps) if plan.cycle is not None else np.zeros((steps, 2))
-    return rollout(state, controls, vehicle.car.wheelbase), controls
+    return rollout(state, controls, vehicle.car.wheelbase, vehicle.car.pivot), controls
 
 
 def _vehicle(vehicle: RoadsideVehicle, start: int, states: Floats, controls: Floats) -> Player:
     car, time = vehicle.car, len(controls) * DT
     reach = (time + HEADWAY) * (states[0, SPEED] + car.acceleration * time / 2)
     present = _presence(track_of_plan(vehicle.expected, car), start)
-    told = Neighbour(id=vehicle.id, wheelbase=car.wheelbase, state=states[0], controls=controls)
+    told = Neighbour(id=vehicle.id, wheelbase=car.wheelbase, pivot=car.pivot, state=states[0], controls=controls)
     return Player(vehicle.id, states, car.half_length, car.half_width, reach, told, present)
 
 

@@ -7,7 +7,7 @@ from svep_core.roadside.ordering.order import PassingOrder
 from svep_core.roadside.vehicle import RoadsideVehicle
 from svep_core.safety.picture import Picture
 
-_SAME_ENTRY = 2.0  # m
+_SAME_ENTRY = 2.0  # m at full scale
 _PATIENCE = 20  # cycles
 
 
@@ -25,7 +25,7 @@ def admit(outside: Iterable[RoadsideVehicle], order: PassingOrder, picture: Pict
             heard.add(vehicle.id)
             continue
         step, entry = cycle + vehicle.link.lead(now), vehicle.join.state[:2]
-        is_queueing = any(math.dist(entry, first.join.state[:2]) < _SAME_ENTRY for first in refused)
+        is_queueing = any(math.dist(entry, first.join.state[:2]) < _SAME_ENTRY * vehicle.car.scale for first in refused)
         if step < vehicle.join.step or cycle < vehicle.retry_at or is_queueing or vehicle.link.is_silent(now):
             continue
         place = vehicle.held.occupancy(vehicle.id, vehicle.reserve_entry(step))

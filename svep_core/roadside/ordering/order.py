@@ -12,7 +12,6 @@ import math
 from collections import deque
 from collections.abc import Callable
 
-from svep_core.model.line import SPACING
 from svep_core.model.specs import Settings
 from svep_core.roadside.ordering.footprint import footprint_of
 from svep_core.roadside.ordering.overlap import limit_at
@@ -22,6 +21,7 @@ from svep_core.roadside.road_users.obstacles import Hazards
 from svep_core.roadside.vehicle import RoadsideVehicle
 
 _WORTH_A_CHANGE = 0.15  # s
+# Lengths are at full scale.
 _FAR = 30.0  # m beyond where it could stop
 _STOP_SHORT = 0.9 * WAITING_DISTANCE
 _TIGHT = 2.5  # m
@@ -57,7 +57,10 @@ class PassingOrder:
         for conflict in [conflict for vehicle in self._line for conflict in vehicle.behind]:
             if conflict.is_over():
                 conflict.detach()
-            elif conflict.intrusion() > _TRESPASS and conflict.trouble(swapped=True) < conflict.trouble():
+            elif (
+                conflict.intrusion() > _TRESPASS * conflict.follower.scale
+                and conflict.trouble(swapped=True) < conflict.trouble()
+            ):
                 conflict.swap()
                 overtaken = True
         if overtaken:
@@ -131,7 +134,7 @@ class PassingOrder:
         could then never be passed, nor back away.
         """
         limits = (limit_at(c.limit, reach_of(c.leader.roadside)) for c in self._vehicles[roadside].behind)
-        return min(limits, default=math.inf) - _STOP_SHORT
+        return min(limits, default=math.inf) - _STOP_SHORT * roadside.car.scale
 
     def strands_a_follower(self, roadside: RoadsideVehicle, reach: float) -> bool:
         """Whether stopping there, short of its present plans, would leave a follower's plan ending in its way."""
@@ -146,7 +149,7 @@ class PassingOrder:
         if not (vehicle := self._vehicles.get(roadside)):
             return None
         limits = {c.leader.roadside.id: limit_at(c.limit, c.leader.station) for c in vehicle.behind}
-        near = [name for name, limit in limits.items() if limit < vehicle.easy_stop + _TIGHT]
+        near = [name for name, limit in limits.items() if limit < vehicle.easy_stop + _TIGHT * vehicle.scale]
         return (
             min(near, key=limits.__getitem__)
             if near
@@ -158,7 +161,8 @@ class PassingOrder:
             conflict
             for conflict in vehicle.behind
             if conflict.leader.slot and vehicle.slot and conflict.can_swap()
-            if least_slack(conflict.limit, conflict.leader.slot.curve, vehicle.slot.curve, conflict.headway) < _TIGHT
+            if least_slack(conflict.limit, conflict.leader.slot.curve, vehicle.slot.curve, conflict.headway)
+            < _TIGHT * vehicle.scale
         ]
 
     def _try_swapping(self, conflict: Conflict) -> bool:
@@ -190,7 +194,9 @@ class PassingOrder:
             if conflict in swaps and all(swaps != known for known, _ in moves) and all(c.can_swap() for c in swaps):
                 line = self._line[:first] + sorted(between, key=passed.__contains__) + self._line[last + 1 :]
                 moves.append((swaps, line))
-        is_far = conflict.leader.easy_stop + _FAR < conflict.limit.first * SPACING
+        is_far = (
+            conflict.leader.easy_stop + _FAR * conflict.leader.scale < conflict.limit.first * conflict.limit.spacing
+        )
         return moves or ([([conflict], self._line)] if is_far or first > last else [])
 
     def _rearrange(self, *, unless_ring: bool = False) -> bool:

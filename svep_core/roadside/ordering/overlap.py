@@ -11,10 +11,10 @@ import numpy as np
 
 from svep_core.model.collision import Box, separation, superellipse_contact
 from svep_core.model.compiled import Floats, Ints, kernel
-from svep_core.model.line import HEADING, LINE_X, LINE_Y, SPACING, sample_before
+from svep_core.model.line import HEADING, LINE_X, LINE_Y, sample_before
 
 _ALIGNED = 0.95  # cosine
-_SUPERELLIPSE_GAP = 0.1  # m
+_SUPERELLIPSE_GAP = 0.2  # samples
 
 
 class Sweep(NamedTuple):
@@ -24,6 +24,7 @@ class Sweep(NamedTuple):
     margins: Floats
     half_length: float
     half_width: float
+    spacing: float
 
 
 class Limit(NamedTuple):
@@ -31,6 +32,7 @@ class Limit(NamedTuple):
 
     first: int
     stations: Floats
+    spacing: float  # of the leader's samples
 
 
 class Region(NamedTuple):
@@ -52,7 +54,7 @@ def regions_of(a: Sweep, b: Sweep, superellipse: bool) -> list[Region]:
 
 @kernel
 def limit_at(limit: Limit, leader: float) -> float:
-    position = max(leader / SPACING - limit.first, 0.0)
+    position = max(leader / limit.spacing - limit.first, 0.0)
     if position >= len(limit.stations):
         return math.inf
     i = int(position)
@@ -76,7 +78,8 @@ def _too_close(a: Sweep, i: int, b: Sweep, j: int, back: float, superellipse: bo
         return True
     return (
         superellipse
-        and max(superellipse_contact(one, other)[0], superellipse_contact(other, one)[0]) > -_SUPERELLIPSE_GAP
+        and max(superellipse_contact(one, other)[0], superellipse_contact(other, one)[0])
+        > -_SUPERELLIPSE_GAP * b.spacing
     )
 
 
@@ -98,7 +101,7 @@ def _runs(a: Sweep, b: Sweep, superellipse: bool) -> Ints:
                 for run in range(earlier, current):
                     if found[run][1] <= j + 1 and found[run][2] >= first - 2:
                         roots[_root_of(roots, len(roots) - 1)] = _root_of(roots, run)
-            j += max(sample_before(len(b.poses), spare), 1)
+            j += max(sample_before(len(b.poses), b.spacing, spare), 1)
         earlier = current
     runs = np.empty((len(found) - 1, 4), np.int64)
     for n in range(1, len(found)):
@@ -132,7 +135,7 @@ def _limit(leader: Sweep, follower: Sweep, runs: Ints, transposed: bool, superel
                 middle = (clear + close) / 2
                 is_close = _too_close(leader, first + i, follower, nearest[i], middle, superellipse)
                 clear, close = (clear, middle) if is_close else (middle, close)
-            least = min(least, (nearest[i] - clear) * SPACING)
+            least = min(least, (nearest[i] - clear) * follower.spacing)
         # The follower must also leave free all that the leader has yet to drive over.
         stations[i] = least
-    return Limit(first, stations)
+    return Limit(first, stations, leader.spacing)

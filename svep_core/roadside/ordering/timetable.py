@@ -11,13 +11,13 @@ import numpy as np
 
 from svep_core.model.bicycle import DT, Car
 from svep_core.model.compiled import Floats, kernel
-from svep_core.model.line import SPACING
-from svep_core.model.pace import ACCELERATION_USED, BRAKING_USED, ceiling_at, free_speed
+from svep_core.model.pace import Ceiling, ceiling_at, easy_acceleration, easy_braking, free_speed
 from svep_core.roadside.ordering.overlap import Limit, limit_at
 from svep_core.safety.stop import STOP_BRAKING
 
 STEPS = 300
 MUST, SHOULD = range(2)
+# Lengths and speeds are at full scale.
 WAITING_DISTANCE = 1.0  # m short of its limit that a follower waits for a leader that is hardly moving
 
 _GRACE = 0.2  # m past a limit, which has a margin of its own, that is not worth hard braking
@@ -36,20 +36,24 @@ class Slot(NamedTuple):
 
 
 @kernel
-def keep_behind(bounds: Floats, limit: Limit, leader: Floats, headway: float, standoff: float, opening: float) -> None:
+def keep_behind(
+    bounds: Floats, limit: Limit, leader: Floats, headway: float, standoff: float, opening: float, scale: float
+) -> None:
     """Lower the bounds: the follower MUST keep to the limit, and SHOULD keep a headway and a distance from it.
 
     Both open up over the leader's first metres in the region. Where two paths meet, the timetable so leaves no
     more room than is needed, and it is the game that shares out the effort of making more.
     """
     for t in range(STEPS):
-        share = min(max((leader[t] - limit.first * SPACING) / opening - 0.5, 0.0), 1.0) if opening else 1.0
-        is_slow = leader[min(t + 1, STEPS - 1)] - leader[t] < _WALKING * DT
-        distance = WAITING_DISTANCE if is_slow else share * standoff
+        share = (
+            min(max((leader[t] - limit.first * limit.spacing) / (opening * scale) - 0.5, 0.0), 1.0) if opening else 1.0
+        )
+        is_slow = leader[min(t + 1, STEPS - 1)] - leader[t] < _WALKING * scale * DT
+        distance = scale * (WAITING_DISTANCE if is_slow else share * standoff)
         wanted = limit_at(limit, _station_at(leader, t - share * headway)) - distance
         if wanted == math.inf:
             break
-        bounds[MUST, t] = min(bounds[MUST, t], limit_at(limit, leader[t]) + _GRACE)
+        bounds[MUST, t] = min(bounds[MUST, t], limit_at(limit, leader[t]) + _GRACE * scale)
         bounds[SHOULD, t] = min(bounds[SHOULD, t], wanted)
 
 
@@ -91,16 +95,16 @@ def _greatest_speed(speed: float, braking: float, acceleration: float, distance:
 
 @kernel
 def _envelope(
-    car: Car, ceiling: Floats, cruise: float, station: float, speed: float, bounds: Floats, eager: bool
+    car: Car, ceiling: Ceiling, cruise: float, station: float, speed: float, bounds: Floats, eager: bool
 ) -> Floats:
     """The bounds, drawn back by a run-up before each opening, so that a vehicle slows early and passes at speed.
 
     Waiting at the line instead would hold a junction several times as long.
     """
-    braking, acceleration, count = BRAKING_USED * car.braking, ACCELERATION_USED * car.acceleration, bounds.shape[1]
+    braking, acceleration, count = easy_braking(car), easy_acceleration(car), bounds.shape[1]
     envelope, earliest, speeds = np.empty(count), np.empty(count), np.empty(count)
     # A vehicle with a least speed slows only that far unless it must: all this is relative to going at that speed.
-    crawl = min(car.min_speed + _ABOVE_LEAST_SPEED, speed) if car.min_speed > 0 else 0.0
+    crawl = min(car.min_speed + _ABOVE_LEAST_SPEED * car.scale, speed) if car.min_speed > 0 else 0.0
     at, slowest = station, np.empty(count)
     for t in range(count):
         base = station + crawl * t * DT
@@ -137,7 +141,7 @@ def _speed_under(envelope: Floats, t: int, station: float, speed: float, braking
 
 @kernel
 def drive(
-    car: Car, ceiling: Floats, cruise: float, end: float, fixed: Floats, speed: float, bounds: Floats, eager: bool
+    car: Car, ceiling: Ceiling, cruise: float, end: float, fixed: Floats, speed: float, bounds: Floats, eager: bool
 ) -> Slot:
     """The earliest curve within the bounds. It begins with the stations `fixed`, and has `speed` at the last.
 
@@ -147,7 +151,7 @@ def drive(
     first = len(fixed) - 1
     for t in range(first + 1):
         curve[t] = fixed[t]
-    station, overshoot, braking = fixed[first], 0.0, BRAKING_USED * car.braking
+    station, overshoot, braking = fixed[first], 0.0, easy_braking(car)
     envelope = _envelope(car, ceiling, cruise, station, speed, bounds[:, first:], eager)
     for t in range(first, STEPS - 1):
         slowest = max(speed - STOP_BRAKING * car.braking * DT, 0.0)
@@ -156,13 +160,13 @@ def drive(
         if gently < floor:
             gently = _speed_under(envelope, t - first, station, speed, braking, floor)
         pace[t] = max(gently, slowest)
-        if pace[t] < 0.02:
+        if pace[t] < 0.02 * car.scale:
             pace[t] = 0.0
         then = max(min(free_speed(car, ceiling, cruise, station, speed), pace[t]), slowest)
         station, speed = station + (speed + then) * DT / 2, then
         if station >= end:
-            return Slot(curve, pace, (t + 1) * DT - (station - end) / max(speed, 1.0), overshoot)
+            return Slot(curve, pace, (t + 1) * DT - (station - end) / max(speed, _WALKING * car.scale), overshoot)
         curve[t + 1] = station
         overshoot = max(overshoot, station - max(bounds[MUST, t + 1], fixed[first]))
-    regaining = max(cruise - speed, 0.0) ** 2 / (2 * ACCELERATION_USED * car.acceleration * cruise)
+    regaining = max(cruise - speed, 0.0) ** 2 / (2 * easy_acceleration(car) * cruise)
     return Slot(curve, pace, STEPS * DT + (end - station) / cruise + regaining, overshoot)

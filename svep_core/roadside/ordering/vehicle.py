@@ -8,9 +8,9 @@ import numpy as np
 
 from svep_core.model.bicycle import ACCELERATION, DT, SPEED
 from svep_core.model.compiled import Floats
-from svep_core.model.lane import EXIT_RADIUS
+from svep_core.model.lane import EXITED
 from svep_core.model.line import SPACING
-from svep_core.model.pace import BRAKING_USED, SETTLING_TIME
+from svep_core.model.pace import SETTLING_TIME, easy_braking
 from svep_core.roadside.ordering.footprint import Footprint, regions_between
 from svep_core.roadside.ordering.overlap import Limit, Region, limit_at
 from svep_core.roadside.ordering.timetable import STEPS, Slot, braking_distance, drive, keep_behind, least_slack
@@ -18,7 +18,7 @@ from svep_core.roadside.road_users.obstacles import Hazard, Hazards
 from svep_core.roadside.vehicle import RoadsideVehicle
 from svep_core.roadside.wish import Wish
 from svep_core.safety.picture import LOOKAHEAD
-from svep_core.safety.stop import STOP_BRAKING
+from svep_core.safety.stop import STOP_BRAKING, stopping_distance
 
 FOLLOWING_HEADWAY = 4.0  # steps
 FOLLOWING_DISTANCE = 1.0  # m beyond the limit, in a queue and behind an obstacle
@@ -80,7 +80,7 @@ class Conflict:
 
 
 def _is_past(limit: Limit, station: float) -> bool:
-    return station >= (limit.first + len(limit.stations)) * SPACING
+    return station >= (limit.first + len(limit.stations)) * limit.spacing
 
 
 @dataclass(eq=False)
@@ -97,7 +97,10 @@ class OrderVehicle:
 
     def __post_init__(self) -> None:
         speed = float(self.roadside.join.state[SPEED])
-        self.cruise = speed if speed > 2 else min(10.0, self.roadside.car.max_speed)
+        self.scale = self.roadside.car.scale
+        self.cruise = (
+            speed if speed > 2 * self.scale else min(10.0 * math.sqrt(self.scale), self.roadside.car.max_speed)
+        )
 
     def observe(self, start: int, now: float, hazards: Hazards) -> None:
         """Take the vehicle's state from its plan. What it cannot change in time is fixed, and all of it if silent."""
@@ -111,8 +114,10 @@ class OrderVehicle:
         self.station, last = float(self._fixed[0]), float(self._fixed[-1])
         self.sure_station = min(held.station_at(start) for held in roadside.plans)
         self.furthest = max(held.reach for held in roadside.plans)
-        self.easy_stop = last + self._speed**2 / (2 * BRAKING_USED * roadside.car.braking)
-        self.hard_stop = last + self._speed**2 / (2 * STOP_BRAKING * roadside.car.braking)
+        self.easy_stop = (
+            last + self._speed * roadside.car.drive_time + self._speed**2 / (2 * easy_braking(roadside.car))
+        )
+        self.hard_stop = last + stopping_distance(roadside.car, self._speed, 0.0)
         self._spent = (start - roadside.since) * DT
         self._encounters: list[tuple[Hazard, Region, Floats]] = []
         self._chasers: list[float] = []  # the speed of each obstacle that would run into it if it stopped
@@ -136,14 +141,16 @@ class OrderVehicle:
         if self.slot and wish.request.start == wish.request.cycle + 1 and self.slot.curve[steps + 1] < math.inf:
             foreseen = (self.slot.curve[steps + 1] - self.slot.curve[steps - 1]) / (2 * DT)
         final = float(wish.state[SPEED] + wish.controls[:, ACCELERATION].sum() * DT)
-        if final > self.cruise or final + _SPEED_NOISE < foreseen:
-            self.cruise = max(final + max(float(wish.controls[-1, ACCELERATION]), 0.0) * SETTLING_TIME, _CRAWL)
+        if final > self.cruise or final + _SPEED_NOISE * self.scale < foreseen:
+            self.cruise = max(
+                final + max(float(wish.controls[-1, ACCELERATION]), 0.0) * SETTLING_TIME, _CRAWL * self.scale
+            )
 
     def cost(self, slot: Slot) -> float:
         """Delay, which counts for more the longer it has lasted so that nobody starves, and any overshoot."""
         roadside = self.roadside
         delay = max(self._spent + slot.finish - (roadside.lane.end - roadside.entry) / self.cruise, -10.0)
-        return 0.0 if self.is_silent else delay + delay**2 / _LONG_DELAY + _OVERSHOOT * slot.overshoot
+        return 0.0 if self.is_silent else delay + delay**2 / _LONG_DELAY + _OVERSHOOT * slot.overshoot / self.scale
 
     def plan_slot(self, changed: Mapping["OrderVehicle", Slot]) -> Slot:
         """Its slot behind its leaders' slots, of which some are `changed`."""
@@ -153,13 +160,21 @@ class OrderVehicle:
         for conflict in self.behind:
             slot = changed.get(conflict.leader) or conflict.leader.slot
             curve = slot.curve if slot else np.full(STEPS, conflict.leader.station)
-            keep_behind(bounds, conflict.limit, curve, conflict.headway, FOLLOWING_DISTANCE * conflict.shared, _OPENING)
+            keep_behind(
+                bounds,
+                conflict.limit,
+                curve,
+                conflict.headway,
+                FOLLOWING_DISTANCE * conflict.shared,
+                _OPENING,
+                self.scale,
+            )
         slot, undecided = self._drive(bounds), list(self._encounters)
         self.waits_for = None
         while yielded := [encounter for encounter in undecided if self._yields(*encounter, slot)]:
             hazard, region, curve = first = min(yielded, key=lambda encounter: encounter[1].limits[0].stations[0])
             room = (0.0, 0.0) if self._chasers else (FOLLOWING_HEADWAY, FOLLOWING_DISTANCE)
-            keep_behind(bounds, region.limits[0], curve, *room, 0.0)
+            keep_behind(bounds, region.limits[0], curve, *room, 0.0, self.scale)
             undecided = [encounter for encounter in undecided if encounter is not first]
             slot, self.waits_for = self._drive(bounds), self.waits_for or hazard.name
         return slot
@@ -169,7 +184,9 @@ class OrderVehicle:
         car, lane = self.roadside.car, self.roadside.lane
         cruise = max(self.cruise, min(max(self._chasers, default=0.0), car.max_speed))
         is_eager = self.is_in_ring or bool(self._chasers)
-        return drive(car, lane.ceiling, cruise, lane.end - EXIT_RADIUS, self._fixed, self._speed, bounds, is_eager)
+        return drive(
+            car, lane.ceiling, cruise, lane.end - EXITED * lane.radius, self._fixed, self._speed, bounds, is_eager
+        )
 
     def _yields(self, hazard: Hazard, region: Region, curve: Floats, slot: Slot) -> bool:
         """A vehicle yields to an obstacle unless it gets through well before."""

@@ -19,7 +19,7 @@ from svep_core.safety.obstacles import Obstacles
 from svep_core.safety.occupancy import Occupancy, Track
 
 _USUAL_ERROR = 0.1  # m of tracking error that the gap of a detour allows for
-_ROOM = 0.1  # m beyond the tracking errors
+_ROOM = 0.1  # m at full scale, beyond the tracking errors
 
 
 @dataclass(eq=False)
@@ -32,13 +32,17 @@ class Hazard:
 
     def regions(self, footprint: Footprint) -> list[Region]:
         """Where it is in the way of a path, with itself in the lead."""
-        track, path, clearance = self.track, footprint.sweep, 2 * footprint.tolerance + _ROOM
+        track, path, clearance = (
+            self.track,
+            footprint.sweep,
+            2 * footprint.tolerance + _ROOM * footprint.sweep.spacing / SPACING,
+        )
         reach = footprint.spread + math.hypot(track.half_length, track.half_width) + clearance
         if not _comes_within(track.states, footprint.line, reach):
             return []
         if footprint not in self._regions:
             poses = np.ascontiguousarray(track.states[:, (X, Y, YAW, YAW)])
-            sweep = Sweep(poses, np.full(len(poses), clearance), track.half_length, track.half_width)
+            sweep = Sweep(poses, np.full(len(poses), clearance), track.half_length, track.half_width, SPACING)
             self._regions[footprint] = regions_of(sweep, path._replace(margins=0 * path.margins), False)
         return self._regions[footprint]
 

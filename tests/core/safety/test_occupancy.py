@@ -20,7 +20,7 @@ def test_tracks_that_are_called_clear_keep_their_distance_between_the_samples():
             states = rollout(rng.uniform([-6, -6, 3, -4], [6, 6, 20, 4]), controls, 2.7)
             fine = np.empty((4, 25, 4))
             for k, n in np.ndindex(4, 25):
-                advance(states[k], *controls[k], 2.7, 0.1 * n / 24, fine[k, n])
+                advance(states[k], *controls[k], 2.7, 0.0, 0.1 * n / 24, fine[k, n])
             tracks.append(Track(0, states, 2.25, 0.9, False))
             shapes.append(rectangles(fine.reshape(-1, 4)))
         is_clear, gap = first_conflict(*tracks, 0, NEVER, 0.2, 0.0) == NEVER, shapely.distance(*shapes).min()

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from svep_core.simulation.bodies import ModelBody
+from svep_core.simulation.bodies import body_of
 from svep_core.simulation.hosted import HostedVehicle
 from svep_core.simulation.run import Simulation
 from tests.core.roads import car, scenario, through
@@ -15,7 +15,7 @@ def test_the_record_of_an_external_vehicle_is_what_it_drove(enter, trace):
     cars = [car("outside", through(0, "left"), enter=enter, external=True), car("hosted", through(1))]
     given = scenario(cars, network={"round_trip_ms": trace})
     simulation = Simulation(given)
-    client = HostedVehicle(given.vehicles[0], given.planner, ModelBody(given.vehicles[0], given.noise, 0), lambda: 0.0)
+    client = HostedVehicle(given.vehicles[0], given.planner, body_of(given.vehicles[0], given.noise, 0), lambda: 0.0)
     client.driver.settings, step = given.planner, -1
 
     def exchange(messages, now):

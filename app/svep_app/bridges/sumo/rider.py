@@ -29,7 +29,7 @@ class Motion:
 
     def at(self, moment: float) -> Floats:
         state = np.empty(4)
-        advance(self.state, self.acceleration, self.steering, self.wheelbase, moment - self.time, state)
+        advance(self.state, self.acceleration, self.steering, self.wheelbase, 0.0, moment - self.time, state)
         state[SPEED] = max(state[SPEED], 0.0)
         return state
 

@@ -7,8 +7,10 @@ from typing import Any
 
 from svep_app.tools.conformance.findings import CannotGoOn, Check, Findings
 from svep_app.tools.conformance.wire import Wire
-from svep_core.model.bicycle import DT, SPEED, Car, applicable
-from svep_core.model.lane import lane_of, station_on, worst_excursion
+from svep_core.model.bicycle import DT, SPEED, Car
+from svep_core.model.corridor import worst_excursion
+from svep_core.model.lane import lane_of, station_on
+from svep_core.model.limits import AT_EASE, applicable, has_rate_limits
 from svep_core.model.plan import Plan
 from svep_core.model.specs import Settings
 from svep_core.protocol.messages import Commit, Join, Leave, Proposal, Report, Round, ToZone
@@ -40,7 +42,9 @@ class Examiner:
         self._car = Car.in_zone(join.chassis)
         self._lane = lane_of(join.route, self._car)
         self._entry = station_on(self._lane, join.state)
-        self.held = stopping_plan(self._lane, self._car, join.step, join.state, self._entry) if join.on_road else None
+        before = AT_EASE if join.before is None else join.before
+        braking = stopping_plan(self._lane, self._car, join.step, join.state, self._entry, before=before)
+        self.held = braking if join.on_road else None
         self.plans: dict[int, Plan] = {}
         self.reported: set[int] = set()
         self.leaves = 0
@@ -65,6 +69,8 @@ class Examiner:
                 raise RouteEnded
             expected = self._offered or self.held
             state = expected.state_at(start) if expected else self.join.state
+            if self.held and has_rate_limits(self._car):
+                fields["before"] = self.held.control_before(start)
             if answer := await self.repeat(Round(cycle=self._cycle, round=1, start=start, state=state, **fields)):
                 return answer
         raise CannotGoOn("answers", f"no valid proposal came for {_TRIES} rounds in a row")
@@ -85,8 +91,10 @@ class Examiner:
     def commit_for(self, wish: Wish, agreed: int = SETTINGS.steps) -> Commit:
         """The commit that a zone would make of a wish. It is not sent."""
         request = wish.request
-        plan = stopping_plan(self._lane, self._car, request.start, wish.state, wish.station, wish.controls, agreed)
-        outside = worst_excursion(self._lane, self._car, plan.states, plan.stations)
+        plan = stopping_plan(
+            self._lane, self._car, request.start, wish.state, wish.station, wish.controls, agreed, before=wish.before
+        )
+        outside = worst_excursion(self._lane.corridor, self._car, plan.states, plan.stations)
         if outside > LANE_TOLERANCE:
             self.findings.note("lane", "advice", f"a proposal went {outside:.2f} m outside; a zone would cut it short")
         self.findings.note("lane")
@@ -125,7 +133,8 @@ class Examiner:
         self._offered, held = None, self.held
         state = held.state_at(request.start) if held and held.cycle is not None else request.state
         station = held.station_at(request.start) if held else self._entry
-        wish = Wish(request, state, station, applicable(self._car, state[SPEED], proposal.controls))
+        before = held.control_before(request.start) if held else AT_EASE
+        wish = Wish(request, state, station, before, applicable(self._car, state[SPEED], proposal.controls, before))
         try:
             require_possible(proposal, wish, SETTINGS.steps)
         except Impossible as cause:

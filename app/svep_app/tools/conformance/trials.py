@@ -85,7 +85,7 @@ async def _commits(exam: Examiner) -> None:
 
 async def _prices(exam: Examiner) -> None:
     """Ask for a sensitivity, and then set a price to see whether it was true."""
-    last, wheelbase = SETTINGS.steps, exam.join.chassis.wheelbase
+    last, axles = SETTINGS.steps, (exam.join.chassis.wheelbase, exam.join.chassis.pivot)
     wish, proposal = await exam.ask(probes=(last // 2, last), damping=0.01)
     if proposal.sensitivity is None:
         exam.findings.note("sensitivity", "passed", "gives none, so its neighbours plan around it")
@@ -98,13 +98,13 @@ async def _prices(exam: Examiner) -> None:
     if not is_possible(proposal.sensitivity, len(probes)):
         exam.findings.note("sensitivity", "failed", "it is not positive semidefinite, or a diagonal entry is over 1e6")
         return
-    end = rollout(wish.state, wish.controls, wheelbase)[-1]
+    end = rollout(wish.state, wish.controls, *axles)[-1]
     ahead = np.array([math.cos(end[YAW]), math.sin(end[YAW]), 0.0])
     give = float(ahead @ matrix[-3:, -3:] @ ahead)
     price = min(_PUSH / max(give, 1e-9), 50.0)
     rows = Rows(steps=(last,), gradients=ahead[None], offsets=-ahead[None, :2] @ end[:2], multipliers=np.array([price]))
     if answer := await exam.repeat(replace(wish.request, round=2, rows=rows)):
-        moved = float(ahead[:2] @ (end - rollout(wish.state, answer[0].controls, wheelbase)[-1])[:2])
+        moved = float(ahead[:2] @ (end - rollout(wish.state, answer[0].controls, *axles)[-1])[:2])
         if not price * give / _PLAUSIBLE - 0.01 <= moved <= price * give * _PLAUSIBLE + 0.01:
             promise = f"it promised to give way by {price * give:.2f} m at a price, and gave {moved:.2f} m"
             exam.findings.note("sensitivity", "advice", f"{promise}; games will settle slowly")
@@ -166,7 +166,7 @@ def _fault_in_rejoin(join: Join, first: Join, held: Plan) -> str | None:
         return "the join must have `on_road`, and say which commit is held"
     if join.controls is None:
         return "the join has no `controls`, so a restarted zone would not know its plan"
-    states = rollout(join.state, join.controls, join.chassis.wheelbase)
+    states = rollout(join.state, join.controls, join.chassis.wheelbase, join.chassis.pivot)
     for step in range(join.step, max(held.end, join.step + len(join.controls)) + 1):
         told = states[min(step - join.step, len(states) - 1)]
         if math.dist(told[:2], held.state_at(step)[:2]) > SETTINGS.tracking_error:
