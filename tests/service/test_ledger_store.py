@@ -11,9 +11,11 @@ from websockets.asyncio.client import connect
 
 from svep_app.service.storage.database import Database, StorageError
 from svep_app.service.storage.schema import open_ledgers
+from svep_app.service.storage.zone_store import DiskStore
 from svep_app.service.zones.ledger_store import LedgerStore
 from svep_client import drive
-from svep_core.protocol.messages import Commit, Leave, Pong
+from svep_core.model.specs import Settings
+from svep_core.protocol.messages import Commit, Leave, Pong, Welcome
 from tests.client.junction import car, junction_on
 from tests.clockwork import now, on_own_clock, rsu
 from tests.core.roads import rectangles
@@ -74,7 +76,8 @@ async def test_after_a_crash_both_plans_are_kept_clear_and_traffic_elsewhere_mov
 
 async def test_no_commit_leaves_before_its_snapshot_is_stored_nor_if_it_cannot_be(tmp_path, monkeypatch):
     database, sent = open_ledgers(tmp_path), []
-    store, pong = LedgerStore(database, "main", sent.extend), Pong(sent=0, time=0)
+    disk = DiskStore(None, database, "main", limit=0)
+    store, pong = LedgerStore(disk, sent.extend), Pong(sent=0, time=0)
     store.store(b"first")
     store.send([("a", COMMIT), ("a", pong)])
     assert sent == [("a", pong)]
@@ -87,11 +90,11 @@ async def test_no_commit_leaves_before_its_snapshot_is_stored_nor_if_it_cannot_b
     with monkeypatch.context() as patch:
         patch.setattr(Database, "execute", failing)
         store.store(b"second")
-        store.send([("a", COMMIT), ("a", Leave())])
+        store.send([("a", COMMIT), ("a", Welcome(planner=Settings())), ("a", Leave())])
         await store.flush()
     assert (sent[2:], store.trouble) == ([("a", Leave())], "no plan can be committed, as the disk has failed")
 
-    after_a_restart = LedgerStore(database, "main", sent.extend)
+    after_a_restart = LedgerStore(disk, sent.extend)
     await after_a_restart.load()
     assert after_a_restart.latest == b"first"
     database.close()

@@ -14,6 +14,7 @@ from svep_app.service.http.connection import Connection
 from svep_app.service.storage import schema
 from svep_app.service.storage.database import Database
 from svep_app.service.storage.journal import Journal
+from svep_app.service.storage.zone_store import DiskStore
 from svep_app.service.telemetry.tally import Tally
 from svep_app.service.workers.pool import Pool
 from svep_app.service.zones.audience import Audience
@@ -73,7 +74,7 @@ async def test_a_watcher_that_falls_behind_skips_ahead_and_gets_the_routes_again
 
 async def test_a_recording_keeps_the_latest_within_its_limit(tmp_path):
     with closing(schema.open_traffic(tmp_path)) as database:
-        journal = Journal(database, "main", limit=10_000)
+        journal = Journal(DiskStore(database, None, "main", limit=10_000))
         for n in range(400):
             journal.record(n, json.dumps([n, os.urandom(100).hex()]), is_last=False)
             if n % 20 == 19:
@@ -81,7 +82,7 @@ async def test_a_recording_keeps_the_latest_within_its_limit(tmp_path):
         kept = [json.loads(line)[0] async for reel in journal.recording(0) for line in reel.splitlines()]
         assert kept == list(range(kept[0], 400))
         assert 5000 < (await database.execute("SELECT sum(length(frames)) FROM reels"))[0][0] <= 10_000
-        await journal.close(erase=False)
+        await journal.close(discard=False)
 
 
 async def test_an_older_database_is_migrated_and_a_newer_one_refused(tmp_path):

@@ -9,15 +9,18 @@ from concurrent.futures import Future
 from typing import ParamSpec, TypeVar
 
 from svep_app.service import heap
-from svep_app.service.auth.tokens import Tokens
+from svep_app.service.auth.tokens import StoredTokens, Tokens
 from svep_app.service.config import Config
 from svep_app.service.errors import Refusal, invalid
 from svep_app.service.runs.registry import Runs
+from svep_app.service.runs.stored import StoredRuns
 from svep_app.service.storage import schema
+from svep_app.service.storage.database import Database
 from svep_app.service.telemetry.logs import log
 from svep_app.service.workers import kernels
 from svep_app.service.workers.pool import Pool
-from svep_app.service.zones.registry import Zones
+from svep_app.service.zones.host import Host
+from svep_app.service.zones.registry import StoredZones, Zones
 from svep_app.service.zones.zone_spec import ZoneSpec
 
 _Result = TypeVar("_Result")
@@ -32,19 +35,22 @@ class Service:
     def __init__(self, config: Config) -> None:
         self.config, limits = config, config.limits
         self.ready = asyncio.Event()
-        records, traffic = schema.open_records(config.data_dir), schema.open_traffic(config.data_dir)
-        ledgers = schema.open_ledgers(config.data_dir)
-        self.databases = records, traffic, ledgers
         self._chores = Pool(_CHORE_WORKERS, _CHORE_NICENESS, self.has_traffic)
         self._batch = Pool(limits.workers, _BATCH_NICENESS, self.has_traffic)
         self._live = Pool(limits.max_live_runs, 0, self.has_traffic)
         self._trimming: asyncio.Task[None] | None = None
-        self.tokens = Tokens(records)
-        self.zones: Zones = Zones(records, traffic, ledgers, limits)
-        self.runs: Runs = Runs(records, limits, self._batch, self._live, self.ready)
+        self.databases: tuple[Database, ...] = ()
+        self.tokens, self.zones, self.runs = self._assemble()
+
+    def _assemble(self) -> tuple[Tokens, Zones, Runs]:
+        folder, limits = self.config.data_dir, self.config.limits
+        records, traffic = schema.open_records(folder), schema.open_traffic(folder)
+        self.databases = records, traffic, schema.open_ledgers(folder)
+        zones = StoredZones(Host(limits), limits, *self.databases)
+        return StoredTokens(records), zones, StoredRuns(records, limits, self._batch, self._live, self.ready)
 
     async def restore(self, zones: Iterable[ZoneSpec]) -> None:
-        await self.tokens.restore()
+        await self.tokens.refresh()
         await self.zones.restore(zones)
         await self.runs.restore()
 
@@ -58,7 +64,7 @@ class Service:
         gc.collect()
         gc.freeze()
         self._trimming = asyncio.create_task(heap.keep_trimming())
-        self.zones.start()
+        await self.zones.start()
         self.ready.set()
         log.info("ready")
 
@@ -68,8 +74,8 @@ class Service:
 
     def has_traffic(self) -> bool:
         """Whether any vehicle depends on this process keeping time."""
-        zones, runs = self.zones.live.values(), self.runs.active.values()
-        return any(z.switchboard.connections for z in zones) or any(r.switchboard.connections for r in runs)
+        runs = self.runs.active.values()
+        return any(self.zones.host.connections().values()) or any(run.switchboard.connections for run in runs)
 
     def give_way(self) -> None:
         self._chores.give_way()

@@ -53,6 +53,7 @@ class Guard:
         method = "WS" if is_socket else scope.get("method", "")
         try:
             if scope["type"] != "lifespan" and scope["path"].startswith(GUARDED):
+                await self._tokens.refresh()
                 scope[TOKEN_KEY] = self._admit(scope, method)
             if is_socket and self._sockets >= self._config.limits.max_sockets:
                 raise Refusal(429, f"{self._sockets} WebSockets are open, which is the limit")

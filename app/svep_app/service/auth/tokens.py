@@ -4,6 +4,7 @@ import hashlib
 import re
 import secrets
 import time
+from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -75,24 +76,21 @@ def digest(token: str) -> bytes:
     return hashlib.sha256(token.encode()).digest()
 
 
-class Tokens:
-    def __init__(self, database: Database) -> None:
+class Tokens(ABC):
+    def __init__(self) -> None:
         self.by_digest: dict[bytes, TokenInfo] = {}
-        self._database = database
         self._in_use: defaultdict[str, set[Callable[[], object]]] = defaultdict(set)
 
-    async def restore(self) -> None:
-        rows = await self._database.execute("SELECT digest, info FROM tokens ORDER BY rowid")
-        self.by_digest = {key: TokenInfo.model_validate_json(info) for key, info in rows}
+    @abstractmethod
+    async def refresh(self) -> None:
+        """Learn of those that have been issued or revoked elsewhere."""
 
     async def issue(self, request: TokenRequest) -> IssuedToken:
         if len(self.by_digest) >= MAX_TOKENS:
             raise Refusal(429, f"there are {MAX_TOKENS} tokens, which is the limit; revoke some")
         info = TokenInfo(id=secrets.token_hex(8), created=time.time(), **dict(request))
         token = new_token()
-        await self._database.execute(
-            "INSERT INTO tokens VALUES (?, ?, ?)", info.id, digest(token), info.model_dump_json()
-        )
+        await self._save(digest(token), info)
         self.by_digest[digest(token)] = info
         log.info("token issued", extra=info.model_dump(exclude={"created"}, exclude_none=True))
         return IssuedToken(token=token, **dict(info))
@@ -102,14 +100,15 @@ class Tokens:
         revoked = {key: info.id for key, info in self.by_digest.items() if matches(info)}
         for key, id in revoked.items():
             del self.by_digest[key]
-            for hang_up in self._in_use.pop(id, ()):
-                hang_up()
+            self.hang_up(id)
             log.info("token revoked", extra={"id": id})
-        rows = [(id,) for id in revoked.values()]
-        await self._database.transact(
-            lambda connection: connection.executemany("DELETE FROM tokens WHERE id = ?", rows)
-        )
+        await self._erase(list(revoked.values()))
         return len(revoked)
+
+    def hang_up(self, id: str) -> None:
+        """Close the sockets that a token has opened."""
+        for hang_up in self._in_use.pop(id, ()):
+            hang_up()
 
     @contextmanager
     def in_use(self, token: TokenInfo | None, hang_up: Callable[[], object]) -> Iterator[None]:
@@ -121,3 +120,32 @@ class Tokens:
         finally:
             if token and token.id in self._in_use:
                 self._in_use[token.id].discard(hang_up)
+
+    @abstractmethod
+    async def _save(self, key: bytes, info: TokenInfo) -> None: ...
+
+    @abstractmethod
+    async def _erase(self, ids: list[str]) -> None: ...
+
+
+class StoredTokens(Tokens):
+    """Those of one data directory."""
+
+    def __init__(self, database: Database) -> None:
+        super().__init__()
+        self._database = database
+        self._is_loaded = False
+
+    async def refresh(self) -> None:
+        if not self._is_loaded:  # nobody else writes to the file
+            rows = await self._database.execute("SELECT digest, info FROM tokens ORDER BY rowid")
+            self.by_digest, self._is_loaded = {key: TokenInfo.model_validate_json(info) for key, info in rows}, True
+
+    async def _save(self, key: bytes, info: TokenInfo) -> None:
+        await self._database.execute("INSERT INTO tokens VALUES (?, ?, ?)", info.id, key, info.model_dump_json())
+
+    async def _erase(self, ids: list[str]) -> None:
+        rows = [(id,) for id in ids]
+        await self._database.transact(
+            lambda connection: connection.executemany("DELETE FROM tokens WHERE id = ?", rows)
+        )

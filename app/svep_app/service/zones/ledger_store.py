@@ -3,28 +3,28 @@
 import asyncio
 from collections.abc import Callable
 
-from svep_app.service.storage.database import Database, StorageError
-from svep_core.protocol.messages import Commit, Pong
+from svep_app.service.storage.database import StorageError
+from svep_app.service.storage.zone_store import ZoneStore
+from svep_core.protocol.messages import Commit, Pong, Welcome
 from svep_core.protocol.zone import Outgoing
 
 
 class LedgerStore:
     """Messages pass through it in order. `latest` is the last snapshot given, and `trouble` why it is not on disk.
 
-    While the ledger cannot be stored no commit is sent, so vehicles come to the stop at the end of their plans.
+    While the ledger cannot be stored no commit or welcome is sent, so vehicles come to the end of their plans.
     """
 
-    def __init__(self, database: Database, zone: str, send: Callable[[Outgoing], None]) -> None:
+    def __init__(self, store: ZoneStore, send: Callable[[Outgoing], None]) -> None:
         self.latest: bytes | None = None
         self.trouble: str | None = None
-        self._database, self._zone, self._send = database, zone, send
+        self._store, self._send = store, send
         self._stored: bytes | None = None
         self._held: Outgoing = []
         self._writing: asyncio.Task[None] | None = None
 
     async def load(self) -> None:
-        rows = await self._database.execute("SELECT snapshot FROM ledgers WHERE zone = ?", self._zone)
-        self.latest = self._stored = rows[0][0] if rows else None
+        self.latest = self._stored = await self._store.ledger()
 
     def store(self, snapshot: bytes) -> None:
         """Whatever is sent from now on waits until this is on disk."""
@@ -51,28 +51,24 @@ class LedgerStore:
         if self._writing:
             await asyncio.shield(self._writing)
 
-    async def erase(self) -> None:
-        await self.flush()
-        await self._database.execute("DELETE FROM ledgers WHERE zone = ?", self._zone)
-
     async def _write(self) -> None:
         tried = self._stored
         try:
             while tried != self.latest or self._held:
                 tried, held, self._held = self.latest, self._held, []
-                if tried != self._stored:
+                if tried is not None and tried != self._stored:
                     await self._put(tried)
                 self._send(self._permitted(held))
         finally:
             self._writing = None
 
-    async def _put(self, snapshot: bytes | None) -> None:
+    async def _put(self, snapshot: bytes) -> None:
         try:
-            await self._database.execute("INSERT OR REPLACE INTO ledgers VALUES (?, ?)", self._zone, snapshot)
+            await self._store.put_ledger(snapshot)
         except StorageError as error:
             self._stored, self.trouble = None, f"no plan can be committed, as {error}"
         else:
             self._stored, self.trouble = snapshot, None
 
     def _permitted(self, outgoing: Outgoing) -> Outgoing:
-        return [addressed for addressed in outgoing if not (self.trouble and isinstance(addressed[1], Commit))]
+        return [sent for sent in outgoing if not (self.trouble and isinstance(sent[1], Commit | Welcome))]

@@ -15,8 +15,8 @@ from svep_app.maps import RoadMap
 from svep_app.service.config import Limits
 from svep_app.service.errors import Refusal
 from svep_app.service.http.connection import Switchboard
-from svep_app.service.storage.database import Database
 from svep_app.service.storage.journal import Journal
+from svep_app.service.storage.zone_store import ZoneStore
 from svep_app.service.telemetry.clearance import least_gap
 from svep_app.service.telemetry.frames import Camera
 from svep_app.service.telemetry.logs import log
@@ -71,17 +71,18 @@ class ZoneInfo(BaseModel):
     cycles: CycleStats
     least_clearance: float | None = Field(description="The least gap between two bodies at any step, by their plans.")
     storage_error: str | None = Field(description="Why the zone is not being recorded, or cannot commit.")
+    node: str | None = Field(None, description="In a cluster, the node that runs it.", exclude_if=lambda node: not node)
 
 
 class LiveZone:
     def __init__(
-        self, spec: ZoneSpec, road: RoadMap | None, journal: Journal, ledgers: Database, limits: Limits
+        self, spec: ZoneSpec, road: RoadMap | None, store: ZoneStore, limits: Limits, rejoin_seconds: float
     ) -> None:
-        self.spec, self.journal, self._limits = spec, journal, limits
+        self.spec, self.journal, self._limits, self._rejoin_seconds = spec, Journal(store), limits, rejoin_seconds
         self.switchboard, self.audience, self.tally, self.feed = Switchboard(), Audience(), Tally(), Feed()
         self._gate, self._camera = Gate(road), Camera()
         self._zone = Zone(spec.planner, timer=time.perf_counter)
-        self.ledger = LedgerStore(ledgers, spec.id, self.switchboard.send)
+        self.ledger = LedgerStore(store, self.switchboard.send)
         self._absent: list[str] = []
         self._rejoin_until = self._unknown_until = -math.inf
         self._events: list[Event] = []
@@ -139,7 +140,7 @@ class LiveZone:
     def start(self, pause: float = 0.0) -> None:
         """Begin afresh, knowing only the ledger."""
         self._zone = Zone(self.spec.planner, snapshot=self.ledger.latest, timer=time.perf_counter)
-        self._rejoin_until = zone_time() + self._limits.rejoin_seconds
+        self._rejoin_until = zone_time() + self._rejoin_seconds
         self._is_running = True
         self.tally.add(None, 0.0)
         self._observe()

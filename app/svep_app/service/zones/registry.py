@@ -1,49 +1,95 @@
-"""All live zones. They share nothing but the event loop."""
+"""Which live zones there are."""
 
 import asyncio
-import json
-from collections.abc import Iterable
-from dataclasses import dataclass, field
+import contextlib
+from abc import ABC, abstractmethod
+from collections.abc import Collection, Iterable
 
-from svep_app.maps import RoadMap
 from svep_app.service.config import Limits
 from svep_app.service.errors import Refusal
 from svep_app.service.storage.database import Database
-from svep_app.service.storage.journal import Journal
+from svep_app.service.storage.zone_store import DiskStore
 from svep_app.service.telemetry.logs import log
-from svep_app.service.zones.live_zone import LiveZone
+from svep_app.service.zones.host import Atlas, Host
+from svep_app.service.zones.live_zone import LiveZone, ZoneInfo
 from svep_app.service.zones.zone_spec import ZoneSpec
-from svep_core.model.specs import Chassis, Route
 
 
-@dataclass(frozen=True)
-class Atlas:
-    """A zone's map as it is served, and the routes that have been asked for."""
+class Zones(ABC):
+    """A request for one zone is served by the process that runs it, so a route may simply look the zone up."""
 
-    json: bytes
-    routes: dict[tuple[str, str, Chassis], Route] = field(default_factory=dict)
-
-
-class Zones:
-    def __init__(self, records: Database, traffic: Database, ledgers: Database, limits: Limits) -> None:
-        self.live: dict[str, LiveZone] = {}
-        self._atlases: dict[str, Atlas] = {}
-        self._records, self._traffic, self._ledgers, self._limits = records, traffic, ledgers, limits
-        self._is_started = False
-        self._change = asyncio.Lock()
+    def __init__(self, host: Host, limits: Limits) -> None:
+        self.host, self._limits = host, limits
 
     def __getitem__(self, id: str) -> LiveZone:
-        if id not in self.live:
-            raise Refusal(404, "there is no such zone")
-        return self.live[id]
+        return self.host[id]
+
+    @property
+    def live(self) -> dict[str, LiveZone]:
+        """Those that this process runs."""
+        return self.host.live
 
     def atlas(self, id: str) -> Atlas:
         if self[id].spec.map is None:
             raise Refusal(404, "the zone has no map")
-        return self._atlases[id]
+        return self.host.atlases[id]
 
+    async def describe_all(self) -> list[ZoneInfo]:
+        return [info for info in await asyncio.gather(*map(self._describe_unless_deleted, self.ids())) if info]
+
+    async def start(self) -> None:
+        await self.host.start()
+
+    async def close(self) -> None:
+        await self.host.stop()
+
+    @abstractmethod
+    def ids(self) -> Collection[str]:
+        """Oldest first."""
+
+    @abstractmethod
+    async def describe(self, id: str) -> ZoneInfo: ...
+
+    @abstractmethod
     async def restore(self, given: Iterable[ZoneSpec]) -> None:
         """A zone that is given at start-up takes the place of the stored one of its id, and takes over its traffic."""
+
+    @abstractmethod
+    async def create(self, spec: ZoneSpec) -> ZoneInfo: ...
+
+    @abstractmethod
+    async def delete(self, id: str) -> None: ...
+
+    def _require_room(self, id: str) -> None:
+        if id in (ids := self.ids()):
+            raise Refusal(409, "there is a zone with this id already")
+        if len(ids) >= self._limits.max_zones:
+            raise Refusal(429, f"there are {len(ids)} zones, which is the limit")
+
+    async def _describe_unless_deleted(self, id: str) -> ZoneInfo | None:
+        try:
+            return await self.describe(id)
+        except Refusal as refusal:
+            if refusal.status != 404:
+                raise
+        return None
+
+
+class StoredZones(Zones):
+    """Those of one data directory."""
+
+    def __init__(self, host: Host, limits: Limits, records: Database, traffic: Database, ledgers: Database) -> None:
+        super().__init__(host, limits)
+        self._records, self._traffic, self._ledgers = records, traffic, ledgers
+        self._change = asyncio.Lock()
+
+    def ids(self) -> Collection[str]:
+        return self.host.connections().keys()
+
+    async def describe(self, id: str) -> ZoneInfo:
+        return await self.host.describe(id)
+
+    async def restore(self, given: Iterable[ZoneSpec]) -> None:
         stored = dict(await self._records.execute("SELECT id, spec FROM zones ORDER BY rowid"))
         specs = {id: ZoneSpec.model_validate_json(text) for id, text in stored.items()}
         for spec in given:
@@ -51,60 +97,33 @@ class Zones:
                 await self._save(spec)
             specs[spec.id] = spec
         for spec in specs.values():
-            zone = await self._build(spec)
-            await zone.restore()
-            self.live[spec.id] = zone
+            await self.host.prepare(spec)
+            await self.host.open(spec.id, self._store(spec.id), self._limits.rejoin_seconds)
 
-    def start(self) -> None:
-        self._is_started = True
-        for zone in self.live.values():
-            zone.start()
-
-    async def create(self, spec: ZoneSpec) -> LiveZone:
-        async with self._change:
-            if spec.id in self.live:
-                raise Refusal(409, "there is a zone with this id already")
-            if len(self.live) >= self._limits.max_zones:
-                raise Refusal(429, f"there are {len(self.live)} zones, which is the limit")
-            zone = await self._build(spec)
-            await _erase(zone)  # what a deletion that was cut short left behind
+    async def create(self, spec: ZoneSpec) -> ZoneInfo:
+        async with self._change, contextlib.AsyncExitStack() as on_failure:
+            self._require_room(spec.id)
+            await self.host.prepare(spec)
+            on_failure.push_async_callback(self.host.close, spec.id, "ended")
+            await self._store(spec.id).erase()  # what a deletion that was cut short left behind
             await self._save(spec)
-            self.live[spec.id] = zone
-        if self._is_started:
-            zone.start()
+            await self.host.open(spec.id, self._store(spec.id), self._limits.rejoin_seconds)
+            on_failure.pop_all()
         log.info("zone created", extra={"zone": spec.id})
-        return zone
+        return await self.describe(spec.id)
 
     async def delete(self, id: str) -> None:
         async with self._change:
-            zone = self[id]
+            if id not in self.ids():
+                raise Refusal(404, "there is no such zone")
             await self._records.execute("DELETE FROM zones WHERE id = ?", id)
-            del self.live[id]
-            self._atlases.pop(id, None)
-            zone.stop("ended")
-            await _erase(zone)
+            await self.host.close(id, "ended")
+            await self._store(id).erase()
         log.info("zone deleted", extra={"zone": id})
-
-    async def close(self) -> None:
-        self._is_started = False
-        for zone in self.live.values():
-            zone.stop("shutdown")
-        await asyncio.gather(*(zone.ledger.flush() for zone in self.live.values()))
-        await asyncio.gather(*(zone.journal.close(erase=False) for zone in self.live.values()))
 
     async def _save(self, spec: ZoneSpec) -> None:
         text = await asyncio.to_thread(spec.model_dump_json)
         await self._records.execute("INSERT OR REPLACE INTO zones VALUES (?, ?)", spec.id, text)
 
-    async def _build(self, spec: ZoneSpec) -> LiveZone:
-        road = None
-        if spec.map:
-            road = await asyncio.to_thread(RoadMap, spec.map)
-            self._atlases[spec.id] = Atlas(json.dumps(road.as_json(), separators=(",", ":")).encode())
-        journal = Journal(self._traffic, spec.id, int(self._limits.recording_mb * 2**20))
-        return LiveZone(spec, road, journal, self._ledgers, self._limits)
-
-
-async def _erase(zone: LiveZone) -> None:
-    await zone.ledger.erase()
-    await zone.journal.close(erase=True)
+    def _store(self, id: str) -> DiskStore:
+        return DiskStore(self._traffic, self._ledgers, id, int(self._limits.recording_mb * 2**20))

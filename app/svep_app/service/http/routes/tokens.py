@@ -23,7 +23,7 @@ _MAX_BYTES = 16 * 2**10
 async def issue_token(request: Request) -> IssuedToken:
     """Make a token. It is shown this once, and is good until it is revoked or its zone or run is deleted."""
     service, wanted = service_of(request), await small_document(request, TokenRequest, _MAX_BYTES)
-    if wanted.zone and wanted.zone not in service.zones.live:
+    if wanted.zone and wanted.zone not in service.zones.ids():
         raise Refusal(404, "there is no such zone")
     if wanted.run and wanted.vehicle:
         await awaiting_run(service, wanted.run, wanted.vehicle)

@@ -68,19 +68,19 @@ async def create_zone(request: Request, options: Annotated[ZoneOptions, Query()]
     is_small = len(body) <= _SMALL and body.lstrip().startswith(b"{")
     read = zone_spec.read_zone
     spec, notes = read(*arguments) if is_small else await service.compute(read, *arguments)
-    return NewZone(**dict((await service.zones.create(spec)).info()), notes=notes)
+    return NewZone(**dict(await service.zones.create(spec)), notes=notes)
 
 
 @router.get("")
 async def list_zones(request: Request) -> list[ZoneInfo]:
     """The zones, oldest first."""
-    return [zone.info() for zone in service_of(request).zones.live.values()]
+    return await service_of(request).zones.describe_all()
 
 
 @router.get("/{id}", responses=refusals(404))
 async def get_zone(request: Request, id: str) -> ZoneInfo:
     """A zone's vehicles, and how well it keeps time."""
-    return service_of(request).zones[id].info()
+    return await service_of(request).zones.describe(id)
 
 
 @router.delete("/{id}", status_code=204, responses=refusals(404, 507))

@@ -1,0 +1,81 @@
+"""Where one zone keeps its ledger, its memos and its recording."""
+
+import sqlite3
+from dataclasses import dataclass
+from typing import Protocol
+
+from svep_app.service.storage.database import Database
+
+Reel = tuple[float, bytes]  # the time of its last frame, and its gzipped frames
+
+
+class ZoneStore(Protocol):
+    """Each method raises `StorageError` if it could not do its work."""
+
+    async def ledger(self) -> bytes | None: ...
+
+    async def put_ledger(self, snapshot: bytes) -> None:
+        """Once this has returned, whoever runs the zone next gets this snapshot or a later one."""
+
+    async def memos(self) -> dict[str, str]: ...
+
+    async def put_memos(self, memos: dict[str, str]) -> None:
+        """Those of other kinds stay."""
+
+    async def add_reels(self, reels: list[Reel]) -> None:
+        """The oldest are dropped to keep the recording within its limit."""
+
+    async def next_reel(self, since: float, after: int) -> tuple[int, Reel] | None:
+        """The first reel that ends at `since` or later and has a number above `after`, with that number."""
+
+    async def erase(self) -> None: ...
+
+
+@dataclass(frozen=True)
+class DiskStore:
+    """In the data directory. `limit` is in bytes of recording."""
+
+    traffic: Database
+    ledgers: Database
+    zone: str
+    limit: int
+
+    async def ledger(self) -> bytes | None:
+        rows = await self.ledgers.execute("SELECT snapshot FROM ledgers WHERE zone = ?", self.zone)
+        return rows[0][0] if rows else None
+
+    async def put_ledger(self, snapshot: bytes) -> None:
+        await self.ledgers.execute("INSERT OR REPLACE INTO ledgers VALUES (?, ?)", self.zone, snapshot)
+
+    async def memos(self) -> dict[str, str]:
+        return dict(await self.traffic.execute("SELECT kind, content FROM memos WHERE zone = ?", self.zone))
+
+    async def put_memos(self, memos: dict[str, str]) -> None:
+        statement = "INSERT OR REPLACE INTO memos VALUES (?, ?, ?)"
+        rows = [(self.zone, kind, content) for kind, content in memos.items()]
+        await self.traffic.transact(lambda connection: connection.executemany(statement, rows))
+
+    async def add_reels(self, reels: list[Reel]) -> None:
+        await self.traffic.transact(lambda connection: self._add_reels(connection, reels))
+
+    async def next_reel(self, since: float, after: int) -> tuple[int, Reel] | None:
+        # The plus keeps SQLite to the order of the numbers, and off the index, which it would have to sort each time.
+        query = "SELECT number, until, frames FROM reels WHERE number > ? AND +zone = ? AND until >= ? ORDER BY number"
+        for number, until, frames in await self.traffic.execute(f"{query} LIMIT 1", after, self.zone, since):
+            return number, (until, frames)
+        return None
+
+    async def erase(self) -> None:
+        await self.ledgers.execute("DELETE FROM ledgers WHERE zone = ?", self.zone)
+        for table in ("memos", "reels"):
+            await self.traffic.execute(f"DELETE FROM {table} WHERE zone = ?", self.zone)
+
+    def _add_reels(self, connection: sqlite3.Connection, reels: list[Reel]) -> None:
+        """`total` counts the bytes that the zone has ever recorded before a reel."""
+        query = "SELECT total + length(frames) FROM reels WHERE zone = ? ORDER BY total DESC LIMIT 1"
+        (total,) = connection.execute(query, (self.zone,)).fetchone() or (0,)
+        for until, frames in reels:
+            row = self.zone, until, total, frames
+            connection.execute("INSERT INTO reels (zone, until, total, frames) VALUES (?, ?, ?, ?)", row)
+            total += len(frames)
+        connection.execute("DELETE FROM reels WHERE zone = ? AND total < ?", (self.zone, total - self.limit))
