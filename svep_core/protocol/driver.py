@@ -39,11 +39,19 @@ class Driver:
     """Feed it messages and the zone's time, and ask it for a control at each step.
 
     It answers rounds and takes commits by the rule in `safety.holding`, which lets the zone know its plans.
+    It takes a new route when the zone offers one, unless it `keeps_its_route`.
     """
 
     def __init__(
-        self, vehicle: Vehicle, *, trip: int = 0, solver: Backend = "daqp", timer: Callable[[], float] = lambda: 0.0
+        self,
+        vehicle: Vehicle,
+        *,
+        trip: int = 0,
+        solver: Backend = "daqp",
+        timer: Callable[[], float] = lambda: 0.0,
+        keeps_its_route: bool = False,
     ) -> None:
+        self._keeps_its_route = keeps_its_route
         self.vehicle, self._trip, self._solver, self._timer = vehicle, trip, solver, timer
         self.plan: Plan | None = None
         self.settings: Settings | None = None
@@ -138,12 +146,24 @@ class Driver:
             state, before = self.plan.state_at(request.start), self.plan.control_before(request.start)
         outset = Outset(state, before, self._station_at(request.start))
 
+        is_rerouted = request.route is not None and not self._keeps_its_route
+        if is_rerouted and request.route != self.vehicle.route:
+            self.vehicle = self.vehicle.model_copy(update={"route": request.route})
+        vehicle = self.vehicle
+
         def solve() -> Proposal:
             began = self._timer()
+            if self._planner.vehicle is not vehicle:
+                self._planner = Planner(vehicle)
             response = self._planner.respond(request, settings, outset)
             spent = 1e3 * (self._timer() - began)
             return Proposal(
-                cycle=request.cycle, round=request.round, holding=holding, compute_ms=spent, **vars(response)
+                cycle=request.cycle,
+                round=request.round,
+                holding=holding,
+                compute_ms=spent,
+                rerouted=is_rerouted,
+                **vars(response),
             )
 
         return solve

@@ -86,7 +86,7 @@ class Proposal(_FromVehicle):
     """The answer to a round, and a promise to take no commit of an earlier cycle.
 
     `sensitivity` is the upper triangle, by rows, of minus the derivative of (x, y, yaw) at the probed steps
-    by the prices on them. `penalty` is the vehicle's D in the `paper` method.
+    by the prices on them. `penalty` is the vehicle's D in the `paper` method. `rerouted` takes the round's `route`.
     """
 
     type: Literal["proposal"] = "proposal"
@@ -98,6 +98,7 @@ class Proposal(_FromVehicle):
     penalty: Annotated[Number, Field(ge=1e-6, le=1e9)] | None = None
     solved: Flag = True
     compute_ms: Annotated[Number, Field(ge=0, le=1e6)] = 0.0
+    rerouted: Annotated[Flag, Field(exclude_if=lambda value: not value)] = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -153,7 +154,7 @@ class Round(_FromZone):
     otherwise on the plan held.
     `pace` is the speed after each control that keeps the passing order, and `probes` are the steps to give the
     sensitivity for. `standing` has the obstacles to steer round within the lane, as rows of
-    [x, y, yaw, half length, half width].
+    [x, y, yaw, half length, half width]. `route` offers a way round a blockage, which the vehicle may ignore.
     """
 
     type: Literal["round"] = "round"
@@ -169,6 +170,7 @@ class Round(_FromZone):
     rows: Rows | None = None
     probes: tuple[Count, ...] = ()
     damping: Number = 0.0
+    route: Annotated[Route | None, Field(exclude_if=lambda value: value is None)] = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

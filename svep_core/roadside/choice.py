@@ -39,7 +39,7 @@ class Choice:
         held = vehicle.held.without_a_commit
         best = next((plan for plan in options.drivable() if not options.conflicts(plan)), None)
         if held is None:
-            if best:
+            if best and not vehicle.restraint.halts:
                 self._verifier.commit(best)
             elif not any(options.drivable()):
                 self.cannot_enter.append(vehicle)
@@ -69,7 +69,7 @@ class Choice:
 
     def _options_of(self, vehicle: RoadsideVehicle) -> Options:
         assert vehicle.wish
-        furthest_stop = self._order.furthest_stop(vehicle, self._reaches.__getitem__)
+        furthest_stop = min(self._order.furthest_stop(vehicle, self._reaches.__getitem__), vehicle.restraint.stop_by)
         if vehicle not in self._options or self._options[vehicle].furthest_stop != furthest_stop:
             self._options[vehicle] = Options(vehicle, vehicle.wish, self._verifier, furthest_stop)
         return self._options[vehicle]

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 
 from svep_core.model.bicycle import DT, SPEED, step_at
 from svep_core.model.collision import Box
@@ -11,7 +12,9 @@ from svep_core.model.itinerary import Itinerary
 from svep_core.model.lane import Lane, lane_of
 from svep_core.model.limits import applicable, has_rate_limits
 from svep_core.model.plan import Plan
+from svep_core.model.specs import Route
 from svep_core.protocol.messages import Join, Proposal, Round
+from svep_core.roadside.control.restraint import FREE, Restraint
 from svep_core.roadside.link import LinkTiming
 from svep_core.roadside.wish import Wish
 from svep_core.safety.ledger import Ledger, LedgerVehicle
@@ -41,6 +44,7 @@ class RoadsideVehicle:
         self.reservation: Plan | None = None
         self.on_fallback = False
         self.threats: frozenset[str] = frozenset()
+        self.restraint = FREE
         self.retry_at = -math.inf
         self._obstacles_seen: tuple[Box, ...] = ()
 
@@ -100,6 +104,15 @@ class RoadsideVehicle:
         self._ledger.steer_round(self.id, in_lane[:_MOST_STANDING])
         return True
 
+    def restrain(self, restraint: Restraint) -> None:
+        self.restraint = restraint
+
+    def change_route(self, route: Route) -> None:
+        """To one that is the same as far as its plans go, so that its stations keep their meaning."""
+        self.join, self._obstacles_seen = replace(self.join, route=route), ()
+        self._ledger.change_route(self.id, route)
+        self.itinerary = Itinerary(self._ledger.declared(self.id).lane, self.entry)
+
     def reserve_entry(self, step: int) -> Plan:
         """Hold the place where it would enter. This plan is never sent."""
         self.reservation = stopping_plan(self.lane, self.car, step, self.join.state, self.entry)
@@ -156,3 +169,4 @@ class RoadsideVehicle:
             self.on_fallback = committed.agreed < min(SHORTEST_USEFUL, len(committed.controls))
         else:
             self.on_fallback = self.is_on_the_road
+        self.on_fallback &= not self.restraint.halts  # it has got what the operator asked for

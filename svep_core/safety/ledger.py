@@ -205,6 +205,10 @@ class Ledger:
         """Bend the line that its stops follow. Its corridor stays as it was declared."""
         self._declared[name] = replace(self._declared[name], standing=tuple(standing))
 
+    def change_route(self, name: str, route: Route) -> None:
+        """Its next plans are checked against this corridor, with no new leeway. Those it might hold still count."""
+        self._declared[name] = replace(self._declared[name], route=route, standing=())
+
     def confirm(self, name: str, holding: int | None) -> None:
         """Any message that names the offered commit shows that it was taken."""
         offered = self[name].offered

@@ -2,6 +2,9 @@
 
 import functools
 
+import numpy as np
+
+from svep_core.roadside.control.stretches import touching
 from svep_core.simulation.run import simulate
 from svep_core.simulation.scenario import Scenario
 from svep_core.simulation.single_game import GameRequest, play
@@ -22,5 +25,6 @@ _WALKER = {"id": "walker", "length": 0.6, "width": 0.6, "trajectory": [[0, 6, -6
 def warm_up() -> None:
     """It takes most of a minute the first time on a machine, and about a second after that."""
     play(GameRequest.model_validate({"vehicles": _CROSSING}))
+    touching(np.zeros((1, 3)), 1.0, 1.0, np.zeros((3, 2)))
     for extra in ({"obstacles": [_WALKER]}, {"noise": {"position": 0.2}, "planner": {"method": "paper"}}):
         simulate(Scenario.model_validate({"duration": 0.6, "vehicles": _CROSSING} | extra))

@@ -38,7 +38,7 @@ class Planner:
     def __init__(self, vehicle: Vehicle) -> None:
         self.car = Car.in_zone(vehicle)
         self.lane = lane_of(vehicle.route, self.car)
-        self._vehicle = vehicle
+        self.vehicle = vehicle
         self._planned_with = self.car if vehicle.is_ideal else _with_reserve(self.car)
         self._itinerary: Itinerary | None = None
         self._standing: tuple[Box, ...] = ()
@@ -50,7 +50,7 @@ class Planner:
         return self._last[1].respond(request)
 
     def _new_problem(self, request: Round, settings: Settings, outset: Outset) -> LocalProblem:
-        vehicle, steps, state, car = self._vehicle, settings.steps, outset.state, self._planned_with
+        vehicle, steps, state, car = self.vehicle, settings.steps, outset.state, self._planned_with
         self._steer_round(request.standing)
         station = float(stations_of(self.lane.line, state[None], outset.near)[0])
         self._itinerary = self._itinerary or Itinerary(self.lane, station)
@@ -71,7 +71,7 @@ class Planner:
     def _steer_round(self, boxes: Floats | None) -> None:
         standing = () if boxes is None else tuple(map(tuple, boxes.tolist()))
         if standing != self._standing:
-            self._standing, self.lane = standing, lane_of(self._vehicle.route, self.car, standing)
+            self._standing, self.lane = standing, lane_of(self.vehicle.route, self.car, standing)
 
     def _last_departure(self, start: int, steps: int) -> Floats:
         """The warm start: how far the last answer's controls were from its reference, moved on to `start`.

@@ -20,7 +20,7 @@ from svep_client.session import Session, Start
 from svep_core.model.bicycle import DT, rollout, step_at
 from svep_core.model.compiled import Floats
 from svep_core.model.plan import Plan
-from svep_core.model.specs import State, Vehicle
+from svep_core.model.specs import Route, State, Vehicle
 from svep_core.protocol.driver import Control
 from svep_core.protocol.messages import Round, ToVehicle, ToZone
 from svep_core.simulation.warm_up import warm_up
@@ -47,17 +47,24 @@ class Client:
 
     A vehicle whose `enter` is 0 is on the road already, or in a run from time 0. Any other, and one that is to
     `wait` off the road, enters with its `state` when the zone admits it. `clock` is any steady clock in seconds.
+    Where its way is blocked it takes a new `route` from the zone, unless it is to `keep_route` and wait.
     The first client of a process loads the compiled kernels, which blocks; make it before the vehicle moves.
     """
 
     def __init__(
-        self, zone: str | Endpoint, vehicle: Vehicle, *, wait: bool = False, clock: Callable[[], float] = time.monotonic
+        self,
+        zone: str | Endpoint,
+        vehicle: Vehicle,
+        *,
+        wait: bool = False,
+        clock: Callable[[], float] = time.monotonic,
+        keep_route: bool = False,
     ) -> None:
         endpoint = endpoint_of(zone)
         start: Start = "at_step_zero" if endpoint.is_run else "now"
         self._start: Start = "when_admitted" if vehicle.enter or (wait and not endpoint.is_run) else start
         warm_up()
-        self._session, self._clock = Session(vehicle, self._start), clock
+        self._session, self._clock = Session(vehicle, self._start, keep_route), clock
         self._link = Link(endpoint, vehicle.id, self._on_message, self._on_change)
         self._lock = threading.Lock()
         self._is_up, self._connected = False, clock()
@@ -88,6 +95,11 @@ class Client:
     def clock_uncertainty(self) -> float:
         """The most by which `time` can be off, in seconds."""
         return self._session.clock.uncertainty(self._clock())
+
+    @property
+    def route(self) -> Route:
+        """The vehicle's own, or the latest that it has taken from the zone."""
+        return self._session.driver.vehicle.route
 
     @property
     def plan(self) -> Plan | None:

@@ -41,8 +41,8 @@ _GOODBYES = {
 class Session:
     """Feed it messages and the vehicle's own time, and send what it returns. Call `due` a few times a second."""
 
-    def __init__(self, vehicle: Vehicle, start: Start) -> None:
-        self.driver = Driver(vehicle, trip=secrets.randbits(52), timer=time.perf_counter)
+    def __init__(self, vehicle: Vehicle, start: Start, keep_route: bool = False) -> None:
+        self.driver = Driver(vehicle, trip=secrets.randbits(52), timer=time.perf_counter, keeps_its_route=keep_route)
         self.clock = ZoneClock()
         self.latest_round: Round | None = None
         self.failure: ZoneError | None = None

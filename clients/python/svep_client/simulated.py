@@ -47,6 +47,7 @@ async def drive(
         finally:
             # However the trip ends, a simulated body is gone with it.
             await client.leave()
+    vehicle = vehicle.model_copy(update={"route": client.route})
     if not endpoint.is_run and asked is not None:
         vehicle = vehicle.model_copy(update={"enter": max(vehicle.enter, asked * DT)})
     return Driven(vehicle, entered, np.array(states), np.array(controls))

@@ -62,7 +62,7 @@ class Rider:
         end, state = complex(*vehicle.route.centerline[-1]), np.empty(4)
         line = np.array(vehicle.route.centerline) @ [1, 1j]
         length, covered = float(np.abs(np.diff(line)).sum()), 0.0
-        async with Client(zone, vehicle) as client:
+        async with Client(zone, vehicle, keep_route=True) as client:
             try:
                 async for step in client.steps(_PATIENCE):
                     if client.time is None:
