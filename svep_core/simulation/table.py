@@ -19,6 +19,7 @@ OWN_TOLERANCE = 5e-3  # m; a vehicle's last step is shorter, and leaves an error
 
 _MOVEMENT = 2e-3  # m by which another round would still move a settled game
 _CAP = 1e5  # on a multiplier, so that a game with no solution ends with finite numbers
+_FREE_ROUNDS = 5  # an ordinary game has settled by then, and tethers would only slow it down
 
 
 @dataclass
@@ -43,14 +44,16 @@ class Tally:
 
 def exact_rules(settings: Settings) -> Rules:
     """The paper's game: no margin, and constraints that are kept to well within its epsilon."""
-    return Rules(settings.violation_threshold / 2, _MOVEMENT, _CAP, trusted=True)
+    return Rules(settings.violation_threshold / 2, _MOVEMENT, _CAP, trusted=True, free_rounds=_FREE_ROUNDS)
 
 
 def player_of(problem: LocalProblem, states: Floats, controls: Floats) -> Player:
     """What the RSU is told of a vehicle: its size, how far it can get, and a first trajectory."""
     car, seconds = problem.car, len(controls) * DT
     reach = problem.state[SPEED] * seconds + max(car.acceleration, car.braking) * seconds**2 / 2
-    trajectory = Neighbour(id=problem.name, wheelbase=car.wheelbase, state=problem.state, controls=controls)
+    trajectory = Neighbour(
+        id=problem.name, wheelbase=car.wheelbase, pivot=car.pivot, state=problem.state, controls=controls
+    )
     return Player(problem.name, states, car.half_length, car.half_width, reach, trajectory)
 
 
@@ -66,11 +69,11 @@ def play_rounds(
     tally: Tally,
     timer: Timer,
     start: int = 0,
-    on_round: Callable[[str, Round], None] | None = None,
+    tap: Callable[[str, Round, float], None] | None = None,
 ) -> None:
     """The loop of Algorithm 1, for a game that begins at step `start`. Each problem is left with its last answer.
 
-    `on_round` sees what each vehicle is told.
+    `tap` sees what each vehicle is told, with its name and the time at which the game begins.
     """
     openings = [Round(cycle=start, round=1, start=start, state=problem.state) for problem in problems]
     while game.unsettled and tally.rounds < problems[0].settings.max_rounds:
@@ -78,10 +81,10 @@ def play_rounds(
         seconds = []
         for i in game.unsettled:
             problem, request = problems[i], game.ask(i, openings[i], tally.rounds)
-            if on_round:
-                on_round(problem.name, request)
+            if tap:
+                tap(problem.name, request, start * DT)
             began = timer()
-            response = problem.respond(request)
+            response = problem.respond(request, game.tether(i))
             proposal = Proposal(cycle=start, round=tally.rounds, holding=None, **vars(response))
             seconds.append(timer() - began)
             game.answer(i, problem.state, proposal.controls, proposal)

@@ -13,6 +13,7 @@ from svep_core.model.specs import Settings
 from svep_core.protocol.messages import Round, Rows
 from svep_core.solvers.dense import cholesky, free_optimum
 from svep_core.solvers.qp import QP, solver_named
+from svep_core.solvers.tether import Tether
 from svep_core.vehicle.problem import POSE, Road, Surroundings, firm_rows, local_qp
 from svep_core.vehicle.reference import Cost
 from svep_core.vehicle.road import open_ground, surroundings
@@ -21,6 +22,7 @@ from svep_core.vehicle.sensitivity import sensitivity
 MAX_PENALTY = 4.0**8  # OSQP stops converging near 4^10
 
 _MOST_ITERATIONS = 12
+_FINDING_CONSTRAINTS = 2  # iterations whose steps are too long to learn anything from
 _SOFT_WEIGHT = 1e4  # per m^2 outside the lane, when the lane cannot be kept
 _NONE_ACTIVE = np.empty(0, np.int64)
 
@@ -63,12 +65,13 @@ class LocalProblem:
     tolerance: float
     before: Floats = field(default_factory=lambda: AT_EASE)
 
-    def respond(self, request: Round) -> Response:
+    def respond(self, request: Round, tether: Tether | None = None) -> Response:
+        """With a `tether`, its prices and springs take the place of the request's rows."""
         rows, steps = request.rows, len(self.controls)
         prices, penalty = np.zeros((steps, 3)), None
         if self.settings.method == "paper":
             penalty = update_penalty(initial_penalty(self.name), self.settings.penalty_growth, request.round - 1)
-        elif rows is not None:
+        elif rows is not None and tether is None:
             _add_prices(prices, np.array(rows.steps, np.int64), rows.gradients, rows.multipliers)
 
         states = rollout(self.state, self.controls, self.car.wheelbase, self.car.pivot)
@@ -82,17 +85,23 @@ class LocalProblem:
                 step, active, kept = self._solve(
                     _augmented_lagrangian(problem, rows, penalty, states, jacobian), problem
                 )
+            elif tether is not None:
+                step, active, kept = self._solve(_tethered(problem, tether, states, jacobian), problem)
             else:
                 step, active, kept = (step, _NONE_ACTIVE, True) if is_feasible else self._solve(problem, problem)
             controls, moved, move = _stepped(self.car, states, self.controls, step, 1.0)
             if move < self.tolerance:
                 self.controls, solved = controls, kept
                 break
-            # The first iterates are still finding their constraints. Later, steps that do not shrink are shortened.
-            share, last_move = share / 2 if iteration > 2 and move > 0.9 * last_move else share, move
+            if iteration > _FINDING_CONSTRAINTS and move > 0.9 * last_move:
+                share /= 2  # steps that do not shrink are shortened
             if share < 1:
                 controls, moved, _ = _stepped(self.car, states, self.controls, step, share)
-            self.controls, states, around = controls, moved, self._surroundings(moved)
+            last_edges, around = around.edges, self._surroundings(moved)
+            if iteration >= _FINDING_CONSTRAINTS and len(last_edges):
+                still_binding = _active_edges(problem, active, last_edges, moved - states)
+                around = around._replace(edges=np.vstack([around.edges, still_binding]))
+            self.controls, states, last_move = controls, moved, move
 
         self.controls = applicable(self.car, self.state[SPEED], self.controls, self.before)
         moves = None
@@ -132,6 +141,27 @@ def _augmented_lagrangian(own: QP, rows: Rows, penalty: float, states: Floats, j
     )
     penalties = np.full(len(steps), penalty)
     return coupled.with_slacks(slice(len(own.rows), None), rows.multipliers, penalties, -rows.multipliers / penalty)
+
+
+def _tethered(own: QP, tether: Tether, states: Floats, jacobian: Floats) -> QP:
+    """The QP with the tether's prices and springs added to its cost."""
+    by_controls = jacobian[1:, POSE].reshape(-1, len(own.gradient))  # [pose entry, control]
+    springs = by_controls.T @ (tether.stiffness.reshape(-1, 1) * by_controls)
+    pull = by_controls.T @ tether.prices_at(states[1:, POSE]).ravel()
+    return own._replace(hessian=own.hessian + springs, gradient=own.gradient + pull)
+
+
+def _active_edges(own: QP, active: Ints, edges: Floats, change: Floats) -> Floats:
+    """The lane edges that held the last step back, with their values moved on by the `change` of the states.
+
+    On the inside of a bend, the point of the body that is furthest out jumps as the body moves. An iteration that
+    knew only the latest such point would swing between two of them for ever.
+    """
+    first_edge = len(own.upper) - len(edges)  # they are the QP's last constraints
+    kept: Floats = edges[active[active >= first_edge] - first_edge]
+    steps, gradients = kept[:, :1].astype(np.int64), kept[:, 2:]
+    kept[:, 1] += (gradients * change[steps, POSE]).sum(axis=1)
+    return kept
 
 
 @kernel

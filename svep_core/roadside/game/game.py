@@ -109,7 +109,7 @@ class Game:
         entrant = self._players[player]
         assert entrant.trajectory is not None
         entrant.trajectory = replace(entrant.trajectory, state=state, controls=controls)
-        entrant.states = rollout(state, controls, entrant.trajectory.wheelbase)
+        entrant.states = rollout(state, controls, entrant.trajectory.wheelbase, entrant.trajectory.pivot)
         if tether:
             prices = tether.prices_at(entrant.states[1:].take((X, Y, YAW), axis=1))
         record(self._responses, player, entrant.states, probes, prices)

@@ -11,9 +11,9 @@ from svep_core.model.compiled import Flags, Floats, Ints, kernel
 from svep_core.model.specs import Settings
 from svep_core.protocol.messages import MAX_STEPS, Neighbour
 from svep_core.roadside.game.contacts import NEIGHBOURHOOD, Field
+from svep_core.safety.occupancy import Track, states_between
 
 _MOST_STRETCH = 1.5  # m; fast traffic would otherwise be too long to interleave in a junction
-_HEADWAY_RAMP = 8  # steps; the first ones can hardly be moved, and must not be made infeasible
 
 # The columns of the table in which the kernels get the players.
 _HALF_LENGTH, _HALF_WIDTH, _REACH, _APPEARS, _GOES = range(5)
@@ -24,8 +24,9 @@ class Rules:
     """A game is settled when no constraint is broken by `violation` and no point would move by `movement`, in m.
 
     No multiplier exceeds `cap`. Bodies keep `margin` metres apart, and each is longer at both ends by what it
-    travels in `headway` seconds. The sensitivities of `trusted` players are not checked. Players that have not
-    settled in `free_rounds` get tethers, which no message carries: that is for games within one process.
+    travels in `headway` seconds, which takes `ramp` steps to grow. The sensitivities of `trusted` players are not
+    checked. Players that have not settled in `free_rounds` get tethers, which no message carries: that is for
+    games within one process.
     """
 
     violation: float
@@ -33,6 +34,7 @@ class Rules:
     cap: float
     margin: float = 0.0
     headway: float = 0.0
+    ramp: int = 8  # the first steps can hardly be moved, and must not be made infeasible
     trusted: bool = False
     free_rounds: float = math.inf
 
@@ -54,12 +56,25 @@ class Player:
     present: tuple[int, int] = (0, MAX_STEPS)
 
 
+def obstacle_player(name: str, track: Track, start: int, steps: int) -> Player:
+    """One that keeps to its track, in a game that begins at step `start`."""
+    states = states_between(track, start, steps + 1)
+    reach = float(np.hypot(*(states[:, :2] - states[0, :2]).T).max())
+    return Player(name, states, track.half_length, track.half_width, reach, None, presence(track, start))
+
+
+def presence(track: Track, start: int) -> tuple[int, int]:
+    """A player's `present`, in a game that begins at step `start`."""
+    first = track.start - start - 1
+    return max(first, 0), MAX_STEPS if track.lasts else max(first + len(track.states), 0)
+
+
 def line_up(players: Sequence[Player], deciders: int, settings: Settings, rules: Rules) -> tuple[Field, Ints]:
     """The players' boxes, and the pairs that could meet. Only the first `deciders` can act."""
     states = np.array([player.states for player in players]).reshape(-1, settings.horizon, 4)
     table = np.array([(p.half_length, p.half_width, p.reach, *p.present) for p in players], float).reshape(-1, 5)
     is_elliptic = [settings.collision == "superellipse" and player.trajectory is not None for player in players]
-    field = _field(states, table, np.array(is_elliptic, bool), rules.margin, rules.headway)
+    field = _field(states, table, np.array(is_elliptic, bool), rules.margin, rules.headway, rules.ramp)
     return field, _pairs_within_reach(states, table, deciders)
 
 
@@ -71,7 +86,7 @@ def copy_poses(states: Floats, poses: Floats) -> None:
 
 
 @kernel
-def _field(states: Floats, table: Floats, elliptic: Flags, margin: float, headway: float) -> Field:
+def _field(states: Floats, table: Floats, elliptic: Flags, margin: float, headway: float, ramp: int) -> Field:
     """The boxes of players whose `states` are [player, k + 1, 4]. The stretch is headway * speed, ramped in."""
     count, steps = len(states), states.shape[1] - 1
     poses, sizes = np.empty((count, steps, 3)), np.empty((count, 2))
@@ -80,8 +95,8 @@ def _field(states: Floats, table: Floats, elliptic: Flags, margin: float, headwa
         copy_poses(states[i], poses[i])
         sizes[i, 0], sizes[i, 1] = table[i, _HALF_LENGTH], table[i, _HALF_WIDTH]
         for k in range(steps):
-            ramp = min((k + 1) / _HEADWAY_RAMP, 1.0)
-            stretch[i, k] = ramp * min(headway * states[i, k + 1, SPEED], _MOST_STRETCH)
+            grown = min((k + 1) / ramp, 1.0)
+            stretch[i, k] = grown * min(headway * states[i, k + 1, SPEED], _MOST_STRETCH)
             present[i, k] = table[i, _APPEARS] <= k < table[i, _GOES]
     return Field(poses, sizes, stretch, present, elliptic, margin, headway > 0)
 
