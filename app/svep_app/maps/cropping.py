@@ -36,6 +36,7 @@ def crop_graph(graph: LaneGraph, inner: Collection[str], radius: float, road_of:
         }
         lanes.append(_part(strips[name], start, end).model_copy(update=links))
     followers = {name for lane in lanes for name in lane.successors}
+    begins_here = [name for name in inner if not before[name]]
     kept = np.concatenate([lines.from_pairs(lane.centerline) for lane in lanes])
     middle = kept.mean()
     reach = np.abs(kept - middle).max() + 10
@@ -48,8 +49,10 @@ def crop_graph(graph: LaneGraph, inner: Collection[str], radius: float, road_of:
         areas=areas,
         crossings=crossings,
         georeference=graph.georeference,
-        entries=gates([name for name in up if name not in followers], road_of),
-        exits=gates([lane.id for lane in lanes if lane.id in down and not lane.successors], road_of),
+        entries=gates([name for name in (*up, *begins_here) if name not in followers], road_of),
+        exits=gates(
+            [lane.id for lane in lanes if (lane.id in down or not after[lane.id]) and not lane.successors], road_of
+        ),
         smooth=graph.smooth,
     )
 

@@ -3,8 +3,10 @@
 import math
 import random
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 
+from svep_app.maps.cropping import gates
 from svep_app.maps.errors import InputError, listed
 from svep_app.maps.geometry.guide import UndrivableError
 from svep_app.maps.geometry.lines import Points
@@ -132,6 +134,10 @@ def grouped(what: str, causes: Iterable[tuple[str, str]]) -> list[str]:
     return [f"{what} ({listed(some)}): {cause}" for cause, some in names.items()]
 
 
+def _open_road(road: RoadMap) -> list[str]:
+    return [lane.id for lane in road.graph.lanes if not lane.junction]
+
+
 class _Movements:
     """Draws ways across a map, and strikes off those that turn out to be undrivable."""
 
@@ -144,6 +150,7 @@ class _Movements:
         self.refused: list[tuple[str, str]] = []
 
     def draw(self) -> tuple[Way, Course]:
+        entries = self._road.entries
         while self._starts:
             entry = self._rng.choice(list(self._starts))
             lane = self._rng.choice(self._starts[entry])
@@ -157,9 +164,15 @@ class _Movements:
             self._starts[entry].remove(lane)
             if not self._starts[entry]:
                 del self._starts[entry]
+        if self._road.entries != (anywhere := gates(_open_road(self._road), str)) and anywhere and not self._courses:
+            # A town's few loose ends may be stubs that lead nowhere, and then it is a circuit.
+            self._road = RoadMap(self._road.graph.model_copy(update={"entries": anywhere, "exits": anywhere}))
+            self._starts, self._exits = {name: [name] for name in anywhere}, {}
+            with suppress(InputError):
+                return self.draw()
         cause = (
             f"no entry leads to an exit {LEAST_TRIP:g} m away or more without a U-turn; "
-            f"the entries are {listed(self._road.entries)}"
+            f"the entries are {listed(entries)}"
         )
         raise InputError(f"no demand can be generated: {self.refused[0][1] if self.refused else cause}")
 

@@ -70,7 +70,15 @@ def _state(tag: str, state: Message | None, lanelets: Iterable[int] = ()) -> Ele
         return None
     # A goal on lanelets has their outlines as its shape too.
     where: list[Element | None] = [*refs("lanelet", lanelets)] or [point(state.message(1)), *_shapes(state.message(2))]
-    numbers = {"orientation": 3, "velocity": 4, "velocityY": 13, "time": _TIME}
+    numbers = {
+        "orientation": 3,
+        "velocity": 4,
+        "yawRate": 7,
+        "slipAngle": 8,
+        "velocityY": 13,
+        "acceleration": 34,
+        "time": _TIME,
+    }
     return node(tag, node("position", *where), *(_value(name, state.message(n)) for name, n in numbers.items()))
 
 

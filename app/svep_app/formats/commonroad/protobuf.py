@@ -100,6 +100,7 @@ def _from_one_file(file: Message) -> Element:
         *(messages.obstacle("dynamicObstacle", one, placed=True) for one in file.messages(9)),
         *map(messages.problem, file.messages(12)),
         *_named_only(trafficLight=file.texts(6), environmentObstacle=file.texts(10), phantomObstacle=file.texts(11)),
+        commonRoadVersion=header.text(1) or None,
         benchmarkID=header.text(2),
         timeStepSize=header.real(7),
     )

@@ -1,5 +1,6 @@
 """A Lanelet2 map as a graph of lanes."""
 
+import zlib
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from xml.etree.ElementTree import Element
@@ -23,6 +24,8 @@ from svep_app.maps.two_way import Side, back, own_half
 # Autoware lets vehicles onto a shoulder so that they can pull over, and not to drive along it.
 _SHOULDER = "road_shoulder"
 _PAVED = (_SHOULDER, "road", "highway", "bus_lane", "bicycle_lane", "emergency_lane")
+_MOST_PIECES = 100
+_JOINED_IDS = 2**60  # below which no editor numbers its new ways
 _BRIDGE = 3.0  # m
 
 
@@ -72,7 +75,7 @@ def _whole_lanelets(extract: Extract, notes: list[str]) -> list[str]:
     broken: list[str] = []
     for name, relation in extract.relations.items():
         if tags(relation).get("type") == "lanelet":
-            bounds = [members(relation, role) for role in ("left", "right")]
+            bounds = [_joined(extract, relation, role) for role in ("left", "right")]
             is_whole = all(
                 len(ways) == 1 and ways[0] in extract.ways and extract.corners(ways[0])[1:] for ways in bounds
             )
@@ -84,6 +87,26 @@ def _whole_lanelets(extract: Extract, notes: list[str]) -> list[str]:
     if broken:
         notes.append(f"ignored lanelets that have not one left and one right bound: {listed(broken)}")
     return whole
+
+
+def _joined(extract: Extract, lanelet: Element, role: str) -> list[str]:
+    """A bound's ways. An editor that splits a way leaves several, which are joined here into one."""
+    ways = members(lanelet, role)
+    if not 1 < len(ways) <= _MOST_PIECES or not all(way in extract.ways and extract.corners(way) for way in ways):
+        return ways
+    chain, *pieces = map(extract.corners, ways)
+    while piece := next((one for one in pieces if {one[0], one[-1]} & {chain[0], chain[-1]}), None):
+        pieces.remove(piece)
+        chain = chain if chain[-1] in (piece[0], piece[-1]) else chain[::-1]
+        chain += (piece if piece[0] == chain[-1] else piece[::-1])[1:]
+    if pieces:
+        return ways
+    # Lanelets are neighbours by sharing a way, so the same pieces must always give the same id.
+    name = str(-_JOINED_IDS - zlib.crc32(" ".join(sorted(ways)).encode()))
+    extract.ways[name] = Element("way", id=name)
+    extract.ways[name].extend([*(Element("nd", ref=node) for node in chain), *extract.ways[ways[0]].findall("tag")])
+    lanelet[:] = [*(part for part in lanelet if part.get("role") != role), Element("member", ref=name, role=role)]
+    return [name]
 
 
 def _unread(extract: Extract, lanelets: list[str]) -> Iterator[str]:

@@ -1,10 +1,11 @@
 """An OpenDRIVE file as a graph of lanes.
 
-It is read here because no library for Python 3.11 does it all: netconvert and pyxodr both refuse the direct junctions
-of version 1.7. Their results on other files are what this reader is tested against.
+It is read here because the libraries for Python 3.11 fail on the direct junctions of version 1.7: netconvert refuses
+the file, and pyxodr leaves the roads unlinked.
 """
 
 import itertools
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -28,6 +29,7 @@ from svep_app.maps.two_way import Side, back, own_half, turned_round
 from svep_client.georeference import Georeference
 
 MAX_LENGTH = 5e6  # m of lanes in all
+_U_TURN = 8.0  # m across, which is less than a car needs
 _TOUCHING = 0.5  # m between two ends that are linked although the file does not say so
 
 
@@ -111,6 +113,7 @@ class _Network:
                 self._link(twin, name, _TOUCHING)
 
     def linked(self) -> Iterator[Lane]:
+        turning_back = set(self._u_turns())
         for name, ribbon in self._ribbons.items():
             beside = [_name(ribbon, ribbon.stretch, other) for other in ribbon.rules.changes]
             same_way = [
@@ -119,18 +122,31 @@ class _Network:
                 if (r := self._ribbons.get(n)) and r.rules.forward == ribbon.rules.forward != r.rules.backward
             ]
             links = {"successors": tuple(self._successors[name]), "neighbours": tuple(same_way)}
-            yield self.lanes[name].model_copy(update=links)
+            yield self.lanes[name].model_copy(update=links | {"u_turn": name in turning_back})
+
+    def _u_turns(self) -> Iterator[str]:
+        """The lanes of junctions that lead back the way they came, a few metres further over."""
+        for name, successors in self._successors.items():
+            for across in (other for other in successors if self.lanes[other].junction):
+                start, *_, end = self.lanes[across].centerline
+                onward = (self.lanes[other] for other in self._successors.get(across, ()))
+                if math.dist(start, end) < _U_TURN and any(_opposed(self.lanes[name], lane, 0.9) for lane in onward):
+                    yield across
 
     def _link(self, before: str | None, after: str | None, gap: float) -> None:
-        if before not in self.lanes or after not in self.lanes or before is None or after is None:
-            return
-        end, start = (
-            lines.from_pairs(self.lanes[before].centerline[-2:]),
-            lines.from_pairs(self.lanes[after].centerline[:2]),
-        )
-        turns_back = ((end[1] - end[0]) * np.conj(start[1] - start[0])).real < 0
-        if abs(start[0] - end[1]) <= gap and not turns_back:
-            self._successors[before][after] = None
+        first, second = self.lanes.get(before or ""), self.lanes.get(after or "")
+        is_near = first and second and math.dist(first.centerline[-1], second.centerline[0]) <= gap
+        if first and second and is_near and not _opposed(first, second, 0.0):
+            self._successors[first.id][second.id] = None
+
+
+def _opposed(before: Lane, after: Lane, cosine: float) -> bool:
+    """Whether one lane's end and another's start point against each other, by more than this cosine."""
+    end, start = (
+        np.diff(lines.from_pairs(before.centerline[-2:]))[0],
+        np.diff(lines.from_pairs(after.centerline[:2]))[0],
+    )
+    return bool((end * start.conjugate()).real < -cosine * abs(end * start))
 
 
 def _directions(ribbon: Ribbon, side: Side) -> Iterator[tuple[Lane, bool]]:

@@ -22,6 +22,7 @@ from svep_app.maps.options import ImportOptions
 
 _MAIN_ROADS = ("motorway", "trunk", "primary", "secondary", "tertiary")
 _FOR_CARS = {*_MAIN_ROADS, *(f"{kind}_link" for kind in _MAIN_ROADS), "unclassified", "residential", "living_street"}
+_PRIVATE = ("service", "track", "raceway", "road")  # what a test ground or a campus is drawn with
 _CLOSED = ("no", "agricultural", "forestry", "emergency", "bus", "psv")
 # From the most particular, which overrules the others.
 _ACCESS = ("motorcar", "motor_vehicle", "vehicle", "access")
@@ -63,6 +64,11 @@ def read_streets(root: Element, options: ImportOptions, notes: list[str]) -> Lan
 def _roads_for_cars(extract: Extract, notes: list[str]) -> dict[str, list[str]]:
     """The nodes of each way that cars may use."""
     roads, closed, others = {}, [], Counter[str]()
+    kinds = [tag for way in extract.ways.values() for tag in way.findall("tag[@k='highway']")]
+    if not any(tag.get("v") in _FOR_CARS for tag in kinds) and (own := [t for t in kinds if t.get("v") in _PRIVATE]):
+        notes.append("it has no public road, so its service roads, tracks and raceways are taken for streets")
+        for tag in own:
+            tag.set("v", "residential")
     for name, way in extract.ways.items():
         found = tags(way)
         if "highway" not in found or found.get("area") == "yes":
@@ -73,10 +79,10 @@ def _roads_for_cars(extract: Extract, notes: list[str]) -> dict[str, list[str]]:
             closed.append(name)
         elif len(corners := extract.corners(name)) > 1:
             roads[name] = corners
-    kinds = listed(f"{kind} ({count})" for kind, count in others.most_common())
+    names = listed(f"{kind} ({count})" for kind, count in others.most_common())
     if not roads:
-        raise InputError("holds no lanelet, and no public road for cars" + f"; its ways are {kinds}" * bool(others))
-    notes += [f"ignored ways that are no public roads for cars: {kinds}"] * bool(others)
+        raise InputError("holds no lanelet, and no public road for cars" + f"; its ways are {names}" * bool(others))
+    notes += [f"ignored ways that are no public roads for cars: {names}"] * bool(others)
     notes += [f"ignored roads that are closed to cars: {listed(closed)}"] * bool(closed)
     return roads
 

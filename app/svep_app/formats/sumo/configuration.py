@@ -21,7 +21,7 @@ _READ |= {"default.departspeed", "default.departlane", "default.speeddev"}
 # Parts of the names of options that move no vehicle: outputs, logs, the window, and how files are read.
 _MOVES_NOTHING = re.compile(
     "output|dump|log|gui|verbose|xml-validation|warning|print-|precision|statistics|summary|window|osg-|route-steps|"
-    "threads|save-|human-readable"
+    "threads|save-|human-readable|^start$|^game|quit-on-end|^delay$"
 )
 
 

@@ -19,6 +19,7 @@ from svep_app.maps.errors import InputError
 from svep_app.maps.geometry.guide import UndrivableError
 from svep_app.maps.graph import TOWN_SPEED
 from svep_app.maps.roadmap import Course, RoadMap
+from svep_app.maps.speeds import LEAST_LIMIT
 from svep_app.maps.ways import Way, find_way
 from svep_core.model.specs import MAX_SPEED, Chassis, Route, Stop, Vehicle
 
@@ -87,7 +88,7 @@ class Trips:
         if isinstance(fitted := self._course(road, way, chassis), str):
             raise UndrivableError(fitted)
         course, changes = fitted[0], list(fitted[1])
-        cruise = min(kind.cruise(speed_limit(road, way), departure.speed_factor), MAX_SPEED)
+        cruise = round(min(max(kind.cruise(speed_limit(road, way), departure.speed_factor), LEAST_LIMIT), MAX_SPEED), 3)
         lead = skipped / cruise
         route = speeds.scaled(course.route, departure.speed_factor)
         route = self._with_stops(route, course, journey, departure.time + lead, cruise, changes)

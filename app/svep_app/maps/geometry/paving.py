@@ -1,5 +1,7 @@
 """Whether points are on the road."""
 
+import math
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +11,8 @@ from svep_app.maps.geometry.lines import Points
 from svep_app.maps.graph import LaneGraph, Strip
 from svep_core.model.compiled import Floats
 
+_TOUCHING = 0.1  # m
+
 
 class Paving:
     """The lanes and areas of a map, as pieces that can be found by place."""
@@ -17,6 +21,7 @@ class Paving:
         outlines = [*graph.areas, *(lane.outline for lane in graph.lanes if lane.outline)]
         self.pieces: list[Strip | Points] = [Strip(lane) for lane in graph.lanes if not lane.outline]
         self.pieces += [lines.from_pairs([*outline, outline[0]]) for outline in outlines]
+        self.pieces += _over_gaps(graph)
 
     @cached_property
     def boxes(self) -> Floats:
@@ -42,6 +47,18 @@ class Paving:
                 gap = np.where(lines.encloses(piece, points[near]), 0, lines.project(points[near], piece)[1])
             found[near] = np.minimum(found[near], gap)
         return found
+
+
+def _over_gaps(graph: LaneGraph) -> Iterator[Points]:
+    """Where the map says that one lane follows another, the road goes on, though the two may not quite touch."""
+    strips = {lane.id: Strip(lane) for lane in graph.lanes}
+    for lane in graph.lanes:
+        for name in lane.successors:
+            if math.dist(lane.centerline[-1], strips[name].lane.centerline[0]) > _TOUCHING:
+                before, after = strips[lane.id], strips[name]
+                end = before.points[-1] + before.heading(before.length) * before.widths[-1] * np.array([0.5j, -0.5j])
+                start = after.points[0] + after.heading(0) * after.widths[0] * np.array([-0.5j, 0.5j])
+                yield np.concatenate([end, start, end[:1]])
 
 
 def _box(points: Points, margin: float) -> Floats:
