@@ -11,8 +11,8 @@ from svep_app.formats.osm.extract import Extract, members, tags
 from svep_app.formats.osm.netconvert import network_from
 from svep_app.formats.osm.sides import driving_side
 from svep_app.formats.projections import utm_around
-from svep_app.formats.sumo.network import junction_places
 from svep_app.formats.sumo.scenario import roads_of
+from svep_app.formats.sumo.topology import junction_places
 from svep_app.maps.errors import InputError, listed
 from svep_app.maps.geometry import lines
 from svep_app.maps.geometry.lines import Points

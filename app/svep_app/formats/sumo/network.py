@@ -1,16 +1,14 @@
 """A SUMO network as graphs of lanes, one for each class of vehicle."""
 
-import heapq
 import itertools
-from collections import Counter, defaultdict
+from collections import defaultdict
 from dataclasses import dataclass, replace
-from functools import lru_cache
 from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from svep_app.formats.projections import from_projection
-from svep_app.formats.sumo.types import CAR_CLASS, current_class
+from svep_app.formats.sumo.topology import Rule, georeference_of, junction_places, rule_of, shape_of
+from svep_app.formats.sumo.types import CAR_CLASS
 from svep_app.formats.xmltree import attribute, described, number, number_in, positive
 from svep_app.maps.cropping import crop_graph, gates
 from svep_app.maps.errors import InputError
@@ -19,36 +17,12 @@ from svep_app.maps.geometry.lines import Points
 from svep_app.maps.graph import MAX_GAP, Lane, LaneGraph, Strip, Surroundings
 from svep_app.maps.junctions import junction_named
 from svep_app.maps.roadmap import RoadMap
-from svep_client.georeference import Georeference
 from svep_core.model.specs import MAX_SPEED
 
 _DEFAULT_WIDTH = 3.2  # m
 _WIDEST_JUNCTION = 1000.0  # m
-_LENGTHS_DIFFER = 2.0  # times, at most, between the length that a lane states and its shape's
 _CROSSING_WIDTH = 4.0  # m
-_GIVES_WAY = ("m", "=", "s", "w", "Z")  # states of a connection
 _WHEELED = (CAR_CLASS, "bus", "truck", "delivery", "taxi", "bicycle", "emergency")
-
-
-@dataclass(frozen=True)
-class Rule:
-    """SUMO's `allow` and `disallow`."""
-
-    allow: frozenset[str]
-    disallow: frozenset[str]
-
-    @classmethod
-    def of(cls, element: Element) -> "Rule":
-        return _rule(element.get("allow", ""), element.get("disallow", ""))
-
-    def admits(self, vehicle_class: str) -> bool:
-        names = {vehicle_class, "all"}
-        return vehicle_class == "ignoring" or bool(self.allow & names if self.allow else not self.disallow & names)
-
-
-@lru_cache(1024)
-def _rule(allow: str, disallow: str) -> Rule:
-    return Rule(*(frozenset(map(current_class, names.split())) for names in (allow, disallow)))
 
 
 @dataclass(frozen=True)
@@ -62,10 +36,16 @@ class NetLane:
     edge: str
     length: float
     rule: Rule
-    changes: tuple[Rule, Rule] = (_rule("", ""), _rule("", ""))
+    changes: tuple[Rule, Rule] = (rule_of("", ""), rule_of("", ""))
 
     def station(self, position: float) -> float:
         return position * self.strip.length / max(self.length, 1e-9)
+
+    def place(self, position: float | None) -> float:
+        """The station of a position in a route file. One that is negative counts from the end, and none is the end."""
+        if position is None:
+            return self.strip.length
+        return min(max(self.station(position if position >= 0 else self.length + position), 0.0), self.strip.length)
 
 
 class Network:
@@ -75,7 +55,6 @@ class Network:
         self.lanes: dict[str, NetLane] = {}
         self.edges: dict[str, list[str]] = {}
         self.ends: dict[str, tuple[str, str]] = {}
-        self.giving_way: set[str] = set()
         self.georeference = georeference_of(root, [] if notes is None else notes)
         self.places = junction_places(root)
         self._crossings: list[Points] = []
@@ -89,7 +68,7 @@ class Network:
         for connection in root.findall("connection"):
             self._read_connection(connection)
         self._paving = [
-            _shape(junction.get("shape", ""), described(junction))
+            shape_of(junction.get("shape", ""), described(junction))
             for junction in root.findall("junction")
             if junction.get("type") != "internal"
         ]
@@ -114,9 +93,6 @@ class Network:
             pending += new
         return found
 
-    def leads_into(self, lane: str, lanes: set[str]) -> bool:
-        return any(name in lanes for name, _ in self._links[lane])
-
     def around(self, junction: str | None, radius: float) -> LaneGraph:
         """The lanes for cars near one junction, or all of them."""
         road = self.road()
@@ -140,7 +116,7 @@ class Network:
             edge.findall("lane"), key=lambda e: number(e.get("index", "0"), f"{described(e)}: index")
         ):
             place = described(element)
-            if not len(points := _shape(attribute(element, "shape"), place)):
+            if not len(points := shape_of(attribute(element, "shape"), place)):
                 raise InputError(f"{place} has no shape")
             speed = number(element.get("speed", "0"), f"{place}: speed")
             width = element.get("width", "-1")
@@ -152,7 +128,7 @@ class Network:
                 junction=internal,
             )
             length = number_in(element, "length") if "length" in element.attrib else Strip(lane).length
-            changes = _rule(element.get("changeRight", ""), ""), _rule(element.get("changeLeft", ""), "")
+            changes = rule_of(element.get("changeRight", ""), ""), rule_of(element.get("changeLeft", ""), "")
             self.lanes[lane.id] = NetLane(Strip(lane), name, length, Rule.of(element), changes)
             self.edges[name].append(lane.id)
 
@@ -174,8 +150,6 @@ class Network:
             second = replace(second, strip=Strip(second.strip.lane.model_copy(update=back)))
             self.lanes[second.strip.lane.id] = second
         start, end = first.strip, second.strip
-        if connection.get("state") in _GIVES_WAY and end.lane.junction and not start.lane.junction:
-            self.giving_way.add(end.lane.id)
         if (start.lane.junction or end.lane.junction) and abs(end.points[0] - start.points[-1]) <= MAX_GAP:
             self._links[start.lane.id].append((end.lane.id, Rule.of(connection)))
             return
@@ -239,63 +213,6 @@ class Network:
         return gates(entries or roads, self._edge_of), gates(exits or roads, self._edge_of)
 
 
-def georeference_of(root: Element, notes: list[str]) -> Georeference | None:
-    location = root.find("location")
-    # "!" stands for no projection, and "-" for one of SUMO's own that cannot be undone.
-    if location is None or (projection := location.get("projParameter", "!")) in ("!", "-"):
-        return None
-    offset = _shape(location.get("netOffset") or "0,0", "location: netOffset")[0]
-    return from_projection(projection, notes, origin=-complex(offset))
-
-
-def junction_places(root: Element) -> dict[str, complex]:
-    """Where each junction is, the one with the most roads first."""
-    entering = Counter(edge.get("to") for edge in root.findall("edge"))
-    junctions = [junction for junction in root.findall("junction") if junction.get("type") != "internal"]
-    junctions.sort(key=lambda junction: -entering[junction.get("id")])
-    return {attribute(j, "id"): complex(number_in(j, "x", 0.0), number_in(j, "y", 0.0)) for j in junctions}
-
-
-def near_junction(root: Element, junction: str, radius: float) -> Element:
-    """The part of a network that lies within `radius` metres of road of a junction, and a little more.
-
-    No geometry is read, so a town is cut down as fast as it is parsed.
-    """
-    junction = junction_named(junction, junction_places(root), georeference_of(root, []))
-    roads: dict[str, list[tuple[float, str]]] = defaultdict(list)
-    for edge in root.findall("edge"):
-        if (start := edge.get("from")) and (end := edge.get("to")) and (lane := edge.find("lane")) is not None:
-            length = max(number_in(lane, "length", 0.0), 0.0) / _LENGTHS_DIFFER
-            roads[start].append((length, end))
-            roads[end].append((length, start))
-    near, heap = set[str](), [(0.0, junction)]
-    while heap and heap[0][0] <= radius:
-        far, name = heapq.heappop(heap)
-        if name not in near:
-            near.add(name)
-            for length, other in roads[name]:
-                heapq.heappush(heap, (far + length, other))
-
-    def is_near(edge: Element) -> bool:
-        # An edge inside junction J is named ":J_5".
-        return not near.isdisjoint((edge.get("from"), edge.get("to"), edge.get("id", "")[1:].rpartition("_")[0]))
-
-    edges = [edge for edge in root.findall("edge") if is_near(edge)]
-    names = {edge.get("id") for edge in edges}
-    part = Element(root.tag, root.attrib)
-    part.extend([*root.findall("location"), *edges])
-    part.extend(element for element in root.findall("junction") if element.get("id") in near)
-    part.extend(link for link in root.findall("connection") if link.get("from") in names and link.get("to") in names)
-    return part
-
-
 def _crossings(edge: Element) -> list[Points]:
-    shapes = [(_shape(lane.get("shape", ""), described(lane)), lane) for lane in edge.findall("lane")]
+    shapes = [(shape_of(lane.get("shape", ""), described(lane)), lane) for lane in edge.findall("lane")]
     return [lines.band(line, number_in(lane, "width", _CROSSING_WIDTH)) for line, lane in shapes if len(line) > 1]
-
-
-def _shape(text: str, place: str) -> Points:
-    """Heights are dropped."""
-    corners = [[*corner.split(","), None] for corner in text.split()]
-    points = np.array([complex(number(c[0], f"{place}: shape"), number(c[1], f"{place}: shape")) for c in corners])
-    return points[lines.distinct(points)] if len(points) else points

@@ -1,109 +1,104 @@
 """The fastest edges for a trip, as SUMO chooses them on empty roads."""
 
-import heapq
 import itertools
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from typing import Any
 from xml.etree.ElementTree import Element
 
 import numpy as np
+import shapely
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import dijkstra
 
-from svep_app.formats.sumo.network import Network
 from svep_app.formats.sumo.routes import Waypoint
+from svep_app.formats.sumo.topology import Rule, Stretch, Topology, shape_of
 from svep_app.formats.sumo.types import VehicleType
-from svep_app.formats.xmltree import attribute, number
-from svep_app.maps.errors import InputError, suggestion
+from svep_app.formats.xmltree import attribute, described, number
+from svep_app.maps.errors import InputError
 from svep_app.maps.geometry.guide import UndrivableError
-from svep_app.maps.graph import TOWN_SPEED
-from svep_app.maps.ways import is_u_turn
 
+_GIVES_WAY = ("m", "=", "s", "w", "Z")  # states of a connection
 _GIVING_WAY = 1.5  # s, SUMO's `weights.minor-penalty`
 # SUMO counts 5 s, but its vehicles turn on the spot. A real body seldom can, so this is a last resort.
 _U_TURN = 150.0  # s
 _NEAR = 100.0  # m from a place within which its edge must lie
+_INSTANT = 1e-6  # s; to a sparse graph, a link of no time is no link
 
 
 class Router:
     """Routes for one class of vehicle at one top speed."""
 
-    def __init__(self, network: Network, districts: Element, kind: VehicleType) -> None:
-        self._network, self._kind = network, kind
-        self._strips = network.road(kind.vehicle_class).strips
+    def __init__(self, topology: Topology, districts: Element, kind: VehicleType) -> None:
+        self._topology, self._kind = topology, kind
         self._districts = {attribute(taz, "id"): taz for taz in districts.findall("taz")}
-        self._links: dict[str, dict[str, float]] = {}
 
     def edges(self, waypoints: Sequence[Waypoint]) -> list[str]:
-        """The edges that pass each waypoint in turn in the least time."""
-        stages = [self._edges_at(waypoint, is_start=not index) for index, waypoint in enumerate(waypoints)]
-        routes = {edge: (self._along(edge), [edge]) for edge in stages[0]}
-        for index, goals in enumerate(stages[1:], start=1):
-            if not (reached := self._onward(routes, goals)):
-                start, end = waypoints[index - 1], waypoints[index]
+        """The edges that pass each waypoint in turn, by the fastest way from each to the next."""
+        starts, route = self._edges_at(waypoints[0], is_start=True), list[str]()
+        for before, waypoint in itertools.pairwise(waypoints):
+            if not (leg := self._fastest(route[-1:] or starts, self._edges_at(waypoint, is_start=False))):
                 raise UndrivableError(
-                    f"no lane for the class {self._kind.vehicle_class} leads from {start.kind.lower()} {start.value} "
-                    f"to {end.value}"
+                    f"no lane for the class {self._kind.vehicle_class} leads from {before.kind.lower()} {before.value} "
+                    f"to {waypoint.value}"
                 )
-            routes = reached
-        return min(routes.values())[1]
+            route[-1:] = leg
+        return route or starts[:1]
 
-    def _onward(
-        self, routes: dict[str, tuple[float, list[str]]], goals: set[str]
-    ) -> dict[str, tuple[float, list[str]]]:
-        """Dijkstra's search from the ends of `routes`, each with its time, to as many of `goals` as it reaches."""
-        heap = sorted((time, edge, "") for edge, (time, _) in routes.items())
-        reached: dict[str, tuple[float, str]] = {}
-        missing = set(goals)
-        while heap and missing:
-            time, edge, before = heapq.heappop(heap)
-            if edge not in reached:
-                reached[edge] = time, before
-                missing.discard(edge)
-                for other, more in self._after(edge).items():
-                    heapq.heappush(heap, (time + more, other, edge))
-        found = {}
-        for goal in goals - missing:
-            chain = [goal]
-            while before := reached[chain[-1]][1]:
-                chain.append(before)
-            found[goal] = reached[goal][0], routes[chain.pop()][1] + chain[::-1]
-        return found
+    def duration(self, edge: str) -> float:
+        """Seconds along its fastest lane that is open, or infinity."""
+        return min(map(self._driving, self._topology.edges[edge]), default=math.inf)
 
-    def _after(self, edge: str) -> dict[str, float]:
-        """The edges that follow one, each with the time from the end of this to the end of that."""
-        if edge not in self._links:
-            links = self._links[edge] = {}
-            pending = [(lane, 0.0) for lane in self._lanes(edge)]
-            seen = set()
-            while pending:
-                lane, time = pending.pop()
-                for name in self._strips[lane].lane.successors:
-                    if not self._strips[name].lane.junction:
-                        other = self._network.lanes[name].edge
-                        links[other] = min(links.get(other, math.inf), time + self._along(other))
-                    elif name not in seen:
-                        seen.add(name)
-                        pending.append((name, time + self._across(name)))
-        return self._links[edge]
+    def _driving(self, lane: Stretch) -> float:
+        return lane.length / self._kind.cruise(lane.speed) if lane.rule.admits(self._kind.vehicle_class) else math.inf
 
-    def _lanes(self, edge: str) -> list[str]:
-        return [lane for lane in self._network.edges[edge] if lane in self._strips]
+    def _fastest(self, starts: list[str], goals: list[str]) -> list[str]:
+        names, numbers, graph = self._graph
+        times, before, _ = dijkstra(
+            graph, indices=[numbers[e] for e in starts], return_predecessors=True, min_only=True
+        )
+        chain = [min((numbers[edge] for edge in goals), key=times.__getitem__)]
+        if times[chain[0]] == math.inf:
+            return []
+        while before[chain[-1]] >= 0:
+            chain.append(before[chain[-1]])
+        return [names[index] for index in reversed(chain)]
 
-    def _along(self, edge: str) -> float:
-        return min(map(self._driving, self._lanes(edge)))
+    @cached_property
+    def _graph(self) -> tuple[list[str], dict[str, int], Any]:
+        """The edges, their numbers, and a matrix of the time from the end of one to the end of the next."""
+        names = list(self._topology.ends)
+        numbers = {name: index for index, name in enumerate(names)}
+        durations = {name: self.duration(name) for name in names}
+        links: dict[tuple[int, int], float] = {}
+        for first, second, across in self._turns():
+            pair = numbers[first], numbers[second]
+            links[pair] = min(links.get(pair, math.inf), across + durations[second] + _INSTANT)
+        links = {pair: time for pair, time in links.items() if time < math.inf}
+        pairs = np.array(list(links), dtype=np.int32).reshape(-1, 2)
+        return names, numbers, csr_array((list(links.values()), tuple(pairs.T)), shape=(len(names), len(names)))
 
-    def _across(self, lane: str) -> float:
-        waiting = _GIVING_WAY * (lane in self._network.giving_way) + _U_TURN * is_u_turn(self._strips[lane])
-        return self._driving(lane) + waiting
+    def _turns(self) -> Iterator[tuple[str, str, float]]:
+        """Each pair of edges that an open connection joins, with the time across the junction."""
+        topology, vehicle_class = self._topology, self._kind.vehicle_class
+        lanes = {f"{edge}_{index}": lane for edge, row in topology.edges.items() for index, lane in enumerate(row)}
+        # A way across is in two lanes where it waits in the middle.
+        second = {f"{c.get('from')}_{c.get('fromLane')}": c.get("via") for c in topology.connections if c.get("via")}
+        for link in topology.connections:
+            first, last, via = link.get("from", ""), link.get("to", ""), link.get("via", "")
+            if first not in topology.ends or last not in topology.ends or not Rule.of(link).admits(vehicle_class):
+                continue
+            ends = (lanes.get(f"{first}_{link.get('fromLane')}"), lanes.get(f"{last}_{link.get('toLane')}"))
+            if all(lane and lane.rule.admits(vehicle_class) for lane in ends):
+                driving = sum(self._driving(lanes[name]) for name in (via, second.get(via) or "") if name in lanes)
+                waiting = _GIVING_WAY * (via in lanes and link.get("state") in _GIVES_WAY)
+                yield first, last, driving + waiting + _U_TURN * (link.get("dir", "").lower() == "t")
 
-    def _driving(self, lane: str) -> float:
-        limit = self._strips[lane].lane.speed or TOWN_SPEED
-        return max(self._network.lanes[lane].length, 0) / self._kind.cruise(limit)
-
-    def _edges_at(self, waypoint: Waypoint, is_start: bool) -> set[str]:
+    def _edges_at(self, waypoint: Waypoint, is_start: bool) -> list[str]:
         kind, name = waypoint.kind, waypoint.value
-        edges: Sequence[str] = [name]
+        edges = [name]
         if kind == "Taz" and name in self._districts:
             taz = self._districts[name]
             members = taz.findall("tazSource" if is_start else "tazSink")
@@ -113,8 +108,8 @@ class Router:
                 raise InputError(f"its {kind.lower()} {name} is in none of the files, or has no edge")
         elif kind != "edge":
             edges = [self._edge_near(self._place(waypoint))]
-        require_edges(self._network, edges)
-        if not (open_to_it := {edge for edge in edges if self._lanes(edge)}):
+        self._topology.require(edges)
+        if not (open_to_it := [edge for edge in edges if self.duration(edge) < math.inf]):
             raise UndrivableError(f"{kind.lower()} {name} is closed to the class {self._kind.vehicle_class}")
         return open_to_it
 
@@ -122,31 +117,35 @@ class Router:
     def _at_junctions(self) -> tuple[dict[str, list[str]], dict[str, list[str]]]:
         """The edges that leave each junction, and those that enter it."""
         leaving, entering = defaultdict(list), defaultdict(list)
-        for edge, (start, end) in self._network.ends.items():
+        for edge, (start, end) in self._topology.ends.items():
             leaving[start].append(edge)
             entering[end].append(edge)
         return leaving, entering
 
     def _place(self, waypoint: Waypoint) -> complex:
-        parts: Iterator[str | None] = itertools.chain(waypoint.value.split(","), [None])
-        first, second = (number(next(parts), f"its {waypoint.kind}") for _ in range(2))
+        parts: list[str | None] = [*waypoint.value.split(","), None]
+        first, second = (number(part, f"its {waypoint.kind}") for part in parts[:2])
         if waypoint.kind == "XY":
             return complex(first, second)
-        if self._network.georeference is None:
+        if self._topology.georeference is None:
             raise InputError("it gives a longitude and a latitude, and the network has no projection")
-        return complex(self._network.georeference.project(second, first))
+        return complex(self._topology.georeference.project(second, first))
 
     def _edge_near(self, place: complex) -> str:
-        roads = [
-            (strip.locate(place)[1], name)
-            for name, strip in self._strips.items()
-            if not strip.lane.junction and abs(strip.points[0] - place) < strip.length + _NEAR
-        ]
-        if not roads or min(roads)[0] > _NEAR or not np.isfinite(place):
+        edges, tree = self._shapes
+        nearest = tree.query_nearest(shapely.points(place.real, place.imag), _NEAR) if np.isfinite(place) else []
+        if not len(nearest):
             raise UndrivableError(f"no edge lies within {_NEAR:g} m of ({place.real:.0f}, {place.imag:.0f})")
-        return self._network.lanes[min(roads)[1]].edge
+        return edges[int(nearest[0])]
 
-
-def require_edges(network: Network, edges: Sequence[str]) -> None:
-    if unknown := [edge for edge in edges if edge not in network.edges]:
-        raise InputError(f"edge {unknown[0]} is not in the network{suggestion(unknown[0], network.ends)}")
+    @cached_property
+    def _shapes(self) -> tuple[list[str], Any]:
+        """The edge of each open lane, and a tree of those lanes' lines."""
+        lanes = [(edge, lane) for edge in self._topology.ends for lane in self._topology.edges[edge]]
+        drawn = [
+            (edge, shape_of(lane.element.get("shape", ""), described(lane.element)))
+            for edge, lane in lanes
+            if self._driving(lane) < math.inf
+        ]
+        drawn = [(edge, line) for edge, line in drawn if len(line) > 1]
+        return [edge for edge, _ in drawn], shapely.STRtree([shapely.linestrings(p.real, p.imag) for _, p in drawn])

@@ -5,8 +5,9 @@ from xml.etree.ElementTree import Element
 from svep_app.formats.files import Companions
 from svep_app.formats.sumo.configuration import Inputs, gather, network_of
 from svep_app.formats.sumo.ignored import ignored_in_demand, ignored_in_network
-from svep_app.formats.sumo.network import Network, near_junction
+from svep_app.formats.sumo.network import Network
 from svep_app.formats.sumo.routes import Demand
+from svep_app.formats.sumo.topology import near_junction
 from svep_app.formats.sumo.trips import Trip, Trips
 from svep_app.maps.demand import SOONEST, Loaded, ample_duration, grouped, with_generated_traffic
 from svep_app.maps.errors import InputError
@@ -45,16 +46,13 @@ def sumo_scenario(
     if options.demand or not demand:
         notes += ["generated demand replaces the route files'"] if demand else []
         return with_generated_traffic(name, roads_of(inputs.network, options, notes), options, notes)
-    network = Network(inputs.network, notes)
-    vehicles = _vehicles(network, demand, inputs, notes)
+    trips = Trips(inputs.network, inputs.demand, options.junction, options.radius, notes)
+    vehicles = _vehicles(trips, demand, inputs, notes)
     scenario = Scenario(name=name, duration=ample_duration(vehicles), vehicles=tuple(vehicles))
-    return Loaded(scenario, tuple(notes), network.surroundings)
+    return Loaded(scenario, tuple(notes), trips.network.surroundings)
 
 
-def _vehicles(network: Network, demand: Demand, inputs: Inputs, notes: list[str]) -> list[Vehicle]:
-    options = inputs.options
-    inner = network.inside(options.junction) if options.junction else None
-    trips = Trips(network, inputs.demand, inner, options.radius)
+def _vehicles(trips: Trips, demand: Demand, inputs: Inputs, notes: list[str]) -> list[Vehicle]:
     timed: list[tuple[float, Trip]] = []
     left_out: list[tuple[str, str]] = []
     elsewhere = 0
@@ -79,7 +77,7 @@ def _vehicles(network: Network, demand: Demand, inputs: Inputs, notes: list[str]
             elsewhere += 1
     remarks = grouped("left out", left_out)
     if not timed:
-        where = f" through junction {options.junction}" if inner is not None else ""
+        where = f" through junction {inputs.options.junction}" if inputs.options.junction else ""
         causes = remarks[:3] + [f"those that depart in it ({elsewhere}) go other ways"] * bool(elsewhere)
         raise InputError(f"no vehicle can be driven{where} in the time window; {'; '.join(causes) or demand.span()}")
     timed.sort(key=lambda entry: entry[0])

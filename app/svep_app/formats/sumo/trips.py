@@ -7,9 +7,10 @@ from functools import lru_cache
 from xml.etree.ElementTree import Element
 
 from svep_app.formats.sumo.network import Network
-from svep_app.formats.sumo.routes import Departure, Journey, Waypoint
-from svep_app.formats.sumo.routing import Router, require_edges
-from svep_app.formats.sumo.stops import Halt
+from svep_app.formats.sumo.routes import Departure, Waypoint
+from svep_app.formats.sumo.routing import Router
+from svep_app.formats.sumo.timetable import with_stops
+from svep_app.formats.sumo.topology import Topology, junction_places, near_junction
 from svep_app.formats.sumo.types import VehicleType
 from svep_app.formats.xmltree import number
 from svep_app.maps import speeds
@@ -18,18 +19,17 @@ from svep_app.maps.demand import place, speed_limit
 from svep_app.maps.errors import InputError
 from svep_app.maps.geometry.guide import UndrivableError
 from svep_app.maps.graph import TOWN_SPEED
+from svep_app.maps.junctions import junction_named
 from svep_app.maps.roadmap import Course, RoadMap
 from svep_app.maps.speeds import LEAST_LIMIT
 from svep_app.maps.ways import Way, find_way
-from svep_core.model.specs import MAX_SPEED, Chassis, Route, Stop, Vehicle
+from svep_core.model.specs import MAX_SPEED, Chassis, Vehicle
 
 _VERGE = 1.5  # m
 _CLEAR_OF_FAULT = 8.0  # m
 _MAX_CUTS = 4
 _ROOM_TO_CHANGE = 15.0  # m
-_LONGEST_DWELL = 3600.0  # s
 _RANDOM_PLACES = 10  # along an edge; each needs a route of its own to be fitted
-_ACROSS_THE_ROAD = 15.0  # m from a stop within which a route passes it
 _WORDS = {
     "departPos": "random random_free random_location free base last stop splitFront",
     "departSpeed": "random max desired speedLimit last avg",
@@ -61,72 +61,105 @@ class _Itinerary:
 
 
 class Trips:
-    """With `inner`, only trips through those lanes are kept, cut down to `radius` metres around them."""
+    """With a `junction`, only trips through it are kept, cut down to `radius` metres around it.
 
-    def __init__(self, network: Network, districts: Element, inner: set[str] | None, radius: float) -> None:
-        self._network, self._districts, self._inner, self._radius = network, districts, inner, radius
+    Only that part of the network has its lanes' shapes read, so a town costs little more than its routing.
+    """
+
+    def __init__(self, net: Element, districts: Element, junction: str | None, radius: float, notes: list[str]) -> None:
+        self._topology, self._radius = Topology(net), radius
+        self._junction = junction and junction_named(junction, junction_places(net), self._topology.georeference)
+        self.network = Network(near_junction(net, self._junction, radius) if self._junction else net, notes)
+        self._inner = self.network.inside(self._junction) if self._junction else None
         self._last_departure: dict[str, float] = {}
-        self._router = lru_cache(_KEPT)(lambda kind: Router(network, districts, kind))
+        self._routers: dict[tuple[str, float], Router] = {}
+        self._districts = districts
         self._edges = lru_cache(_KEPT)(self._find_edges)
         self._ways = lru_cache(_KEPT)(self._find_ways)
         self._course = lru_cache(_KEPT)(_fitted)
 
     def trip(self, departure: Departure) -> Trip | None:
         """None if it does not pass the junction. Raises `UndrivableError` for one that is to be left out."""
-        journey, kind = departure.journey, departure.journey.kind
-        chassis, road = kind.chassis(), self._road(kind)
-        edges = self._edges(journey.waypoints, journey.complete, kind)
-        if self._inner is not None and not self._may_cross(edges):
+        kind, factor = departure.journey.kind, departure.speed_factor
+        chassis = kind.chassis()
+        whole = self._edges(departure.journey.waypoints, departure.journey.complete, kind)
+        if (span := self._span(whole)) is None:
             return None
-        way, skipped = self._way(departure, self._itinerary(departure, edges, road), road), 0.0
-        is_whole = True
+        departure, lead = self._on_part(departure, whole, span)
+        road = self._road(kind)
+        way, skipped = self._way(departure, self._itinerary(departure, whole[span], road), road), 0.0
+        arrives = True
         if self._inner is not None:
             if not (cropped := crop_way(road.strips, way, self._inner, self._radius)):
                 return None
-            is_whole = (cropped[0].legs[-1], cropped[0].end) == (way.legs[-1], way.end)
+            arrives = (cropped[0].legs[-1], cropped[0].end) == (way.legs[-1], way.end)
             way, skipped = cropped
         if isinstance(fitted := self._course(road, way, chassis), str):
             raise UndrivableError(fitted)
         course, changes = fitted[0], list(fitted[1])
-        cruise = round(min(max(kind.cruise(speed_limit(road, way), departure.speed_factor), LEAST_LIMIT), MAX_SPEED), 3)
-        lead = skipped / cruise
-        route = speeds.scaled(course.route, departure.speed_factor)
-        route = self._with_stops(route, course, journey, departure.time + lead, cruise, changes)
-        if is_whole and (final := _value(departure, "arrivalSpeed")) is not None:
+        cruise = round(min(max(kind.cruise(speed_limit(road, way), factor), LEAST_LIMIT), MAX_SPEED), 3)
+        lead += skipped / cruise
+        route = speeds.scaled(course.route, factor)
+        route = with_stops(route, course, departure.journey, self.network, departure.time + lead, cruise, changes)
+        if arrives and (final := _value(departure, "arrivalSpeed")) is not None:
             route = route.model_copy(update={"final_speed": min(abs(final), MAX_SPEED)})
-        speed = cruise if skipped else self._depart_speed(departure, cruise)
+        speed = cruise if lead else self._depart_speed(departure, cruise)
         return Trip(place(departure.id, replace(course, route=route), speed, cruise, 0), lead, tuple(changes))
+
+    def _router(self, kind: VehicleType) -> Router:
+        key = kind.vehicle_class, kind.cruise(math.inf)
+        if key not in self._routers:
+            self._routers[key] = Router(self._topology, self._districts, kind)
+        return self._routers[key]
+
+    def _span(self, edges: tuple[str, ...]) -> slice | None:
+        """The edges around a route's first crossing of the junction that are in the part of the network near it."""
+        if self._junction is None:
+            return slice(0, len(edges))
+        entering = (index for index, edge in enumerate(edges[:-1]) if self._topology.ends[edge][1] == self._junction)
+        if (middle := next(entering, None)) is None:
+            return None
+        outside = [index for index, edge in enumerate(edges) if edge not in self.network.edges]
+        first = max((index + 1 for index in outside if index < middle), default=0)
+        return slice(first, min((index for index in outside if index > middle), default=len(edges)))
+
+    def _on_part(self, departure: Departure, edges: tuple[str, ...], span: slice) -> tuple[Departure, float]:
+        """The departure without what it says of ends that are cut off, and its time to the start of the part."""
+        before, kind = edges[: span.start], departure.journey.kind
+        cut_off = ("depart",) * bool(before) + ("arrival",) * (span.stop < len(edges))
+        attributes = {key: value for key, value in departure.attributes.items() if not key.startswith(cut_off)}
+        driving = sum(map(self._router(kind).duration, before)) / departure.speed_factor
+        if driving == math.inf:
+            raise UndrivableError(f"an edge of its route is closed to the class {kind.vehicle_class}")
+        standing = sum(halt.duration for halt in departure.journey.halts if halt.edge in before)
+        return replace(departure, attributes=attributes), driving + standing
 
     def _road(self, kind: VehicleType) -> RoadMap:
         try:
-            return self._network.road(kind.vehicle_class)
+            return self.network.road(kind.vehicle_class)
         except InputError as error:
             raise UndrivableError(str(error)) from None
 
     def _find_edges(self, waypoints: tuple[Waypoint, ...], complete: bool, kind: VehicleType) -> tuple[str, ...]:
         if not complete:
             return tuple(self._router(kind).edges(waypoints))
-        require_edges(self._network, edges := tuple(waypoint.value for waypoint in waypoints))
+        self._topology.require(edges := tuple(waypoint.value for waypoint in waypoints))
         return edges
 
-    def _may_cross(self, edges: tuple[str, ...]) -> bool:
-        lanes = (lane for edge in edges for lane in self._network.edges[edge])
-        return any(self._network.leads_into(lane, self._inner or set()) for lane in lanes)
-
     def _open_lanes(self, edge: str, kind: VehicleType) -> list[str]:
-        if not (lanes := [lane for lane in self._network.edges[edge] if lane in self._road(kind).strips]):
+        if not (lanes := [lane for lane in self.network.edges[edge] if lane in self._road(kind).strips]):
             raise UndrivableError(f"edge {edge} is closed to the class {kind.vehicle_class}")
         return lanes
 
     def _numbered(self, lanes: list[str], index: str) -> list[str]:
         """The lane of this index on the edge of `lanes`, if it is one of them."""
-        row = self._network.edges[self._network.lanes[lanes[0]].edge]
+        row = self.network.edges[self.network.lanes[lanes[0]].edge]
         return [lane for number, lane in enumerate(row) if str(number) == index and lane in lanes]
 
     def _itinerary(self, departure: Departure, edges: tuple[str, ...], road: RoadMap) -> _Itinerary:
         kind, given, halts = departure.journey.kind, departure.attributes, departure.journey.halts
         first, last = (self._open_lanes(edge, kind) for edge in (edges[0], edges[-1]))
-        first_length, last_length = (self._network.lanes[lanes[0]].length for lanes in (first, last))
+        first_length, last_length = (self.network.lanes[lanes[0]].length for lanes in (first, last))
         start, end = _value(departure, "departPos"), _value(departure, "arrivalPos")
         if given.get("departPos", "").startswith("random"):
             start = max(kind.length, first_length * departure.rng.randrange(_RANDOM_PLACES) / _RANDOM_PLACES)
@@ -151,10 +184,10 @@ class Trips:
         """The way from each lane of the first edge that has one."""
         kind, edges = itinerary.kind, itinerary.edges
         strips, stages = self._road(kind).strips, [self._open_lanes(edge, kind) for edge in edges]
-        goals = {lane: self._station(lane, itinerary.end) for lane in itinerary.last_lanes}
+        goals = {lane: self.network.lanes[lane].place(itinerary.end) for lane in itinerary.last_lanes}
         ways = {}
         for lane in stages[0]:
-            start = {lane: max(0.0, self._station(lane, itinerary.start) - kind.length / 2)}
+            start = {lane: max(0.0, self.network.lanes[lane].place(itinerary.start) - kind.length / 2)}
             # A stop's lane may not lead on, and then the vehicle stops in the lane that does.
             way = find_way(strips, start, goals, stages, direct=True, leave_by=dict(itinerary.leave_by))
             if way := way or (itinerary.leave_by and find_way(strips, start, goals, stages, direct=True)) or None:
@@ -182,63 +215,12 @@ class Trips:
         self._last_departure[lane] = departure.time
         return ways[lane]
 
-    def _station(self, name: str, position: float | None) -> float:
-        """A position that is negative counts from the lane's end, and none is the end."""
-        lane = self._network.lanes[name]
-        if position is None:
-            return lane.strip.length
-        return min(max(lane.station(position if position >= 0 else lane.length + position), 0.0), lane.strip.length)
-
     def _depart_speed(self, departure: Departure, cruise: float) -> float:
         """SUMO's default, and each of its words but `random`, is the speed of free flow on an empty road."""
         if departure.attributes.get("departSpeed") == "random":
             return departure.rng.uniform(0, cruise)
         given = _value(departure, "departSpeed")
         return cruise if given is None else min(abs(given), departure.journey.kind.top_speed, MAX_SPEED)
-
-    def _with_stops(
-        self, route: Route, course: Course, journey: Journey, time: float, cruise: float, changes: list[str]
-    ) -> Route:
-        """`time` is the file's, when the vehicle is at the start of the route."""
-        stops: list[Stop] = []
-        for halt in journey.halts:
-            if halt.excuse:
-                changes.append(f"it does not wait at a stop: {halt.excuse}")
-                continue
-            at = self._passing(course, halt, halt.end, stops[-1].at if stops else 0.0)
-            if at is None:
-                changes.append("a stop is not on the part of its route that is driven")
-            elif halt.speed > 0:
-                start = self._passing(course, halt, halt.start, 0.0) if halt.start is not None else None
-                route = speeds.capped(route, min(at if start is None else start, at - 1), at, halt.speed)
-            else:
-                # Braking and pulling away each cost the time in which half of their distance would be driven.
-                lost = cruise / journey.kind.acceleration / 2
-                arrival = time + speeds.travel_time(route, cruise, at) + lost * len(stops)
-                arrival += sum(stop.dwell for stop in stops) + (lost / 2 if at > 1 else 0)
-                dwell = max(halt.duration, 0.0, (halt.until or 0) - arrival)
-                if dwell > halt.duration:
-                    changes.append("`until` became the wait that it would have on empty roads")
-                if halt.lane and halt.lane != course.lanes[int(abs(course.stations - at).argmin())] and at > 1:
-                    changes.append("it stops in the lane that its route needs, and not in the stop's")
-                if stops and at <= stops[-1].at + 0.01:
-                    at, dwell = stops[-1].at, dwell + stops.pop().dwell
-                if dwell > _LONGEST_DWELL:
-                    changes.append(f"a stop is cut to {_LONGEST_DWELL:g} s")
-                stops.append(Stop(at=math.floor(at * 100) / 100, dwell=round(min(dwell, _LONGEST_DWELL), 1)))
-        return route.model_copy(update={"stops": tuple(stops)})
-
-    def _passing(self, course: Course, halt: Halt, position: float | None, after: float) -> float | None:
-        """The station of the route at which the front bumper is at a position of the stop's edge."""
-        lanes = self._network.edges.get(halt.edge)
-        if not lanes:
-            return None
-        name = halt.lane if halt.lane in lanes and halt.lane else lanes[0]
-        point = self._network.lanes[name].strip.point(self._station(name, position))
-        front = course.station_of(point, lanes, after)
-        if front is None or abs(course.point_at(front) - point) > _ACROSS_THE_ROAD:
-            return None
-        return min(max(front - course.sweep.chassis.length / 2, 0.0), float(course.stations[-1]))
 
 
 def _value(departure: Departure, key: str) -> float | None:
