@@ -7,7 +7,7 @@ from svep_core.model.plan import Plan
 from svep_core.model.specs import Chassis, Route
 
 Status = Literal["waiting", "driving", "fallback", "silent", "astray"]
-EventKind = Literal["joined", "resumed", "admitted", "left", "set_aside", "silent", "astray", "danger"]
+EventKind = Literal["joined", "resumed", "admitted", "left", "set_aside", "silent", "astray", "danger", "clock"]
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Cycle:
 
 @dataclass(frozen=True)
 class Event:
-    """Something that happened to one vehicle."""
+    """Something that happened to one vehicle. For a `clock` event, `vehicle` is the name of a sensor."""
 
     t: float
     vehicle: str

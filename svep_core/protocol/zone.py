@@ -27,6 +27,8 @@ from svep_core.roadside.coordinator import Coordinator
 from svep_core.roadside.game import game
 from svep_core.roadside.game.rounds import Rounds
 from svep_core.roadside.road_users.absent import resting_places
+from svep_core.roadside.road_users.lookout import Lookout
+from svep_core.roadside.road_users.scans import Scan
 from svep_core.roadside.vehicle import RoadsideVehicle
 from svep_core.roadside.wish import require_possible
 from svep_core.safety.ledger import Impossible, Ledger
@@ -51,12 +53,15 @@ class Zone:
         settings: Settings,
         *,
         snapshot: bytes | None = None,
+        lookout: Lookout | None = None,
         opens_at: float = -math.inf,
         timer: Callable[[], float] = lambda: 0.0,
     ) -> None:
         self.settings, self.opens_at, self._timer = settings, opens_at, timer
         self._ledger = restore(snapshot) if snapshot else Ledger()
-        self._coordinator = Coordinator(settings, self._ledger, self._tell)
+        self.lookout = lookout or Lookout()
+        self._skewed: set[str] = set()
+        self._coordinator = Coordinator(settings, self._ledger, self.lookout, self._tell)
         self._vehicles = self._coordinator.vehicles
         self._rounds: Rounds | None = None
         self._now, self._next_cycle = -math.inf, -math.inf
@@ -105,8 +110,15 @@ class Zone:
         return self._flush(began)
 
     def observe(self, obstacles: Iterable[Obstacle]) -> None:
-        """Replace all that is known of road users that do not cooperate."""
+        """Replace all that is known of road users whose paths are given."""
         self._coordinator.observe(obstacles)
+
+    def see(self, scan: Scan) -> None:
+        """Take in one sensor's strangers, and say so when its clock goes wrong or comes right."""
+        self.lookout.see(scan)
+        if bool(scan.skew) != (scan.sensor in self._skewed):
+            self._skewed ^= {scan.sensor}
+            self._tell(scan.sensor, "clock", scan.state_of_clock)
 
     def remove(self, name: str) -> Outgoing:
         """Forget a vehicle on the operator's word that it is off the road. Raises KeyError if there is none."""
@@ -230,6 +242,7 @@ class Zone:
 
     def _open_cycle(self, cycle: int, began: float) -> float:
         self._next_cycle, self._spent = (cycle + 1) * DT, 0.0
+        self._coordinator.watch(cycle)
         self._call_the_roll(cycle)
         if self._now < self.opens_at:
             return began

@@ -20,6 +20,7 @@ from svep_core.roadside.link import LONGEST_LEAD
 from svep_core.roadside.ordering.admission import admit
 from svep_core.roadside.ordering.order import PassingOrder
 from svep_core.roadside.road_users.absent import resting_places
+from svep_core.roadside.road_users.lookout import Lookout, Restraint
 from svep_core.roadside.road_users.obstacles import Hazards
 from svep_core.roadside.vehicle import RoadsideVehicle
 from svep_core.safety.ledger import Declaration, Ledger
@@ -33,19 +34,30 @@ _BACK_OFF = 10  # cycles for which a vehicle that could not enter within its lan
 class Coordinator:
     """`tell` is called with what happens to a vehicle."""
 
-    def __init__(self, settings: Settings, ledger: Ledger, tell: Callable[[str, EventKind, str], None]) -> None:
+    def __init__(
+        self, settings: Settings, ledger: Ledger, lookout: Lookout, tell: Callable[[str, EventKind, str], None]
+    ) -> None:
         self.vehicles: dict[str, RoadsideVehicle] = {}
         self.order = PassingOrder(settings)
         self._settings, self._ledger, self._tell = settings, ledger, tell
         self._obstacles = Obstacles(settings.tracking_error)
         self._hazards = Hazards(self._obstacles, settings.tracking_error)
         self._prices: Prices = {}
+        self._lookout = lookout
+        self._restraints: dict[RoadsideVehicle, Restraint | None] = {}
         self.observe(())
 
     def observe(self, obstacles: Iterable[Obstacle]) -> None:
         """The passing order and the game go round the places of absent vehicles as they do round obstacles."""
         self._observed = tuple(obstacles)
-        self._hazards.replace([*self._observed, *resting_places(self._ledger)])
+        self._hazards.replace([*self._observed, *self._lookout.parked, *resting_places(self._ledger)])
+
+    def watch(self, cycle: int) -> None:
+        """Bring the strangers up to date. Those that are parked are obstacles."""
+        parked = self._lookout.parked
+        self._lookout.watch(cycle, self._ledger.vehicles.values())
+        if self._lookout.parked != parked:
+            self.observe(self._observed)
 
     def add(self, name: str, join: Join, now: float) -> RoadsideVehicle:
         """It takes the place of any earlier trip under that name."""
@@ -100,7 +112,9 @@ class Coordinator:
         # Next cycle's warm start: the same prices, a step nearer.
         self._prices = {pair: np.append(values[1:], 0.0) for pair, values in prices.items() if values.any()}
         priced = {name for pair in self._prices for name in pair}
-        verifier = Verifier(self._ledger, self._obstacles, cycle + 1, self._settings.clock_error)
+        verifier = Verifier(
+            self._ledger, self._obstacles, cycle + 1, self._settings.clock_error, self._lookout.strangers
+        )
         choice = Choice(verifier, self.order)
         choice.choose()
         for vehicle in choice.cannot_enter:
@@ -109,7 +123,7 @@ class Coordinator:
         commits, neighbours = {}, self._neighbours(prices)
         for vehicle in self.order.leaders_first:
             plan, threats = verifier.committed.get(vehicle.id), choice.threats.get(vehicle, frozenset())
-            if vehicle.wish and vehicle.id not in priced:
+            if vehicle.wish and vehicle.id not in priced and not self._restraints.get(vehicle):
                 self.order[vehicle].learn_cruise(vehicle.wish)
             if plan and vehicle.wish:
                 commits[vehicle] = _commit(vehicle.wish.request, plan, neighbours[vehicle.id], converged)
@@ -132,13 +146,26 @@ class Coordinator:
                 self.order.reroute(vehicle)
         if outside := [vehicle for vehicle in self.vehicles.values() if not self.order.includes(vehicle)]:
             picture = picture_of(self._ledger, self._obstacles, cycle + 1, self._settings.clock_error)
-            admit(outside, self.order, picture, cycle, now)
+            admit(
+                [vehicle for vehicle in outside if self._lookout.lets_in(vehicle, now)], self.order, picture, cycle, now
+            )
+        self._restrain(cycle, now)
         self.order.schedule()
+
+    def _restrain(self, cycle: int, now: float) -> None:
+        """Work out how strangers hold each vehicle back."""
+        steps = self._settings.steps
+        self._restraints = {
+            vehicle: self._lookout.restraint(vehicle, cycle + vehicle.link.lead(now), self.order[vehicle].cruise, steps)
+            for vehicle in self.order.leaders_first
+        }
 
     def _opening(self, vehicle: RoadsideVehicle, cycle: int, lead: int) -> Round:
         slot, steps = self.order[vehicle].slot, self._settings.steps
         assert slot is not None
         pace = slot.pace[lead - 1 :][:steps]
+        if restraint := self._restraints[vehicle]:
+            pace = np.minimum(pace, restraint.pace[: len(pace)])
         is_held_back = len(pace) == steps and pace.min() < vehicle.car.max_speed
         return replace(
             vehicle.open_round(cycle, cycle + lead),

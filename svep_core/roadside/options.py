@@ -16,6 +16,7 @@ from svep_core.safety.stop import stopping_distance
 from svep_core.safety.verify import Verifier
 
 _CUTS = (1, 2, 4, 6, 9, 12, 16, 22, 30)  # steps left off the end: finely at first, as a little less usually does
+_SHORTEST = (2, 1, 0)  # steps that are kept: one is enough to edge past somebody
 _RUN_ONS = (15, 40, 100)  # steps added to it
 _FULL_BRAKING = 1.0
 _SPEEDING = 1.05  # of a speed limit; less is put down to a solver's tolerance
@@ -56,7 +57,8 @@ class Options:
             rolling_on = (self._plan(steps + extra) for extra in _RUN_ONS)
             yield from (plan for plan in rolling_on if plan.reach <= self.furthest_stop)
         if longest:
-            yield from map(self._plan, [longest - cut for cut in _CUTS if cut < longest] + [0])
+            yield from map(self._plan, [longest - cut for cut in _CUTS if cut < longest])
+            yield from map(self._plan, [agreed for agreed in _SHORTEST if agreed < longest])
         else:  # If none keeps the order, as after a bad start, the shortest that is safe must do.
             yield from map(self._plan, range(1, steps + 1, 3))
 

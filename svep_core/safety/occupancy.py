@@ -96,7 +96,7 @@ def box_at(track: Track, step: int, share: float, clock_error: float) -> Box:
 
 
 @kernel
-def _motion(track: Track, step: int, clock_error: float) -> tuple[float, float]:
+def motion_of(track: Track, step: int, clock_error: float) -> tuple[float, float]:
     """How far the centre goes in a step, and a bound on how far any point strays from a straight, even path."""
     now, then = _state(track, step), _state(track, step + 1)
     arc, turn = math.hypot(then[X] - now[X], then[Y] - now[Y]), abs(then[YAW] - now[YAW])
@@ -130,7 +130,7 @@ def first_conflict(a: Track, b: Track, first: int, last: int, clearance: float, 
     last = min(last, final)
     radii = a.half_length + a.half_width + b.half_length + b.half_width
     for step in range(first, last + 1):
-        (arc_a, stray_a), (arc_b, stray_b) = _motion(a, step, clock_error), _motion(b, step, clock_error)
+        (arc_a, stray_a), (arc_b, stray_b) = motion_of(a, step, clock_error), motion_of(b, step, clock_error)
         needed = clearance + stray_a + stray_b
         reach = radii + needed + (arc_a + arc_b) * (1 + 2 * clock_error / DT)
         here, there = _state(a, step), _state(b, step)

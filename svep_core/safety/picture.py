@@ -8,6 +8,7 @@ from svep_core.model.collision import separation
 from svep_core.model.compiled import Floats, kernel
 from svep_core.model.specs import MAX_SPEED
 from svep_core.safety.occupancy import NEVER, Occupancy, bounds_of, box_at, first_conflict
+from svep_core.safety.standing import NO_STRANGERS, Strangers
 
 LOOKAHEAD = 150  # steps for which the place where a plan stands must be clear of moving obstacles
 
@@ -23,9 +24,14 @@ class Picture:
     """The occupancies from step `first` on. `squeezed` has the clearance of pairs that are allowed less than usual."""
 
     def __init__(
-        self, first: int, clock_error: float, occupancies: Iterable[Occupancy], squeezed: Mapping[Pair, float]
+        self,
+        first: int,
+        clock_error: float,
+        occupancies: Iterable[Occupancy],
+        squeezed: Mapping[Pair, float],
+        strangers: Strangers = NO_STRANGERS,
     ) -> None:
-        self.first, self.clock_error, self._squeezed = first, clock_error, squeezed
+        self.first, self.clock_error, self._squeezed, self._strangers = first, clock_error, squeezed, strangers
         self.occupancies: list[Occupancy] = []
         self._bounds = np.empty((16, 4))  # west, south, east and north of each occupancy, with rows to spare
         for occupancy in occupancies:
@@ -38,9 +44,10 @@ class Picture:
         self.occupancies.append(occupancy)
 
     def conflicts(self, own: Occupancy) -> Conflicts:
-        """The occupancies of others that a vehicle's comes too close to."""
+        """The occupancies of others that a vehicle's comes too close to, and the strangers who could reach it."""
         found = ((other, self.first_conflict(own, other)) for other in self.near(own))
-        return {other: step for other, step in found if step != NEVER}
+        too_close = {other: step for other, step in found if step != NEVER}
+        return too_close | self._strangers.contacts(own, self.first, self.clock_error)
 
     def first_conflict(self, own: Occupancy, other: Occupancy) -> int:
         """The first step at which the two are nearer than both of their tolerances, or NEVER."""

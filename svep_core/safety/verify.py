@@ -12,6 +12,7 @@ from svep_core.safety.ledger import Ledger
 from svep_core.safety.obstacles import Obstacles
 from svep_core.safety.occupancy import Occupancy
 from svep_core.safety.picture import Conflicts, Picture
+from svep_core.safety.standing import NO_STRANGERS, Strangers
 from svep_core.safety.stop import STANDSTILL, STOP_BRAKING, stopping_plan
 
 
@@ -19,12 +20,14 @@ class Unsafe(Exception):
     """The planner's own mistake: it tried to commit a plan that had not passed."""
 
 
-def picture_of(ledger: Ledger, obstacles: Obstacles, first: int, clock_error: float) -> Picture:
+def picture_of(
+    ledger: Ledger, obstacles: Obstacles, first: int, clock_error: float, strangers: Strangers = NO_STRANGERS
+) -> Picture:
     """All that anybody might do from step `first` on."""
     present = (
         o for o in obstacles.from_step(first - 1) if o.track.lasts or o.track.start + len(o.track.states) >= first
     )
-    return Picture(first, clock_error, [*present, *ledger.occupancies()], ledger.squeezes.clearances)
+    return Picture(first, clock_error, [*present, *ledger.occupancies()], ledger.squeezes.clearances, strangers)
 
 
 class Verifier:
@@ -34,8 +37,10 @@ class Verifier:
     trajectory is trusted.
     """
 
-    def __init__(self, ledger: Ledger, obstacles: Obstacles, first: int, clock_error: float) -> None:
-        self.ledger, self.picture = ledger, picture_of(ledger, obstacles, first, clock_error)
+    def __init__(
+        self, ledger: Ledger, obstacles: Obstacles, first: int, clock_error: float, strangers: Strangers = NO_STRANGERS
+    ) -> None:
+        self.ledger, self.picture = ledger, picture_of(ledger, obstacles, first, clock_error, strangers)
         self.committed: dict[str, Plan] = {}
         self._known_until = obstacles.known_until
         self._owners: dict[Plan, str] = {}

@@ -13,6 +13,7 @@ from svep_core.model.bicycle import DT, step_at
 from svep_core.protocol.messages import ToVehicle, ToZone
 from svep_core.protocol.records import Cycle, Event
 from svep_core.protocol.zone import Outgoing, Zone
+from svep_core.roadside.road_users.lookout import Lookout
 from svep_core.simulation.bodies import BodyMaker, body_of
 from svep_core.simulation.external import ExternalVehicle
 from svep_core.simulation.hosted import HostedVehicle, first_step
@@ -43,9 +44,10 @@ class Simulation:
         timer: Callable[[], float] = lambda: 0.0,
         tap: Tap | None = None,
         bodies: BodyMaker = body_of,
+        lookout: Lookout | None = None,
     ) -> None:
         self.scenario, self._timer, self._tap, self._bodies = scenario, timer, tap, bodies
-        self.zone = Zone(scenario.planner, opens_at=START, timer=timer)
+        self.zone = Zone(scenario.planner, lookout=lookout, opens_at=START, timer=timer)
         self.zone.observe(scenario.obstacles)
         self.cycles: list[Cycle] = []
         self.events: list[Event] = []

@@ -11,6 +11,7 @@ from svep_app.formats.documents import read_document
 from svep_app.formats.loading import load_scenario
 from svep_app.formats.text import MAX_BYTES
 from svep_app.maps.errors import InputError, explain
+from svep_app.maps.streets import streets_of
 from svep_core.model.bicycle import DT
 
 _PIECE = 2**20  # bytes of a line that is too long to skip at a time
@@ -45,7 +46,7 @@ class Conversation:
         if not isinstance(request["scenario"], dict):
             raise InputError("scenario: is not an object")
         loaded = load_scenario(json.dumps(request["scenario"]).encode(), "scenario")
-        self._world = World(loaded.scenario)
+        self._world = World(loaded.scenario, streets_of(loaded.map))
         vehicles = [vehicle.model_dump(mode="json", exclude={"weights"}) for vehicle in loaded.scenario.vehicles]
         return {"step": DT, "vehicles": vehicles, "notes": loaded.notes}
 

@@ -12,6 +12,8 @@ from svep_app.service.zones.feed import Feed, FeedUpdate
 from svep_core.model.bicycle import DT, SPEED
 from svep_core.model.compiled import Floats
 from svep_core.model.specs import MAX_SPEED, Coordinate, Name, Number, Spec, Vehicle, Yaw
+from svep_core.model.strangers import Streets
+from svep_core.roadside.road_users.lookout import Lookout
 from svep_core.simulation.run import START, Simulation, all_hosted
 from svep_core.simulation.scenario import Noise, Scenario
 
@@ -50,9 +52,9 @@ class _CallersBody:
 class World:
     """Call `step` once for each step, from time 0."""
 
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, streets: Streets | None = None) -> None:
         self._bodies: dict[str, _CallersBody] = {}
-        self._simulation = Simulation(all_hosted(scenario), bodies=self._make_body)
+        self._simulation = Simulation(all_hosted(scenario), bodies=self._make_body, lookout=Lookout(None, streets))
         self._commands: dict[str, tuple[float, float]] = {}
         self._feed = Feed()
         self._step, self._has_ended = 0, False
@@ -61,15 +63,15 @@ class World:
         """The answer to one line. Raises InputError, and then nothing has changed."""
         now, simulation = self._step * DT, self._simulation
         self._require_expected(given)
-        feed = given.feed.feed(now) if given.feed else None
+        feed = self._feed.after(given.feed, now) if given.feed else self._feed
 
         simulation.advance(now - _JUST_BEFORE)
-        if feed:
-            self._feed = feed
+        if feed.obstacles != self._feed.obstacles:
             simulation.zone.observe([*simulation.scenario.obstacles, *feed.obstacles])
-        # As in a live zone: one that cannot see plans nothing, and every vehicle comes to the stop in its plan.
-        is_blind = self._feed.stale_at is not None and now > self._feed.stale_at
-        simulation.zone.opens_at = math.inf if is_blind else START
+        if given.feed:
+            simulation.zone.see(feed.sensors[given.feed.sensor].scan(given.feed.sensor))
+        self._feed = feed
+        simulation.zone.opens_at = math.inf if feed.is_stale(now) else START
         self._take_states(given)
         simulation.advance(now)
 

@@ -1,29 +1,38 @@
-"""A zone's feed of road users that do not cooperate."""
+"""A zone's feed of road users that do not cooperate: what a sensor sends, and what the zone keeps of it."""
 
 import math
 from typing import Annotated, Self
 
-from pydantic import BaseModel, Discriminator, Field, Tag, model_validator
+from pydantic import BaseModel, Discriminator, Field, Tag, computed_field, model_validator
 
 from svep_app.maps.errors import InputError
 from svep_core.model.specs import Coordinate, Name, Number, Obstacle, Spec, Time, Yaw
+from svep_core.model.strangers import Accuracy, Kind
+from svep_core.roadside.road_users.scans import STILL, Scan, Seen, possible_times, skew_of
 from svep_core.simulation.scenario import require_distinct
 
 MAX_BYTES = 256 * 2**10
 MAX_OBSTACLES = 256
+MAX_SENSORS = 16
+DEFAULT_SENSOR = "default"
 
 _PREDICTION = 20.0  # s for which a velocity is taken to last; the planner looks 15 s ahead
 _UNIX_FROM = 1e6  # s; a smaller time cannot be Unix time
 _GREATEST_SKEW = 60.0  # s
+_JITTER = 0.05  # m by which a parked obstacle may be measured elsewhere and still be the same; half the tolerance
 
 Velocity = Annotated[Number, Field(ge=-100, le=100)]
 Size = Annotated[Number, Field(gt=0, le=500)]
 
 
 class Sighting(Spec):
-    """A road user with no predicted path. It is taken to keep its velocity for 20 s, or with none to stand."""
+    """A road user with no predicted path.
+
+    With a `kind` it may do anything within that kind's bounds. With none it is taken to keep its velocity for 20 s.
+    """
 
     id: Name
+    kind: Kind | None = None
     length: Size
     width: Size
     x: Coordinate
@@ -31,21 +40,29 @@ class Sighting(Spec):
     yaw: Yaw | None = Field(None, description="The default is the direction of the velocity.")
     velocity: tuple[Velocity, Velocity] = (0.0, 0.0)
 
-    def predicted(self, time: float) -> Obstacle:
+    def predicted(self, time: float, before: Obstacle | None = None) -> Obstacle:
+        """For one with no kind. `before` is what its id was last taken for."""
         vx, vy = self.velocity
         yaw = math.atan2(vy, vx) if self.yaw is None else self.yaw
+        if math.hypot(vx, vy) > STILL:
+            rows = tuple((time + t, self.x + vx * t, self.y + vy * t, yaw) for t in (0, _PREDICTION))
+            return Obstacle(id=self.id, length=self.length, width=self.width, trajectory=rows)
         # The planner keeps what it has worked out about one that stands, for as long as its row stays the same.
-        rows = [(time + t, self.x + vx * t, self.y + vy * t, yaw) for t in (0, _PREDICTION)]
-        trajectory = tuple(rows) if vx or vy else ((0.0, self.x, self.y, yaw),)
-        return Obstacle(id=self.id, length=self.length, width=self.width, trajectory=trajectory)
+        if (vx or vy) and before and self._is_still_at(before):
+            return before
+        row = 0.0, self.x, self.y, self.yaw or 0.0  # so small a velocity says nothing of the direction
+        return Obstacle(id=self.id, length=self.length, width=self.width, trajectory=(row,))
+
+    def _is_still_at(self, before: Obstacle) -> bool:
+        (_, x, y, yaw), *later = before.trajectory
+        turned = abs((self.yaw or 0.0) - yaw) * math.hypot(self.length, self.width) / 2
+        is_as_large = (before.length, before.width) == (self.length, self.width)
+        return is_as_large and not later and math.hypot(self.x - x, self.y - y) + turned <= _JITTER
 
 
 def _form(value: object) -> str:
-    return (
-        "by path"
-        if isinstance(value, Obstacle) or (isinstance(value, dict) and "trajectory" in value)
-        else "by velocity"
-    )
+    has_a_path = isinstance(value, Obstacle) or (isinstance(value, dict) and "trajectory" in value)
+    return "by path" if has_a_path else "by velocity"
 
 
 RoadUser = Annotated[
@@ -53,21 +70,76 @@ RoadUser = Annotated[
 ]
 
 
-class Feed(BaseModel):
-    """The obstacles that a zone knows, in Unix time."""
+class SensorFeed(BaseModel):
+    """The last feed of one sensor, in Unix time."""
 
-    obstacles: list[Obstacle] = []
-    stale_at: float | None = Field(None, description="The zone stops planning then, unless the feed is renewed.")
+    obstacles: list[Obstacle] = Field([], description="Those with no kind.")
+    sightings: list[Sighting] = Field([], description="Those with a kind.")
+    accuracy: Accuracy = Accuracy()
+    time: float = Field(0.0, description="Of the measurement, by the sensor's clock.")
+    received: float = 0.0
+    stale_at: float | None = None
+
+    @computed_field(description="Seconds that its clock is ahead, if that is more than lateness explains; or 0.")  # type: ignore[prop-decorator]
+    @property
+    def clock_error(self) -> float:
+        return round(skew_of(self.time, self.received), 3)
+
+    def scan(self, sensor: str) -> Scan:
+        seen = [
+            Seen(s.id, s.kind, s.length, s.width, s.x, s.y, math.nan if s.yaw is None else s.yaw, *s.velocity)
+            for s in self.sightings
+            if s.kind
+        ]
+        return Scan.received(sensor, self.time, self.received, seen, self.accuracy)
+
+
+class Feed(BaseModel):
+    """What a zone knows from all of its sensors."""
+
+    sensors: dict[str, SensorFeed] = {}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_before_there_were_sensors(cls, stored: object) -> object:
+        is_old = isinstance(stored, dict) and "sensors" not in stored and stored
+        return {"sensors": {DEFAULT_SENSOR: stored}} if is_old else stored
+
+    @computed_field(description="Those with no kind, in Unix time.")  # type: ignore[prop-decorator]
+    @property
+    def obstacles(self) -> list[Obstacle]:
+        return [obstacle for sensor in self.sensors.values() for obstacle in sensor.obstacles]
+
+    @computed_field(description="The zone stops planning then, unless the feed is renewed.")  # type: ignore[prop-decorator]
+    @property
+    def stale_at(self) -> float | None:
+        return min((s.stale_at for s in self.sensors.values() if s.stale_at is not None), default=None)
+
+    def is_stale(self, now: float) -> bool:
+        """A zone that cannot see plans nothing, and every vehicle comes to the stop at the end of its plan."""
+        return self.stale_at is not None and now > self.stale_at
+
+    def after(self, update: "FeedUpdate", now: float) -> "Feed":
+        """Raises `InputError` if the update cannot be taken."""
+        if update.sensor not in self.sensors and len(self.sensors) >= MAX_SENSORS:
+            raise InputError(f"sensor: the zone has {MAX_SENSORS} sensors, which is its limit; delete one first")
+        understood = update.understood(now, self.sensors.get(update.sensor, SensorFeed()))
+        return Feed(sensors=self.sensors | {update.sensor: understood})
+
+    def without(self, sensor: str) -> "Feed":
+        return Feed(sensors={name: feed for name, feed in self.sensors.items() if name != sensor})
 
 
 class FeedUpdate(Spec):
-    """All that is known of such road users. A time in a path is Unix time, or if small, seconds after `time`."""
+    """All that one sensor knows. A time in a path is Unix time, or if small, seconds after `time`."""
 
     obstacles: Annotated[tuple[RoadUser, ...], Field(max_length=MAX_OBSTACLES)]
+    sensor: Name = Field(DEFAULT_SENSOR, description="A feed replaces the last one of the same sensor.")
     time: Time | None = Field(None, description="The Unix time of the measurement. The default is now.")
     valid_for: Annotated[Number, Field(gt=0, le=86_400)] | None = Field(
         None, description="If no update follows within these seconds, the zone stops planning until one does."
     )
+    accuracy: Accuracy = Field(Accuracy(), description="Of the sightings that have a kind.")
 
     @model_validator(mode="after")
     def _ids_are_distinct(self) -> Self:
@@ -75,19 +147,37 @@ class FeedUpdate(Spec):
         return self
 
     def feed(self, now: float) -> Feed:
-        measured = now if self.time is None else self.time
-        if abs(measured - now) > _GREATEST_SKEW:
-            raise InputError(f"time: {measured:.1f} is far from the zone's time, which is {now:.1f}")
-        return Feed(
-            obstacles=[
-                o.predicted(measured) if isinstance(o, Sighting) else _dated(o, measured) for o in self.obstacles
-            ],
+        if any(isinstance(obstacle, Sighting) and obstacle.kind for obstacle in self.obstacles):
+            raise InputError("kind: a live zone does not take it yet")
+        return Feed().after(self, now)
+
+    def understood(self, now: float, before: SensorFeed) -> SensorFeed:
+        """If its clock is in doubt, an obstacle that moves counts at both of the times that it may be from."""
+        stamp = now if self.time is None else self.time
+        if abs(stamp - now) > _GREATEST_SKEW:
+            raise InputError(f"time: {stamp:.1f} is far from the zone's time, which is {now:.1f}")
+        times = {stamp, *possible_times(stamp, now)} if skew_of(stamp, now) else {stamp}
+        earlier = {obstacle.id: obstacle for obstacle in before.obstacles}
+        obstacles = (
+            o.predicted(time, earlier.get(o.id)) if isinstance(o, Sighting) else _dated(o, stamp, time)
+            for o in self.obstacles
+            if not (isinstance(o, Sighting) and o.kind)
+            for time in sorted(times)
+        )
+        return SensorFeed(
+            obstacles=list(dict.fromkeys(obstacles)),
+            sightings=[o for o in self.obstacles if isinstance(o, Sighting) and o.kind],
+            accuracy=self.accuracy,
+            time=stamp,
+            received=now,
             stale_at=None if self.valid_for is None else now + self.valid_for,
         )
 
 
-def _dated(obstacle: Obstacle, measured: float) -> Obstacle:
+def _dated(obstacle: Obstacle, stamp: float, measured: float) -> Obstacle:
+    """In the zone's time, if what the sensor calls `stamp` is the zone's `measured`."""
     (first, *_), *later = obstacle.trajectory
-    if first >= _UNIX_FROM or (first <= 0 and not later):
+    shift = measured - stamp if first >= _UNIX_FROM else measured
+    if shift == 0 or (first <= 0 and not later):
         return obstacle
-    return Obstacle(**dict(obstacle) | {"trajectory": [(measured + t, *pose) for t, *pose in obstacle.trajectory]})
+    return Obstacle(**dict(obstacle) | {"trajectory": [(shift + t, *pose) for t, *pose in obstacle.trajectory]})

@@ -1,0 +1,31 @@
+"""What the planner needs of a map to tell where strangers can go."""
+
+from typing import cast
+
+import numpy as np
+
+from svep_app.maps.builtin import MapSpec
+from svep_app.maps.errors import InputError
+from svep_app.maps.graph import Surroundings
+from svep_app.maps.roadmap import RoadMap
+from svep_core.model.strangers import MAX_STREETS, Street, Streets
+
+
+def streets_of(spec: Surroundings) -> Streets:
+    """`spec` is a map of any kind, or only the surroundings of roads that are not known."""
+    if type(spec) is Surroundings:
+        return Streets()
+    graph = RoadMap(cast(MapSpec, spec)).graph
+    for what, parts in (("lanes", graph.lanes), ("areas", graph.areas), ("crossings", graph.crossings)):
+        if len(parts) > MAX_STREETS:
+            raise InputError(f"map: has {len(parts)} {what}, and with road users the limit is {MAX_STREETS}")
+    numbers = {lane.id: number for number, lane in enumerate(graph.lanes)}
+    lanes = (
+        Street(
+            centerline=lane.centerline,
+            width=float(np.max(lane.width)),
+            successors=tuple(numbers[name] for name in lane.successors),
+        )
+        for lane in graph.lanes
+    )
+    return Streets(lanes=tuple(lanes), areas=graph.areas, crossings=graph.crossings)

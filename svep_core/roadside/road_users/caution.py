@@ -1,0 +1,240 @@
+"""How fast a vehicle may go among strangers, so that it always has a plan that `safety` will pass.
+
+The vehicle is driven ahead on paper, while each stranger follows its likeliest path. At each stage it must be able
+to drive on for a moment and then stand, before anybody could reach it from where they are expected to be by then.
+Where it could not, that stage's speed is lowered, and those before it as comfortable braking needs.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from svep_core.model.bicycle import DT, Car, X, Y
+from svep_core.model.collision import Box
+from svep_core.model.compiled import Floats, Ints, kernel
+from svep_core.model.lane import Lane
+from svep_core.model.line import point_at
+from svep_core.model.pace import easy_braking, free_speed
+from svep_core.safety import reach
+from svep_core.safety.reach import AT_X, AT_Y, SEEN_AT, VX, VY, Ways, is_out_of_reach, offset_to, pose_along
+from svep_core.safety.standing import as_they_count, must_keep_clear
+from svep_core.safety.stop import STOP_BRAKING
+
+STRIDE = 3  # steps in a stage
+STAGES = 32
+NOBODY = -1
+
+_STAGE = STRIDE * DT
+_IN_HAND = 0.45  # s of driving before the stop: the shortest useful plan, and a little for a sensor's noise
+_IN_HAND_CRAWLING = 0.15  # s; one step of a plan will do, so that somebody who stands at the kerb can be passed
+_CRAWL = 3.0  # m/s below which what is kept in hand shrinks
+_LONGEST_PLAN = 1.8  # s of driving before the stop, which may take a vehicle through before a driver can come
+_STANDOFF = 1.0  # m between the end of a stop and anybody's reach
+_SLOWEST = 0.25  # m/s; rather than creep, a vehicle stands
+_LOWERING = 1.5  # m/s at a time, since being slower at one stage also changes where and when the next is
+_TREND_LASTS = 2.5  # s for which a driver is expected to keep its acceleration
+_PASSING_NOISE = 0.3  # m for the error in where a person is expected to be
+
+
+class Outlook(NamedTuple):
+    """The strangers' `rows`, each with the acceleration that it is expected to keep.
+
+    `bystanders` are rows of people who are taken to stay off the road, and are only passed slowly.
+    """
+
+    rows: Floats
+    accelerations: Floats
+    bystanders: Floats
+    ways: Ways
+    passing_speed: float
+    passing_distance: float
+
+
+class Trip(NamedTuple):
+    """A vehicle from `time` on. It wants to go at `cruise`, and its centre stays before station `halt`."""
+
+    lane: Lane
+    car: Car
+    tolerance: float
+    time: float
+    station: float
+    speed: float
+    cruise: float
+    halt: float
+
+
+class Profile(NamedTuple):
+    """The station and the speed at each stage, and the row of the stranger that holds it back there, or NOBODY."""
+
+    stations: Floats
+    speeds: Floats
+    causes: Ints
+
+
+@kernel
+def careful_profile(trip: Trip, outlook: Outlook) -> Profile:
+    """The fastest drive that is careful at every stage. Where even hard braking is not, it brakes hard."""
+    rows = as_they_count(outlook.rows, outlook.ways, _stretch(trip, trip.station, trip.station)[0])
+    stations, speeds = np.full(STAGES, trip.station), np.full(STAGES, trip.speed)
+    most, causes = np.full(STAGES, math.inf), np.full(STAGES, NOBODY)
+    left_behind = np.full(len(rows), STAGES)  # the stage from which each must keep clear of the vehicle
+    hardest, stage = STOP_BRAKING * trip.car.braking, 1
+    while stage < STAGES:
+        slowest = max(speeds[stage - 1] - hardest * _STAGE, 0.0)
+        speeds[stage] = max(min(_free_speed(trip, stations[stage - 1], speeds[stage - 1]), most[stage]), slowest)
+        stations[stage] = stations[stage - 1] + (speeds[stage - 1] + speeds[stage]) * _STAGE / 2
+        can_be_lower = most[stage] > 0 and speeds[stage] > max(trip.speed - hardest * stage * _STAGE, 0.0) + 1e-6
+        if not can_be_lower or stations[stage] > trip.lane.end:
+            stage += 1
+            continue
+        limit, cause = _limit(trip, outlook, rows, left_behind, stage, stations[stage], speeds[stage])
+        if limit >= speeds[stage]:
+            stage += 1
+            continue
+        causes[stage] = cause
+        stage = _lower(trip, most, speeds, stage, min(limit, most[stage] - _SLOWEST * trip.car.scale / 2))
+        left_behind[left_behind >= stage] = STAGES
+    if most.min() == math.inf:
+        speeds[1:] = math.inf
+    return Profile(stations, speeds, causes)
+
+
+@kernel
+def _free_speed(trip: Trip, station: float, speed: float) -> float:
+    """After one stage with nobody about."""
+    braking, then = easy_braking(trip.car), speed
+    for step in range(STRIDE):
+        then = free_speed(trip.car, trip.lane.ceiling, trip.cruise, station + step * speed * DT, then)
+    # The greatest v with which the stage and then a stop fit before the halt: v^2 / 2b + (speed + v) T / 2 = room.
+    room, lag = max(trip.halt - station - speed * _STAGE / 2, 0.0), braking * _STAGE / 2
+    to_halt = math.sqrt(lag * lag + 2 * braking * room) - lag
+    return min(then, to_halt if to_halt > _SLOWEST * trip.car.scale else 0.0)
+
+
+@kernel
+def _lower(trip: Trip, most: Floats, speeds: Floats, stage: int, limit: float) -> int:
+    """Limit one stage, and those before it by even braking. Returns the first whose speed has to change."""
+    most[stage] = limit if limit >= _SLOWEST * trip.car.scale else 0.0
+    braking, first = max(easy_braking(trip.car), (trip.speed - most[stage]) / (stage * _STAGE)), stage
+    for earlier in range(stage - 1, 0, -1):
+        most[earlier] = min(most[earlier], most[earlier + 1] + braking * _STAGE)
+        if most[earlier] < speeds[earlier]:
+            first = earlier
+    return first
+
+
+@kernel
+def _limit(
+    trip: Trip, outlook: Outlook, rows: Floats, left_behind: Ints, stage: int, station: float, speed: float
+) -> tuple[float, int]:
+    """The speed itself if it is careful at this stage. Otherwise a somewhat lower one, and who calls for that."""
+    ways, scale, row = outlook.ways, trip.car.scale, np.empty(reach.COLUMNS)
+    body, time = _stretch(trip, station, station)[0], trip.time + stage * _STAGE
+    lowest, passing_speed = max(speed - _LOWERING * scale, 0.0), outlook.passing_speed
+    whole_stop, stray = _stretch(trip, station, _stop_at(trip, station, speed, _IN_HAND, math.inf))
+    stop_ends = time + _IN_HAND + trip.car.drive_time + speed / (STOP_BRAKING * trip.car.braking)
+    for i in range(len(rows)):
+        if left_behind[i] <= stage:
+            continue
+        _expect(rows[i], outlook.accelerations[i], ways, stage * _STAGE, row)
+        if speed > passing_speed and _is_close(row, body, outlook.passing_distance + _PASSING_NOISE * scale):
+            return max(passing_speed, lowest), i
+        if is_out_of_reach(row, ways, whole_stop, trip.tolerance + stray, time, stop_ends):
+            continue
+        if _is_careful(trip, row, ways, time, station, speed):
+            continue
+        if must_keep_clear(row, ways, body):
+            left_behind[i] = stage
+        elif not (row[reach.BRAKING] and _stands_in_time(trip, row, ways, time, station, speed, _LONGEST_PLAN)):
+            return _careful_speed(trip, row, ways, time, station, lowest, speed), i
+    for bystander in outlook.bystanders:
+        if speed > passing_speed and _is_close(bystander, body, outlook.passing_distance):
+            return max(passing_speed, lowest), NOBODY
+    return speed, NOBODY
+
+
+@kernel
+def _careful_speed(trip: Trip, row: Floats, ways: Ways, time: float, station: float, low: float, high: float) -> float:
+    """By bisection. It is `low` if nothing above that will do."""
+    if _is_careful(trip, row, ways, time, station, low):
+        for _ in range(4):
+            middle = (low + high) / 2
+            low, high = (middle, high) if _is_careful(trip, row, ways, time, station, middle) else (low, middle)
+    return low
+
+
+@kernel
+def _is_careful(trip: Trip, row: Floats, ways: Ways, time: float, station: float, speed: float) -> bool:
+    share = min(speed / (_CRAWL * trip.car.scale), 1.0)
+    in_hand = _IN_HAND_CRAWLING + share * (_IN_HAND - _IN_HAND_CRAWLING)
+    return _stands_in_time(trip, row, ways, time, station, speed, in_hand)
+
+
+@kernel
+def _stands_in_time(
+    trip: Trip, row: Floats, ways: Ways, time: float, station: float, speed: float, driving: float
+) -> bool:
+    """Whether a plan that drives on for so many seconds and then stops is out of reach. Its time is tried in halves."""
+    duration = driving + trip.car.drive_time + speed / (STOP_BRAKING * trip.car.braking)
+    begin, length = 0.0, duration / 2
+    while begin < duration - 1e-9:
+        first = _stop_at(trip, station, speed, driving, begin) - _STANDOFF * trip.car.scale
+        box, stray = _stretch(trip, first, _stop_at(trip, station, speed, driving, begin + length))
+        if is_out_of_reach(row, ways, box, trip.tolerance + stray, time + begin, time + begin + length):
+            begin += length
+            length = min(2 * length, duration - begin)
+        elif length > 1.5 * DT:
+            length /= 2
+        else:
+            return False
+    return True
+
+
+@kernel
+def _stop_at(trip: Trip, station: float, speed: float, driving: float, elapsed: float) -> float:
+    """How far such a plan has got after `elapsed` seconds, with the standoff."""
+    driving, braking = driving + trip.car.drive_time, STOP_BRAKING * trip.car.braking
+    slowing = min(max(elapsed - driving, 0.0), speed / braking)
+    return station + speed * (min(elapsed, driving) + slowing) - braking * slowing**2 / 2 + _STANDOFF * trip.car.scale
+
+
+@kernel
+def _stretch(trip: Trip, first: float, last: float) -> tuple[Box, float]:
+    """A box, and a margin round it for the bend, that hold the body between two stations."""
+    a, b = point_at(trip.lane.line, first), point_at(trip.lane.line, last)
+    x, y, heading, _ = point_at(trip.lane.line, (first + last) / 2)
+    turn, half_length = max(abs(a[2] - heading), abs(b[2] - heading)), trip.car.half_length + (last - first) / 2
+    return (x, y, heading, half_length, trip.car.half_width), turn * (trip.car.half_length + (last - first) / 4)
+
+
+@kernel
+def _expect(row: Floats, acceleration: float, ways: Ways, later: float, out: Floats) -> None:
+    """Write the row that a scan would give so many seconds later, if the stranger took its likeliest path."""
+    for column in range(len(row)):
+        out[column] = row[column]
+    out[SEEN_AT] += later
+    speed = math.sqrt(row[VX] ** 2 + row[VY] ** 2)
+    if speed <= row[reach.VELOCITY_ERROR]:
+        return
+    if not row[reach.BRAKING]:
+        out[AT_X], out[AT_Y] = row[AT_X] + later * row[VX], row[AT_Y] + later * row[VY]
+        return
+    changing = min(later, _TREND_LASTS, speed / -acceleration if acceleration < 0 else math.inf)
+    then = speed + acceleration * changing
+    distance = (speed + then) / 2 * changing + then * (later - changing)
+    out[AT_X], out[AT_Y], out[reach.FACING], _ = pose_along(row, ways, distance)
+    out[VX], out[VY] = then * math.cos(out[reach.FACING]), then * math.sin(out[reach.FACING])
+    out[reach.WAY_AT] += distance / ways.spacing
+    if out[reach.WAY_AT] >= row[reach.WAY_END]:
+        out[reach.WAY_END] = out[reach.ASIDE] = 0.0
+
+
+@kernel
+def _is_close(row: Floats, body: Box, distance: float) -> bool:
+    """Whether it is a person, and that near to the body."""
+    distance += row[reach.HALF_WIDTH]
+    if row[reach.BRAKING] or abs(row[AT_X] - body[X]) + abs(row[AT_Y] - body[Y]) > 2 * (body[3] + body[4] + distance):
+        return False
+    dx, dy = offset_to(body, row[AT_X], row[AT_Y])
+    return bool(dx * dx + dy * dy < distance**2)
