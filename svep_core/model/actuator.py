@@ -4,7 +4,12 @@ import math
 from dataclasses import dataclass, replace
 from typing import Self
 
-from svep_core.model.specs import Response
+from svep_core.model.specs import Chassis, Response
+
+
+def answers_exactly(chassis: Chassis) -> bool:
+    """Whether it declares no lag, no delay and no noise."""
+    return chassis.response in (None, Response())
 
 
 @dataclass

@@ -12,7 +12,11 @@ from svep_core.model.compiled import kernel
 Box = tuple[float, float, float, float, float]
 Contact = tuple[float, float, float, float, float]
 
-BULGE = 0.06  # m by which the smooth `body` shape stands out from a rectangle's sides
+BULGE = 0.06  # m by which the smooth `body` shape stands out from a rectangle's sides; less would be a sharper kink
+
+_FULL_SIZE = 1.0  # m of half length, below which the bulge shrinks with the body
+_MOST_NEWTON_STEPS = 40  # bisection alone would need 22 to reach `_FLAT`
+_FLAT = 1e-6  # m of overlap for each radian
 
 
 @kernel
@@ -46,43 +50,56 @@ def separation(a: Box, b: Box) -> tuple[float, float, float]:
 
 
 @kernel
-def _smooth_reach(box: Box, direction: float) -> tuple[float, float, float]:
-    """A smooth bound on `reach_along`, with its first two derivatives by the direction."""
+def _smooth_reach(box: Box, direction: float, bulge: float) -> tuple[float, float, float]:
+    """A smooth bound on `reach_along`, with its first two derivatives by the direction.
+
+    With half sides l and w, and the angle t from the box's axis, each |x| of the exact reach is rounded off:
+
+        reach = sqrt((l cos t)^2 + bulge^2) + sqrt((w sin t)^2 + bulge^2)
+    """
     cos, sin = math.cos(direction - box[2]), math.sin(direction - box[2])
     long, wide = box[3] ** 2, box[4] ** 2
-    along, across = math.sqrt(long * cos * cos + BULGE**2), math.sqrt(wide * sin * sin + BULGE**2)
+    along, across = math.sqrt(long * cos * cos + bulge**2), math.sqrt(wide * sin * sin + bulge**2)
     slope_along, slope_across = -long * cos * sin / along, wide * cos * sin / across
-    twice = cos * cos - sin * sin
-    bend = (-long * twice - slope_along**2) / along + (wide * twice - slope_across**2) / across
+    cos_twice = cos * cos - sin * sin
+    bend = (-long * cos_twice - slope_along**2) / along + (wide * cos_twice - slope_across**2) / across
     return along + across, slope_along + slope_across, bend
 
 
 @kernel
+def _bulge(vehicle: Box) -> float:
+    return BULGE * min(vehicle[3] / _FULL_SIZE, 1.0)
+
+
+@kernel
 def body_contact_along(a: Box, b: Box, direction: float) -> Contact:
-    """The overlap of the two bodies in one direction. Where it is not positive they are apart."""
+    """The overlap in one direction n, reach of a + reach of b - n . (b - a). At zero or less they are apart."""
     cos, sin = math.cos(direction), math.sin(direction)
-    (reach_a, slope_a, _), (reach_b, slope_b, _) = _smooth_reach(a, direction), _smooth_reach(b, direction)
+    reach_a, slope_a, _ = _smooth_reach(a, direction, _bulge(a))
+    reach_b, slope_b, _ = _smooth_reach(b, direction, _bulge(a))
     return reach_a + reach_b - cos * (b[0] - a[0]) - sin * (b[1] - a[1]), -cos, -sin, -slope_a, -slope_b
 
 
 @kernel
 def body_contact(a: Box, b: Box) -> Contact:
-    """Minus the distance between the bodies: the least overlap in any direction, found by a safeguarded Newton."""
+    """Minus the distance between the bodies: the least overlap in any direction. `a` is a vehicle.
+
+    It is found by Newton's method from the rectangles' own best axis, which bisects where a step would leave the
+    bracket around the minimum.
+    """
     dx, dy = b[0] - a[0], b[1] - a[1]
     _, axis_x, axis_y = separation(a, b)
     direction = best = math.atan2(axis_y, axis_x)
     low, high, least = direction - math.pi / 2, direction + math.pi / 2, math.inf
-    for _ in range(40):
-        (reach_a, slope_a, bend_a), (reach_b, slope_b, bend_b) = (
-            _smooth_reach(a, direction),
-            _smooth_reach(b, direction),
-        )
+    for _ in range(_MOST_NEWTON_STEPS):
+        reach_a, slope_a, bend_a = _smooth_reach(a, direction, _bulge(a))
+        reach_b, slope_b, bend_b = _smooth_reach(b, direction, _bulge(a))
         cos, sin = math.cos(direction), math.sin(direction)
         overlap = reach_a + reach_b - cos * dx - sin * dy
         if overlap < least:
             least, best = overlap, direction
         slope, bend = slope_a + slope_b + sin * dx - cos * dy, bend_a + bend_b + cos * dx + sin * dy
-        if abs(slope) < 1e-6:
+        if abs(slope) < _FLAT:
             break
         low, high = (low, direction) if slope > 0 else (direction, high)
         newton = direction - slope / bend
@@ -92,13 +109,17 @@ def body_contact(a: Box, b: Box) -> Contact:
 
 @kernel
 def _semi_axes(a: Box, b: Box) -> tuple[float, float]:
+    """The paper's: each of a's half sides, plus b's half diagonal."""
     half_diagonal = math.hypot(b[3], b[4])
     return a[3] + half_diagonal, a[4] + half_diagonal
 
 
 @kernel
 def superellipse_contact(a: Box, b: Box) -> Contact:
-    """The paper's constraint by its sixth root, which is the same set and linearises far better."""
+    """The paper's constraint by its sixth root, which is the same set and linearises far better.
+
+    With b's centre `ahead` and `left` in a's frame: h = minor (1 - ((ahead / major)^6 + (left / minor)^6)^(1/6)).
+    """
     major, minor = _semi_axes(a, b)
     cos, sin, dx, dy = math.cos(a[2]), math.sin(a[2]), b[0] - a[0], b[1] - a[1]
     ahead, left = cos * dx + sin * dy, cos * dy - sin * dx
@@ -110,7 +131,7 @@ def superellipse_contact(a: Box, b: Box) -> Contact:
 
 @kernel
 def superellipse_contact_along(a: Box, b: Box, direction: float) -> Contact:
-    """The superellipse's tangent that faces `direction`."""
+    """The superellipse's tangent that faces `direction`. Its reach is the dual norm, of degree 6 / 5."""
     major, minor = _semi_axes(a, b)
     reach = (abs(major * math.cos(direction - a[2])) ** 1.2 + abs(minor * math.sin(direction - a[2])) ** 1.2) ** (5 / 6)
     cos, sin = math.cos(direction), math.sin(direction)

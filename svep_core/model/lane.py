@@ -12,7 +12,7 @@ from svep_core.model.compiled import Floats, kernel
 from svep_core.model.corridor import Corridor, clearances, half_widths
 from svep_core.model.detour import detour
 from svep_core.model.line import STATION, locate, smooth
-from svep_core.model.pace import Ceiling, comfortable_ceiling, legal_ceiling
+from svep_core.model.pace import Ceiling, comfortable_ceiling, easy_braking, legal_ceiling
 from svep_core.model.specs import SAME_POINT, Route
 
 # Shares of the arrival radius. Plans go on a little further, for a vehicle that lags behind its own.
@@ -83,7 +83,11 @@ def lane_of(route: Route, car: Car, standing: tuple[Box, ...] = ()) -> Lane:
     signs = [(station_of(sign.at), sign.speed or math.inf) for sign in route.speed_limits]
     posted = _posted_speeds(line[:, STATION], signs, car)
     if route.final_speed:
-        posted = np.where(line[:, STATION] > end - radius - 2 * spacing, posted.clip(max=route.final_speed), posted)
+        # A car with a jerk limit dips below the speed as it lets go of the brake, and needs as long to come back.
+        settling = route.final_speed * 2 * easy_braking(car) / car.jerk
+        posted = np.where(
+            line[:, STATION] > end - radius - 2 * spacing - settling, posted.clip(max=route.final_speed), posted
+        )
     # A stop any further on would come after the vehicle has arrived and left.
     last_stop = end - (2 * AT_A_STOP + (0 if parks else ARRIVED)) * radius
     stops = [(min(station_of(stop.at), last_stop), stop.dwell) for stop in route.stops]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from svep_core.model.actuator import answers_exactly
 from svep_core.model.bicycle import DT, SPEED, advance, rollout, step_at
 from svep_core.model.compiled import Floats
 from svep_core.model.lane import station_on
@@ -59,7 +60,7 @@ class Driver:
         self._car, self._rule = self._planner.car, Holding()
         self._entry = station_on(self._planner.lane, vehicle.state.row())
         self._committed_from = 0
-        self._controller = None if vehicle.is_ideal else Controller(self._car, vehicle.response or Response())
+        self._controller = None if answers_exactly(vehicle) else Controller(self._car, vehicle.response or Response())
 
     @property
     def holding(self) -> int | None:

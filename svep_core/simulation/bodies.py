@@ -5,10 +5,10 @@ from typing import Protocol
 
 import numpy as np
 
-from svep_core.model.actuator import Actuator
+from svep_core.model.actuator import Actuator, answers_exactly
 from svep_core.model.bicycle import DT, SPEED, Car, advance
 from svep_core.model.compiled import Floats
-from svep_core.model.limits import clipped, within_limits
+from svep_core.model.limits import clipped, within_limits, within_steering_rate
 from svep_core.model.specs import Response, Vehicle
 from svep_core.simulation.plants import LibraryMotion
 from svep_core.simulation.scenario import Noise
@@ -31,8 +31,9 @@ class Body(Protocol):
 BodyMaker = Callable[[Vehicle, Noise, int], Body]  # from the vehicle, the scenario's noise and the vehicle's number
 
 
-def body_of(vehicle: Vehicle, noise: Noise, number: int) -> "IdealBody | RealBody":
-    return IdealBody(vehicle, noise, number) if vehicle.is_ideal else RealBody(vehicle, noise, number)
+def body_of(vehicle: Vehicle, noise: Noise, number: int) -> "PromptBody | RealBody":
+    kind = PromptBody if answers_exactly(vehicle) and vehicle.plant is None else RealBody
+    return kind(vehicle, noise, number)
 
 
 class _Disturbances:
@@ -60,12 +61,13 @@ class _Disturbances:
         return acceleration, steering
 
 
-class IdealBody:
-    """The paper's bicycle, which obeys at once."""
+class PromptBody:
+    """The planner's own bicycle, which obeys at once."""
 
     def __init__(self, vehicle: Vehicle, noise: Noise, number: int) -> None:
         self.state = vehicle.state.row()
         self._car, self._disturbances = Car.in_zone(vehicle), _Disturbances(noise, Response(), number)
+        self._steering = 0.0
 
     def measure(self) -> Floats:
         return self._disturbances.measured(self.state)
@@ -73,9 +75,10 @@ class IdealBody:
     def move(self, acceleration: float, steering: float) -> tuple[float, float]:
         before, self.state, car = self.state, np.empty(4), self._car
         commands = self._disturbances.commanded(before[SPEED], acceleration, steering)
-        applied = within_limits(car, before[SPEED], *commands)
-        advance(before, *applied, car.wheelbase, car.pivot, DT, self.state)
-        return applied
+        acceleration, steering = within_limits(car, before[SPEED], *commands)
+        self._steering = within_steering_rate(car, self._steering, steering)
+        advance(before, acceleration, self._steering, car.wheelbase, car.pivot, DT, self.state)
+        return acceleration, self._steering
 
 
 class _BicycleMotion:

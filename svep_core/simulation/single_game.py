@@ -27,9 +27,9 @@ from svep_core.model.specs import (
 from svep_core.roadside.game.game import Game
 from svep_core.simulation.scenario import require_apart, require_distinct
 from svep_core.simulation.table import OWN_TOLERANCE, Tally, Timer, exact_rules, play_rounds, unknown_player
-from svep_core.vehicle.problem import Road
 from svep_core.vehicle.reference import follow_lane, papers_cost
 from svep_core.vehicle.response import LocalProblem
+from svep_core.vehicle.road import Road
 
 MAX_PLAYERS = 64
 

@@ -18,6 +18,11 @@ _CROSSING = [
     }
     for name, cos, sin, yaw in (("east", 1, 0, 0), ("north", 0, 1, 1.57))
 ]
+_REAL = {
+    "rear_overhang": 0.9,
+    "response": {"drive_lag": 0.1},
+    "route": {"centerline": [[-15, 0], [9, 0]], "width": 3.5, "speed_limits": [{"at": 0, "speed": 9}]},
+}
 _WALKER = {"id": "walker", "length": 0.6, "width": 0.6, "trajectory": [[0, 6, -6, 1.57], [5, 6, 2, 1.57]]}
 
 
@@ -28,3 +33,4 @@ def warm_up() -> None:
     touching(np.zeros((1, 3)), 1.0, 1.0, np.zeros((3, 2)))
     for extra in ({"obstacles": [_WALKER]}, {"noise": {"position": 0.2}, "planner": {"method": "paper"}}):
         simulate(Scenario.model_validate({"duration": 0.6, "vehicles": _CROSSING} | extra))
+    simulate(Scenario.model_validate({"duration": 0.3, "vehicles": [_CROSSING[0] | _REAL]}))

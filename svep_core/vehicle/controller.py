@@ -18,7 +18,7 @@ from svep_core.model.compiled import Floats
 from svep_core.model.limits import clipped, within_limits
 from svep_core.model.plan import Plan
 from svep_core.model.specs import Response
-from svep_core.vehicle.estimator import DRIVE_BIAS, STEERING_BIAS, Estimator, Motion
+from svep_core.vehicle.estimator import DRIVE_BIAS, Estimator, Motion
 from svep_core.vehicle.tracking import catching_up, turning_back
 
 _QUICKENED_LAG = 0.12  # s to which `haste` shortens a lag; nearer to the 0.1 s between commands it would ring
@@ -81,12 +81,14 @@ class Controller:
 
     def _wheel(self, plan: Plan, motion: Motion, acts: float, hold: float) -> float:
         car, then = self._car, motion.after(motion.wheels.delay)
-        state, planned = then.mean[:4], _control_at(plan, STEERING, acts + hold / 2)
+        # The tyres lag twice: the yaw rate trails the wheels, and the course trails the yaw as the slip builds up.
+        state, ahead = then.mean[:4], acts + 2 * then.tyre_lag / DT
+        planned = _control_at(plan, STEERING, ahead + hold / 2)
         if not self._rests(plan, acts):  # otherwise the wheel would wander with the noise
             wanted = turning_back(car, _state_at(plan, car, acts), state, then.slip, planned)
             fastest = max(state[SPEED], state[SPEED] + then.drive.value * hold * DT)
-            self._correction = within_limits(car, fastest, 0.0, wanted - then.mean[STEERING_BIAS])[1] - planned
-        lead = _lead(plan, STEERING, then.wheels, self._correction, acts, hold)
+            self._correction = then.wheels_for(within_limits(car, fastest, 0.0, wanted)[1]) - planned
+        lead = _lead(plan, STEERING, then.wheels, self._correction, ahead, hold)
         return clipped(planned + self._correction + lead, car.min_steering, car.max_steering)
 
     def _rests(self, plan: Plan, time: float) -> bool:

@@ -4,17 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from svep_core.model.bicycle import ACCELERATION, SPEED, Car
+from svep_core.model.bicycle import ACCELERATION, DT, SPEED, STEERING, YAW, Car
 from svep_core.model.collision import Box
 from svep_core.model.compiled import Floats
 from svep_core.model.itinerary import Itinerary
 from svep_core.model.lane import lane_of
 from svep_core.model.line import stations_of
+from svep_core.model.pace import daring
 from svep_core.model.specs import Settings, Vehicle
 from svep_core.protocol.messages import Round
-from svep_core.vehicle.problem import Road
 from svep_core.vehicle.reference import follow_lane, papers_cost
 from svep_core.vehicle.response import LocalProblem, Response
+from svep_core.vehicle.road import Road
 
 _LANE_MARGIN = 0.05  # m at full scale, beyond the tracking error
 _TOLERANCE = 0.02  # m at full scale; the iteration ends when no point moves further
@@ -59,6 +60,9 @@ class Planner:
         departure = self._last_departure(request.start, steps)
         pace = np.full(steps, np.inf) if request.pace is None else request.pace
         base, surge = papers_cost(np.empty((steps, 4)), vehicle.weights), departure[:, ACCELERATION].copy()
+        # The same angle moves a small car's corners less far, so its angles weigh less beside its positions.
+        base.state_weights[:, YAW] *= car.scale**2
+        base.control_weights[:, STEERING] *= car.scale**2
         cost = follow_lane(lane, self.car, state, station, vehicle.target_speed, pace, surge, base)
         margin = (vehicle.tracking_error or settings.tracking_error) + _LANE_MARGIN * car.scale
         road = Road(lane, station, margin, settings.collision == "superellipse")
@@ -88,7 +92,9 @@ class Planner:
 
 def _with_reserve(car: Car) -> Car:
     return car._replace(
+        # Wheels that turn at a limited rate take about a step to get there, and should be steered as calmly.
+        steering_time=max(car.steering_time, DT if car.steering_rate < np.inf else 0.0),
         acceleration=_ACCELERATION_PLANNED * car.acceleration,
-        lateral=_CORNERING_PLANNED * car.lateral,
-        steering_rate=_STEERING_RATE_PLANNED * car.steering_rate,
+        lateral=_CORNERING_PLANNED * daring(car) * car.lateral,
+        steering_rate=_STEERING_RATE_PLANNED * daring(car) * car.steering_rate,
     )

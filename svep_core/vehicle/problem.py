@@ -11,7 +11,6 @@ import numpy as np
 
 from svep_core.model.bicycle import ACCELERATION, DT, SPEED, STEERING, YAW, Car, X, Y
 from svep_core.model.compiled import Floats, kernel
-from svep_core.model.lane import Lane
 from svep_core.model.limits import clipped, easable_braking, jerk_window, steering_limit
 from svep_core.solvers.qp import QP
 from svep_core.vehicle.reference import Cost
@@ -20,15 +19,6 @@ POSE = (X, Y, YAW)
 
 _NEAR_CORNERING = 0.7  # of the limit; rows further from it are left out, and come in if a later iterate nears them
 _NEARLY = 0.999  # of a limit, so that a bound which only that limit can meet leaves more than one point
-
-
-class Road(NamedTuple):
-    """A vehicle's lane, where it is on it, and how strictly it keeps inside: by a `margin` in m, and the `ellipse`."""
-
-    lane: Lane
-    station: float
-    margin: float
-    ellipse: bool
 
 
 class Surroundings(NamedTuple):

@@ -14,14 +14,15 @@ from svep_core.protocol.messages import Round, Rows
 from svep_core.solvers.dense import cholesky, free_optimum
 from svep_core.solvers.qp import QP, solver_named
 from svep_core.solvers.tether import Tether
-from svep_core.vehicle.problem import POSE, Road, Surroundings, firm_rows, local_qp
+from svep_core.vehicle.problem import POSE, Surroundings, firm_rows, local_qp
 from svep_core.vehicle.reference import Cost
-from svep_core.vehicle.road import open_ground, surroundings
+from svep_core.vehicle.road import Road, open_ground, surroundings
 from svep_core.vehicle.sensitivity import sensitivity
 
 MAX_PENALTY = 4.0**8  # OSQP stops converging near 4^10
 
-_MOST_ITERATIONS = 12
+_MOST_ITERATIONS = 12  # most answers take one or two; one that needs more than this says so
+_SHRINKING = 0.9  # of the last step; a longer one means that the iteration swings
 _FINDING_CONSTRAINTS = 2  # iterations whose steps are too long to learn anything from
 _SOFT_WEIGHT = 1e4  # per m^2 outside the lane, when the lane cannot be kept
 _NONE_ACTIVE = np.empty(0, np.int64)
@@ -93,7 +94,7 @@ class LocalProblem:
             if move < self.tolerance:
                 self.controls, solved = controls, kept
                 break
-            if iteration > _FINDING_CONSTRAINTS and move > 0.9 * last_move:
+            if iteration > _FINDING_CONSTRAINTS and move > _SHRINKING * last_move:
                 share /= 2  # steps that do not shrink are shortened
             if share < 1:
                 controls, moved, _ = _stepped(self.car, states, self.controls, step, share)
@@ -166,6 +167,7 @@ def _active_edges(own: QP, active: Ints, edges: Floats, change: Floats) -> Float
 
 @kernel
 def _add_prices(prices: Floats, steps: Ints, gradients: Floats, multipliers: Floats) -> None:
+    """prices[step - 1] += multiplier * gradient for each row. `prices` is (n, 3), in cost for each m or rad."""
     for row in range(len(steps)):
         for i in range(3):
             prices[steps[row] - 1, i] += multipliers[row] * gradients[row, i]

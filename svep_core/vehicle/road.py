@@ -1,21 +1,32 @@
 """What a vehicle's lane asks of a trajectory: to stay inside, to keep the speed limits, and not to pass a stop."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from svep_core.model.bicycle import SPEED, YAW, Car
 from svep_core.model.compiled import Floats, kernel
 from svep_core.model.corridor import BODY_ROWS, ELLIPSE_ROWS, ellipse_excursions, excursions
+from svep_core.model.lane import Lane
 from svep_core.model.line import sample_before, stations_of
 from svep_core.model.pace import ceiling_at
-from svep_core.vehicle.problem import Road, Surroundings
+from svep_core.vehicle.problem import Surroundings
 
 _NEAR_EDGE = 0.4  # m at full scale; rows further inside than this and the margin come in if an iterate nears them
 _MARGIN_RAMP = 10  # steps over which the margin grows: the first can hardly be moved, and must not be infeasible
 _SWING = 0.01  # m at full scale by which a tail swings out as the body turns away from an edge
 _OUTSIDE, _TURNING_BACK = 0.05, 0.1  # m at full scale; a body further out than the first may swing by the second
 _REGAINING = 0.005  # m of margin that is won back for each m driven, from two lengths on
+
+
+class Road(NamedTuple):
+    """A vehicle's lane, where it is on it, and how strictly it keeps inside: by a `margin` in m, and the `ellipse`."""
+
+    lane: Lane
+    station: float
+    margin: float
+    ellipse: bool
 
 
 def open_ground(car: Car, steps: int) -> Surroundings:

@@ -30,6 +30,9 @@ class _Road(Surroundings):
     side: Literal["right", "left"] = Field("right", description="The side of the road that traffic keeps to.")
     lane_width: Annotated[Number, Field(ge=2, le=10)] = 3.5
     speed: Annotated[Speed, Field(gt=0, description="The speed limit.")] = TOWN_SPEED
+    scale: Annotated[Number, Field(ge=0.02, le=1)] = Field(
+        1.0, description="For a laboratory: the roads are shrunk by this factor.", exclude_if=lambda scale: scale == 1
+    )
 
     def _placed(self, points: Points, heading: complex = 1) -> tuple[tuple[float, float], ...]:
         return lines.to_pairs((points if self.side == "right" else points.conj()) * heading)

@@ -1,5 +1,6 @@
 """A map that answers: where can one go, by which route, and is this route on the road?"""
 
+import math
 from collections.abc import Collection, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -17,6 +18,7 @@ from svep_app.maps.geometry.lines import Points
 from svep_app.maps.geometry.paving import Paving
 from svep_app.maps.geometry.sweep import Sweep, tightest_curvature
 from svep_app.maps.graph import TOWN_SPEED, LaneGraph, Strip, Surroundings
+from svep_app.maps.scaling import scaled_chassis, scaled_graph, scaled_route
 from svep_app.maps.speeds import signs
 from svep_app.maps.ways import Way, find_way, reachable
 from svep_core.model.compiled import Floats
@@ -30,8 +32,10 @@ _OVERHANG = 0.1  # m that a body may reach over a kerb, which is about how well 
 _CENTRE_TOLERANCE = 0.2  # m
 # A corridor is as wide on the inside of a turn as on the outside, where the body's corners need it.
 _CORRIDOR_TOLERANCE = 1.0  # m
+_NARROWEST_FULL_SIZE = 1.5  # m; a corridor that is narrower is a model's, and its tolerances shrink with it
+_MOST_CHECKED = 20_000  # points of a route
 _LONGEST = 0.99 * MAX_ROUTE_LENGTH  # m; fitting may lengthen a line a little
-_ROUTES_KEPT = 256
+_ROUTES_KEPT, _SIZES_KEPT = 256, 4
 
 
 @dataclass(frozen=True)
@@ -68,7 +72,11 @@ class RoadMap:
 
     def __init__(self, spec: MapSpec) -> None:
         surroundings = {name: getattr(spec, name) for name in Surroundings.model_fields}
-        self.graph = spec if isinstance(spec, LaneGraph) else spec.graph().model_copy(update=surroundings)
+        self.graph = (
+            spec
+            if isinstance(spec, LaneGraph)
+            else scaled_graph(spec.graph(), spec.scale).model_copy(update=surroundings)
+        )
         self.strips = {lane.id: Strip(lane) for lane in self.graph.lanes}
         followers = {name for lane in self.graph.lanes for name in lane.successors}
         sources = [name for name in self.strips if name not in followers]
@@ -77,6 +85,7 @@ class RoadMap:
         self.entries = self.graph.entries or gates(sources or list(self.strips), str)
         self.exits = self.graph.exits or gates(sinks or list(self.strips), str)
         self.course = lru_cache(_ROUTES_KEPT)(self._course)
+        self._enlarged = lru_cache(_SIZES_KEPT)(lambda scale: RoadMap(scaled_graph(self.graph, 1 / scale)))
 
     def as_json(self) -> dict[str, Any]:
         """The map as a graph of lanes, which `MapSpec` accepts again."""
@@ -91,13 +100,18 @@ class RoadMap:
         """Raise `InputError` if the route leaves the road."""
         points = lines.from_pairs(route.centerline)
         along = lines.stations(points)
-        at = lines.spaced(0, float(along[-1]), 0.5)
+        scale = min(float(np.max(route.width)) / _NARROWEST_FULL_SIZE, 1.0)
+        at = lines.spaced(0, float(along[-1]), max(STEP * scale, along[-1] / _MOST_CHECKED))
         centre = lines.sample(at, along, points)
         half = np.interp(at, along, np.broadcast_to(route.width, len(points))) / 2
         across = 1j * lines.tangents(centre) * half
         for what, places, tolerance in (
-            ("its centerline", centre, _CENTRE_TOLERANCE),
-            ("its width", (centre + np.array([[-1], [-0.5], [0.5], [1]]) * across).T.ravel(), _CORRIDOR_TOLERANCE),
+            ("its centerline", centre, _CENTRE_TOLERANCE * scale),
+            (
+                "its width",
+                (centre + np.array([[-1], [-0.5], [0.5], [1]]) * across).T.ravel(),
+                _CORRIDOR_TOLERANCE * scale,
+            ),
         ):
             if (off := self._paving.distance(places, 2 * tolerance) > tolerance).any():
                 place = places[off.argmax()]
@@ -135,8 +149,14 @@ class RoadMap:
         limited = all(self.strips[leg[0]].lane.speed for leg in way.legs)
         return trace(self.strips, way, speed or (MAX_SPEED if limited else TOWN_SPEED))
 
-    def _course(self, way: Way, chassis: Chassis) -> Course:
-        return self.follow(self.guide(way), chassis)
+    def _course(self, way: Way, chassis: Chassis, skipped: float = 0.0) -> Course:
+        """Along a way, without its first `skipped` metres. A small car's is found on the map enlarged to full size."""
+        if (scale := chassis.scale) == 1:
+            guide = self.guide(way)
+            return self.follow(guide.between(skipped, math.inf) if skipped else guide, chassis)
+        large_way = replace(way, start=way.start / scale, end=way.end / scale)
+        large = self._enlarged(scale).course(large_way, scaled_chassis(chassis, 1 / scale), skipped / scale)
+        return Course(scaled_route(large.route, scale), Sweep(scale * large.sweep.centerline, chassis), large.lanes)
 
     def follow(
         self,

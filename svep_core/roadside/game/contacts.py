@@ -29,7 +29,8 @@ class Field(NamedTuple):
     stretch    [player, k], by which a body is longer at both ends
     present    [player, k], whether it is on the road
     elliptic   [player]; two such players use the paper's superellipse, with no margin
-    margin     between any other two bodies
+    margins    [player]; any other two bodies keep the sum of theirs apart
+    scales     [player], for the lengths here that suit a full-size car
     forgiving  whether a pair that starts too close need only come no closer
     """
 
@@ -38,7 +39,8 @@ class Field(NamedTuple):
     stretch: Floats
     present: Flags
     elliptic: Flags
-    margin: float
+    margins: Floats
+    scales: Floats
     forgiving: bool
 
 
@@ -64,10 +66,10 @@ def linearise_contacts(field: Field, pairs: Ints, chosen: Ints, contacts: Contac
             if _is_elliptic(field, i, j):
                 _store(contacts, pair, k, superellipse_contact(a, b), 0.0)
             elif separation(a, b)[0] < NEIGHBOURHOOD:
-                _store(contacts, pair, k, body_contact(a, b), field.margin)
+                _store(contacts, pair, k, body_contact(a, b), field.margins[i] + field.margins[j])
             if values[pair, k] > values[pair, deepest]:
                 deepest = k
-        if values[pair, deepest] > _DEEP + field.margin:
+        if values[pair, deepest] > _DEEP * field.scales[i] + field.margins[i] + field.margins[j]:
             _pass_on_one_side(field, i, j, pair, deepest, contacts)
         if field.forgiving and values[pair, 0] > 0:
             too_close_by = values[pair, 0]
@@ -124,7 +126,7 @@ def _pass_on_one_side(field: Field, i: int, j: int, pair: int, deepest: int, con
             if _is_elliptic(field, i, j):
                 _store(contacts, pair, k, superellipse_contact_along(a, b, way_out), 0.0)
             else:
-                _store(contacts, pair, k, body_contact_along(a, b, way_out), field.margin)
+                _store(contacts, pair, k, body_contact_along(a, b, way_out), field.margins[i] + field.margins[j])
 
 
 @kernel

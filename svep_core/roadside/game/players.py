@@ -16,7 +16,7 @@ from svep_core.safety.occupancy import Track, states_between
 _MOST_STRETCH = 1.5  # m; fast traffic would otherwise be too long to interleave in a junction
 
 # The columns of the table in which the kernels get the players.
-_HALF_LENGTH, _HALF_WIDTH, _REACH, _APPEARS, _GOES = range(5)
+_HALF_LENGTH, _HALF_WIDTH, _REACH, _APPEARS, _GOES, _MARGIN, _SCALE = range(7)
 
 
 @dataclass(frozen=True)
@@ -44,7 +44,8 @@ class Player:
     """A body over the horizon, which can get `reach` metres from its start.
 
     `states` has the start too. An obstacle has no `trajectory` to tell of. `present` is the range of k, without
-    its end, in which the body is on the road.
+    its end, in which the body is on the road. `inexact` is the metres by which its own tracking error exceeds
+    the usual one, and `scale` is less than 1 for a laboratory car.
     """
 
     id: str
@@ -54,6 +55,8 @@ class Player:
     reach: float
     trajectory: Neighbour | None = None
     present: tuple[int, int] = (0, MAX_STEPS)
+    inexact: float = 0.0
+    scale: float = 1.0
 
 
 def obstacle_player(name: str, track: Track, start: int, steps: int) -> Player:
@@ -72,9 +75,10 @@ def presence(track: Track, start: int) -> tuple[int, int]:
 def line_up(players: Sequence[Player], deciders: int, settings: Settings, rules: Rules) -> tuple[Field, Ints]:
     """The players' boxes, and the pairs that could meet. Only the first `deciders` can act."""
     states = np.array([player.states for player in players]).reshape(-1, settings.horizon, 4)
-    table = np.array([(p.half_length, p.half_width, p.reach, *p.present) for p in players], float).reshape(-1, 5)
+    rows = [(p.half_length, p.half_width, p.reach, *p.present, rules.margin / 2 + p.inexact, p.scale) for p in players]
+    table = np.array(rows, float).reshape(-1, 7)
     is_elliptic = [settings.collision == "superellipse" and player.trajectory is not None for player in players]
-    field = _field(states, table, np.array(is_elliptic, bool), rules.margin, rules.headway, rules.ramp)
+    field = _field(states, table, np.array(is_elliptic, bool), rules.headway, rules.ramp)
     return field, _pairs_within_reach(states, table, deciders)
 
 
@@ -86,7 +90,7 @@ def copy_poses(states: Floats, poses: Floats) -> None:
 
 
 @kernel
-def _field(states: Floats, table: Floats, elliptic: Flags, margin: float, headway: float, ramp: int) -> Field:
+def _field(states: Floats, table: Floats, elliptic: Flags, headway: float, ramp: int) -> Field:
     """The boxes of players whose `states` are [player, k + 1, 4]. The stretch is headway * speed, ramped in."""
     count, steps = len(states), states.shape[1] - 1
     poses, sizes = np.empty((count, steps, 3)), np.empty((count, 2))
@@ -98,7 +102,9 @@ def _field(states: Floats, table: Floats, elliptic: Flags, margin: float, headwa
             grown = min((k + 1) / ramp, 1.0)
             stretch[i, k] = grown * min(headway * states[i, k + 1, SPEED], _MOST_STRETCH)
             present[i, k] = table[i, _APPEARS] <= k < table[i, _GOES]
-    return Field(poses, sizes, stretch, present, elliptic, margin, headway > 0)
+    return Field(
+        poses, sizes, stretch, present, elliptic, table[:, _MARGIN].copy(), table[:, _SCALE].copy(), headway > 0
+    )
 
 
 @kernel

@@ -21,6 +21,7 @@ HEADWAY = 0.1  # s of its own travel by which the game lengthens a body at each 
 _NEWTON_ROUNDS = 8  # more would not fit in a cycle on any real link
 _CLOSE = 0.088  # s after it opens, less the way down, by which a cycle sends its commits
 _LEAST_WAIT = 0.04  # s for an answer
+_VIOLATION, _MOVEMENT = 0.03, 0.05  # m at full scale; well within the margin, and the commit check has the last word
 _PRICE_CAP = 200.0  # no vehicle, whatever it sends, can push another harder than this
 
 
@@ -54,7 +55,11 @@ class Rounds:
             players.append(_vehicle(vehicle, start, states, vehicle.expected.controls_from(start, steps)))
         players += [_obstacle(hazard, start, steps) for hazard in hazards if hazard.track.start <= start + steps]
         margin = 2 * settings.tracking_error
-        self.game = Game(settings, Rules(0.03, 0.05, _PRICE_CAP, margin, HEADWAY), players, len(openings), prices)
+        for player, vehicle in zip(players, (*openings, *bystanders), strict=False):
+            player.inexact, player.scale = vehicle.tolerance - settings.tracking_error, vehicle.car.scale
+        scale = min((vehicle.car.scale for vehicle in openings), default=1.0)
+        rules = Rules(_VIOLATION * scale, _MOVEMENT * scale, _PRICE_CAP, margin, HEADWAY)
+        self.game = Game(settings, rules, players, len(openings), prices)
 
     @property
     def converged(self) -> bool:

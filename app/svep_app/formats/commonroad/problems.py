@@ -23,10 +23,19 @@ from svep_app.maps.roadmap import Course, RoadMap
 from svep_app.maps.two_way import back
 from svep_app.maps.ways import Way, find_way, straight_on
 from svep_core.model.compiled import Flags
-from svep_core.model.specs import MAX_SPEED, Chassis, State, Vehicle
+from svep_core.model.library import CARS, STEERING_RATE
+from svep_core.model.specs import MAX_SPEED, Chassis, Limits, State, Vehicle
 
 # CommonRoad's vehicle 2, a BMW 320i, which exported solutions name.
-EGO = Chassis(length=4.508, width=1.61, wheelbase=2.579)
+_BMW = CARS["bmw"]
+EGO = Chassis(length=_BMW.length, width=_BMW.width, wheelbase=round(_BMW.wheelbase, 3))
+# The same car as its kinematic single-track model has it, with the body centred on the centre of mass.
+REAL_EGO = EGO.model_copy(
+    update={
+        "rear_overhang": round(_BMW.length / 2 - _BMW.rear_to_mass, 5),
+        "limits": Limits(steering_rate=STEERING_RATE),
+    }
+)
 _ARRIVAL = 3.0  # m before a route's end at which a vehicle leaves
 _LEAST_ROUTE = 25.0  # m
 _ASTRAY = 3.0  # m beside a lane from which it can still be joined
@@ -76,6 +85,7 @@ class Scene:
 
     roads: tuple[tuple[RoadMap, str], ...]
     recordings: Sequence[Recording]
+    ego: Chassis = EGO
 
     @property
     def parked(self) -> dict[str, Points]:
@@ -143,7 +153,7 @@ def _vehicle(problem: Problem, road: RoadMap, way: Way, aside: complex, scene: S
     is_signed = any(road.strips[name].lane.speed for leg in way.legs for name in leg)
     cruise = speed_limit(road, way) if is_signed else max(state.speed, TOWN_SPEED)
     guide = _guide(problem, road, way, aside, max(cruise, state.speed))
-    course = road.follow(guide, able_to(EGO, max(cruise, state.speed)), state, scene.parked)
+    course = road.follow(guide, able_to(scene.ego, max(cruise, state.speed)), state, scene.parked)
     chassis = _able_to_corner(course, state.speed, guide)
     if chassis.limits.lateral_acceleration != EGO.limits.lateral_acceleration:
         remarks.append(f"starts fast for its route, and may corner at {chassis.limits.lateral_acceleration:g} m/s2")

@@ -34,17 +34,29 @@ class Sweep:
     chassis: Chassis
 
     @cached_property
+    def _rolling(self) -> Points:
+        """Where the point that rolls is when the centre is abreast of each point: the planner's line."""
+        pivot = self.chassis.pivot
+        path = lines.smoothed(self.centerline, self.chassis.length / 3 + 2 * abs(pivot) / 3)
+        if not pivot:
+            return path
+        along, (first, last) = lines.stations(path), lines.tangents(path)[[0, -1]] * abs(pivot)
+        longer = np.r_[path[0] - first, path, path[-1] + last]
+        return lines.sample(along - pivot, np.r_[-abs(pivot), along, along[-1] + abs(pivot)], longer)
+
+    @cached_property
     def path(self) -> Points:
-        return lines.smoothed(self.centerline, self.chassis.length / 3)
+        """Of the body's centre."""
+        return self._rolling + self.chassis.pivot * lines.tangents(self._rolling)
 
     @cached_property
     def curvatures(self) -> Floats:
-        return np.abs(lines.curvatures(self.path))
+        return np.abs(lines.curvatures(self._rolling))
 
     @cached_property
     def outline(self) -> Points:
         """One row for each probe, and one column for each point of the line."""
-        return self.path + probes(self.chassis)[:, None] * lines.tangents(self.path)
+        return self.path + probes(self.chassis)[:, None] * lines.tangents(self._rolling)
 
     @cached_property
     def widths(self) -> Floats:
@@ -63,7 +75,9 @@ class Sweep:
     def route(self, lane_widths: Floats) -> Route:
         """The corridor: the lane, and more where the body needs it."""
         # Tracking is worst in the curves, which is also where the body is widest.
-        margin = MARGIN + np.minimum((self.widths - self.chassis.width) / 2, MARGIN)
+        margin = max(MARGIN, self.chassis.tracking_error or 0) + np.minimum(
+            (self.widths - self.chassis.width) / 2, MARGIN
+        )
         widths = np.ceil(np.maximum(lane_widths, self.widths + 2 * margin) * 20 - 1e-6) / 20
         keep = self._telling_points(widths)
         width = float(widths[0]) if np.ptp(widths) == 0 else tuple(widths[keep].tolist())
