@@ -6,7 +6,7 @@ from svep_client.errors import Dismissed, Refused, Unreachable, ZoneError
 from svep_client.georeference import Georeference
 from svep_client.queries import fetch_georeference, fetch_route, fetch_vehicle
 from svep_client.simulated import drive
-from svep_core.model.specs import Limits, Route, State, Vehicle, Weights
+from svep_core.model.specs import Limits, Response, Route, SpeedLimit, State, Stop, Vehicle, Weights
 from svep_core.protocol.driver import Control
 from svep_core.simulation.judge import Driven
 
@@ -19,8 +19,11 @@ __all__ = [
     "Georeference",
     "Limits",
     "Refused",
+    "Response",
     "Route",
+    "SpeedLimit",
     "State",
+    "Stop",
     "Trajectory",
     "Unreachable",
     "Vehicle",

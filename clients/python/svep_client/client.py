@@ -120,11 +120,12 @@ class Client:
     def control(self, state: State | ArrayLike, step: int | None = None) -> Control | None:
         """What to apply, given the state measured just now, or at the start of `step`. Call it at least at 10 Hz.
 
+        A real car may add the angle of its wheels as a fifth number.
         It never waits, and does not depend on the connection. It is None only while the vehicle is off the road.
         """
         measured = state.row() if isinstance(state, State) else np.array(state, dtype=np.float64)
-        if measured.shape != (4,) or not math.isfinite(measured.sum()):
-            raise ValueError("a state is four finite numbers: x, y, speed and yaw")
+        if measured.shape not in ((4,), (5,)) or not math.isfinite(measured.sum()):
+            raise ValueError("a state is four finite numbers: x, y, speed and yaw; the wheels' angle may follow")
         with self._lock:
             control, messages = self._session.control(measured, step, self._clock())
         self._send(messages)
