@@ -165,6 +165,8 @@ class Ledger:
             notes.pop(name, None)
         if before and before.trip == declared.trip and before.accounts_for(holding):
             self.confirm(name, holding)
+            if self[name].holding is None:  # it may have been placed so lately that no cycle has seen it
+                self.squeezes.consider(name)
             return True
         car, lane = declared.car, declared.lane
         # Joining again under a new trip number earns no new leeway.

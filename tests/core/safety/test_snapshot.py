@@ -1,0 +1,56 @@
+from dataclasses import fields, replace
+
+import msgpack
+import numpy as np
+import pytest
+
+from svep_core.model.plan import Plan
+from svep_core.safety.ledger import Ledger, LedgerVehicle
+from svep_core.safety.leeway import Leeway
+from svep_core.safety.picture import Squeezes
+from svep_core.safety.snapshot import restore, take_snapshot
+from tests.core.safety.street import cruise
+
+
+def odd_plan(cycle):
+    """With no field at its default, and numbers that need every bit."""
+    plan = cruise(3, y=np.pi, start=cycle + 1, x=5e6 / 3, exits=True, cycle=cycle)
+    return replace(plan, controls=plan.controls + 1 / 3, agreed=2, before=np.array([0.1, 0.2]))
+
+
+def spelt_out(value):
+    if isinstance(value, LedgerVehicle | Plan):
+        return {field.name: spelt_out(getattr(value, field.name)) for field in fields(value)}
+    if isinstance(value, np.ndarray):
+        return value.dtype, value.shape, value.tolist(), value.flags.writeable
+    return (type(value), *map(spelt_out, value)) if isinstance(value, tuple) else value
+
+
+def test_all_that_anybody_might_hold_comes_back_exactly():
+    vehicles = {
+        "astray": LedgerVehicle(
+            7, 2, 1, 0.3, odd_plan(4), odd_plan(5), (odd_plan(6), cruise(0)), True, Leeway(0.2, 1.2)
+        ),
+        "entering": LedgerVehicle(8, 3, 1.1, 0.1, offered=odd_plan(5)),
+        "placed": LedgerVehicle(9, 3, 1.1, 0.1, acknowledged=cruise(0)),
+    }
+    clearances = {frozenset({"astray", "placed"}): 0.05}
+    restored = restore(take_snapshot(Ledger(vehicles, Squeezes(clearances))))
+    assert restored.absent == list(vehicles)
+    assert all(spelt_out(restored[name]) == spelt_out(vehicle) for name, vehicle in vehicles.items())
+    assert restored.squeezes.clearances == clearances
+
+
+def test_arrays_of_another_precision_come_back_as_their_values():
+    plan = cruise(1, x=0.5)
+    single = Ledger({"a": LedgerVehicle(1, 2, 1, 0.1, replace(plan, states=plan.states.astype("f4")))})
+    assert spelt_out(restore(take_snapshot(single))["a"].acknowledged) == spelt_out(plan)
+
+
+def test_one_that_waits_off_the_road_is_not_kept():
+    assert restore(take_snapshot(Ledger({"waiting": LedgerVehicle(1, 2, 1, 0.1)}))).vehicles == {}
+
+
+def test_a_later_version_is_refused_and_not_misread():
+    with pytest.raises(ValueError, match="stored in version 99"):
+        restore(msgpack.packb({"v": 99, "vehicles": {}, "squeezes": []}))
