@@ -1,13 +1,15 @@
 """Messages are dropped, delayed, repeated and reordered, and every mix of plans must stay clear."""
 
 import itertools
+import math
+from collections import defaultdict
 
 import numpy as np
 import pytest
 import shapely
 
 from svep_core.model.bicycle import rollout, step_at
-from svep_core.protocol.messages import Commit
+from svep_core.protocol.messages import Commit, Proposal
 from tests.core.protocol.wiring import Wiring, at_once
 from tests.core.roads import car, rectangles, through
 
@@ -15,21 +17,35 @@ HORIZON = 70  # steps, beyond the end of any plan
 
 
 class Observer:
-    """Works out what each vehicle might follow from the vehicle itself and the commits sent, not from the zone."""
+    """Works out what each vehicle might follow from the messages that were sent, and asks neither end.
+
+    Its rule is that of docs/protocol.md: a commit stays open until its plan begins, or the vehicle answers a later
+    cycle.
+    """
 
     def __init__(self):
-        self.sent, self.shapes, self.checked = {}, {}, set()
+        self.open, self.answered, self.held = defaultdict(list), defaultdict(lambda: -math.inf), {}
+        self.shapes, self.checked = {}, set()
+
+    def overhear(self, name, message):
+        if isinstance(message, Commit):
+            self.open[name].append(message)
+        elif isinstance(message, Proposal):
+            self.answered[name] = max(self.answered[name], message.cycle)
 
     def possible(self, driver, now):
-        held = driver.plan
+        name, held = driver.vehicle.id, driver.plan
+        self.open[name] = [c for c in self.open[name] if c.cycle >= self.answered[name] and step_at(now) < c.start]
         if held:
-            yield (driver.vehicle.id, held.cycle), held.start, held.states, held.exits
-        for commit in self.sent.get(driver.vehicle.id, ())[-12:]:
-            if driver._rule.may_take(commit.cycle, commit.start, step_at(now)):
-                states = rollout(commit.state, commit.controls, driver.vehicle.wheelbase)
-                assert commit.exits or abs(states[-1, 2]) < 1e-6
-                assert held is None or held.state_at(commit.start) == pytest.approx(commit.state, abs=1e-9)
-                yield (driver.vehicle.id, commit.cycle), commit.start, states, commit.exits
+            is_new = held.cycle != self.held.get(name)
+            assert not is_new or held.cycle in [commit.cycle for commit in self.open[name]], "it took a closed commit"
+            self.held[name] = held.cycle
+            yield (name, held.cycle), held.start, held.states, held.exits
+        for commit in self.open[name]:
+            states = rollout(commit.state, commit.controls, driver.vehicle.wheelbase, 0.0)
+            assert commit.exits or abs(states[-1, 2]) < 1e-6
+            assert held is None or held.state_at(commit.start) == pytest.approx(commit.state, abs=1e-9)
+            yield (name, commit.cycle), commit.start, states, commit.exits
 
     def check(self, wiring):
         options = [list(self.possible(driver, wiring.now)) for driver in wiring.drivers.values()]
@@ -56,8 +72,7 @@ def test_every_mix_of_plans_that_might_be_held_is_clear(seed):
     loss, lateness = rng.uniform(0, 0.4), rng.uniform(0.05, 0.4)
 
     def chaos(name, message):
-        if isinstance(message, Commit):
-            observer.sent.setdefault(name, []).append(message)
+        observer.overhear(name, message)
         copies = (rng.random() > loss) + (rng.random() < 0.2)
         return [(rng.exponential(0.25 if rng.random() < lateness else 0.008), message) for _ in range(copies)]
 

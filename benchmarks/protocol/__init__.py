@@ -1,0 +1,1 @@
+"""An exhaustive check of the commit protocol. docs/safety.md says what it covers."""
