@@ -9,6 +9,7 @@ from typing import Annotated, Literal
 from pydantic import ConfigDict, Field
 
 from svep_core.model.compiled import Floats
+from svep_core.model.lateness import KNOTS
 from svep_core.model.specs import Chassis, Flag, Name, Number, Route, Settings
 from svep_core.protocol.arrays import Wire
 
@@ -28,6 +29,12 @@ PlanControls = Annotated[Floats, Wire(most=MAX_PLAN_STEPS, columns=2)]
 Before = Annotated[Annotated[Floats, Wire(least=2, most=2)] | None, Field(exclude_if=lambda value: value is None)]
 PerStep = Annotated[Floats, Wire(most=MAX_STEPS, packed="<f4")]
 PerRow = Annotated[Floats, Wire(most=MAX_ROWS)]
+TollRows = Annotated[Floats, Wire(most=4 * KNOTS, columns=2, packed="<f4")]
+KnotRows = Annotated[Floats, Wire(least=KNOTS, most=KNOTS, columns=2, packed="<f4")]
+KnotTriangle = Annotated[Floats, Wire(least=KNOTS * (KNOTS + 1) // 2, most=KNOTS * (KNOTS + 1) // 2, packed="<f4")]
+
+# Left out of a message unless it is set: a zone that sends no tolls refuses an outlook.
+_IF_SET = Field(exclude_if=lambda value: value is None or value is False)
 
 ErrorCode = Literal["malformed", "version", "unexpected", "refused", "impossible", "limit", "unauthorized"]
 GoodbyeReason = Literal["arrived", "removed", "ended", "shutdown", "replaced"]
@@ -87,6 +94,8 @@ class Proposal(_FromVehicle):
 
     `sensitivity` is the upper triangle, by rows, of minus the derivative of (x, y, yaw) at the probed steps
     by the prices on them. `penalty` is the vehicle's D in the `paper` method. `rerouted` takes the round's `route`.
+    `outlook` answers a round's tolls, with rows of [distance, time] from its start. `outlook_sensitivity` is the
+    upper triangle of how much earlier a unit toll at each of those distances makes each of those times.
     """
 
     type: Literal["proposal"] = "proposal"
@@ -96,6 +105,8 @@ class Proposal(_FromVehicle):
     controls: Controls
     sensitivity: Annotated[Floats, Wire(most=3 * MAX_STEPS * (3 * MAX_STEPS + 1) // 2, packed="<f4")] | None = None
     penalty: Annotated[Number, Field(ge=1e-6, le=1e9)] | None = None
+    outlook: Annotated[KnotRows | None, _IF_SET] = None
+    outlook_sensitivity: Annotated[KnotTriangle | None, _IF_SET] = None
     solved: Flag = True
     compute_ms: Annotated[Number, Field(ge=0, le=1e6)] = 0.0
     rerouted: Annotated[Flag, Field(exclude_if=lambda value: not value)] = False
@@ -155,6 +166,8 @@ class Round(_FromZone):
     `pace` is the speed after each control that keeps the passing order, and `probes` are the steps to give the
     sensitivity for. `standing` has the obstacles to steer round within the lane, as rows of
     [x, y, yaw, half length, half width]. `route` offers a way round a blockage, which the vehicle may ignore.
+    `tolls` has rows of [distance, price of each second of being later there], and `probe_outlook` asks how the
+    outlook moves with them.
     """
 
     type: Literal["round"] = "round"
@@ -170,6 +183,8 @@ class Round(_FromZone):
     rows: Rows | None = None
     probes: tuple[Count, ...] = ()
     damping: Number = 0.0
+    tolls: Annotated[TollRows | None, _IF_SET] = None
+    probe_outlook: Annotated[Flag, _IF_SET] = False
     route: Annotated[Route | None, Field(exclude_if=lambda value: value is None)] = None
 
 

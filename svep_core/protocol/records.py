@@ -1,5 +1,6 @@
 """What a zone tells its operator."""
 
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Literal
 
@@ -20,6 +21,28 @@ class Pair:
 
 
 @dataclass(frozen=True)
+class PricedConflict:
+    """Both pay `price`, in units of their own costs, for each second by which they crowd each other there."""
+
+    leader: str
+    follower: str
+    price: float
+
+
+@dataclass(frozen=True)
+class Concession:
+    """What a vehicle gives up to others.
+
+    `seconds` is the time that it has lost on this trip and is set to lose, and is negative if it hurries. `cost` is
+    what the rest of its hurrying and waiting adds to its own cost.
+    """
+
+    vehicle: str
+    seconds: float
+    cost: float
+
+
+@dataclass(frozen=True)
 class Cycle:
     """One planning cycle. `t` is when its plans begin; `fallbacks` did not get the trajectory that they asked for."""
 
@@ -34,6 +57,8 @@ class Cycle:
     timed_out: bool
     fallbacks: tuple[str, ...]
     pairs: tuple[Pair, ...]
+    conflicts: tuple[PricedConflict, ...] = ()
+    concessions: tuple[Concession, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -55,3 +80,13 @@ class VehicleRecord:
     chassis: Chassis
     route: Route
     plan: Plan | None
+
+
+def pairs_of(multipliers: Mapping[tuple[str, str], float], conflicts: Iterable[PricedConflict]) -> tuple[Pair, ...]:
+    """The edges of both games. A pair with no multiplier in the near game has its price in the far one."""
+    merged = dict(multipliers)
+    for conflict in conflicts:
+        names = conflict.leader, conflict.follower
+        names = names[::-1] if names[::-1] in merged else names
+        merged[names] = merged.get(names) or conflict.price
+    return tuple(Pair(*names, multiplier) for names, multiplier in merged.items())

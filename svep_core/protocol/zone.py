@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterable
 
 from pydantic import ValidationError
 
-from svep_core.model.bicycle import DT, SPEED, step_at
+from svep_core.model.bicycle import DT, SPEED, Car, step_at
 from svep_core.model.feasibility import require_feasible
-from svep_core.model.specs import MAX_SPEED, Obstacle, Settings, State, Vehicle
+from svep_core.model.specs import MAX_SPEED, Chassis, Obstacle, Route, Settings, State, Vehicle
 from svep_core.protocol.messages import (
     Error,
     Goodbye,
@@ -22,7 +22,7 @@ from svep_core.protocol.messages import (
     ToZone,
     Welcome,
 )
-from svep_core.protocol.records import Cycle, Event, EventKind, Pair, Status, VehicleRecord
+from svep_core.protocol.records import Cycle, Event, EventKind, Status, VehicleRecord, pairs_of
 from svep_core.roadside.coordinator import Coordinator
 from svep_core.roadside.game import game
 from svep_core.roadside.game.rounds import Rounds
@@ -45,7 +45,8 @@ class Zone:
     """Feed it messages and the time, in seconds, and send what it returns. Call `advance` by `wake_at`.
 
     After a restart, give it the last `snapshot`. It plans nothing before `opens_at`, which gives the vehicles time to
-    come back. `timer` measures compute time for the records, and no decision depends on it.
+    come back. `priority_of` gives, for a vehicle that joins, how many times the default weights its answers may count
+    for. `timer` measures compute time for the records, and no decision depends on it.
     """
 
     def __init__(
@@ -55,9 +56,11 @@ class Zone:
         snapshot: bytes | None = None,
         lookout: Lookout | None = None,
         opens_at: float = -math.inf,
+        priority_of: Callable[[str], float] = lambda _: math.inf,
         timer: Callable[[], float] = lambda: 0.0,
     ) -> None:
         self.settings, self.opens_at, self._timer = settings, opens_at, timer
+        self._priority_of = priority_of
         self._ledger = restore(snapshot) if snapshot else Ledger()
         self.lookout = lookout or Lookout()
         self._skewed: set[str] = set()
@@ -120,6 +123,10 @@ class Zone:
             self._skewed ^= {scan.sensor}
             self._tell(scan.sensor, "clock", scan.state_of_clock)
 
+    def know_roads(self, roads: Iterable[tuple[Route, Chassis]]) -> None:
+        """Routes that vehicles may come on. Nobody is let stand across one while it could wait before it."""
+        self._coordinator.schedule.know_roads((route, Car.in_zone(chassis)) for route, chassis in roads)
+
     def remove(self, name: str) -> Outgoing:
         """Forget a vehicle on the operator's word that it is off the road. Raises KeyError if there is none."""
         if name not in self._ledger.vehicles:
@@ -152,7 +159,7 @@ class Zone:
     def hindrance(self, name: str) -> str | None:
         """The id of the obstacle or vehicle that this one waits for, if any."""
         vehicle = self._vehicles.get(name)
-        return self._coordinator.order.hindrance(vehicle) if vehicle else None
+        return self._coordinator.schedule.hindrance(vehicle) if vehicle else None
 
     def take_records(self) -> list[Cycle | Event]:
         """All that has happened since the last call."""
@@ -168,7 +175,7 @@ class Zone:
         if cause := self._objection(sender, join):
             return Error(code="refused", detail=cause)
         self._take_out_of_play(sender)
-        self._coordinator.add(sender, join, self._now)
+        self._coordinator.add(sender, join, self._now, self._priority_of(sender))
         self._tell(sender, "joined", "on the road" if join.on_road else "waiting to enter")
         return Welcome(planner=self.settings)
 
@@ -209,7 +216,7 @@ class Zone:
                 require_possible(proposal, wish, self.settings.steps)
                 if self._rounds:
                     self._rounds.answer(vehicle, wish, proposal)
-                vehicle.keep_wish(wish, self._now)
+                vehicle.keep_wish(wish, proposal, self._now)
         except (Impossible, game.Impossible) as cause:
             self._set_aside(vehicle, cause)
         if not vehicle.plans:
@@ -262,7 +269,9 @@ class Zone:
         self._rounds, prices = None, rounds.game.prices()
         commits = self._coordinator.close(rounds.cycle, prices, rounds.converged)
         self._outgoing += [(vehicle.id, commit) for vehicle, commit in commits.items()]
-        pairs = tuple(Pair(*names, float(values.max())) for names, values in prices.items())
+        schedule = self._coordinator.schedule
+        conflicts, concessions = schedule.priced_conflicts(), schedule.concessions()
+        pairs = pairs_of({names: float(values.max()) for names, values in prices.items()}, conflicts)
         ended = self._timer()
         rsu_ms = 1e3 * (self._spent + ended - began)
         on_road = self._coordinator.order.leaders_first
@@ -270,7 +279,7 @@ class Zone:
             Cycle(
                 t=round((rounds.cycle + 1) * DT, 1),
                 rounds=rounds.count,
-                converged=rounds.converged,
+                converged=rounds.converged and schedule.is_solved,
                 active_pairs=sum(pair.multiplier > 0 for pair in pairs),
                 critical_ms=rsu_ms + rounds.slowest_ms,
                 rsu_ms=rsu_ms,
@@ -279,6 +288,8 @@ class Zone:
                 timed_out=rounds.timed_out,
                 fallbacks=tuple(vehicle.id for vehicle in on_road if vehicle.on_fallback),
                 pairs=pairs,
+                conflicts=conflicts,
+                concessions=concessions,
             )
         )
         return ended

@@ -3,6 +3,7 @@
 from svep_core.model.plan import Plan
 from svep_core.roadside.options import Options
 from svep_core.roadside.ordering.order import PassingOrder
+from svep_core.roadside.ordering.schedule import Schedule
 from svep_core.roadside.vehicle import SHORTEST_USEFUL, RoadsideVehicle
 from svep_core.safety.escape import escape
 from svep_core.safety.verify import Verifier
@@ -15,10 +16,10 @@ class Choice:
     about. `cannot_enter` has the waiting vehicles for which no plan kept to the lane.
     """
 
-    def __init__(self, verifier: Verifier, order: PassingOrder) -> None:
+    def __init__(self, verifier: Verifier, order: PassingOrder, schedule: Schedule) -> None:
         self.threats: dict[RoadsideVehicle, frozenset[str]] = {}
         self.cannot_enter: list[RoadsideVehicle] = []
-        self._verifier, self._order = verifier, order
+        self._verifier, self._order, self._schedule = verifier, order, schedule
         self._undecided = {vehicle.id: vehicle for vehicle in order.leaders_first if vehicle.wish}
         self._options: dict[RoadsideVehicle, Options] = {}
         # A leader is sure to get only as far as the shortest of its plans. If it wants to stop sooner than that,
@@ -69,7 +70,8 @@ class Choice:
 
     def _options_of(self, vehicle: RoadsideVehicle) -> Options:
         assert vehicle.wish
-        furthest_stop = min(self._order.furthest_stop(vehicle, self._reaches.__getitem__), vehicle.restraint.stop_by)
+        behind_leaders = self._order.furthest_stop(vehicle, self._reaches.__getitem__)
+        furthest_stop = min(behind_leaders, self._schedule.slot(vehicle).barrier, vehicle.restraint.stop_by)
         if vehicle not in self._options or self._options[vehicle].furthest_stop != furthest_stop:
             self._options[vehicle] = Options(vehicle, vehicle.wish, self._verifier, furthest_stop)
         return self._options[vehicle]

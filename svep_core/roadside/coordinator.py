@@ -19,6 +19,7 @@ from svep_core.roadside.game.rounds import Rounds
 from svep_core.roadside.link import LONGEST_LEAD
 from svep_core.roadside.ordering.admission import admit
 from svep_core.roadside.ordering.order import PassingOrder
+from svep_core.roadside.ordering.schedule import Schedule
 from svep_core.roadside.road_users.absent import resting_places
 from svep_core.roadside.road_users.lookout import Lookout, Restraint
 from svep_core.roadside.road_users.obstacles import Hazards
@@ -28,6 +29,7 @@ from svep_core.safety.obstacles import Obstacles
 from svep_core.safety.stop import STOP_BRAKING
 from svep_core.safety.verify import Verifier, picture_of
 
+_SLACK = 0.5  # m/s at full scale
 _BACK_OFF = 10  # cycles for which a vehicle that could not enter within its lane lets others go first
 
 
@@ -39,6 +41,7 @@ class Coordinator:
     ) -> None:
         self.vehicles: dict[str, RoadsideVehicle] = {}
         self.order = PassingOrder(settings)
+        self.schedule = Schedule(self.order, settings.tracking_error)
         self._settings, self._ledger, self._tell = settings, ledger, tell
         self._obstacles = Obstacles(settings.tracking_error)
         self._hazards = Hazards(self._obstacles, settings.tracking_error)
@@ -59,7 +62,7 @@ class Coordinator:
         if self._lookout.parked != parked:
             self.observe(self._observed)
 
-    def add(self, name: str, join: Join, now: float) -> RoadsideVehicle:
+    def add(self, name: str, join: Join, now: float, priority: float) -> RoadsideVehicle:
         """It takes the place of any earlier trip under that name."""
         ledger, car = self._ledger, Car.in_zone(join.chassis)
         was_absent = name in ledger.absent
@@ -76,7 +79,8 @@ class Coordinator:
             self.observe(self._observed)
         longest_stop = max(car.max_speed, join.state[SPEED]) / (STOP_BRAKING * car.braking) + 2 * car.drive_time
         self._obstacles.foresee(self._settings.steps + math.ceil(longest_stop / DT) + LONGEST_LEAD)
-        self.vehicles[name] = RoadsideVehicle(name, join, ledger, now)
+        self.vehicles[name] = RoadsideVehicle(name, join, ledger, now, priority)
+        self.schedule.know_roads([(join.route, car)])
         return self.vehicles[name]
 
     def remove(self, name: str) -> None:
@@ -115,7 +119,7 @@ class Coordinator:
         verifier = Verifier(
             self._ledger, self._obstacles, cycle + 1, self._settings.clock_error, self._lookout.strangers
         )
-        choice = Choice(verifier, self.order)
+        choice = Choice(verifier, self.order, self.schedule)
         choice.choose()
         for vehicle in choice.cannot_enter:
             vehicle.let_others_enter_until(cycle + _BACK_OFF)
@@ -124,7 +128,7 @@ class Coordinator:
         for vehicle in self.order.leaders_first:
             plan, threats = verifier.committed.get(vehicle.id), choice.threats.get(vehicle, frozenset())
             if vehicle.wish and vehicle.id not in priced and not self._restraints.get(vehicle):
-                self.order[vehicle].learn_cruise(vehicle.wish)
+                self.schedule.learn_cruise(vehicle, vehicle.wish)
             if plan and vehicle.wish:
                 commits[vehicle] = _commit(vehicle.wish.request, plan, neighbours[vehicle.id], converged)
             if threats - vehicle.threats:
@@ -150,7 +154,7 @@ class Coordinator:
                 [vehicle for vehicle in outside if self._lookout.lets_in(vehicle, now)], self.order, picture, cycle, now
             )
         self._restrain(cycle, now)
-        self.order.schedule()
+        self.schedule.update(cycle + 1)
 
     def _restrain(self, cycle: int, now: float) -> None:
         """Work out how strangers hold each vehicle back."""
@@ -159,17 +163,22 @@ class Coordinator:
             vehicle: self._lookout.restraint(vehicle, cycle + vehicle.link.lead(now), self.order[vehicle].cruise, steps)
             for vehicle in self.order.leaders_first
         }
+        for vehicle, restraint in self._restraints.items():
+            if restraint:  # a little faster, so that it is the restraint's own pace that binds
+                speeds = restraint.speeds + _SLACK * vehicle.car.scale
+                self.order[vehicle].restrict(restraint.stations, speeds, restraint.halt, restraint.cause)
 
     def _opening(self, vehicle: RoadsideVehicle, cycle: int, lead: int) -> Round:
-        slot, steps = self.order[vehicle].slot, self._settings.steps
-        assert slot is not None
-        pace = slot.pace[lead - 1 :][:steps]
+        slot, steps = self.schedule.slot(vehicle), self._settings.steps
+        pace = np.full(steps, vehicle.car.max_speed) if slot.pace is None else slot.pace[lead - 1 :][:steps]
         if restraint := self._restraints[vehicle]:
             pace = np.minimum(pace, restraint.pace[: len(pace)])
         is_held_back = len(pace) == steps and pace.min() < vehicle.car.max_speed
         return replace(
             vehicle.open_round(cycle, cycle + lead),
             pace=pace if is_held_back else None,
+            tolls=vehicle.forecaster.send(self.schedule.tolls(vehicle), vehicle.expected.station_at(cycle + lead)),
+            probe_outlook=vehicle.forecaster.needs_sensitivity,
             standing=np.array(vehicle.standing) if vehicle.standing else None,
         )
 

@@ -16,6 +16,8 @@ from svep_core.model.specs import Route
 from svep_core.protocol.messages import Join, Proposal, Round
 from svep_core.roadside.control.restraint import FREE, Restraint
 from svep_core.roadside.link import LinkTiming
+from svep_core.roadside.tolls.delay import Delay
+from svep_core.roadside.tolls.forecast import Forecaster
 from svep_core.roadside.wish import Wish
 from svep_core.safety.ledger import Ledger, LedgerVehicle
 from svep_core.safety.stop import stopping_plan
@@ -31,13 +33,15 @@ class RoadsideVehicle:
     `wish` is the answer that awaits the commit check, and `last_wish` the one that was checked last.
     """
 
-    def __init__(self, name: str, join: Join, ledger: Ledger, now: float) -> None:
+    def __init__(self, name: str, join: Join, ledger: Ledger, now: float, priority: float) -> None:
         self.id, self.join, self._ledger = name, join, ledger
         declared = ledger.declared(name)
         self.car, self.entry, self.tolerance = declared.car, declared.station, declared.tolerance
         self.since = max(join.step, step_at(now))
         self.link = LinkTiming(now)
         self.itinerary = Itinerary(declared.lane, declared.station)
+        self.forecaster = Forecaster(self.car, float(join.state[SPEED]), priority)
+        self.delay = Delay()
         self.asked: Round | None = None
         self.wish: Wish | None = None
         self.last_wish: Wish | None = None
@@ -151,7 +155,8 @@ class RoadsideVehicle:
         controls = applicable(self.car, beginning.state[SPEED], proposal.controls, beginning.before)
         return Wish(request, beginning.state, beginning.station, beginning.before, controls)
 
-    def keep_wish(self, wish: Wish, now: float) -> None:
+    def keep_wish(self, wish: Wish, proposal: Proposal, now: float) -> None:
+        self.forecaster.learn(self.lane, wish, proposal)
         self.wish = wish
         self.link.hear(now)
 

@@ -25,6 +25,7 @@ from svep_core.simulation.scenario import Scenario
 
 START = -DT  # s; the first plans are made in the cycle before time 0
 
+_ROADS_KNOWN = 100  # the zone learns the routes of later vehicles as they come
 _NOTICE = 3  # steps before its time at which a vehicle asks to enter
 
 Tap = Callable[[str, ToZone | ToVehicle, float], None]
@@ -49,6 +50,7 @@ class Simulation:
         self.scenario, self._timer, self._tap, self._bodies = scenario, timer, tap, bodies
         self.zone = Zone(scenario.planner, lookout=lookout, opens_at=START, timer=timer)
         self.zone.observe(scenario.obstacles)
+        self.zone.know_roads((vehicle.route, vehicle) for vehicle in scenario.vehicles[:_ROADS_KNOWN])
         self.cycles: list[Cycle] = []
         self.events: list[Event] = []
         self._step, self._last_step = step_at(START), step_at(scenario.duration)

@@ -1,5 +1,7 @@
 """One vehicle's side of a cycle: it sets up its problem at the first round, and answers each."""
 
+import math
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +15,7 @@ from svep_core.model.line import stations_of
 from svep_core.model.pace import daring
 from svep_core.model.specs import Settings, Vehicle
 from svep_core.protocol.messages import Round
+from svep_core.vehicle.outlook import FarAnswer, FarProblem
 from svep_core.vehicle.reference import follow_lane, papers_cost
 from svep_core.vehicle.response import LocalProblem, Response
 from svep_core.vehicle.road import Road
@@ -33,6 +36,14 @@ class Outset(NamedTuple):
     near: float
 
 
+@dataclass(frozen=True)
+class Answer(Response):
+    """All that a proposal says of both games."""
+
+    outlook: Floats | None = None
+    outlook_sensitivity: Floats | None = None
+
+
 class Planner:
     """It holds the warm start from one cycle to the next, and nothing that safety rests on."""
 
@@ -41,16 +52,20 @@ class Planner:
         self.lane = lane_of(vehicle.route, self.car)
         self.vehicle = vehicle
         self._planned_with = self.car if vehicle.is_ideal else _with_reserve(self.car)
+        self._far = FarProblem(self.car, vehicle.weights, vehicle.target_speed)
         self._itinerary: Itinerary | None = None
         self._standing: tuple[Box, ...] = ()
         self._last: tuple[Round, LocalProblem] | None = None
 
-    def respond(self, request: Round, settings: Settings, outset: Outset) -> Response:
+    def respond(self, request: Round, settings: Settings, outset: Outset) -> Answer:
+        """The tolls are the same in every round of a cycle, so only the first answer has the outlook."""
+        far = FarAnswer()
         if self._last is None or self._last[0].cycle != request.cycle:
-            self._last = request, self._new_problem(request, settings, outset)
-        return self._last[1].respond(request)
+            problem, far = self._new_problem(request, settings, outset)
+            self._last = request, problem
+        return Answer(**vars(self._last[1].respond(request)), **far._asdict())
 
-    def _new_problem(self, request: Round, settings: Settings, outset: Outset) -> LocalProblem:
+    def _new_problem(self, request: Round, settings: Settings, outset: Outset) -> tuple[LocalProblem, FarAnswer]:
         vehicle, steps, state, car = self.vehicle, settings.steps, outset.state, self._planned_with
         self._steer_round(request.standing)
         station = float(stations_of(self.lane.line, state[None], outset.near)[0])
@@ -58,19 +73,22 @@ class Planner:
         self._itinerary.follow(request.start, station, state[SPEED])
         lane = self._itinerary.applied_to(self.lane)
         departure = self._last_departure(request.start, steps)
-        pace = np.full(steps, np.inf) if request.pace is None else request.pace
+        wished, far = self._far.respond(request, lane.ceiling, station, state[SPEED], steps)
+        if request.pace is not None:
+            wished = np.minimum(wished, request.pace)
         base, surge = papers_cost(np.empty((steps, 4)), vehicle.weights), departure[:, ACCELERATION].copy()
         # The same angle moves a small car's corners less far, so its angles weigh less beside its positions.
         base.state_weights[:, YAW] *= car.scale**2
         base.control_weights[:, STEERING] *= car.scale**2
-        cost = follow_lane(lane, self.car, state, station, vehicle.target_speed, pace, surge, base)
+        # The far game has taken account of the target speed, so nothing but those speeds holds the reference back.
+        cost = follow_lane(lane, self.car, state, station, math.inf, wished, surge, base)
         margin = (vehicle.tracking_error or settings.tracking_error) + _LANE_MARGIN * car.scale
         road = Road(lane, station, margin, settings.collision == "superellipse")
         # A least speed gives way to a pace or a curve that is clearly below it.
         if cost.states[:, SPEED].min() <= car.min_speed - _CLEARLY_SLOWER * car.scale:
             car = car._replace(min_speed=0.0)
         guess, tolerance = cost.controls + departure, _TOLERANCE * car.scale
-        return LocalProblem(vehicle.id, car, state, cost, road, guess, settings, tolerance, outset.before)
+        return LocalProblem(vehicle.id, car, state, cost, road, guess, settings, tolerance, outset.before), far
 
     def _steer_round(self, boxes: Floats | None) -> None:
         standing = () if boxes is None else tuple(map(tuple, boxes.tolist()))

@@ -52,6 +52,11 @@ def regions_of(a: Sweep, b: Sweep, superellipse: bool) -> list[Region]:
     return regions
 
 
+def is_past(limit: Limit, leader: float) -> bool:
+    """Whether a leader at this station has left the region."""
+    return leader >= (limit.first + len(limit.stations)) * limit.spacing
+
+
 @kernel
 def limit_at(limit: Limit, leader: float) -> float:
     position = max(leader / limit.spacing - limit.first, 0.0)

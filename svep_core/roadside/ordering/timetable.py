@@ -1,7 +1,6 @@
-"""When a vehicle would be where, far beyond the game's horizon, if it kept behind those that go first.
+"""The earliest way for a vehicle that has to keep behind others, and the pace that holds it to that.
 
-A curve is a station for each step. The timetable knows a vehicle's limits and how fast it has been seen to
-cruise, and nothing of its cost.
+A curve is a station for each step. This knows a vehicle's limits and its cruising speed, and nothing of its cost.
 """
 
 import math
@@ -18,15 +17,13 @@ from svep_core.safety.stop import STOP_BRAKING
 STEPS = 300
 MUST, SHOULD = range(2)
 # Lengths and speeds are at full scale.
-WAITING_DISTANCE = 1.0  # m short of its limit that a follower waits for a leader that is hardly moving
-
 _GRACE = 0.2  # m past a limit, which has a margin of its own, that is not worth hard braking
 _ABOVE_LEAST_SPEED = 0.1  # m/s
 _WALKING = 1.0  # m/s
 _GENTLY = 0.5  # of comfortable braking, where there is room
 
 
-class Slot(NamedTuple):
+class Drive(NamedTuple):
     """`pace` is the greatest speed after each step, and `overshoot` how far the vehicle cannot help going too far."""
 
     curve: Floats
@@ -35,22 +32,31 @@ class Slot(NamedTuple):
     overshoot: float
 
 
-@kernel
-def keep_behind(
-    bounds: Floats, limit: Limit, leader: Floats, headway: float, standoff: float, opening: float, scale: float
-) -> None:
-    """Lower the bounds: the follower MUST keep to the limit, and SHOULD keep a headway and a distance from it.
+class Spacing(NamedTuple):
+    """What a follower should keep from its limit: `headway` in steps, and `distance` in metres at full scale.
 
-    Both open up over the leader's first metres in the region. Where two paths meet, the timetable so leaves no
-    more room than is needed, and it is the game that shares out the effort of making more.
+    Both open up over `opening` metres of the leader's way, as two paths that meet leave no room for them at first.
     """
+
+    headway: float
+    distance: float
+    waiting: float  # the distance from a leader that is hardly moving
+    opening: float
+    scale: float
+
+
+@kernel
+def keep_behind(bounds: Floats, limit: Limit, leader: Floats, spacing: Spacing) -> None:
+    """Lower the bounds, which are [MUST or SHOULD, step]: it must keep to the limit, and should keep the spacing."""
+    scale = spacing.scale
     for t in range(STEPS):
-        share = (
-            min(max((leader[t] - limit.first * limit.spacing) / (opening * scale) - 0.5, 0.0), 1.0) if opening else 1.0
-        )
+        share = 1.0
+        if spacing.opening:
+            into_region = leader[t] - limit.first * limit.spacing
+            share = min(max(into_region / (spacing.opening * scale) - 0.5, 0.0), 1.0)
         is_slow = leader[min(t + 1, STEPS - 1)] - leader[t] < _WALKING * scale * DT
-        distance = scale * (WAITING_DISTANCE if is_slow else share * standoff)
-        wanted = limit_at(limit, _station_at(leader, t - share * headway)) - distance
+        distance = scale * (spacing.waiting if is_slow else share * spacing.distance)
+        wanted = limit_at(limit, _station_at(leader, t - share * spacing.headway)) - distance
         if wanted == math.inf:
             break
         bounds[MUST, t] = min(bounds[MUST, t], limit_at(limit, leader[t]) + _GRACE * scale)
@@ -142,7 +148,7 @@ def _speed_under(envelope: Floats, t: int, station: float, speed: float, braking
 @kernel
 def drive(
     car: Car, ceiling: Ceiling, cruise: float, end: float, fixed: Floats, speed: float, bounds: Floats, eager: bool
-) -> Slot:
+) -> Drive:
     """The earliest curve within the bounds. It begins with the stations `fixed`, and has `speed` at the last.
 
     An `eager` vehicle closes up at once, and takes no run-up.
@@ -165,8 +171,8 @@ def drive(
         then = max(min(free_speed(car, ceiling, cruise, station, speed), pace[t]), slowest)
         station, speed = station + (speed + then) * DT / 2, then
         if station >= end:
-            return Slot(curve, pace, (t + 1) * DT - (station - end) / max(speed, _WALKING * car.scale), overshoot)
+            return Drive(curve, pace, (t + 1) * DT - (station - end) / max(speed, _WALKING * car.scale), overshoot)
         curve[t + 1] = station
         overshoot = max(overshoot, station - max(bounds[MUST, t + 1], fixed[first]))
     regaining = max(cruise - speed, 0.0) ** 2 / (2 * easy_acceleration(car) * cruise)
-    return Slot(curve, pace, STEPS * DT + (end - station) / cruise + regaining, overshoot)
+    return Drive(curve, pace, STEPS * DT + (end - station) / cruise + regaining, overshoot)

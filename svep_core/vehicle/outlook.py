@@ -1,0 +1,128 @@
+"""A vehicle's answer in the far game: its speed along the route for the next 15 s, given the tolls."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from svep_core.model.bicycle import DT, Car
+from svep_core.model.compiled import Floats, kernel
+from svep_core.model.lateness import KNOT_TIMES, KNOTS, Haste, index_of, lateness_rates, sensitivity_to_tolls
+from svep_core.model.pace import SETTLING_TIME, Ceiling, ceiling_at, easy_acceleration, easy_braking
+from svep_core.model.specs import Weights
+from svep_core.protocol.messages import Round
+
+_NO_TOLLS = np.empty((0, 2))
+_STEPS = round(KNOT_TIMES[-1] / DT)
+_MOST_HURRY = -0.7  # l'; at -1 the speed would be infinite
+_CREEPING = 0.05  # m/s at full scale; a share of less than this means nothing
+
+
+class Outlook(NamedTuple):
+    """`speeds` has one after each step of the horizon. `knots` has rows of [distance, time] from its start."""
+
+    speeds: Floats
+    knots: Floats
+
+
+class FarAnswer(NamedTuple):
+    """The fields of a proposal that belong to the far game."""
+
+    outlook: Floats | None = None
+    outlook_sensitivity: Floats | None = None
+
+
+class FarProblem:
+    """The weights and the target speed stay here. The zone is told only times, and how they move with tolls."""
+
+    def __init__(self, car: Car, weights: Weights, target_speed: float) -> None:
+        self._car, self._target_speed = car, min(target_speed, car.max_speed)
+        self._haste = Haste.of(weights, self._target_speed)
+        self._usual: tuple[Floats, Floats] | None = None  # the speeds of a ceiling, and the usual ones under it
+
+    def respond(
+        self, request: Round, ceiling: Ceiling, station: float, speed: float, steps: int
+    ) -> tuple[Floats, FarAnswer]:
+        """The speed that it wishes for after each step, and what it tells the zone."""
+        if self._usual is None or self._usual[0] is not ceiling.speeds:
+            self._usual = ceiling.speeds, usual_speeds(self._car, ceiling, self._target_speed)
+        usual, tolls = ceiling._replace(speeds=self._usual[1]), _NO_TOLLS if request.tolls is None else request.tolls
+        outlook = look_ahead(self._car, ceiling, usual, self._haste, station, max(speed, 0.0), tolls, steps)
+        if request.tolls is None:  # this zone has no far game
+            return outlook.speeds, FarAnswer()
+        triangle = None
+        if request.probe_outlook:
+            triangle = sensitivity_to_tolls(self._haste, KNOT_TIMES)[np.triu_indices(KNOTS)]
+        return outlook.speeds, FarAnswer(outlook.knots, triangle)
+
+
+@kernel
+def usual_speeds(car: Car, ceiling: Ceiling, target_speed: float) -> Floats:
+    """The speed at each sample of the line of a vehicle that has the road to itself, and has had for a while."""
+    speeds = np.minimum(ceiling.speeds, target_speed)
+    for i in range(1, len(speeds)):
+        before = speeds[i - 1]
+        acceleration = min(easy_acceleration(car), (target_speed - before) / SETTLING_TIME)
+        speeds[i] = min(speeds[i], math.sqrt(before**2 + 2 * acceleration * ceiling.spacing))
+    return speeds
+
+
+@kernel
+def look_ahead(
+    car: Car, ceiling: Ceiling, usual: Ceiling, haste: Haste, station: float, speed: float, tolls: Floats, steps: int
+) -> Outlook:
+    """`usual` is the ceiling with the usual speeds in it, and `tolls` has rows of [distance, toll]."""
+    distances, wished = _left_alone(car, ceiling, usual, haste.settling, station, speed)
+    toll_times = np.empty(len(tolls))
+    for n in range(len(tolls)):
+        toll_times[n] = DT * index_of(distances, tolls[n, 0])
+    rates = lateness_rates(haste, toll_times, tolls[:, 1].copy(), _STEPS)
+    times, speeds = _driven(car, ceiling, station, distances, wished, rates)
+
+    knots, near = np.empty((KNOTS, 2)), np.empty(steps)
+    for n in range(KNOTS):
+        k = round(KNOT_TIMES[n] / DT)
+        knots[n, 0], knots[n, 1] = distances[k], times[k]
+    for k in range(steps):
+        index = index_of(times, (k + 1) * DT)
+        before = min(int(index), _STEPS - 1)
+        near[k] = speeds[before] + (index - before) * (speeds[before + 1] - speeds[before])
+    return Outlook(near, knots)
+
+
+@kernel
+def _left_alone(
+    car: Car, ceiling: Ceiling, usual: Ceiling, settling: float, station: float, speed: float
+) -> tuple[Floats, Floats]:
+    """The distance and speed at each step with no tolls: the share that it lacks of its usual speed dies away.
+
+    Its acceleration is not limited here. A vehicle that wants more than it can have is not slowed by a small toll.
+    """
+    distances, speeds = np.zeros(_STEPS + 1), np.full(_STEPS + 1, speed)
+    here = ceiling_at(usual, station)
+    lacking = 1 - speed / here if here > _CREEPING * car.scale else 0.0
+    decay = math.exp(-DT / settling)
+    for k in range(_STEPS):
+        ahead, lacking = station + distances[k] + speeds[k] * DT, lacking * decay
+        wished = max(ceiling_at(usual, ahead) * (1 - lacking), speeds[k] - easy_braking(car) * DT)
+        speeds[k + 1] = min(wished, ceiling_at(ceiling, ahead))
+        distances[k + 1] = distances[k] + (speeds[k] + speeds[k + 1]) * DT / 2
+    return distances, speeds
+
+
+@kernel
+def _driven(
+    car: Car, ceiling: Ceiling, station: float, distances: Floats, wished: Floats, rates: Floats
+) -> tuple[Floats, Floats]:
+    """The time and speed at each of the distances: the wished speed over 1 + l', as far as the limits allow."""
+    times, speeds = np.zeros(len(distances)), wished.copy()
+    for k in range(len(distances) - 1):
+        piece, speed = distances[k + 1] - distances[k], speeds[k]
+        wanted = max(wished[k + 1] / (1 + max(rates[k + 1], _MOST_HURRY)), min(car.min_speed, wished[k + 1]))
+        slowest = math.sqrt(max(speed**2 - 2 * easy_braking(car) * piece, 0.0))
+        fastest = math.sqrt(speed**2 + 2 * easy_acceleration(car) * piece)
+        most = max(ceiling_at(ceiling, station + distances[k + 1]), wished[k + 1])
+        speeds[k + 1] = min(max(wanted, min(slowest, wished[k + 1])), fastest, most)
+        mean = (speed + speeds[k + 1]) / 2
+        times[k + 1] = times[k] + (piece / mean if piece > 0 and mean > 0 else DT)
+    return times, speeds
