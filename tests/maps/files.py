@@ -1,11 +1,15 @@
-"""Writes small CommonRoad and SUMO files, and judges what becomes of them."""
+"""Writes small files in each format, and judges what becomes of them."""
+
+import math
 
 import numpy as np
+import pyproj
 import shapely
 from scipy.ndimage import gaussian_filter1d
 
 from svep_app.formats import File, load_scenario
 from svep_app.maps import ImportOptions
+from svep_core.simulation.run import simulate
 
 
 def point(place, tag="point"):
@@ -171,3 +175,105 @@ def assert_drivable(vehicle):
 
 def noted(loaded, *words):
     return any(all(word in note for word in words) for note in loaded.notes)
+
+
+def driven(scenario):
+    result = simulate(scenario)
+    assert (result.status, result.reasons) == ("succeeded", [])
+    return result
+
+
+def tagged(tags):
+    return "".join(f'<tag k="{key}" v="{value}"/>' for key, value in tags.items())
+
+
+class Osm:
+    """Writes an `.osm` file. `place` gives the attributes and tags of a node at a point."""
+
+    def __init__(self, place):
+        self.place, self.nodes, self.ways, self.parts = place, {}, {}, []
+
+    def node(self, point, **tags):
+        name, known = self.nodes.setdefault(complex(np.round(point, 3)), (len(self.nodes) + 1, {}))
+        known |= tags
+        return name
+
+    def way(self, points, **tags):
+        """Points that a way has already, in either direction, give that way."""
+        nodes = tuple(map(self.node, points))
+        if nodes not in self.ways and nodes[::-1] not in self.ways:
+            self.ways[nodes] = 1000 + len(self.ways)
+            corners = "".join(f'<nd ref="{node}"/>' for node in nodes)
+            self.parts.append(f'<way id="{self.ways[nodes]}">{corners}{tagged(tags)}</way>')
+        return self.ways.get(nodes) or self.ways[nodes[::-1]]
+
+    def relation(self, name, members, **tags):
+        rows = "".join(f'<member type="{kind}" role="{role}" ref="{ref}"/>' for kind, role, ref in members)
+        self.parts.append(f'<relation id="{name}">{rows}{tagged(tags)}</relation>')
+
+    def lanelet(self, name, start, end, width=3.5, line="dashed", more=(), **tags):
+        across = 0.5j * width * (end - start) / abs(end - start)
+        bounds = [
+            ("way", role, self.way([start + side * across, end + side * across], type="line_thin", subtype=line))
+            for role, side in (("left", 1), ("right", -1))
+        ]
+        self.relation(name, [*bounds, *more], **{"type": "lanelet", "subtype": "road"} | tags)
+
+    def text(self):
+        rows = [
+            f'<node id="{name}" {self.place(point)}{tagged(tags)}</node>' for point, (name, tags) in self.nodes.items()
+        ]
+        return "\n".join(['<?xml version="1.0" encoding="UTF-8"?>', "<osm>", *rows, *self.parts, "</osm>\n"])
+
+
+def degrees(point, origin=(49.0, 8.4)):
+    """The latitude and longitude of a point so many metres east and north of an origin, by the geodesic."""
+    bearing = math.degrees(math.atan2(point.real, point.imag))
+    return pyproj.Geod(ellps="WGS84").fwd(origin[1], origin[0], bearing, abs(point))[1::-1]
+
+
+def on_earth(point, origin=(49.0, 8.4)):
+    return 'lat="{:.11f}" lon="{:.11f}">'.format(*degrees(point, origin))
+
+
+def local_only(point):
+    return 'lat="" lon="">' + tagged({"local_x": point.real, "local_y": point.imag})
+
+
+def lanelet_crossing(place):
+    """Two one-way roads that cross at the origin, with a crosswalk on the one from the west."""
+    osm = Osm(place)
+    for first, heading in ((1, 1), (4, 1j)):
+        for number, (start, end) in enumerate(((-150, -8), (-8, 8), (8, 150))):
+            osm.lanelet(first + number, start * heading, end * heading, speed_limit=36)
+    osm.lanelet(9, -14 - 4j, -14 + 4j, width=4, subtype="crosswalk")
+    return osm
+
+
+def streets(origin=(49.0, 8.4), **tags):
+    """Two streets that cross at the origin."""
+    osm = Osm(lambda point: on_earth(point, origin))
+    osm.way([-150, -30, 0, 150], highway="residential", maxspeed=36, **tags)
+    osm.way([-150j, 0, 150j], highway="residential", maxspeed=36)
+    return osm
+
+
+def xodr_lane(name, width=3.5, kind="driving", more=""):
+    size = width if isinstance(width, str) else f'<width sOffset="0" a="{width}" b="0" c="0" d="0"/>'
+    return f'<lane id="{name}" type="{kind}">{size}{more}</lane>'
+
+
+def xodr_section(*lanes, s=0):
+    right, left = ("".join(lane for lane in lanes if ('id="-' in lane[:12]) == side) for side in (True, False))
+    return f'<laneSection s="{s}"><left>{left}</left><right>{right}</right></laneSection>'
+
+
+def xodr_road(name, start=0j, yaw=0, length=100, shape="<line/>", lanes=None, more="", attributes='junction="-1"'):
+    place = f's="0" x="{start.real}" y="{start.imag}" hdg="{yaw}" length="{length}"'
+    lanes = lanes or xodr_section(xodr_lane(1), xodr_lane(-1))
+    plan = f"<planView><geometry {place}>{shape}</geometry></planView>"
+    return f'<road id="{name}" length="{length}" {attributes}>{more}{plan}<lanes>{lanes}</lanes></road>'
+
+
+def opendrive(*parts, header=""):
+    return "\n".join(['<?xml version="1.0"?>', f"<OpenDRIVE><header>{header}</header>", *parts, "</OpenDRIVE>\n"])

@@ -1,27 +1,20 @@
 import codecs
 import gzip
 import importlib.util
-import json
+import re
 import subprocess
 import sys
 
 import pytest
 from pydantic import ValidationError
 
-from svep_app.formats import File, load_scenario, read_document
-from svep_app.maps import InputError
+from svep_app.formats import File, load_scenario, read_document, xmltree
+from svep_app.maps import ImportOptions, InputError
 from svep_app.maps.errors import real_faults
 from svep_core.simulation.scenario import Scenario
-from tests.maps.files import commonroad, crossroads, lanelet, problem
+from tests.maps.samples import SAMPLES
 
-CAR = {"id": "Zoë", "state": {"x": 0, "y": 0, "speed": 5, "yaw": 0}, "target_speed": 5}
-ROUTE = {"route": {"centerline": [[0, 0], [40, 0]], "width": 3.5}}
-FILES = {
-    "json": (json.dumps({"duration": 20, "vehicles": [CAR | ROUTE]}, ensure_ascii=False, indent=1), None),
-    "yaml": ("name: Café\nmap: t\nvehicles:\n  - {id: Zoë, from: south, turn: left}\n", None),
-    "commonroad": (commonroad(lanelet(1, [0, 60]), problem(7, 5, 1), name="DEU_Köln-1"), None),
-    "sumo": (crossroads(centre="Étoile"), '<routes>\n<trip id="Zoë" depart="0" from="Win" to="Nout"/>\n</routes>'),
-}
+BRIEFLY = ImportOptions(end=5)
 SAVINGS = {
     "byte-order mark": lambda text: text.encode("utf-8-sig"),
     "utf-16": lambda text: text.encode("utf-16"),
@@ -32,26 +25,37 @@ SAVINGS = {
 }
 
 
-@pytest.mark.parametrize("saving", SAVINGS)
-@pytest.mark.parametrize("kind", FILES)
-def test_however_a_file_was_saved_it_gives_the_same_scenario(kind, saving):
-    text, routes = FILES[kind]
-    plain, saved = (
-        load_scenario(save(text), "données", [File("r", save(routes))] if routes else [])
-        for save in (str.encode, SAVINGS[saving])
+@pytest.mark.parametrize("kind", SAMPLES)
+def test_however_a_file_was_saved_it_gives_the_same_scenario(kind):
+    sample = SAMPLES[kind]
+    if sample.needs:
+        pytest.importorskip(sample.needs)
+    plain, *others = (
+        load_scenario(save(sample.text), "données", [File("r", save(sample.routes))] if sample.routes else [], BRIEFLY)
+        for save in (str.encode, *SAVINGS.values())
     )
-    assert saved == plain
-    assert "Zoë" in saved.scenario.model_dump_json() or "Köln" in saved.scenario.name
+    assert [saving for saving, saved in zip(SAVINGS, others, strict=True) if saved != plain] == []
+    assert sample.needs or re.search("Zoë|Köln|Süd", repr(plain))
+
+
+@pytest.mark.parametrize("root", ["commonRoad", "net", "osm", "OpenDRIVE", "configuration"])
+def test_a_file_that_is_too_deep_or_too_large_is_refused_before_it_is_read_to_its_end(root, monkeypatch):
+    # Neither is closed, so a parser that got to the end would speak of bad XML.
+    with pytest.raises(InputError, match="nested more than 32 deep"):
+        load_scenario(f"<{root}>{'<a>' * 100_000}".encode(), "file")
+    monkeypatch.setattr(xmltree, "MAX_ELEMENTS", 1000)
+    with pytest.raises(InputError, match="more than 1000 elements"):
+        load_scenario(f"<{root}>{'<a/>' * 100_000}".encode(), "file")
 
 
 def test_xml_may_declare_a_code_page():
-    text = FILES["commonroad"][0].replace("UTF-8", "ISO-8859-1")
+    text = SAMPLES["commonroad"].text.replace("UTF-8", "ISO-8859-1")
     assert "Köln" in load_scenario(text.encode("latin-1"), "x").scenario.name
 
 
 def test_an_undeclared_code_page_is_not_guessed():
     with pytest.raises(InputError, match=r"a.yaml, line 1: byte 0xe9 is not UTF-8"):
-        load_scenario(FILES["yaml"][0].encode("cp1252"), "a.yaml")
+        load_scenario(SAMPLES["yaml"].text.encode("cp1252"), "a.yaml")
 
 
 def test_yaml_scalars_mean_what_they_look_like():
@@ -108,6 +112,7 @@ def test_the_size_limit_holds_after_unpacking():
         ("<net>" + "<a>" * 100, "nested"),
         ("<routes/>", "SUMO route file"),
         ("<OpenSCENARIO/>", "is not CommonRoad, SUMO, Lanelet2"),
+        ("\0\0\0\r\n\tOSMHeader", "PBF; make it XML with `osmium cat"),
         ("just words", "not a scenario"),
     ],
 )
@@ -119,7 +124,7 @@ def test_a_file_that_is_no_scenario_says_what_it_is(text, message):
 def test_a_missing_extra_gives_the_command_that_installs_it(monkeypatch):
     monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
     with pytest.raises(InputError, match=r"pip install 'svep\[maps\]'"):
-        load_scenario(FILES["commonroad"][0].encode(), "a.xml")
+        load_scenario(SAMPLES["commonroad"].text.encode(), "a.xml")
 
 
 def test_built_in_maps_need_no_extra():

@@ -18,6 +18,7 @@ from svep_client.georeference import Georeference
 SEARCH = 150.0  # m from a given place within which its junction must lie
 
 _PLACE = re.compile(r"\s*([-+]?\d{1,9}(?:\.\d*)?)\s*,\s*([-+]?\d{1,9}(?:\.\d*)?)\s*")
+_DEGREES = re.compile(r"\.\d{4}")
 _NEAR_MISS = 0.5  # m between two centrelines within which they cross, merge or part
 _END = 1.0  # m at each end of a lane, where it meets the next one as a matter of course
 _SAME_JUNCTION = 4.0  # m between two groups of lanes that cross, within which they are one junction
@@ -40,6 +41,8 @@ def place_named(junction: str, places: Mapping[str, complex], georeference: Geor
     first, second = float(numbers[1]), float(numbers[2])
     readings = [complex(first, second)]
     if georeference:
+        # Nobody gives metres to four places, so degrees that miss the map are not then taken for metres.
+        readings = [] if len(_DEGREES.findall(junction)) == 2 else readings
         with suppress(ValueError):
             readings.insert(0, complex(*georeference.to_xy(first, second)))
     points = np.array(list(places.values()))

@@ -57,7 +57,8 @@ def paced(course: Course, speed: float, cruise: float, fastest: float, goal: App
     def slowed(to: float) -> Pace:
         """One that must not be slow in its goal is slow only on the way there."""
         run_up = (least**2 - to**2) / course.sweep.chassis.limits.acceleration[1]  # twice what it needs
-        return Pace(route, to) if to >= least else Pace(speeds.capped(route, 0, goal.start - run_up, to), cruise)
+        held_back = speeds.within_reach(speeds.capped(route, 0, goal.start - run_up, to), speed, course.sweep.chassis)
+        return Pace(route, to) if to >= least else Pace(held_back, cruise)
 
     pace = Pace(route, cruise)
     is_early = at_aim(pace) < goal.window.low

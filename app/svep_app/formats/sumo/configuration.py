@@ -55,7 +55,7 @@ def gather(root: Element, name: str, companions: Companions, options: ImportOpti
     demand = Element("routes")
     demand.extend(network.findall("taz"))
     for file in files:
-        demand.extend(_elements(file, companions, used))
+        demand.extend(list(_elements(file, companions, used)))  # `extend` would hide a generator's error
     others = [(file, companions.xml(file)) for file in companions.given if file.base_name not in used]
     used |= {File(link.get("href", ""), b"").base_name for _, content in others for link in content.iter("include")}
     # Additional files come first, as in SUMO, so that what they define can be referred to.
@@ -63,7 +63,7 @@ def gather(root: Element, name: str, companions: Companions, options: ImportOpti
         if content.tag not in DEMANDS:
             raise InputError(f"{file.name} holds <{content.tag[:40]}>, not <routes> or <additional>")
         if file.base_name not in used:
-            demand.extend(_expanded(content, file, companions, used, 0))
+            demand.extend(list(_expanded(content, file, companions, used, 0)))
     if ignored := [key for key in settings if key not in _READ and not _MOVES_NOTHING.search(key)]:
         notes.append(f"ignored the configuration's {listed(ignored, ALL_NAMES)}")
     return Inputs(network, demand, _with_window(options, settings), _defaults(settings))

@@ -51,6 +51,15 @@ class Router:
         """Seconds along its fastest lane that is open, or infinity."""
         return min(map(self._driving, self._topology.edges[edge]), default=math.inf)
 
+    def time_to_last(self, edges: Sequence[str]) -> float:
+        """Seconds from the start of a route to the start of its last edge, always at the limit."""
+        pairs = list(itertools.pairwise(edges))
+        return sum(self.duration(first) + self._across.get((first, second), 0.0) for first, second in pairs)
+
+    @cached_property
+    def _across(self) -> dict[tuple[str, str], float]:
+        return {(first, second): driving for first, second, driving, _ in self._turns()}
+
     def _driving(self, lane: Stretch) -> float:
         return lane.length / self._kind.cruise(lane.speed) if lane.rule.admits(self._kind.vehicle_class) else math.inf
 
@@ -73,15 +82,15 @@ class Router:
         numbers = {name: index for index, name in enumerate(names)}
         durations = {name: self.duration(name) for name in names}
         links: dict[tuple[int, int], float] = {}
-        for first, second, across in self._turns():
+        for first, second, driving, penalty in self._turns():
             pair = numbers[first], numbers[second]
-            links[pair] = min(links.get(pair, math.inf), across + durations[second] + _INSTANT)
+            links[pair] = min(links.get(pair, math.inf), driving + penalty + durations[second] + _INSTANT)
         links = {pair: time for pair, time in links.items() if time < math.inf}
         pairs = np.array(list(links), dtype=np.int32).reshape(-1, 2)
         return names, numbers, csr_array((list(links.values()), tuple(pairs.T)), shape=(len(names), len(names)))
 
-    def _turns(self) -> Iterator[tuple[str, str, float]]:
-        """Each pair of edges that an open connection joins, with the time across the junction."""
+    def _turns(self) -> Iterator[tuple[str, str, float, float]]:
+        """Each pair of edges that an open connection joins, with the time across the junction and a penalty."""
         topology, vehicle_class = self._topology, self._kind.vehicle_class
         lanes = {f"{edge}_{index}": lane for edge, row in topology.edges.items() for index, lane in enumerate(row)}
         # A way across is in two lanes where it waits in the middle.
@@ -94,7 +103,7 @@ class Router:
             if all(lane and lane.rule.admits(vehicle_class) for lane in ends):
                 driving = sum(self._driving(lanes[name]) for name in (via, second.get(via) or "") if name in lanes)
                 waiting = _GIVING_WAY * (via in lanes and link.get("state") in _GIVES_WAY)
-                yield first, last, driving + waiting + _U_TURN * (link.get("dir", "").lower() == "t")
+                yield first, last, driving, waiting + _U_TURN * (link.get("dir", "").lower() == "t")
 
     def _edges_at(self, waypoint: Waypoint, is_start: bool) -> list[str]:
         kind, name = waypoint.kind, waypoint.value

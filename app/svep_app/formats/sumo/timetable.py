@@ -7,8 +7,10 @@ from svep_app.formats.sumo.routes import Journey
 from svep_app.formats.sumo.stops import Halt
 from svep_app.maps import speeds
 from svep_app.maps.roadmap import Course
+from svep_core.model.pace import ACCELERATION_USED, BRAKING_USED
 from svep_core.model.specs import MAX_SIGNS, Route, Stop
 
+_HALTING = BRAKING_USED / 2  # of the hardest braking, which is how the planner draws up at a stop
 _LONGEST_DWELL = 3600.0  # s
 _ACROSS_THE_ROAD = 15.0  # m from a stop within which a route passes it
 
@@ -19,7 +21,8 @@ def with_stops(
     """`time` is the file's, when the vehicle is at the start of the route. What differs is added to `changes`."""
     stops: list[Stop] = []
     # Braking and pulling away each cost the time in which half of their distance would be driven.
-    braking, pulling_away = (cruise / abs(rate) / 2 for rate in course.sweep.chassis.limits.acceleration)
+    hardest, quickest = course.sweep.chassis.limits.acceleration
+    braking, pulling_away = cruise / (-2 * _HALTING * hardest), cruise / (2 * ACCELERATION_USED * quickest)
     for halt in journey.halts[:MAX_SIGNS]:
         if halt.excuse:
             changes.append(f"it does not wait at a stop: {halt.excuse}")

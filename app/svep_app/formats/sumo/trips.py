@@ -128,7 +128,7 @@ class Trips:
         before, kind = edges[: span.start], departure.journey.kind
         cut_off = ("depart",) * bool(before) + ("arrival",) * (span.stop < len(edges))
         attributes = {key: value for key, value in departure.attributes.items() if not key.startswith(cut_off)}
-        driving = sum(map(self._router(kind).duration, before)) / departure.speed_factor
+        driving = self._router(kind).time_to_last(edges[: span.start + 1]) / departure.speed_factor
         if driving == math.inf:
             raise UndrivableError(f"an edge of its route is closed to the class {kind.vehicle_class}")
         standing = sum(halt.duration for halt in departure.journey.halts if halt.edge in before)

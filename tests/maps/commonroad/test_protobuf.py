@@ -1,0 +1,44 @@
+"""The files in `made` are `small.xml` as commonroad-io wrote it again: 2024.3 in one file, and 2026.1 in three."""
+
+import gzip
+from pathlib import Path
+
+import pytest
+
+from svep_app.formats import File, load_file, load_scenario
+from svep_app.maps import InputError
+from tests.maps.files import noted
+
+MADE = Path(__file__).with_name("made")
+MAP, TRAFFIC, PROBLEMS = (MADE / f"DEU_Small-1{end}.pb" for end in ("", "_1_T-1", "_1_T-1-SC"))
+
+
+@pytest.fixture(scope="module")
+def from_xml():
+    loaded = load_file(MADE / "small.xml")
+    assert len(loaded.scenario.obstacles) == 2 and loaded.map.crossings and loaded.map.georeference
+    return loaded
+
+
+@pytest.mark.parametrize("path", [MADE / "small.pb", TRAFFIC, PROBLEMS], ids=lambda path: path.name)
+def test_protobuf_gives_what_the_xml_gives(path, from_xml):
+    assert load_file(path) == from_xml
+
+
+def test_three_files_may_be_sent_together_in_any_order_and_gzipped(from_xml):
+    others = [File(path.name, path.read_bytes()) for path in (PROBLEMS, TRAFFIC)]
+    assert load_scenario(gzip.compress(MAP.read_bytes()), "map.gz", others) == from_xml
+
+
+def test_a_map_alone_gets_generated_traffic():
+    assert noted(load_file(MAP), "generated")
+
+
+def test_a_part_that_is_missing_is_named():
+    with pytest.raises(InputError, match=r"'DEU_Small-1_1_T-1.pb', which was not sent with it"):
+        load_scenario(PROBLEMS.read_bytes(), str(PROBLEMS))
+
+
+def test_a_file_that_is_cut_short_says_so():
+    with pytest.raises(InputError, match="damaged protobuf"):
+        load_scenario((MADE / "small.pb").read_bytes()[:-9], "small.pb")
