@@ -1,5 +1,6 @@
 """Straight roads and plain plans for the tests of `safety`. Nothing here uses a zone or a planner."""
 
+import cmath
 import math
 
 import numpy as np
@@ -8,6 +9,7 @@ from svep_core.model.bicycle import Car
 from svep_core.model.lane import lane_of
 from svep_core.model.plan import Plan
 from svep_core.model.specs import Chassis, Obstacle, Route
+from svep_core.safety import reach
 from svep_core.safety.ledger import Declaration, Ledger
 from svep_core.safety.occupancy import Occupancy, Track
 
@@ -16,6 +18,7 @@ EAST = Route(centerline=((-40, 0), (40, 0)), width=3.5)
 NORTH = Route(centerline=((0, -40), (0, 40)), width=3.5)
 LANE = lane_of(EAST, CAR)
 EDGE = 0.85  # the y at which a car that heads along EAST touches the edge of its lane
+NO_WAYS = reach.Ways(np.empty((0, 4)), 1.0)
 
 
 def state(x, y=0.0, speed=0.0, yaw=0.0):
@@ -75,3 +78,28 @@ def thing(name, *states, tolerance=0.1, **fields):
 
 def obstacle(name, *rows, length=1.0, width=1.0):
     return Obstacle(id=name, length=length, width=width, trajectory=rows)
+
+
+def turned(x, y, angle, origin=(7.0, -3.0)):
+    """The same point in a frame that is turned and moved, so that no term of a formula is zero by luck."""
+    point = complex(*origin) + complex(x, y) * cmath.exp(1j * angle)
+    return point.real, point.imag
+
+
+def walker(x, y, **columns):
+    """A row of `reach`, with any of its columns given by name."""
+    columns = {
+        "AT_X": x,
+        "AT_Y": y,
+        "HALF_LENGTH": 0.3,
+        "HALF_WIDTH": 0.3,
+        "TOP_SPEED": 2.5,
+        "SPEEDING_UP": 2,
+    } | columns
+    row = np.zeros(reach.COLUMNS)
+    row[[getattr(reach, name) for name in columns]] = list(columns.values())
+    return row
+
+
+def driver(x, y, **columns):
+    return walker(x, y, **{"HALF_LENGTH": 2.2, "HALF_WIDTH": 0.9, "TOP_SPEED": 20, "BRAKING": 4} | columns)

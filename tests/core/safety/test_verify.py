@@ -6,9 +6,22 @@ import pytest
 
 from svep_core.safety.obstacles import Obstacles
 from svep_core.safety.picture import Squeezes
+from svep_core.safety.standing import Strangers
 from svep_core.safety.stop import STANDSTILL
 from svep_core.safety.verify import Unsafe, Verifier, picture_of
-from tests.core.safety.street import CAR, NORTH, answer, declared, held_for, ledger_of, obstacle, state, station
+from tests.core.safety.street import (
+    CAR,
+    NO_WAYS,
+    NORTH,
+    answer,
+    declared,
+    held_for,
+    ledger_of,
+    obstacle,
+    state,
+    station,
+    walker,
+)
 
 GO = held_for(20, acceleration=3)  # from rest, it stands again after 9.3 m
 
@@ -92,6 +105,14 @@ def test_a_vehicles_own_plans_are_not_in_its_way_and_an_obstacle_is():
     verifier = verifier_of(ledger_of(a=declared()), obstacle("post", (0, 8, 0, 0)))
     assert threats(verifier, "a", verifier.candidate("a", GO, 2)) == []
     assert threats(verifier, "a", verifier.candidate("a", GO, 20)) == ["post"]
+
+
+def test_so_is_a_stranger_who_could_reach_it_while_it_moves():
+    ledger = ledger_of(a=declared())
+    answer(ledger, "a", 0)
+    verifier = Verifier(ledger, Obstacles(0.1), 1, 0.0, Strangers(["child"], walker(8, 4)[None], NO_WAYS))
+    assert threats(verifier, "a", verifier.candidate("a", GO, 2)) == []
+    assert threats(verifier, "a", verifier.candidate("a", GO, 20)) == ["child"]
 
 
 def test_the_clock_error_counts():
