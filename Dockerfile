@@ -7,7 +7,7 @@ ENV PATH=/opt/svep/bin:$PATH \
     NUMBA_CPU_NAME=generic
 
 FROM base AS build
-# For example "maps", to take CommonRoad and SUMO files, or "maps,osqp".
+# For example "maps", to take CommonRoad and SUMO files, or "maps,plots".
 ARG EXTRAS=""
 WORKDIR /src
 COPY pyproject.toml constraints.txt README.md ./
