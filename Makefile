@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 # Every version comes from the lock file.
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo serve test lowest soak lint accept experiments bench lock
+.PHONY: demo serve test lowest soak lint protocol mutants accept experiments bench lock
 
 demo: $(VENV)/.installed  ## a real RSU and four vehicle processes cross a junction
 	$(BIN)/svep demo
@@ -29,6 +29,13 @@ lint: $(VENV)/.developing node_modules
 	$(BIN)/mypy --strict
 	$(BIN)/lint-imports
 	npx --no-install eslint
+
+protocol: $(VENV)/.developing  ## every delivery and crash of the commit protocol, for two vehicles
+	$(BIN)/python -m benchmarks.protocol $(FLAGS)
+
+mutants: $(VENV)/.developing  ## whether the tests notice each small change to svep_core/safety
+	$(INSTALL) --editable '.[mutants]'
+	$(BIN)/python -m benchmarks.mutants $(FLAGS)
 
 accept: $(VENV)/.developing  ## the outside referee and oracle; FLAGS=--sample for a little of each
 	$(BIN)/python -m benchmarks.accept $(SHARED) $(FLAGS)
