@@ -1,8 +1,17 @@
 import numpy as np
 import pytest
 
-from svep_core.solvers.dense import cholesky, free_optimum, optimum_near
+from svep_core.solvers.dense import cholesky, free_optimum, optimum_near, whiten
 from svep_core.solvers.qp import QP, solve_with_daqp
+
+
+def test_the_factor_multiplies_back_and_whitens():
+    root, vector, whitened = np.random.default_rng(7).normal(size=(5, 5)), np.arange(5.0), np.empty(5)
+    factor = cholesky(root @ root.T)
+    whiten(factor, vector, whitened)
+    assert factor == pytest.approx(np.linalg.cholesky(root @ root.T))
+    assert factor @ whitened == pytest.approx(vector)
+    assert np.isfinite(cholesky(np.ones((3, 3)))).all()
 
 
 def test_the_short_cuts_agree_with_the_solver_whenever_they_answer():
