@@ -10,6 +10,8 @@ SHARED holds `acceptance/` and `data/`. It exits with 1 if a check misses its ta
 import argparse
 import json
 import math
+import os
+import shlex
 import statistics
 import subprocess
 import sys
@@ -119,6 +121,15 @@ class Checks:
             outcome = self._run([one | {"network": link(one, seed)} for seed, one in scenarios.items()])
             yield outcome.finding(name, name not in ("urban", "arterial") or outcome.delay <= 1.25 * perfect.delay)
 
+    def cars(self) -> Iterator[Finding]:
+        """The library's cars, moved by the judge through `svep cosimulate`."""
+        cars, world = acceptance(self.shared, "cars"), acceptance(self.shared, "world")
+        os.environ["COSIMULATE"] = shlex.join([sys.executable, "-m", "svep_app", "cosimulate"])
+        planner, made = world.Planner(), cars.suite(self.seed, len(self._seeds(10, 1)))
+        for grade in ["dynamic"] if self.sample else cars.TRACKING_ERROR:
+            holds, figures = cars.check(planner, grade, made)
+            yield holds, f"cars, {figures}"
+
     def capacity(self) -> Iterator[Finding]:
         """Beside SUMO's best control on the same arrivals."""
         made, signals = self._scenarios, acceptance(self.shared, "signals")
@@ -181,7 +192,7 @@ def _outages(scenario: Json, seed: int) -> Json:
 
 
 def main() -> int:
-    usual = ["games", "paper", "junction", "hard", "traffic", "network"]
+    usual = ["games", "paper", "junction", "hard", "traffic", "network", "cars"]
     known = [*usual, "capacity", "queues"]
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("shared", type=Path, metavar="SHARED")

@@ -67,7 +67,8 @@ def run(args: argparse.Namespace, folder: Path) -> bool:
             flush=True,
         )
         if args.judge and not flags and path.parent.name == "commonroad":
-            (solution := folder / "solution.xml").write_text(export(loaded.scenario, result, "commonroad"))
+            real = load_file(path, [], ImportOptions(real=True)).scenario
+            (solution := folder / "solution.xml").write_text(export(real, simulate(real), "commonroad"))
             passed &= judged(args.judge, path, solution)
     return passed
 
@@ -76,7 +77,7 @@ def judged(python: Path, scenario: Path, solution: Path) -> bool:
     command: list[str | Path] = [python, "-P", Path(__file__).with_name("commonroad_judge.py"), scenario, solution]
     verdict = json.loads(subprocess.run(command, check=True, capture_output=True).stdout.splitlines()[-1])
     print(f"    checker: {verdict}", flush=True)
-    return bool(verdict["clear of obstacles"] and verdict["clear of each other"] and verdict["on the road"])
+    return all(verdict[check] for check in ("clear of obstacles", "clear of each other", "on the road", "feasible"))
 
 
 def as_planning_problems(path: Path) -> Iterator[tuple[str, bytes]]:

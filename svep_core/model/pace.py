@@ -16,6 +16,7 @@ SETTLING_TIME = 0.4  # s in which the last of a speed difference is made up
 
 _STEERING_RATE_USED = 0.75
 _CAUTION = 0.4  # for each second of lateness beyond a step: steering that is 0.5 s late corners 14% less hard
+_QUICK_DRIVE, _RESTRAINT = 0.2, 1.0  # s, and for each second beyond: a drive that is 0.4 s late uses a sixth less
 _BRAKING_ONSET = 0.75  # s; braking that takes longer than this to build up comes too late for a 1.9 s horizon
 _HALTING = 0.5  # of easy braking, towards a planned stop: gently, so that it ends on the spot
 
@@ -37,7 +38,8 @@ def easy_braking(car: Car) -> float:
 
 @kernel
 def easy_acceleration(car: Car) -> float:
-    return ACCELERATION_USED * car.acceleration
+    """A slow drive is led by commanding more than is wanted, so it needs more of its limit in hand."""
+    return ACCELERATION_USED * car.acceleration / (1 + _RESTRAINT * max(car.drive_time - _QUICK_DRIVE, 0.0))
 
 
 def daring(car: Car) -> float:

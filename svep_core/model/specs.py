@@ -214,6 +214,10 @@ class Chassis(Spec):
         return (self.rear_overhang, self.response, self.limits.steering_rate, self.limits.jerk) == (None,) * 4
 
 
+# A usual drive-by-wire system, and the error that tyres which slip then leave in a tight turn.
+_PLANT_DEFAULTS = {"response": {"steering_lag": 0.1, "drive_lag": 0.2}, "tracking_error": 0.25}
+
+
 class Plant(Spec):
     """A car of commonroad-vehicle-models that moves a simulated vehicle's body. The planner never sees it."""
 
@@ -223,7 +227,7 @@ class Plant(Spec):
 
 
 class Simulated(Chassis):
-    """A chassis, and what moves it in a simulation. A `plant` gives its own size and steering rate as defaults."""
+    """A chassis, and what moves it in a simulation. A `plant` gives defaults that suit it."""
 
     plant: Plant | None = Field(None, exclude_if=_is_unset)
 
@@ -240,7 +244,7 @@ class Simulated(Chassis):
         if isinstance(limits, dict):
             limits = {"steering_rate": STEERING_RATE} | limits
         size = {name: getattr(car, name) for name in ("length", "width", "wheelbase", "rear_overhang")}
-        return size | given | {"limits": limits}
+        return size | _PLANT_DEFAULTS | given | {"limits": limits}
 
 
 class Vehicle(Simulated):

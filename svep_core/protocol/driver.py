@@ -1,7 +1,7 @@
 """The vehicle's end of the protocol, with no I/O."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -28,12 +28,14 @@ class Control:
     """What to apply for the next step. `age` is the seconds since its plan began.
 
     With `fallback`, the agreed part of the plan has run out, or there never was one, and the vehicle is stopping.
+    `planned` is the state that the plan has for this moment.
     """
 
     acceleration: float
     steering: float
     age: float
     fallback: bool
+    planned: Floats | None = field(default=None, compare=False, repr=False)
 
 
 class Driver:
@@ -109,7 +111,8 @@ class Driver:
         else:
             state = planned if measured is None else self.wound_back(measured, step, elapsed)[:4]
             acceleration, steering = track(self._car, planned, plan.control_at(step), state)
-        return Control(acceleration, steering, max(step - self._committed_from, 0) * DT, plan.is_stopping_at(step))
+        age, just_now = max(step - self._committed_from, 0) * DT, self.wound_back(planned, step, -elapsed)
+        return Control(acceleration, steering, age, plan.is_stopping_at(step), just_now)
 
     def wound_back(self, measured: Floats, step: int, elapsed: float) -> Floats:
         """What was measured `elapsed` seconds into a step, as it was at the start, where plans are compared with it."""

@@ -12,7 +12,7 @@ from svep_core.model.compiled import Floats
 from svep_core.model.itinerary import Itinerary
 from svep_core.model.lane import lane_of
 from svep_core.model.line import stations_of
-from svep_core.model.pace import daring
+from svep_core.model.pace import ACCELERATION_USED, daring, easy_acceleration
 from svep_core.model.specs import Settings, Vehicle
 from svep_core.protocol.messages import Round
 from svep_core.vehicle.outlook import FarAnswer, FarProblem
@@ -112,7 +112,7 @@ def _with_reserve(car: Car) -> Car:
     return car._replace(
         # Wheels that turn at a limited rate take about a step to get there, and should be steered as calmly.
         steering_time=max(car.steering_time, DT if car.steering_rate < np.inf else 0.0),
-        acceleration=_ACCELERATION_PLANNED * car.acceleration,
+        acceleration=_ACCELERATION_PLANNED * easy_acceleration(car) / ACCELERATION_USED,
         lateral=_CORNERING_PLANNED * daring(car) * car.lateral,
         steering_rate=_STEERING_RATE_PLANNED * daring(car) * car.steering_rate,
     )

@@ -1,11 +1,17 @@
 import argparse
 import csv
+import itertools
 import json
 import math
 from xml.etree import ElementTree
 
+import numpy as np
 import pytest
+from scipy.integrate import odeint
+from vehiclemodels.vehicle_dynamics_ks import vehicle_dynamics_ks
+from vehiclemodels.vehicle_parameters import setup_vehicle_parameters
 
+from svep_app.cli import main
 from svep_app.commands import convert
 from svep_app.formats import export
 from svep_app.maps import InputError
@@ -95,3 +101,21 @@ def test_convert_exits_2_with_the_cause(tmp_path, capsys, content, flags, messag
     assert svep_convert(tmp_path / "a.yaml", *flags, "--out", tmp_path / "a.json") == 2
     assert message in capsys.readouterr().err
     assert not (tmp_path / "a.json").exists()
+
+
+def test_a_solution_is_driven_by_commonroads_own_car_and_obeys_its_single_track_model(tmp_path):
+    bend = 12j * (1 - np.exp(1j * np.linspace(0, math.pi / 2, 20)))
+    (source := tmp_path / "bend.xml").write_text(commonroad(lanelet(1, [-30, *bend, 12 + 60j]), problem(7, -20, 1)))
+    assert main(["run", str(source), "--out", str(tmp_path), "--format", "commonroad"]) == 0
+    root = ElementTree.parse(tmp_path / "bend.solution.xml").getroot()
+    assert root.get("benchmark_id").startswith("KS2:JB1:")
+    tags = "x", "y", "steeringAngle", "velocity", "orientation"
+    rows = np.array([[float(state.findtext(tag)) for tag in tags] for state in root.iter("ksState")])
+    bmw = setup_vehicle_parameters(2)
+    rows[:, :2] -= bmw.b * np.c_[np.cos(rows[:, 4]), np.sin(rows[:, 4])]
+    assert rows[:, 2].max() > 0.15
+    for now, then in itertools.pairwise(rows):
+        inputs = (then - now)[2:4] / 0.1
+        assert abs(inputs[0]) <= bmw.steering.v_max
+        moved = odeint(lambda state, _, inputs=inputs: vehicle_dynamics_ks(state, inputs, bmw), now, [0, 0.1])[1]
+        assert moved == pytest.approx(then, abs=0.01)

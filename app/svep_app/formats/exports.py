@@ -34,6 +34,11 @@ def benchmark_name(benchmark: str, version: str, step: float) -> str:
     return f"{benchmark[:200]} (CommonRoad {version}, {step:g} s)"
 
 
+def is_benchmark(scenario: Scenario) -> bool:
+    """Whether it came from a CommonRoad file."""
+    return _BENCHMARK.fullmatch(scenario.name) is not None
+
+
 def export(scenario: Scenario, result: Result, format: str) -> str:
     """The trajectories as `csv`, as SUMO's `fcd`, or as a `commonroad` solution."""
     writers: dict[str, Callable[[Scenario, list[Trip]], str]] = {"csv": _csv, "fcd": _fcd, "commonroad": _solution}

@@ -158,7 +158,7 @@ def _roads(root: Element, name: str, companions: Companions, options: ImportOpti
 
 
 def _unused(options: ImportOptions, root: str) -> list[str]:
-    useless = [] if root == "commonRoad" else ["cooperate", "problem", *["side"] * (root in _SUMO)]
+    useless = [] if root == "commonRoad" else ["cooperate", "real", "problem", *["side"] * (root in _SUMO)]
     return [f"ignored `{name}`, which means nothing for this format" for name in useless if getattr(options, name)]
 
 

@@ -19,6 +19,9 @@ class ImportOptions(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 
     cooperate: bool = Field(False, description="CommonRoad: recorded vehicles cooperate instead of being obstacles.")
+    real: bool = Field(
+        False, description="CommonRoad: drive its own BMW, which rolls on its rear axle and steers at a limited rate."
+    )
     demand: float | None = Field(
         None,
         gt=0,

@@ -1,5 +1,4 @@
 import json
-from dataclasses import replace
 
 import pytest
 from pydantic import ValidationError
@@ -29,7 +28,7 @@ def test_a_join_has_only_the_first_releases_fields_unless_others_are_used():
 def test_what_is_declared_reaches_the_zone(binary):
     route = {"speed_limits": [{"at": 10, "speed": 4}], "stops": [{"at": 50, "dwell": 2}], "final_speed": 0}
     declared = vehicle(route, rear_overhang=0.9, tracking_error=0.2, response={"drive_lag": 0.2}, limits={"jerk": 3})
-    join = decode_to_zone(encode(replace(Driver(declared).join(0), chassis=declared.chassis), binary=binary))
+    join = decode_to_zone(encode(Driver(declared).join(0), binary=binary))
     assert (join.chassis, join.route) == (declared.chassis, declared.route)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from svep_app.formats.commonroad import starts
 from svep_app.formats.commonroad.lanelets import around_intersection, read_lanelets, with_contraflow
-from svep_app.formats.commonroad.problems import EGO, Scene, read_problem, route_problem
+from svep_app.formats.commonroad.problems import EGO, REAL_EGO, Scene, read_problem, route_problem
 from svep_app.formats.commonroad.recordings import Recording, cooperating, read_recordings
 from svep_app.formats.commonroad.values import interval
 from svep_app.formats.exports import benchmark_name
@@ -57,14 +57,14 @@ def commonroad_scenario(root: Element, options: ImportOptions, notes: list[str])
     _note_unused(options, bool(problems), notes)
 
     road = RoadMap(graph)
-    scene = Scene(_roads(root, road, options) if problems else (), recordings)
+    scene = Scene(_roads(root, road, options) if problems else (), recordings, REAL_EGO if options.real else EGO)
     vehicles = [route_problem(problem, scene, notes) for problem in problems]
     if options.cooperate:
         joined, recordings = _cooperate(recordings, road, notes)
         vehicles += joined
     obstacles = _named_apart([recording.obstacle for recording in recordings], {vehicle.id for vehicle in vehicles})
     if options.demand or not vehicles:
-        made = generate(RoadMap(around_intersection(root, graph, options)), options, notes, EGO, scene.parked)
+        made = generate(RoadMap(around_intersection(root, graph, options)), options, notes, scene.ego, scene.parked)
         vehicles += _after_recorded_traffic(made, obstacles, notes)
     recorded_until = max((obstacle.trajectory[-1][0] for obstacle in obstacles), default=0.0)
     scenario = Scenario(

@@ -9,6 +9,7 @@ from pydantic import ValidationError
 
 from svep_app import formats, maps
 from svep_app.formats.examples import file_or_example
+from svep_app.formats.exports import is_benchmark
 from svep_app.maps.errors import explain
 from svep_app.service.runs.games import require_solver
 from svep_core.model.specs import Method
@@ -51,7 +52,7 @@ def run_in_memory(job: Job) -> Report:
 
 def load(job: Job) -> maps.Loaded | Report:
     try:
-        loaded = formats.load_file(file_or_example(job.file), job.others, job.options)
+        loaded = _read(job)
         require_solver(loaded.scenario.planner)
     except OSError as error:
         return Report(
@@ -63,6 +64,18 @@ def load(job: Job) -> maps.Loaded | Report:
         return Report("refused", explain(error))
     planner = loaded.scenario.planner.model_copy(update={"method": job.method or loaded.scenario.planner.method})
     return maps.Loaded(loaded.scenario.model_copy(update={"planner": planner}), loaded.notes)
+
+
+def _read(job: Job) -> maps.Loaded:
+    """A CommonRoad file that is to get a solution is driven by the car that the solution names."""
+    file = file_or_example(job.file)
+    loaded = formats.load_file(file, job.others, job.options)
+    if "commonroad" not in job.formats or job.options.real or not is_benchmark(loaded.scenario):
+        return loaded
+    real = formats.load_file(file, job.others, job.options.model_copy(update={"real": True}))
+    if real.scenario == loaded.scenario:  # it was converted earlier, and says itself what its vehicles are
+        return loaded
+    return maps.Loaded(real.scenario, (*real.notes, "driven as with --real, for a kinematic single-track solution"))
 
 
 def save(job: Job, loaded: maps.Loaded, result: Result) -> Report:
