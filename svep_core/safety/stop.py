@@ -19,6 +19,8 @@ from svep_core.model.plan import Plan
 STOP_BRAKING = 0.9  # of the limit; the rest is for tracking
 STANDSTILL = 1e-6  # m/s
 
+_SLOWER = 1.2  # than declared, the brakes may be: with the pedal at its limit, no feedback can make up for that
+
 # A car comes back to its line over this distance. Any shorter, and the steering swings from step to step.
 _RETURN_TIME, _LEAST_RETURN = 0.5, 2.5  # s of travel, and m at full scale
 
@@ -27,7 +29,7 @@ _RETURN_TIME, _LEAST_RETURN = 0.5, 2.5  # s of travel, and m at full scale
 def stopping_distance(car: Car, speed: float, acceleration: float) -> float:
     """About how far a stop takes, in m. The brakes are `drive_time` late for a car that was holding its speed."""
     braking = STOP_BRAKING * car.braking
-    late = car.drive_time * max(1 + acceleration / braking, 0.0)
+    late = _SLOWER * car.drive_time * max(1 + acceleration / braking, 0.0)
     return speed * late + speed * speed / (2 * braking)
 
 
@@ -35,11 +37,12 @@ def stopping_distance(car: Car, speed: float, acceleration: float) -> float:
 def braking_after(car: Car, before: float, braking: float) -> float:
     """The acceleration in a step of a stop that follows the acceleration `before`, down to `-braking`.
 
-    The pedal goes to the limit, and the car follows it as a first-order lag of `drive_time`.
+    The pedal goes to the limit, and the car follows it as a first-order lag of a little over `drive_time`.
     """
     if car.drive_time == 0:
         return -braking
-    left = car.drive_time / (car.drive_time + DT)
+    lag = _SLOWER * car.drive_time
+    left = lag / (lag + DT)
     return max(-car.braking + left * (before + car.braking), -braking)
 
 
@@ -76,7 +79,8 @@ def _steer_as_proposed(proposed: Floats, speed: float, begin: float, arc: float)
 @kernel
 def _most_steps(car: Car, speed: float, agreed: int, braking: float) -> int:
     """A bound on a plan's steps. While the brakes build up, they lose at most their whole swing for `drive_time`."""
-    fastest = max(speed, 0.0) + agreed * DT * car.acceleration + (car.acceleration + car.braking) * car.drive_time
+    late = _SLOWER * car.drive_time
+    fastest = max(speed, 0.0) + agreed * DT * car.acceleration + (car.acceleration + car.braking) * late
     return agreed + int(fastest / (braking * DT)) + 2
 
 

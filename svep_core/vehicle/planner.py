@@ -11,6 +11,7 @@ from svep_core.model.collision import Box
 from svep_core.model.compiled import Floats
 from svep_core.model.itinerary import Itinerary
 from svep_core.model.lane import lane_of
+from svep_core.model.limits import easable_braking
 from svep_core.model.line import stations_of
 from svep_core.model.pace import ACCELERATION_USED, daring, easy_acceleration
 from svep_core.model.specs import Settings, Vehicle
@@ -26,6 +27,7 @@ _CLEARLY_SLOWER = 1.0  # m/s at full scale
 
 # The shares of its limits that a real car plans with. Its controller needs the rest, to make errors good.
 _ACCELERATION_PLANNED, _CORNERING_PLANNED, _STEERING_RATE_PLANNED = 0.92, 0.95, 0.85
+_JERK_PLANNED = 0.9
 
 
 class Outset(NamedTuple):
@@ -87,6 +89,9 @@ class Planner:
         # A least speed gives way to a pace or a curve that is clearly below it.
         if cost.states[:, SPEED].min() <= car.min_speed - _CLEARLY_SLOWER * car.scale:
             car = car._replace(min_speed=0.0)
+        # Braking that is too hard to ease off may be let go at once, but only as far as the declared limit says.
+        if car.jerk < self.car.jerk and -outset.before[ACCELERATION] > easable_braking(car, state[SPEED]):
+            car = car._replace(jerk=self.car.jerk)
         guess, tolerance = cost.controls + departure, _TOLERANCE * car.scale
         return LocalProblem(vehicle.id, car, state, cost, road, guess, settings, tolerance, outset.before), far
 
@@ -113,6 +118,7 @@ def _with_reserve(car: Car) -> Car:
         # Wheels that turn at a limited rate take about a step to get there, and should be steered as calmly.
         steering_time=max(car.steering_time, DT if car.steering_rate < np.inf else 0.0),
         acceleration=_ACCELERATION_PLANNED * easy_acceleration(car) / ACCELERATION_USED,
+        jerk=_JERK_PLANNED * car.jerk,
         lateral=_CORNERING_PLANNED * daring(car) * car.lateral,
         steering_rate=_STEERING_RATE_PLANNED * daring(car) * car.steering_rate,
     )

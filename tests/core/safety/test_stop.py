@@ -128,7 +128,10 @@ def test_the_wheels_turn_no_faster_than_they_can():
 
 
 def test_late_brakes_build_up_as_a_lag():
-    assert [braking_after(LATE, before, 5.4) for before in (2, -2, -5.4)] == pytest.approx([0, -3, -5.4])
+    # The lag is 0.36 s: a fifth more than the 0.3 s declared.
+    assert [braking_after(LATE, before, 5.4) for before in (2, -2, -5.4)] == pytest.approx(
+        [-6 + 8 * 0.36 / 0.46, -6 + 4 * 0.36 / 0.46, -5.4]
+    )
     assert braking_after(CAR, 2.0, 5.4) == -5.4
     plan = stop(state(0, speed=8), car=LATE, before=np.array([2.0, 0]))
     assert plan.controls[:3, 0] == pytest.approx([0, -1.5, -2.625])
@@ -145,5 +148,5 @@ def test_every_plan_has_room_to_end_at_a_standstill(drive_time, speed, agreed):
 def test_the_stopping_distance_allows_for_late_brakes():
     assert stopping_distance(CAR, 10.8, 0.0) == pytest.approx(10.8)
     late = [stopping_distance(LATE, 10.8, acceleration) - 10.8 for acceleration in (2.7, 0.0, -6.0)]
-    assert late == pytest.approx([1.5 * 3.24, 3.24, 0])
+    assert late == pytest.approx([1.5 * 10.8 * 0.36, 10.8 * 0.36, 0])
     assert stop(state(0, speed=10.8), car=LATE).states[-1, 0] == pytest.approx(10.8 + 3.24, abs=1.3)
