@@ -20,9 +20,11 @@ from unittest import mock
 import httpx
 
 from svep_app.service.config import Config, Limits
+from svep_app.service.http import app as api
 from svep_app.service.http.listener import listen, url_of
 from svep_app.service.http.server import Server
 from svep_app.service.service import Service
+from svep_app.service.workers import kernels
 from svep_app.service.workers.pool import Worker
 from svep_core.simulation.warm_up import warm_up
 
@@ -93,6 +95,10 @@ def on_own_clock(test):
     return plain_test
 
 
+def _describe_once(app, known={}, describe=api.describe):  # noqa: B006 (it is the cache)
+    return known.get("document") or known.setdefault("document", describe(app))
+
+
 class _Guest(Server):
     """It leaves Ctrl+C to pytest."""
 
@@ -133,8 +139,10 @@ async def rsu(data_dir=None, *, port=0, token=None, tls=None, **limits):
         stack.push_async_callback(lambda: in_no_time(service.close()))
         await service.restore(())
         url = url_of(listener, tls is not None)
-        server = _Guest(service, listener, tls)
-        await in_no_time(server.getting_ready)
+        # These take a second at each start, and matter only on the real clock.
+        with mock.patch.object(api, "describe", _describe_once), mock.patch.object(kernels, "compile_elsewhere"):
+            server = _Guest(service, listener, tls)
+            await in_no_time(server.getting_ready)
         gc.unfreeze()
         headers = {"Authorization": f"Bearer {token}"} if token else {}
         serving = asyncio.create_task(server.serve([server.door]))

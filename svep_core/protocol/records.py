@@ -7,8 +7,10 @@ from typing import Literal
 from svep_core.model.plan import Plan
 from svep_core.model.specs import Chassis, Route
 
-Status = Literal["waiting", "driving", "fallback", "silent", "astray"]
-EventKind = Literal["joined", "resumed", "admitted", "left", "set_aside", "silent", "astray", "danger", "clock"]
+Status = Literal["waiting", "driving", "fallback", "silent", "astray", "held"]
+EventKind = Literal[
+    "joined", "resumed", "admitted", "left", "set_aside", "silent", "astray", "danger", "clock", "rerouted"
+]
 
 
 @dataclass(frozen=True)
@@ -73,13 +75,19 @@ class Event:
 
 @dataclass(frozen=True)
 class VehicleRecord:
-    """One vehicle as the zone sees it. `plan` is the newest that it was sent, and none while it waits."""
+    """One vehicle as the zone sees it. `plan` is the newest that it was sent, and none while it waits.
+
+    `waits_for` is given only while it is slow or braking. `threats` are those that its plan is not clear of.
+    """
 
     id: str
     status: Status
     chassis: Chassis
     route: Route
     plan: Plan | None
+    round_trip: float = 0.0
+    waits_for: str | None = None
+    threats: tuple[str, ...] = ()
 
 
 def pairs_of(multipliers: Mapping[tuple[str, str], float], conflicts: Iterable[PricedConflict]) -> tuple[Pair, ...]:

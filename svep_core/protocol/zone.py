@@ -23,6 +23,8 @@ from svep_core.protocol.messages import (
     Welcome,
 )
 from svep_core.protocol.records import Cycle, Event, EventKind, Status, VehicleRecord, pairs_of
+from svep_core.roadside.control.diversion import Fork
+from svep_core.roadside.control.instructions import Instructions
 from svep_core.roadside.coordinator import Coordinator
 from svep_core.roadside.game import game
 from svep_core.roadside.game.rounds import Rounds
@@ -38,6 +40,7 @@ Outgoing = list[tuple[str, ToVehicle]]
 
 _JOIN_AHEAD = 100  # steps by which a vehicle that says it is on the road may be early
 _REPORT_AHEAD = 1.0  # s by which a report may be early before it is called impossible
+_LEAVE_AHEAD = 10  # steps before the end of its plan at which a vehicle may already have arrived
 _FORGET_AFTER = 60.0  # s of silence, for a vehicle that never entered
 
 
@@ -65,7 +68,7 @@ class Zone:
         self.lookout = lookout or Lookout()
         self._skewed: set[str] = set()
         self._coordinator = Coordinator(settings, self._ledger, self.lookout, self._tell)
-        self._vehicles = self._coordinator.vehicles
+        self._vehicles, self._marshal = self._coordinator.vehicles, self._coordinator.marshal
         self._rounds: Rounds | None = None
         self._now, self._next_cycle = -math.inf, -math.inf
         self._spent = 0.0
@@ -97,7 +100,7 @@ class Zone:
             case Join():
                 self._outgoing.append((sender, self._join(sender, message)))
             case Leave() if sender in self._ledger.vehicles:
-                self._dismiss(sender, "arrived")
+                self._leave(sender)
             case Leave():
                 self._outgoing.append((sender, Goodbye(reason="arrived")))
             case Report() if vehicle:
@@ -134,14 +137,34 @@ class Zone:
         self._dismiss(name, "removed")
         return self._flush(self._timer())
 
+    def instruct(self, instructions: Instructions) -> None:
+        """Replace what the operator has told the zone. It counts from the next cycle."""
+        self._marshal.instructions = instructions
+
+    def take_forks(self) -> list[Fork]:
+        """Requests for routes round what blocks a vehicle's way. Answer each with `divert`."""
+        return self._marshal.take_forks()
+
+    def divert(self, fork: Fork, route: Route | None) -> None:
+        self._marshal.answered(fork, route)
+
     def snapshot(self) -> bytes:
         """What a new zone needs to take over. Store it before sending the commits and welcomes that it covers."""
         return take_snapshot(self._ledger)
 
     def vehicles(self) -> list[VehicleRecord]:
         return [
-            VehicleRecord(v.id, self._status(v), v.join.chassis, v.join.route, v.expected if v.plans else None)
-            for v in self._vehicles.values()
+            VehicleRecord(
+                id=vehicle.id,
+                status=self._status(vehicle),
+                chassis=vehicle.join.chassis,
+                route=vehicle.join.route,
+                plan=vehicle.expected if vehicle.plans else None,
+                round_trip=vehicle.link.slowest,
+                waits_for=self.hindrance(vehicle.id) if vehicle.is_held_up(self._now) else None,
+                threats=tuple(sorted(vehicle.threats)),
+            )
+            for vehicle in self._vehicles.values()
         ]
 
     def trips(self) -> dict[str, int | None]:
@@ -159,6 +182,8 @@ class Zone:
     def hindrance(self, name: str) -> str | None:
         """The id of the obstacle or vehicle that this one waits for, if any."""
         vehicle = self._vehicles.get(name)
+        if vehicle and vehicle.restraint.halts:
+            return vehicle.restraint.cause
         return self._coordinator.schedule.hindrance(vehicle) if vehicle else None
 
     def take_records(self) -> list[Cycle | Event]:
@@ -179,7 +204,23 @@ class Zone:
         self._tell(sender, "joined", "on the road" if join.on_road else "waiting to enter")
         return Welcome(planner=self.settings)
 
+    def _leave(self, name: str) -> None:
+        """The goodbye says `arrived` in any case, since that is how a client knows that its leave was heard."""
+        step, vehicle = step_at(self._now), self._vehicles.get(name)
+        plans = self._ledger[name].plans
+        if any(plan.exits and plan.end <= step + _LEAVE_AHEAD for plan in plans) or (
+            vehicle and vehicle.is_there(step)
+        ):
+            self._dismiss(name, "arrived")
+        elif plans and name in self._marshal.instructions.barred:
+            detail = "the operator has barred this vehicle, and only the operator can take it out of the picture"
+            self._outgoing.append((name, Error(code="refused", detail=detail)))
+        else:
+            self._dismiss(name, "arrived", detail="quit")
+
     def _objection(self, sender: str, join: Join) -> str | None:
+        if sender in self._marshal.instructions.barred and not join.on_road:
+            return "the operator has barred this vehicle"
         earlier = self._ledger.vehicles.get(sender)
         may_be_on_road = earlier and earlier.trip != join.trip and not earlier.has_left_by(step_at(self._now))
         if may_be_on_road and not join.on_road:
@@ -217,6 +258,7 @@ class Zone:
                 if self._rounds:
                     self._rounds.answer(vehicle, wish, proposal)
                 vehicle.keep_wish(wish, proposal, self._now)
+                self._marshal.hear(vehicle, wish.request, proposal)
         except (Impossible, game.Impossible) as cause:
             self._set_aside(vehicle, cause)
         if not vehicle.plans:
@@ -301,12 +343,14 @@ class Zone:
             return "astray"
         if vehicle in self._silent:
             return "silent"
+        if self._marshal.instructions.halts(vehicle.id):
+            return "held"
         return "fallback" if vehicle.on_fallback else "driving"
 
-    def _dismiss(self, name: str, reason: GoodbyeReason) -> None:
+    def _dismiss(self, name: str, reason: GoodbyeReason, detail: str = "") -> None:
         self._take_out_of_play(name)
         self._coordinator.remove(name)
-        self._tell(name, "left", reason)
+        self._tell(name, "left", detail or reason)
         self._outgoing.append((name, Goodbye(reason=reason)))
 
     def _take_out_of_play(self, name: str) -> None:

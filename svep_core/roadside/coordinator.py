@@ -14,6 +14,7 @@ from svep_core.model.specs import Obstacle, Settings
 from svep_core.protocol.messages import Commit, Join, Round
 from svep_core.protocol.records import EventKind
 from svep_core.roadside.choice import Choice
+from svep_core.roadside.control.marshal import Marshal
 from svep_core.roadside.game.game import Prices
 from svep_core.roadside.game.rounds import Rounds
 from svep_core.roadside.link import LONGEST_LEAD
@@ -40,7 +41,7 @@ class Coordinator:
         self, settings: Settings, ledger: Ledger, lookout: Lookout, tell: Callable[[str, EventKind, str], None]
     ) -> None:
         self.vehicles: dict[str, RoadsideVehicle] = {}
-        self.order = PassingOrder(settings)
+        self.order, self.marshal = PassingOrder(settings), Marshal()
         self.schedule = Schedule(self.order, settings.tracking_error)
         self._settings, self._ledger, self._tell = settings, ledger, tell
         self._obstacles = Obstacles(settings.tracking_error)
@@ -127,7 +128,11 @@ class Coordinator:
         commits, neighbours = {}, self._neighbours(prices)
         for vehicle in self.order.leaders_first:
             plan, threats = verifier.committed.get(vehicle.id), choice.threats.get(vehicle, frozenset())
-            if vehicle.wish and vehicle.id not in priced and not self._restraints.get(vehicle):
+            if (
+                vehicle.wish
+                and vehicle.id not in priced
+                and not (vehicle.restraint.slows or self._restraints.get(vehicle))
+            ):
                 self.schedule.learn_cruise(vehicle, vehicle.wish)
             if plan and vehicle.wish:
                 commits[vehicle] = _commit(vehicle.wish.request, plan, neighbours[vehicle.id], converged)
@@ -146,18 +151,21 @@ class Coordinator:
             vehicle.note_progress(cycle + 1)
         self.order.observe(cycle + 1, now, self._hazards)
         for vehicle in self.vehicles.values():
-            if vehicle.steer_round(self._hazards.standing):
+            if route := self.marshal.route_taken(vehicle):
+                vehicle.change_route(route)
+                self._tell(vehicle.id, "rerouted", "")
+            if vehicle.steer_round(self._hazards.standing) or route:
                 self.order.reroute(vehicle)
+            vehicle.restrain(self.marshal.review(vehicle, cycle + vehicle.link.lead(now)))
         if outside := [vehicle for vehicle in self.vehicles.values() if not self.order.includes(vehicle)]:
             picture = picture_of(self._ledger, self._obstacles, cycle + 1, self._settings.clock_error)
-            admit(
-                [vehicle for vehicle in outside if self._lookout.lets_in(vehicle, now)], self.order, picture, cycle, now
-            )
+            welcome = [v for v in outside if self._lookout.lets_in(v, now) and (v.held.plans or not v.restraint.halts)]
+            admit(welcome, self.order, picture, cycle, now)
         self._restrain(cycle, now)
         self.schedule.update(cycle + 1)
 
     def _restrain(self, cycle: int, now: float) -> None:
-        """Work out how strangers hold each vehicle back."""
+        """Work out how strangers hold each vehicle back, and tell the order of that and of the operator's word."""
         steps = self._settings.steps
         self._restraints = {
             vehicle: self._lookout.restraint(vehicle, cycle + vehicle.link.lead(now), self.order[vehicle].cruise, steps)
@@ -167,12 +175,21 @@ class Coordinator:
             if restraint:  # a little faster, so that it is the restraint's own pace that binds
                 speeds = restraint.speeds + _SLACK * vehicle.car.scale
                 self.order[vehicle].restrict(restraint.stations, speeds, restraint.halt, restraint.cause)
+            if (told := vehicle.restraint).slows:
+                station, state = vehicle.expected.station_at(cycle + 1), vehicle.expected.state_at(cycle + 1)
+                stations, speeds = told.limits_ahead(vehicle.car, state[SPEED], station)
+                slack, cause = _SLACK * vehicle.car.scale, told.cause or "the speed limit"
+                self.order[vehicle].restrict(stations, speeds + slack, max(told.stop_by, station), cause)
 
     def _opening(self, vehicle: RoadsideVehicle, cycle: int, lead: int) -> Round:
         slot, steps = self.schedule.slot(vehicle), self._settings.steps
         pace = np.full(steps, vehicle.car.max_speed) if slot.pace is None else slot.pace[lead - 1 :][:steps]
         if restraint := self._restraints[vehicle]:
             pace = np.minimum(pace, restraint.pace[: len(pace)])
+        if vehicle.restraint.slows:
+            plan, start = vehicle.expected, cycle + lead
+            limited = vehicle.restraint.pace(vehicle.car, plan.state_at(start)[SPEED], plan.station_at(start), steps)
+            pace = np.minimum(pace, limited) if len(pace) == steps else limited
         is_held_back = len(pace) == steps and pace.min() < vehicle.car.max_speed
         return replace(
             vehicle.open_round(cycle, cycle + lead),
@@ -180,6 +197,7 @@ class Coordinator:
             tolls=vehicle.forecaster.send(self.schedule.tolls(vehicle), vehicle.expected.station_at(cycle + lead)),
             probe_outlook=vehicle.forecaster.needs_sensitivity,
             standing=np.array(vehicle.standing) if vehicle.standing else None,
+            route=self.marshal.offer(vehicle),
         )
 
     def _neighbours(self, prices: Prices) -> dict[str, list[RoadsideVehicle]]:

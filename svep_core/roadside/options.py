@@ -26,29 +26,33 @@ class Options:
     """Each is built at most once. `reach` is where the longest that ends by `furthest_stop` would stop."""
 
     def __init__(self, vehicle: RoadsideVehicle, wish: Wish, verifier: Verifier, furthest_stop: float) -> None:
-        self._name, self._controls, self._verifier = vehicle.id, wish.controls, verifier
+        self._name, self._controls, self._verifier = vehicle.id, vehicle.restraint.slowed(vehicle.car, wish), verifier
+        self._is_permitted = functools.partial(vehicle.restraint.permits, vehicle.car)
         self.furthest_stop = furthest_stop
         self._plans: dict[int, Plan] = {}
         car, speed = vehicle.car, wish.state[SPEED]
-        self._longest = _longest_within(car, wish.controls, speed, furthest_stop - wish.station)
+        self._longest = _longest_within(car, self._controls, speed, furthest_stop - wish.station)
         if vehicle.join.route.speed_limits:
-            lawful = _longest_lawful(car, vehicle.lane.legal, wish.controls, speed, wish.station, wish.before[0])
+            lawful = _longest_lawful(car, vehicle.lane.legal, self._controls, speed, wish.station, wish.before[0])
             self._longest = min(self._longest, lawful)
         self.reach = self._plan(self._longest).reach
 
     def drivable(self) -> Iterator[Plan]:
         """Best first."""
-        return filter(self._verifier.is_drivable, self._candidates(self._longest))
+        return filter(self._is_allowed, self._candidates(self._longest))
 
     @functools.cached_property
     def in_an_emergency(self) -> list[Plan]:
         """Those that keep the passing order, then those that do not, and last a stop with all of its braking."""
-        in_any_order = filter(self._verifier.is_drivable, self._candidates(len(self._controls)))
+        in_any_order = filter(self._is_allowed, self._candidates(len(self._controls)))
         hardest = self._verifier.candidate(self._name, self._controls, 0, _FULL_BRAKING)
         return list(dict.fromkeys([*self.drivable(), *in_any_order, hardest]))
 
     def conflicts(self, plan: Plan) -> Conflicts:
         return self._verifier.conflicts(self._name, plan)
+
+    def _is_allowed(self, plan: Plan) -> bool:
+        return self._is_permitted(plan) and self._verifier.is_drivable(plan)
 
     def _candidates(self, longest: int) -> Iterator[Plan]:
         steps, best = len(self._controls), self._plan(longest)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import replace
 
-from svep_core.model.bicycle import DT, SPEED, step_at
+from svep_core.model.bicycle import ACCELERATION, DT, SPEED, step_at
 from svep_core.model.collision import Box
 from svep_core.model.corridor import half_widths
 from svep_core.model.detour import shadow_of
@@ -24,6 +24,7 @@ from svep_core.safety.stop import stopping_plan
 
 SHORTEST_USEFUL = 3  # steps; a vehicle with less than this of its proposal is on its fallback
 
+_SLOW, _BRAKING = 3.0, 0.1  # m/s at full scale, and a share of its greatest braking
 _MOST_STANDING = 200  # obstacles that one line bends round
 
 
@@ -84,6 +85,18 @@ class RoadsideVehicle:
 
     def has_left_by(self, step: int) -> bool:
         return self.is_on_the_road and self.held.has_left_by(step)
+
+    def is_there(self, step: int) -> bool:
+        """Whether it is at its goal, give or take the radius within which it arrives."""
+        return self.is_on_the_road and self.expected.station_at(step) > self.lane.end - 2 * self.lane.radius
+
+    def is_held_up(self, now: float) -> bool:
+        """Whether it is slow or braking, and so worth explaining."""
+        if not self.is_on_the_road:
+            return False
+        plan, step = self.expected, step_at(now) + 1
+        is_braking = plan.control_at(step)[ACCELERATION] < -_BRAKING * self.car.braking
+        return bool(is_braking or plan.state_at(step)[SPEED] < _SLOW * self.car.scale)
 
     def is_answering(self, now: float) -> bool:
         """Whether a request over a slow link is still under way. Another would make its answer useless."""

@@ -4,12 +4,14 @@ import numpy as np
 import pytest
 import shapely
 
+from svep_app.formats import ScenarioDraft
 from svep_app.maps import LaneGraph, RoadMap
 from svep_app.maps.builtin import FourWay, Roundabout
 from svep_app.maps.diversions import diverted, junction_lanes, outline_of, route_round
 from svep_app.maps.geometry import lines
 from svep_core.model.specs import Chassis
 from svep_core.roadside.control.stretches import touching
+from svep_core.simulation import simulate
 
 CAR = Chassis()
 TWO_LANES = RoadMap(FourWay(lanes=2))
@@ -68,6 +70,14 @@ def test_a_new_route_begins_in_a_lane_that_is_open():
     closed = [outline_of(TWO_LANES.strips["west-in-0"])]
     assert route_round(TWO_LANES, "west", "east", CAR, closed).centerline[0] == (-60, -1.75)
     assert route_round(TWO_LANES, "west", "east", CAR, [*closed, outline_of(TWO_LANES.strips["west-in-1"])]) is None
+
+
+def test_a_scenarios_car_passes_one_that_has_broken_down():
+    broken = {"id": "broken", "length": 4.5, "width": 1.8, "trajectory": [[0, -25, -5.25, 0]]}
+    draft = {"map": {"kind": "four-way", "lanes": 2}, "duration": 25, "vehicles": [{"from": "west", "speed": 10}]}
+    result = simulate(ScenarioDraft.model_validate(draft | {"obstacles": [broken]}).expand())
+    assert result.status == "succeeded", result.reasons
+    assert [y for x, y, *_ in result.vehicles[0].states if abs(x + 25) < 0.6] == [pytest.approx(-1.75, abs=0.1)]
 
 
 def test_a_roundabouts_ring_counts_as_a_junction():

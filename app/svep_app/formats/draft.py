@@ -13,6 +13,7 @@ from pydantic import Discriminator, Field, Tag, model_validator
 from svep_app.maps import speeds
 from svep_app.maps.builtin import MapSpec
 from svep_app.maps.demand import SOONEST, ample_duration, arrivals, place, speed_limit
+from svep_app.maps.diversions import Bypass
 from svep_app.maps.errors import InputError, listed
 from svep_app.maps.graph import LaneId
 from svep_app.maps.options import DEFAULT_WINDOW
@@ -175,17 +176,19 @@ class ScenarioDraft(Spec):
         """The plain scenario. Raises `InputError`, or pydantic's `ValidationError`."""
         road = RoadMap(self.map) if self.map else None
         vehicles: list[Vehicle] = []
+        bypass = Bypass(road, self.obstacles)
         for number, vehicle in enumerate(self.vehicles):
             with _at("vehicles", number):
                 if isinstance(vehicle, MapVehicle):
-                    vehicles.append(vehicle.expand(_needed(road), number))
+                    vehicles.append(bypass.taken_by(vehicle.expand(_needed(road), number)))
                     continue
                 if road:
                     road.check(vehicle.route)
                 vehicles.append(vehicle)
         for number, flow in enumerate(self.flows):
             with _at("flows", number):
-                vehicles += itertools.islice(flow.expand(_needed(road), number, self.seed), MAX_VEHICLES + 1)
+                arrivals = itertools.islice(flow.expand(_needed(road), number, self.seed), MAX_VEHICLES + 1)
+                vehicles += map(bypass.taken_by, arrivals)
                 if len(vehicles) > MAX_VEHICLES:
                     raise InputError(f"the scenario would have more than {MAX_VEHICLES} vehicles")
         if self.flows and not vehicles:

@@ -6,6 +6,7 @@ finds a way over what is left, with each change of lane on a piece that has room
 
 import cmath
 import contextlib
+import functools
 import itertools
 from collections.abc import Iterable, Iterator, Sequence
 
@@ -20,11 +21,12 @@ from svep_app.maps.graph import TOWN_SPEED, Lane, Strip
 from svep_app.maps.roadmap import RoadMap
 from svep_app.maps.ways import Way, find_way
 from svep_core.model.compiled import Flags, Floats
-from svep_core.model.specs import Chassis, Route, State
+from svep_core.model.specs import Chassis, Obstacle, Route, State, Vehicle
 from svep_core.roadside.control.stretches import touching
 
 _GAP = 0.3  # m at full scale that a body keeps from blocked ground: more than the RSU asks for
 _SETTLED = 2.0  # m at full scale before blocked ground by which a change of lane has ended, and after it begins
+_FIRST_FORK = 1.0  # m at full scale; a route must begin as it did, since the vehicle stands on it
 _IN_LANE = 0.6  # of half a lane's width; a route that is further from its centre is not on it
 _ALIGNED = 0.5  # rad between a route and a lane that it is on
 _SAME_SHARE = 1e-6
@@ -46,11 +48,11 @@ def junction_lanes(road: RoadMap) -> list[Strip]:
     return [strip for name, strip in road.strips.items() if strip.lane.junction or name in merged]
 
 
-def is_blocked(route: Route, chassis: Chassis, blocked: Sequence[Points], beyond: float = 0.0) -> bool:
-    """Whether a body that follows a route, from `beyond` metres along it, comes onto any of the outlines."""
+def is_blocked(route: Route, chassis: Chassis, blocked: Sequence[Points]) -> bool:
+    """Whether a body that follows a route comes onto any of the outlines."""
     points = lines.from_pairs(route.centerline)
     along = lines.stations(points)
-    ahead = lines.sample(lines.spaced(beyond, float(along[-1]), STEP), along, points)
+    ahead = lines.sample(lines.spaced(0, float(along[-1]), STEP), along, points)
     return bool(_on_blocked_ground(ahead, chassis, blocked, 0.0).any())
 
 
@@ -76,6 +78,30 @@ def diverted(road: RoadMap, route: Route, chassis: Chassis, fork: float, blocked
         if onward := cut.route(find_way(cut.strips, starts, cut.places(goals)), at_fork):
             return _joined(route, fork, onward)
     return None
+
+
+class Bypass:
+    """Leads a scenario's vehicles round the obstacles that stand for good by the time that they set out."""
+
+    def __init__(self, road: RoadMap | None, obstacles: Iterable[Obstacle]) -> None:
+        self._road = road
+        self._standing = sorted((o for o in obstacles if len(o.trajectory) == 1), key=lambda o: o.trajectory[0][0])
+        self._route_for = functools.cache(self._find)
+
+    def taken_by(self, vehicle: Vehicle) -> Vehicle:
+        count = sum(obstacle.trajectory[0][0] <= vehicle.enter for obstacle in self._standing)
+        route = count and self._route_for(vehicle.route, vehicle.chassis, count)
+        return vehicle.model_copy(update={"route": route}) if route else vehicle
+
+    def _find(self, route: Route, chassis: Chassis, count: int) -> Route | None:
+        blocked = [
+            complex(x, y) + cmath.exp(1j * yaw) * lines.rectangle(obstacle.length, obstacle.width)
+            for obstacle in self._standing[:count]
+            for _, x, y, yaw in obstacle.trajectory
+        ]
+        if self._road is None or route.stops or not is_blocked(route, chassis, blocked):
+            return None
+        return diverted(self._road, route, chassis, _FIRST_FORK * chassis.scale, blocked)
 
 
 class _CutLanes:

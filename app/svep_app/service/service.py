@@ -46,7 +46,7 @@ class Service:
         folder, limits = self.config.data_dir, self.config.limits
         records, traffic = schema.open_records(folder), schema.open_traffic(folder)
         self.databases = records, traffic, schema.open_ledgers(folder)
-        zones = StoredZones(Host(limits), limits, *self.databases)
+        zones = StoredZones(Host(limits, self.compute), limits, *self.databases)
         return StoredTokens(records), zones, StoredRuns(records, limits, self._batch, self._live, self.ready)
 
     async def restore(self, zones: Iterable[ZoneSpec]) -> None:

@@ -13,6 +13,7 @@ from svep_core.model.bicycle import ACCELERATION, DT, SPEED, STEERING, Car
 from svep_core.model.compiled import Floats
 from svep_core.model.pace import easy_acceleration, easy_braking
 from svep_core.model.plan import Plan
+from svep_core.model.specs import MAX_ROUTE_LENGTH
 from svep_core.roadside.control.instructions import Ground
 from svep_core.roadside.control.stretches import is_ever_on
 from svep_core.roadside.wish import Wish
@@ -21,6 +22,7 @@ from svep_core.safety.stop import STOP_BRAKING
 AT_ONCE = -math.inf
 
 _SHORT_OF_IT = 0.5  # m at full scale before `stop_by` that the pace aims for, so that the plan is not cut
+_POINTS_OF_BRAKING = 8  # straight lines between them are then within a few percent of the curve
 _GENTLY = 0.6  # of easy braking, towards `stop_by` if there is room: the rest is for a vehicle that lags
 
 
@@ -40,6 +42,18 @@ class Restraint:
     def halts(self) -> bool:
         """Whether it must stop as soon as that is safe."""
         return self.stop_by == AT_ONCE
+
+    @property
+    def slows(self) -> bool:
+        return self.speed < math.inf or self.stop_by < math.inf
+
+    def limits_ahead(self, car: Car, speed: float, station: float) -> tuple[Floats, Floats]:
+        """Stations and the greatest speed at each, by easy braking to the limit. With no limit there are none."""
+        if self.speed == math.inf:
+            return np.empty(0), np.empty(0)
+        speeds = np.linspace(max(speed, self.speed), self.speed, _POINTS_OF_BRAKING)
+        stations = station + (speeds[0] ** 2 - speeds**2) / (2 * easy_braking(car))
+        return np.append(stations, station + MAX_ROUTE_LENGTH), np.append(speeds, self.speed)
 
     def permits(self, car: Car, plan: Plan) -> bool:
         """A plan that brakes from its first step is always permitted, since nothing could do better."""

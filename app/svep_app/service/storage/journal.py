@@ -9,7 +9,7 @@ from typing import Literal
 from svep_app.service.storage.database import StorageError
 from svep_app.service.storage.zone_store import Reel, ZoneStore
 
-MemoKind = Literal["roster", "feed"]
+MemoKind = Literal["roster", "feed", "happenings"]
 
 _REEL = 20  # frames that are compressed and dropped together
 _BACKLOG = 10  # reels that may wait for the disk

@@ -34,8 +34,12 @@ TRAFFIC = (
     """,
 )
 
-# The plans that each zone's vehicles might hold. Every commit waits for it, so nothing else shares its file.
-LEDGERS = ("CREATE TABLE ledgers (zone TEXT PRIMARY KEY, snapshot BLOB NOT NULL)",)
+# The plans that each zone's vehicles might hold. Every commit waits for it, so it shares its file only with the
+# operators' rare commands, which must not be lost to a power cut either.
+LEDGERS = (
+    "CREATE TABLE ledgers (zone TEXT PRIMARY KEY, snapshot BLOB NOT NULL)",
+    "CREATE TABLE memos (zone TEXT NOT NULL, kind TEXT NOT NULL, content TEXT NOT NULL, PRIMARY KEY (zone, kind))",
+)
 
 _LEDGER_RESERVE = 6_000_000  # bytes; more than the 4 MB at which SQLite begins its log again
 

@@ -8,6 +8,8 @@ from svep_app.service.storage.database import Database
 
 Reel = tuple[float, bytes]  # the time of its last frame, and its gzipped frames
 
+CONTROL = "control"  # the kind of memo that must be kept as safely as the ledger: a stop is in it
+
 
 class ZoneStore(Protocol):
     """Each method raises `StorageError` if it could not do its work."""
@@ -48,12 +50,13 @@ class DiskStore:
         await self.ledgers.execute("INSERT OR REPLACE INTO ledgers VALUES (?, ?)", self.zone, snapshot)
 
     async def memos(self) -> dict[str, str]:
-        return dict(await self.traffic.execute("SELECT kind, content FROM memos WHERE zone = ?", self.zone))
+        query = "SELECT kind, content FROM memos WHERE zone = ?"
+        return dict([*await self.traffic.execute(query, self.zone), *await self.ledgers.execute(query, self.zone)])
 
     async def put_memos(self, memos: dict[str, str]) -> None:
-        statement = "INSERT OR REPLACE INTO memos VALUES (?, ?, ?)"
-        rows = [(self.zone, kind, content) for kind, content in memos.items()]
-        await self.traffic.transact(lambda connection: connection.executemany(statement, rows))
+        for kind, content in memos.items():
+            database = self.ledgers if kind == CONTROL else self.traffic
+            await database.execute("INSERT OR REPLACE INTO memos VALUES (?, ?, ?)", self.zone, kind, content)
 
     async def add_reels(self, reels: list[Reel]) -> None:
         await self.traffic.transact(lambda connection: self._add_reels(connection, reels))
@@ -66,7 +69,8 @@ class DiskStore:
         return None
 
     async def erase(self) -> None:
-        await self.ledgers.execute("DELETE FROM ledgers WHERE zone = ?", self.zone)
+        for table in ("ledgers", "memos"):
+            await self.ledgers.execute(f"DELETE FROM {table} WHERE zone = ?", self.zone)
         for table in ("memos", "reels"):
             await self.traffic.execute(f"DELETE FROM {table} WHERE zone = ?", self.zone)
 

@@ -6,6 +6,8 @@ from typing import Literal
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
+from svep_app.service.zones.control import Control
+from svep_app.service.zones.logbook import Entry
 from svep_core.model.bicycle import DT, X, Y
 from svep_core.model.specs import Obstacle, Route
 from svep_core.protocol.records import Cycle, Event, Status, VehicleRecord
@@ -29,6 +31,9 @@ class VehicleView(_View):
     state: tuple[float, float, float, float] | None = Field(description="[x, y, speed, yaw]; null while off the road.")
     control: tuple[float, float] | None = Field(description="[acceleration, steering].")
     path: list[tuple[float, float]] = Field(description="The planned [x, y] at each following step.")
+    waits_for: str | None = Field(
+        None, description="What is in its way, while it is slow or braking.", exclude_if=lambda name: name is None
+    )
 
 
 class ObstacleView(_View):
@@ -51,13 +56,20 @@ class Frame(_View):
     obstacles: list[ObstacleView]
     events: list[Event] = Field(description="What has happened since the frame before.")
     routes: dict[str, Route] = Field(description="By vehicle. Each comes with its first frame, and seldom again.")
+    notices: list[Entry] = Field(
+        [], description="What operators have done, and what has befallen the zone.", exclude_if=lambda some: not some
+    )
+    control: Control | None = Field(
+        None, description="In a live zone, when it changes and seldom again.", exclude_if=lambda control: not control
+    )
 
 
 class Camera:
-    """Makes the frames of one zone, and remembers which routes it has shown."""
+    """Makes the frames of one zone, and remembers which routes and control it has shown."""
 
     def __init__(self) -> None:
         self.routes: dict[str, Route] = {}
+        self._control: Control | None = None
         self._obstacles: list[tuple[Obstacle, np.ndarray]] = []
 
     def observe(self, obstacles: Iterable[Obstacle]) -> None:
@@ -65,21 +77,34 @@ class Camera:
         for _, columns in self._obstacles:
             columns[3] = np.unwrap(columns[3])
 
-    def frame(self, step: int, vehicles: Sequence[VehicleRecord], cycle: Cycle | None, events: list[Event]) -> Frame:
+    def obstacle_views(self, step: int) -> list[ObstacleView]:
+        return [view for known in self._obstacles if (view := _obstacle_view(*known, round(step * DT, 1)))]
+
+    def frame(
+        self,
+        step: int,
+        vehicles: Sequence[VehicleRecord],
+        cycle: Cycle | None,
+        events: list[Event],
+        notices: Sequence[Entry] = (),
+        control: Control | None = None,
+    ) -> Frame:
+        is_new, self._control = control is not self._control, control
         shown, self.routes = self.routes, {vehicle.id: vehicle.route for vehicle in vehicles}
-        time = round(step * DT, 1)
         return Frame(
-            time=time,
+            time=round(step * DT, 1),
             cycle=cycle,
             vehicles=[_vehicle_view(vehicle, step) for vehicle in vehicles],
-            obstacles=[view for known in self._obstacles if (view := _obstacle_view(*known, time))],
+            obstacles=self.obstacle_views(step),
             events=events,
             routes={name: route for name, route in self.routes.items() if shown.get(name) is not route},
+            notices=list(notices),
+            control=control if is_new else None,
         )
 
     def with_all_routes(self, frame: Frame) -> Frame:
         """The latest frame, for one who has not seen those before it."""
-        return frame.model_copy(update={"routes": self.routes})
+        return frame.model_copy(update={"routes": self.routes, "control": self._control})
 
 
 def _vehicle_view(vehicle: VehicleRecord, step: int) -> VehicleView:
@@ -98,6 +123,7 @@ def _vehicle_view(vehicle: VehicleRecord, step: int) -> VehicleView:
         state=state,
         control=control,
         path=path,
+        waits_for=vehicle.waits_for,
     )
 
 

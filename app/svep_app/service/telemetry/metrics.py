@@ -22,7 +22,8 @@ _COUNTERS: dict[str, tuple[str, _Reading]] = {
     "zone_breakdowns": ("Internal errors after which the zone started again.", lambda z: z.tally.breakdowns),
 }
 _GAUGES: dict[str, tuple[str, _Reading]] = {
-    "zone_open": ("1 while the zone plans.", lambda z: z.status == "open"),
+    "zone_open": ("1 while vehicles may drive.", lambda z: z.status == "open"),
+    "zone_stopped": ("1 while an operator has stopped the zone.", lambda z: z.desk.control.stopped),
     "connections": ("Vehicles that are connected.", lambda z: len(z.switchboard.connections)),
     "clearance_meters": ("The least gap between two bodies now, if any are near.", lambda z: z.tally.clearance),
     "least_clearance_meters": ("The least gap since the server started.", lambda z: z.tally.least_clearance),

@@ -2,16 +2,20 @@
 
 import asyncio
 import json
+from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 from svep_app.maps import RoadMap
 from svep_app.service.config import Limits
 from svep_app.service.errors import Refusal
 from svep_app.service.storage.zone_store import ZoneStore
-from svep_app.service.zones.live_zone import LiveZone, ZoneInfo
-from svep_app.service.zones.zone_spec import ZoneSpec
+from svep_app.service.zones.live_zone import LiveZone
+from svep_app.service.zones.zone_info import ZoneInfo
+from svep_app.service.zones.zone_spec import ZoneSpec, find_diversion
 from svep_core.model.specs import Chassis, Route
 from svep_core.protocol.messages import GoodbyeReason
+from svep_core.roadside.control.instructions import Ground
 
 
 @dataclass(frozen=True)
@@ -19,16 +23,19 @@ class Atlas:
     """A zone's map as it is served, and the routes that have been asked for."""
 
     json: bytes
-    routes: dict[tuple[str, str, Chassis], Route] = field(default_factory=dict)
+    routes: dict[tuple[str, str, Chassis, tuple[Ground, ...]], Route] = field(default_factory=dict)
 
 
 class Host:
-    """It knows nothing of which zones there should be, or of where they are stored."""
+    """It knows nothing of which zones there should be, or of where they are stored.
 
-    def __init__(self, limits: Limits) -> None:
+    `compute` calls a function in a worker.
+    """
+
+    def __init__(self, limits: Limits, compute: Callable[..., Awaitable[Any]]) -> None:
         self.live: dict[str, LiveZone] = {}
         self.atlases: dict[str, Atlas] = {}
-        self._limits = limits
+        self._limits, self._compute = limits, compute
         self._prepared: dict[str, tuple[ZoneSpec, RoadMap | None]] = {}
         self._is_started = False
 
@@ -48,7 +55,14 @@ class Host:
     async def open(self, id: str, store: ZoneStore, rejoin_seconds: float) -> None:
         """A zone that has been prepared goes on from what is in the store."""
         spec, road = self._prepared.pop(id)
-        zone = LiveZone(spec, road, store, self._limits, rejoin_seconds)
+        zone = LiveZone(
+            spec,
+            road,
+            store,
+            self._limits,
+            rejoin_seconds,
+            find_route=lambda fork: self._compute(find_diversion, self.atlases[id].json, fork),
+        )
         await zone.restore()
         if road:
             self.atlases[id] = Atlas(json.dumps(road.as_json(), separators=(",", ":")).encode())

@@ -7,9 +7,6 @@ import math
 import time
 from collections import Counter
 from collections.abc import Callable
-from typing import Literal
-
-from pydantic import BaseModel, Field
 
 from svep_app.maps import RoadMap
 from svep_app.service.config import Limits
@@ -20,22 +17,26 @@ from svep_app.service.storage.zone_store import ZoneStore
 from svep_app.service.telemetry.clearance import least_gap
 from svep_app.service.telemetry.frames import Camera
 from svep_app.service.telemetry.logs import log
-from svep_app.service.telemetry.tally import CycleStats, Tally
+from svep_app.service.telemetry.tally import Tally
 from svep_app.service.zones.audience import Audience
+from svep_app.service.zones.control import Desk
+from svep_app.service.zones.diverter import Diverter, FindRoute
 from svep_app.service.zones.feed import Feed
 from svep_app.service.zones.gate import Gate
 from svep_app.service.zones.ledger_store import LedgerStore
+from svep_app.service.zones.logbook import Entry, Happening, Logbook
+from svep_app.service.zones.parking import Parking, standing_bodies
 from svep_app.service.zones.roster import snapshot_of_roster
+from svep_app.service.zones.zone_info import VehicleInfo, ZoneInfo, ZoneStatus, alerts_of
 from svep_app.service.zones.zone_spec import ZoneSpec
-from svep_core.model.bicycle import DT, step_at
-from svep_core.model.specs import Settings
+from svep_core.model.bicycle import DT, SPEED, step_at
 from svep_core.protocol.messages import Commit, Error, GoodbyeReason, Join, ToZone, Welcome
-from svep_core.protocol.records import Cycle, Event, Status
+from svep_core.protocol.records import Cycle, Event, VehicleRecord
 from svep_core.protocol.zone import Outgoing, Zone
-
-ZoneStatus = Literal["starting", "open", "awaiting_vehicles", "feed_stale"]
+from svep_core.roadside.control.instructions import Ground, Instructions
 
 _WORRYING = ("set_aside", "silent", "astray", "danger")
+_PARKING_EVERY = 0.5  # s
 _EVENTS_PER_FRAME = 500
 _LOGGED_PER_FRAME = 20
 _PAUSE_AFTER_BREAKDOWN = 0.5  # s, so that a fault that comes back does not flood the log
@@ -48,41 +49,30 @@ def zone_time() -> float:
     return _EPOCH + time.monotonic()
 
 
-class VehicleInfo(BaseModel):
-    """A vehicle that a zone knows."""
-
-    id: str
-    status: Status
-    connected: bool
-    waits_for: str | None = Field(description="The vehicle or obstacle that is in its way.")
-
-
-class ZoneInfo(BaseModel):
-    """A live zone and how it is doing."""
-
-    id: str
-    status: ZoneStatus = Field(description="It plans only while it is `open`.")
-    time: float = Field(description="The zone's time, which is Unix time.")
-    planner: Settings
-    has_map: bool
-    vehicles: list[VehicleInfo]
-    absent: list[str] = Field(description="On the road before a restart, and not back. Their plans are kept clear.")
-    obstacles: int
-    cycles: CycleStats
-    least_clearance: float | None = Field(description="The least gap between two bodies at any step, by their plans.")
-    storage_error: str | None = Field(description="Why the zone is not being recorded, or cannot commit.")
-    node: str | None = Field(None, description="In a cluster, the node that runs it.", exclude_if=lambda node: not node)
+def _entry(kind: Happening, detail: str = "") -> Entry:
+    return Entry(time=round(zone_time(), 3), kind=kind, detail=detail)
 
 
 class LiveZone:
     def __init__(
-        self, spec: ZoneSpec, road: RoadMap | None, store: ZoneStore, limits: Limits, rejoin_seconds: float
+        self,
+        spec: ZoneSpec,
+        road: RoadMap | None,
+        store: ZoneStore,
+        limits: Limits,
+        rejoin_seconds: float,
+        find_route: FindRoute,
     ) -> None:
         self.spec, self.journal, self._limits, self._rejoin_seconds = spec, Journal(store), limits, rejoin_seconds
         self.switchboard, self.audience, self.tally, self.feed = Switchboard(), Audience(), Tally(), Feed()
         self._gate, self._camera = Gate(road), Camera()
         self._zone = Zone(spec.planner, timer=time.perf_counter)
         self.ledger = LedgerStore(store, self.switchboard.send)
+        self.logbook = Logbook(spec.id, self.journal)
+        self.desk = Desk(store, road, self.logbook, self._instruct)
+        self._diverter = Diverter(spec.id, find_route, lambda fork, route: self._zone.divert(fork, route))
+        self._instructions = Instructions()
+        self._parking, self._parked_at, self._was_feed_stale = Parking(), -math.inf, False
         self._absent: list[str] = []
         self._rejoin_until = self._unknown_until = -math.inf
         self._events: list[Event] = []
@@ -94,6 +84,8 @@ class LiveZone:
     @property
     def status(self) -> ZoneStatus:
         now = zone_time()
+        if self.desk.control.stopped:
+            return "stopped"
         if not self._is_running:
             return "starting"
         if self._is_feed_stale(now):
@@ -101,26 +93,21 @@ class LiveZone:
         return "awaiting_vehicles" if now < self._awaited_until() else "open"
 
     def info(self) -> ZoneInfo:
+        now, vehicles, trouble = zone_time(), self._zone.vehicles(), self.ledger.trouble or self.journal.trouble
         return ZoneInfo(
             id=self.spec.id,
             status=self.status,
-            time=zone_time(),
+            time=now,
             planner=self.spec.planner,
             has_map=self.spec.map is not None,
-            vehicles=[
-                VehicleInfo(
-                    id=vehicle.id,
-                    status=vehicle.status,
-                    connected=vehicle.id in self.switchboard.connections,
-                    waits_for=self._zone.hindrance(vehicle.id),
-                )
-                for vehicle in self._zone.vehicles()
-            ],
+            control=self.desk.control,
+            alerts=list(alerts_of(vehicles, self._zone.absent(), self._is_feed_stale(now), trouble)),
+            vehicles=[self._described(vehicle, step_at(now)) for vehicle in vehicles],
             absent=self._zone.absent(),
             obstacles=len(self.feed.obstacles),
             cycles=self.tally.stats(),
             least_clearance=self.tally.least_clearance,
-            storage_error=self.ledger.trouble or self.journal.trouble,
+            storage_error=trouble,
         )
 
     def census(self) -> Counter[str]:
@@ -128,6 +115,8 @@ class LiveZone:
 
     async def restore(self) -> None:
         await self.ledger.load()
+        await self.logbook.restore()
+        await self.desk.restore()
         if (roster := await self.journal.recall("roster")) not in (None, "[]"):
             snapshot, self._unknown_until = snapshot_of_roster(str(roster), self.spec.planner.tracking_error)
             self.ledger.store(snapshot)
@@ -144,12 +133,16 @@ class LiveZone:
         self._is_running = True
         self.tally.add(None, 0.0)
         self._observe()
+        self._instruct()
+        if self._absent:
+            self.logbook.announce(_entry("restarted", f"{len(self._absent)} on the road"))
         self._set_timer(zone_time() + pause)
 
     def stop(self, reason: GoodbyeReason) -> None:
         self._is_running = False
         if self._timer:
             self._timer.cancel()
+        self._diverter.close()
         self.switchboard.dismiss(reason)
         self.audience.close()
 
@@ -164,11 +157,44 @@ class LiveZone:
         self.journal.memo("feed", feed.model_dump_json())
         self._observe()
 
-    def remove(self, vehicle: str) -> None:
-        """On the operator's word that it is off the road."""
+    def require_vehicle(self, vehicle: str) -> None:
         if vehicle not in self._zone.trips():
             raise Refusal(404, "the zone has no such vehicle")
+
+    def remove(self, vehicle: str) -> None:
+        """On the operator's word that it is off the road."""
+        self.require_vehicle(vehicle)
         self._safely(lambda: self._settle(self._zone.remove(vehicle)))
+
+    def blocked_ground(self) -> list[Ground]:
+        """What a new route should keep off."""
+        return [*self._instructions.closed, *self._instructions.parked]
+
+    def _described(self, vehicle: VehicleRecord, step: int) -> VehicleInfo:
+        plan = None if vehicle.status == "waiting" else vehicle.plan
+        return VehicleInfo(
+            id=vehicle.id,
+            status=vehicle.status,
+            connected=vehicle.id in self.switchboard.connections,
+            waits_for=self._zone.hindrance(vehicle.id),
+            speed=round(abs(float(plan.state_at(step)[SPEED])), 2) if plan else None,
+            round_trip_ms=round(1e3 * vehicle.round_trip, 1),
+        )
+
+    def _instruct(self) -> None:
+        self._instructions = self.desk.instructions(self._parking.parked)
+        self._zone.instruct(self._instructions)
+
+    def _look_out(self, now: float) -> None:
+        """Note a feed that has gone stale or come back, and bodies that have come to stand in the road."""
+        if (is_stale := self._is_feed_stale(now)) != self._was_feed_stale:
+            self._was_feed_stale = is_stale
+            self.logbook.announce(_entry("feed_stale" if is_stale else "feed_restored"))
+        if self.spec.map and now >= self._parked_at + _PARKING_EVERY:
+            self._parked_at, step = now, step_at(now)
+            vehicles = [] if self.desk.control.stopped else self._zone.vehicles()
+            if self._parking.observe(standing_bodies(vehicles, self._camera.obstacle_views(step), step), now):
+                self._instruct()
 
     def _safely(self, work: Callable[..., None], *arguments: object) -> None:
         """After an exception the planner's state cannot be trusted. Vehicles know how to get through a restart."""
@@ -197,6 +223,7 @@ class LiveZone:
 
     def _note(self, event: Event) -> None:
         self.tally.events[event.kind] += 1
+        self.logbook.note(event)
         if len(self._events) < _EVENTS_PER_FRAME:
             self._events.append(event)
 
@@ -219,6 +246,9 @@ class LiveZone:
         now, self._wake_at = zone_time(), math.nan
         # A zone that cannot see plans nothing, and every vehicle comes to the stop at the end of its plan.
         self._zone.opens_at = math.inf if self._is_feed_stale(now) else self._awaited_until()
+        if self.desk.control.stopped:  # it commits nothing but braking, which need not wait for anything
+            self._zone.opens_at = self._unknown_until
+        self._look_out(now)
         self._settle(self._zone.advance(now))
         if now < self._zone.opens_at and step_at(now) >= self._shown:
             self._publish(step_at(now) + 1, None)
@@ -229,6 +259,8 @@ class LiveZone:
         if records or any(isinstance(message, Commit | Welcome) for _, message in outgoing):
             self.ledger.store(self._zone.snapshot())
         self.ledger.send(outgoing)
+        for fork in self._zone.take_forks():
+            self._diverter.ask(fork)
         if self._absent and self._absent != self._zone.absent():
             self._observe()
         for record in records:
@@ -243,10 +275,11 @@ class LiveZone:
     def _publish(self, step: int, cycle: Cycle | None) -> None:
         self.tally.add(cycle, zone_time())
         vehicles, events, self._events, self._shown = self._zone.vehicles(), self._events, [], step
-        is_recorded, self._was_occupied = bool(vehicles or events or self._was_occupied), bool(vehicles)
+        notices = self.logbook.take_news()
+        is_recorded, self._was_occupied = bool(vehicles or events or notices or self._was_occupied), bool(vehicles)
         if not (is_recorded or self.audience):
             return
-        frame = self._camera.frame(step, vehicles, cycle, events)
+        frame = self._camera.frame(step, vehicles, cycle, events, notices, self.desk.control)
         text = frame.model_dump_json()
         whole = functools.cache(lambda: self._camera.with_all_routes(frame).model_dump_json())
         self.audience.show(text, whole)

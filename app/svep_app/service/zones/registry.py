@@ -11,7 +11,8 @@ from svep_app.service.storage.database import Database
 from svep_app.service.storage.zone_store import DiskStore
 from svep_app.service.telemetry.logs import log
 from svep_app.service.zones.host import Atlas, Host
-from svep_app.service.zones.live_zone import LiveZone, ZoneInfo
+from svep_app.service.zones.live_zone import LiveZone
+from svep_app.service.zones.zone_info import ZoneInfo
 from svep_app.service.zones.zone_spec import ZoneSpec
 
 

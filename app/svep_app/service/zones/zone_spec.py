@@ -1,6 +1,7 @@
 """What a live zone is made from, and the routes over its map."""
 
 import functools
+from collections.abc import Sequence
 from pathlib import PurePath
 from typing import Annotated, Self
 
@@ -9,9 +10,13 @@ from pydantic import Field, TypeAdapter, model_validator
 from svep_app import formats, maps
 from svep_app.formats.loading import Document
 from svep_app.formats.typed.repairs import validated
+from svep_app.maps import diversions
+from svep_app.maps.geometry import lines
 from svep_app.service.errors import refusing
 from svep_app.service.runs.games import require_solver
 from svep_core.model.specs import Chassis, Route, Settings, Spec
+from svep_core.roadside.control.diversion import Fork
+from svep_core.roadside.control.instructions import Ground
 
 MAX_LANES = 2000
 
@@ -56,9 +61,18 @@ def id_for_file(name: str) -> str:
     return PurePath(name).name.partition(".")[0]
 
 
-def find_route(map_json: bytes, entry: str, exit: str, chassis: Chassis) -> Route:
+def find_route(map_json: bytes, entry: str, exit: str, chassis: Chassis, blocked: Sequence[Ground]) -> Route:
+    """It keeps off blocked ground if it can. Otherwise it is the usual route, on which the vehicle will wait."""
+    road, outlines = _road(map_json), [lines.from_pairs(ground.outline) for ground in blocked]
     with refusing("query"):
-        return _road(map_json).route(entry, exit, chassis)
+        usual = road.route(entry, exit, chassis)
+    is_blocked = diversions.is_blocked(usual, chassis, outlines)
+    return (is_blocked and diversions.route_round(road, entry, exit, chassis, outlines)) or usual
+
+
+def find_diversion(map_json: bytes, fork: Fork) -> Route | None:
+    outlines = [lines.from_pairs(ground.outline) for ground in fork.blocked]
+    return diversions.diverted(_road(map_json), fork.route, fork.chassis, fork.distance, outlines)
 
 
 @functools.lru_cache(4)

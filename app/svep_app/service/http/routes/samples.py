@@ -38,6 +38,10 @@ FEEDS = {
     }
 }
 
+SPEED_LIMITS = {"Walking pace": {"speed": 1.5}}
+
+CLOSURES = {"A lane": {"lane": "east-out-0"}, "An area": {"area": [[-5, -5], [5, -5], [5, 5], [-5, 5]]}}
+
 TOKENS = {
     "For a vehicle": {"zone": "main", "vehicle": "car-1"},
     "For Prometheus": {"role": "observer", "label": "prometheus"},

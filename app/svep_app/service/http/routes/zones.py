@@ -14,7 +14,8 @@ from svep_app.service.http.routes.exchange import JSON, JSON_LINES, body_of, ser
 from svep_app.service.http.routes.runs import FileOptions
 from svep_app.service.zones import feed, zone_spec
 from svep_app.service.zones.feed import Feed, FeedUpdate
-from svep_app.service.zones.live_zone import ZoneInfo, zone_time
+from svep_app.service.zones.live_zone import zone_time
+from svep_app.service.zones.zone_info import ZoneInfo
 from svep_app.service.zones.zone_spec import ZoneId, ZoneSpec
 from svep_client import Georeference
 from svep_core.model.specs import Chassis, Route
@@ -110,14 +111,15 @@ async def get_georeference(request: Request, id: str) -> Georeference:
 async def get_route(
     request: Request, id: str, query: Annotated[RouteQuery, Query()], prefer: Annotated[str, Header()] = ""
 ) -> Route:
-    """A route from an entry to an exit that a body of this size can drive.
+    """A route from an entry to an exit that a body of this size can drive, and round what is closed if it can be.
 
     With the header `Prefer: speed-limits` it has the limits along it, where they differ. Early clients refuse those.
     """
     service = service_of(request)
     atlas = service.zones.atlas(id)
     with refusing("query"):
-        trip = query.entry, query.exit, Chassis(length=query.length, width=query.width, wheelbase=query.wheelbase)
+        chassis = Chassis(length=query.length, width=query.width, wheelbase=query.wheelbase)
+    trip = query.entry, query.exit, chassis, tuple(service.zones[id].blocked_ground())
     route = atlas.routes.pop(trip, None) or await service.compute(zone_spec.find_route, atlas.json, *trip)
     atlas.routes[trip] = route
     if len(atlas.routes) > _ROUTES_KEPT:
@@ -143,12 +145,6 @@ async def put_obstacles(request: Request, id: str) -> None:
 async def get_obstacles(request: Request, id: str) -> Feed:
     """The obstacles as the zone has understood them."""
     return service_of(request).zones[id].feed
-
-
-@router.delete("/{id}/vehicles/{vehicle:path}", status_code=204, responses=refusals(404))
-async def remove_vehicle(request: Request, id: str, vehicle: str) -> None:
-    """Say that a vehicle is off the road. Others will be sent through the place where it was."""
-    service_of(request).zones[id].remove(vehicle)
 
 
 @router.get("/{id}/recording", response_class=Response, responses=gives(JSON_LINES) | refusals(404, 422))

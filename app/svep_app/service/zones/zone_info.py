@@ -1,0 +1,72 @@
+"""How a live zone describes itself."""
+
+from collections.abc import Iterable, Iterator
+from typing import Literal
+
+from pydantic import BaseModel, Field
+
+from svep_app.service.telemetry.tally import CycleStats
+from svep_app.service.zones.control import Control
+from svep_core.model.specs import Settings
+from svep_core.protocol.records import Status, VehicleRecord
+
+ZoneStatus = Literal["starting", "open", "stopped", "awaiting_vehicles", "feed_stale"]
+
+
+class VehicleInfo(BaseModel):
+    """A vehicle that a zone knows."""
+
+    id: str
+    status: Status
+    connected: bool
+    waits_for: str | None = Field(description="The vehicle, obstacle or closure that is in its way, or the operator.")
+    speed: float | None = Field(description="By its plan, in m/s; null while it is off the road.")
+    round_trip_ms: float = Field(description="The longest of its last three, from a cycle's start to its answer.")
+
+
+class Alert(BaseModel):
+    """Something that is wrong now."""
+
+    kind: Literal["danger", "astray", "silent", "absent", "feed_stale", "storage"]
+    vehicle: str | None = None
+    text: str
+
+
+class ZoneInfo(BaseModel):
+    """A live zone and how it is doing."""
+
+    id: str
+    status: ZoneStatus = Field(description="Vehicles drive only while it is `open`.")
+    time: float = Field(description="The zone's time, which is Unix time.")
+    planner: Settings
+    has_map: bool
+    control: Control
+    alerts: list[Alert] = Field(description="The gravest first.")
+    vehicles: list[VehicleInfo]
+    absent: list[str] = Field(description="On the road before a restart, and not back. Their plans are kept clear.")
+    obstacles: int
+    cycles: CycleStats
+    least_clearance: float | None = Field(description="The least gap between two bodies at any step, by their plans.")
+    storage_error: str | None = Field(description="Why the zone is not being recorded, or cannot commit.")
+    node: str | None = Field(None, description="In a cluster, the node that runs it.", exclude_if=lambda node: not node)
+
+
+def alerts_of(
+    vehicles: list[VehicleRecord], absent: Iterable[str], is_feed_stale: bool, storage_error: str | None
+) -> Iterator[Alert]:
+    for vehicle in vehicles:
+        if vehicle.threats:
+            text = f"the plan of {vehicle.id} is not clear of {', '.join(vehicle.threats)}"
+            yield Alert(kind="danger", vehicle=vehicle.id, text=text)
+    for vehicle in vehicles:
+        if vehicle.status == "astray":
+            yield Alert(kind="astray", vehicle=vehicle.id, text=f"{vehicle.id} is off its plan")
+    if is_feed_stale:
+        yield Alert(kind="feed_stale", text="the obstacle feed is stale, so no vehicle is sent on")
+    if storage_error:
+        yield Alert(kind="storage", text=storage_error)
+    for vehicle in vehicles:
+        if vehicle.status == "silent":
+            yield Alert(kind="silent", vehicle=vehicle.id, text=f"{vehicle.id} does not answer, and stops on its plan")
+    for name in absent:
+        yield Alert(kind="absent", vehicle=name, text=f"{name} has not come back after the restart")
