@@ -2,9 +2,10 @@
 
 import json
 
+import pytest
 from playwright.sync_api import expect
 
-from tests.service.wire import ended, submit
+from tests.service.wire import SHORT, ended, submit
 from tests.viewer.user import MARKUP, choose, lone_car, painted, seek
 
 SOURCE = """\
@@ -41,6 +42,18 @@ def test_a_scenario_is_edited_as_it_was_written_rerun_and_compared(home):
     home.get_by_role("link", name=f"B: {MARKUP}").click()
     expect(home.locator("#comparison")).to_be_hidden()
     expect(home.locator("#status")).to_have_text("succeeded")
+
+
+def test_the_price_of_a_conflict_and_what_each_gives_up_are_those_of_the_result(page, server, http):
+    ended(http, run := submit(http, SHORT))
+    cycle = next(cycle for cycle in http.get(f"{run}/result").json()["cycles"][3:] if cycle["conflicts"])
+    page.goto(f"{server.url}/#run/{run.rpartition('/')[2]}")
+    expect(page.locator("#compare")).to_be_visible()
+    seek(page, cycle["t"])
+    conflict, most = cycle["conflicts"][0], max(cycle["concessions"], key=lambda each: each["seconds"])
+    expect(page.locator("#conflicts .name")).to_have_text(f"{conflict['leader']} before {conflict['follower']}")
+    assert float(page.inner_text("#conflicts .value")) == pytest.approx(conflict["price"], rel=0.05)
+    expect(page.locator("#concessions li").first).to_contain_text(f"{most['vehicle']}{most['seconds']:.2f} s late")
 
 
 def test_a_run_from_elsewhere_is_edited_in_its_plain_form(page, server, http):

@@ -19,6 +19,10 @@ export class Film {
   obstacles = [];
   cycles = [];
   events = [];
+  /** What the operators had told the zone: rows of { t, control }. */
+  controls = [];
+  /** In a live zone, how each vehicle's link is now, by id. */
+  links = new Map();
   /** Who waits off the road: rows of { track, from, to }. */
   waits = [];
   peaks = { speed: 0, steering: 0 };
@@ -53,14 +57,15 @@ export class Film {
     this.revision += 1;
   }
 
-  addFrame({ time, cycle, vehicles, obstacles, events, routes }) {
+  addFrame({ time, cycle, vehicles, obstacles, events, routes, notices = [], control }) {
     const t = this.#place(time);
     if (t === null) return;
     const isJoined = t - this.end <= LONGEST_GAP;
     this.end = t;
     this.revision += 1;
     if (cycle) this.cycles.push({ ...cycle, t });
-    this.events.push(...events.map((event) => ({ ...event, t })));
+    this.events.push(...[...notices, ...events].map((event) => ({ ...event, happened: event.time ?? event.t, t })));
+    if (control) this.controls.push({ t, control });
     const newRoutes = new Map(Object.entries(routes));
     this.#vehicles = new Map(vehicles.map((view) => [view.id, this.#follow(view, newRoutes.get(view.id), isJoined)]));
     this.#obstacles = new Map(obstacles.map((view) => [view.id, this.#followObstacle(view, isJoined)]));
@@ -84,7 +89,8 @@ export class Film {
     const waiting = this.waits
       .filter(({ track, from, to }) => from <= time + SAME_TIME && time < to && !byName.has(track.id))
       .map(({ track }) => track);
-    return { time, bodies, obstacles, cycle, pairs, waiting };
+    const control = this.controls[indexAt(this.controls, time)]?.control;
+    return { time, bodies, obstacles, cycle, pairs, waiting, control };
   }
 
   /** A frame's time in the film, or null if it has been seen. A recording leaves out the hours with no traffic. */
@@ -114,7 +120,8 @@ export class Film {
     if (view.state) {
       const [x, y, speed, yaw] = view.state;
       const plan = known.track.pack(view.path);
-      this.addSample(known.track, { t, x, y, yaw, speed, steering: view.control[1], status: view.status, plan });
+      const { status, waits_for: waitsFor } = view;
+      this.addSample(known.track, { t, x, y, yaw, speed, steering: view.control[1], status, waitsFor, plan });
     } else {
       if (!known.wait) this.waits.push((known.wait = { track: known.track, from: t }));
       known.wait.to = t + STEP;
@@ -135,6 +142,6 @@ export class Film {
     this.obstacles = this.obstacles.filter((track) => track.end >= time);
     this.waits = this.waits.filter((wait) => wait.to >= time);
     const series = [this.cycles, this.events, ...[...this.tracks, ...this.obstacles].map((track) => track.samples)];
-    for (const rows of series) rows.splice(0, Math.max(indexAt(rows, time), 0));
+    for (const rows of [...series, this.controls]) rows.splice(0, Math.max(indexAt(rows, time), 0));
   }
 }

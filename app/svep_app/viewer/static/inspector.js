@@ -1,5 +1,7 @@
 // The present moment in figures: the cycle, the plots, the multipliers, the vehicles and the latest events.
 
+import { described } from "./alerts.js";
+import { fillConflicts } from "./conflicts.js";
 import { byId, element, fillList, setChip, setText } from "./dom.js";
 import { formatMultiplier, indexAt, multiplierWeight } from "./numbers.js";
 import { Plot } from "./plot.js";
@@ -8,13 +10,15 @@ import { vehicleColour } from "./theme.js";
 const MOST_PAIRS = 30;
 const MOST_VEHICLES = 60;
 const MOST_EVENTS = 6;
+const PRESENT = 1; // s behind the newest frame within which the links shown are those of the moment
 const LONGEST_BAR = 64; // px
 
 const span = (name, ...children) => element("span", { class: name }, ...children);
 
 export class Inspector {
-  constructor({ onChange, onSelect }) {
+  constructor({ onChange, onSelect, onSeek }) {
     this.onSelect = onSelect;
+    this.onSeek = onSeek;
     this.plots = [
       new Plot(byId("speed-plot"), { quantity: "speed", reach: 4 }, onChange),
       new Plot(byId("steering-plot"), { quantity: "steering", reach: 0.1, isSigned: true }, onChange),
@@ -28,11 +32,12 @@ export class Inspector {
   fillLists(film, moment, selected) {
     fillCycle(moment);
     fillPairs(moment, selected);
-    this.#fillVehicles(moment, selected);
-    fillEvents(film, moment);
+    fillConflicts(moment, selected);
+    this.#fillVehicles(moment, selected, film.end - moment.time < PRESENT ? film.links : new Map());
+    fillEvents(film, moment, this.onSeek);
   }
 
-  #fillVehicles({ bodies, waiting }, selected) {
+  #fillVehicles({ bodies, waiting }, selected, links) {
     const rows = [...bodies, ...waiting.map((track) => ({ track, status: "waiting" }))];
     // A list that is cut short must still hold those who need looking at.
     const matters = ({ track, status }) => track === selected || !["driving", "waiting"].includes(status);
@@ -43,12 +48,15 @@ export class Inspector {
       {
         key: ({ track }) => track,
         create: ({ track }) => {
-          const button = element("button", {}, span("swatch"), span("name", track.id), span("chip"), span("value"));
+          const name = span("name", element("span", {}, track.id), element("small"));
+          const button = element("button", {}, span("swatch"), name, span("chip"), span("value"));
           button.addEventListener("click", () => this.onSelect(button.ariaPressed === "true" ? null : track));
           return button;
         },
         update: (button, { track, status, sample }) => {
-          const [swatch, , chip, speed] = button.children;
+          const [swatch, name, chip, speed] = button.children;
+          const facts = [links.get(track.id), sample?.waitsFor && `waits for ${sample.waitsFor}`];
+          setText(name.lastChild, facts.filter(Boolean).join(" · "));
           button.setAttribute("aria-pressed", track === selected);
           swatch.style.background = vehicleColour(track);
           setChip(chip, status === "driving" ? "" : status);
@@ -80,13 +88,15 @@ function fillPairs({ pairs }, selected) {
   });
 }
 
-function fillEvents({ events }, { time }) {
+function fillEvents({ events }, { time }, onSeek) {
   const count = indexAt(events, time) + 1;
   fillList(byId("events"), events.slice(Math.max(count - MOST_EVENTS, 0), count).reverse(), {
     key: (event) => event,
-    create: ({ t, vehicle, kind, detail }) => {
-      const text = `${vehicle} ${kind.replace("_", " ")}${detail && `: ${detail}`}`;
-      return element("div", {}, span("name", text), span("value", `${Math.max(t, 0).toFixed(1)} s`));
+    create: (event) => {
+      const when = span("value", `${Math.max(event.t, 0).toFixed(1)} s`);
+      const button = element("button", { title: "Go to this moment" }, span("name", described(event)), when);
+      button.addEventListener("click", () => onSeek(event.t));
+      return button;
     },
   });
 }

@@ -23,7 +23,8 @@ export async function refreshLibrary() {
   fillList(byId("zones"), zones, {
     key: ({ id }) => id,
     create: ({ id }) => element("a", { href: address("zone", id) }, name(id), element("span", { class: "value" })),
-    update: (link, { vehicles }) => setText(link.lastChild, vehicles.length || "empty"),
+    update: (link, { status, vehicles }) =>
+      setText(link.lastChild, status === "open" ? vehicles.length || "empty" : status.replace("_", " ")),
   });
   fillList(byId("runs"), runs, {
     key: ({ id }) => id,
@@ -42,6 +43,6 @@ export async function refreshLibrary() {
 export const address = (kind, id) => `#${kind}/${encodeURIComponent(id)}`;
 
 export function markCurrent() {
-  const current = location.hash.replace("#recording/", "#zone/");
+  const current = location.hash.replace("#recording/", "#zone/").split("/").slice(0, 2).join("/");
   for (const link of byId("library").querySelectorAll("a")) link.setAttribute("aria-current", link.hash === current);
 }

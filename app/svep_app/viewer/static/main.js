@@ -1,4 +1,4 @@
-// Joins the parts. The address after # says what is shown: run/ID, zone/ID, recording/ID or compare/ID,ID.
+// Joins the parts. The address after # says what is shown: run/ID, zone/ID, recording/ID[/TIME] or compare/ID,ID.
 
 import { pause, request } from "./api.js";
 import { compareRuns } from "./comparison.js";
@@ -50,8 +50,9 @@ async function present(view) {
 }
 
 function followAddress() {
-  const [kind, id] = location.hash.slice(1).split("/");
-  present(id && VIEWS.has(kind) ? (signal) => VIEWS.get(kind)(decodeURIComponent(id), screen, signal) : null);
+  const [kind, id, moment] = location.hash.slice(1).split("/");
+  const view = (signal) => VIEWS.get(kind)(decodeURIComponent(id), screen, signal, moment);
+  present(id && VIEWS.has(kind) ? view : null);
 }
 
 async function startRun(name, submit, source) {

@@ -19,9 +19,10 @@ export function applyResult(film, scenario, result) {
     const track = Object.assign(stays[0], { samples: [] });
     states.forEach(([x, y, speed, yaw], n) => {
       const step = stepOf(entered) + n;
-      const { plan, status = fallbacks.get(step)?.includes(id) ? "fallback" : "driving" } = seen.get(step) ?? {};
+      const unseen = { status: fallbacks.get(step)?.includes(id) ? "fallback" : "driving" };
+      const { plan, status, waitsFor } = seen.get(step) ?? unseen;
       const steering = (controls[n] ?? controls.at(-1))?.[1] ?? 0;
-      film.addSample(track, { t: step * STEP, x, y, yaw, speed, steering, status, plan });
+      film.addSample(track, { t: step * STEP, x, y, yaw, speed, steering, status, waitsFor, plan });
     });
     film.end = Math.max(film.end, track.end);
   });

@@ -9,6 +9,8 @@ const LONGEST_TICK = 0.25; // s; a tab that was hidden goes on from where it was
 const LIST_PERIOD = 150; // ms; figures that change faster cannot be read
 
 export class Screen {
+  /** Is told of the track that is selected, or null. */
+  onSelect = () => {};
   #player = null;
   #selected = null;
   #isStale = true;
@@ -22,10 +24,12 @@ export class Screen {
     const onSelect = (track) => {
       this.#selected = track;
       this.stage.bringIntoView(track);
+      this.stage.cancelPicking();
+      this.onSelect(track);
       onChange();
     };
     this.stage = new Stage({ onChange, onSelect });
-    this.inspector = new Inspector({ onChange, onSelect });
+    this.inspector = new Inspector({ onChange, onSelect, onSeek: (time) => this.seek(time) });
     this.transport = new Transport(onChange);
     document.addEventListener("keydown", ({ key }) => key === "Escape" && onSelect(null));
     requestAnimationFrame((now) => this.#tick(now));
@@ -33,6 +37,11 @@ export class Screen {
 
   invalidate() {
     this.#isStale = true;
+  }
+
+  seek(time) {
+    this.#player?.seek(time);
+    this.invalidate();
   }
 
   /** Plays a film from its beginning, or with null shows none. */

@@ -2,6 +2,7 @@
 
 import { Backdrop } from "./backdrop.js";
 import { boundsOf, Camera } from "./camera.js";
+import { drawClosures } from "./closures.js";
 import { byId, setText } from "./dom.js";
 import { listenForGestures, ZOOM_STEP } from "./gestures.js";
 import { Surface } from "./surface.js";
@@ -15,6 +16,7 @@ export class Stage {
   /** Until the user moves the camera, it keeps fitting what arrives. */
   #isAutomatic = true;
   #fitted = "";
+  #onPick = null;
 
   constructor({ onChange, onSelect }) {
     this.backdrop = new Backdrop(onChange);
@@ -33,7 +35,7 @@ export class Stage {
       pan: byHand((right, down) => camera.pan(right, down)),
       zoom,
       fit,
-      tap: (left, top) => onSelect(this.#trackAt(left, top)),
+      tap: (left, top) => (this.#onPick ? this.#onPick(camera.toWorld(left, top)) : onSelect(this.#trackAt(left, top))),
       hover: (left, top) =>
         setText(
           byId("pointer"),
@@ -58,6 +60,19 @@ export class Stage {
     this.traffic.begin();
   }
 
+  /** Resolves to the place that is tapped next, or to null if that is cancelled. */
+  async pick() {
+    byId("stage").classList.add("picking");
+    const place = await new Promise((resolve) => (this.#onPick = resolve));
+    byId("stage").classList.remove("picking");
+    this.#onPick = null;
+    return place;
+  }
+
+  cancelPicking() {
+    this.#onPick?.(null);
+  }
+
   bringIntoView(track) {
     const body = this.#bodies.find((candidate) => candidate.track === track);
     if (!body || this.camera.sees(boundsOf([[body.x, body.y]]))) return;
@@ -75,7 +90,9 @@ export class Stage {
     this.backdrop.draw(roads, camera);
     this.#bodies = moment.bodies;
     const layers = Object.fromEntries([...byId("legend").elements].map((box) => [box.name, box.checked]));
-    drawTraffic(this.traffic.begin(), camera, moment, { layers, selected });
+    const context = this.traffic.begin();
+    drawClosures(context, camera, moment.control);
+    drawTraffic(context, camera, moment, { layers, selected });
   }
 
   #fit(corners) {

@@ -11,7 +11,7 @@ const NAMED_SCALE = 2.5; // px/m from which names are drawn
 const CROWD = 60; // bodies in view, above which ornaments would cost more than they show
 const MOST_LABELS = 80;
 const LONGEST_LABEL = 18;
-const TROUBLE = { fallback: "fallback", silent: "silent", astray: "silent" }; // a status, and its colour
+const TROUBLE = { fallback: "fallback", held: "fallback", silent: "silent", astray: "silent" }; // a status, and its colour
 
 export function drawTraffic(context, camera, moment, { layers, selected }) {
   const isInView = ({ x, y }, reach) => camera.sees(boundsOf([[x, y]], reach));
