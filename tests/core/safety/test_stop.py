@@ -134,7 +134,7 @@ def test_late_brakes_build_up_as_a_lag():
     )
     assert braking_after(CAR, 2.0, 5.4) == -5.4
     plan = stop(state(0, speed=8), car=LATE, before=np.array([2.0, 0]))
-    assert plan.controls[:3, 0] == pytest.approx([0, -1.5, -2.625])
+    assert plan.controls[:3, 0] == pytest.approx(-6 + 8 * (0.36 / 0.46) ** np.arange(1, 4))
 
 
 @pytest.mark.parametrize("drive_time", [0.0, 0.3, 1.0])
