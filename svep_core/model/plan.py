@@ -34,7 +34,7 @@ class Plan:
     @property
     def reach(self) -> float:
         """The station at which it stops."""
-        return math.inf if self.exits else float(self.stations[-1])
+        return math.inf if self.exits else self.stations.item(-1)
 
     def is_stopping_at(self, step: int) -> bool:
         """Whether the part that the vehicle proposed has run out."""
@@ -45,7 +45,7 @@ class Plan:
         return row
 
     def station_at(self, step: int) -> float:
-        return float(self.stations[self._index(step)])
+        return self.stations.item(self._index(step))
 
     def control_at(self, step: int) -> Floats:
         """After the plan the wheels stay as they were."""
@@ -67,19 +67,30 @@ class Plan:
 
     def after(self, earlier: "Plan", step: int) -> "Plan":
         """This plan, preceded from `step` by the one that it takes over from."""
-        steps = range(max(step, earlier.start), self.start)
-        if not steps:
+        first = max(step, earlier.start)
+        if first >= self.start:
             return self
+        states, controls, stations = earlier._rows_between(first, self.start)
         return Plan(
-            steps[0],
-            np.concatenate(([earlier.state_at(n) for n in steps], self.states)),
-            np.concatenate(([earlier.control_at(n) for n in steps], self.controls)),
-            np.concatenate(([earlier.station_at(n) for n in steps], self.stations)),
+            first,
+            np.concatenate((states, self.states)),
+            np.concatenate((controls, self.controls)),
+            np.concatenate((stations, self.stations)),
             self.exits,
             self.cycle,
-            self.agreed + len(steps),
-            earlier.control_before(steps[0]),
+            self.agreed + self.start - first,
+            earlier.control_before(first),
         )
 
+    def _rows_between(self, first: int, last: int) -> tuple[Floats, Floats, Floats]:
+        """The states, controls and stations from step `first` to the one before `last`."""
+        if last <= self.end:
+            rows = slice(first - self.start, last - self.start)
+            return self.states[rows], self.controls[rows], self.stations[rows]
+        steps = range(first, last)
+        indices = [self._index(step) for step in steps]
+        return self.states[indices], np.array([self.control_at(step) for step in steps]), self.stations[indices]
+
     def _index(self, step: int) -> int:
-        return min(max(step - self.start, 0), len(self.controls))
+        index, last = step - self.start, len(self.controls)
+        return 0 if index < 0 else last if index > last else index

@@ -1,5 +1,6 @@
 """What a run leaves behind."""
 
+from collections.abc import Sequence
 from typing import Literal
 
 from pydantic import BaseModel, Field
@@ -15,8 +16,17 @@ class Trip(BaseModel):
     entered: float | None
     arrived: float | None = None
     delay: float | None = Field(None, description="Seconds lost against driving the same distance at target speed.")
+    gave_up: float | None = Field(
+        None, description="Seconds given up to other vehicles and to obstacles on the road; negative if it hurried."
+    )
     states: list[list[float]]
     controls: list[list[float]]
+
+
+def with_concessions(trips: Sequence[Trip], cycles: Sequence[Cycle]) -> list[Trip]:
+    """Each trip with what the last cycle that had a word on it says that it gave up."""
+    given = {concession.vehicle: concession.seconds for cycle in cycles for concession in cycle.concessions}
+    return [trip.model_copy(update={"gave_up": given.get(trip.id, 0.0)}) for trip in trips]
 
 
 class Result(BaseModel):

@@ -20,7 +20,7 @@ from svep_core.simulation.hosted import HostedVehicle, first_step
 from svep_core.simulation.judge import Driven, collisions
 from svep_core.simulation.link import Link
 from svep_core.simulation.provenance import provenance_of
-from svep_core.simulation.result import Result, Trip
+from svep_core.simulation.result import Result, Trip, with_concessions
 from svep_core.simulation.scenario import Scenario
 
 START = -DT  # s; the first plans are made in the cycle before time 0
@@ -127,7 +127,7 @@ class Simulation:
             reasons=crashes + reasons,
             mean_delay=statistics.fmean(delays) if delays else None,
             least_clearance=clearance,
-            vehicles=trips,
+            vehicles=with_concessions(trips, self.cycles),
             cycles=self.cycles,
             events=self.events,
             made_by=provenance_of(self.scenario),

@@ -37,7 +37,7 @@ class FarProblem:
 
     def __init__(self, car: Car, weights: Weights, target_speed: float) -> None:
         self._car, self._target_speed = car, min(target_speed, car.max_speed)
-        self._haste = Haste.of(weights, self._target_speed)
+        self.weights, self._haste = weights, Haste.of(weights, self._target_speed)
         self._usual: tuple[Floats, Floats] | None = None  # the speeds of a ceiling, and the usual ones under it
 
     def respond(

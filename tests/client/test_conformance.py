@@ -79,6 +79,13 @@ class SendsNegativeSensitivity(PlainClient):
         return super().answer(request) | {"sensitivity": [-float(r == c) for r in range(size) for c in range(r, size)]}
 
 
+class SendsAnOutlookThatGoesBack(PlainClient):
+    def answer(self, request):
+        identity = [float(row == column) for row in range(16) for column in range(row, 16)]
+        far = {"outlook": [[16.0 - n, 1.0 + n] for n in range(16)], "outlook_sensitivity": identity}
+        return super().answer(request) | (far if "tolls" in request else {})
+
+
 class ComesBackAsANewTrip(PlainClient):
     def join(self):
         self.trip += 1
@@ -132,6 +139,7 @@ FAULTS = {
     SendsTwentyControls: "controls",
     SendsTheWholeMatrix: "sensitivity",
     SendsNegativeSensitivity: "sensitivity",
+    SendsAnOutlookThatGoesBack: "tolls",
     ComesBackAsANewTrip: "reconnect",
     ComesBackWithoutItsPlan: "reconnect",
     NeverComesBack: "reconnect",
@@ -178,10 +186,11 @@ def test_a_good_client_passes(findings, client):
 
 
 @pytest.mark.parametrize("client", ["binary", "json"])
-def test_the_sdk_gives_way_as_its_sensitivity_promises(findings, client):
-    found = findings[client].by_check["sensitivity"]
+@pytest.mark.parametrize("check", ["sensitivity", "tolls"])
+def test_the_sdk_gives_way_as_its_sensitivity_promises(findings, client, check):
+    found = findings[client].by_check[check]
     assert found.verdict == "passed"
-    assert "gives none, so" not in found.detail
+    assert ", so " not in found.detail
 
 
 @pytest.mark.parametrize("client", FAULTS)

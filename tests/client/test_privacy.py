@@ -6,7 +6,7 @@ import struct
 import msgpack
 
 from svep_client import Endpoint, Weights, drive
-from svep_core.protocol import driver
+from svep_core.vehicle import planner
 from tests.client.junction import assert_faultless, car, together
 from tests.client.tap import Tap
 
@@ -40,14 +40,14 @@ def secretive(entry, exit):
 
 
 async def test_weights_target_speed_and_reference_never_cross_the_wire(zone, monkeypatch):
-    references, follow_lane = [], driver.follow_lane
+    references, follow_lane = [], planner.follow_lane
 
     def spy(*arguments):
         cost = follow_lane(*arguments)
         references.append(cost.states)
         return cost
 
-    monkeypatch.setattr(driver, "follow_lane", spy)
+    monkeypatch.setattr(planner, "follow_lane", spy)
     async with Tap(zone) as text, Tap(zone) as binary:
         trips = await together(
             drive(Endpoint(text.zone, binary=False), secretive("west", "east")),
@@ -63,7 +63,7 @@ async def test_weights_target_speed_and_reference_never_cross_the_wire(zone, mon
         frames = tap.frames(up=True)
         assert {type(frame) for frame in frames + tap.frames(up=False)} == {kind}
         for message in map(parse, frames):
-            assert set(message) - {"v", "type"} == FIELDS[message["type"]]
+            assert set(message) - {"v", "type", "outlook", "outlook_sensitivity"} == FIELDS[message["type"]]
         handshakes = b"".join(connection.up.partition(b"\r\n\r\n")[0] for connection in tap.connections)
         assert b"deflate" not in handshakes
         sent = handshakes + b"".join(frame.encode() if kind is str else frame for frame in frames)

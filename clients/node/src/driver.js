@@ -1,5 +1,6 @@
 import { Lane } from "./lane.js";
 import { DT, advance, clip, travel, withinLimits } from "./motion.js";
+import { Haste } from "./outlook.js";
 
 const LEAST_LOOKAHEAD = 2; // m
 const LOOKAHEAD_TIME = 0.3; // s
@@ -9,15 +10,19 @@ const SLOWING_SHARE = 0.4; // of the braking limit, before a curve
 const STOPPING_SHARE = 0.9; // of the braking limit, which the zone expects of a vehicle with no commit
 const SPACING = 0.5; // m between the entries of the speed table
 
-/** Chooses controls: pure pursuit of the centerline, as fast as the cruising speed, curves and pace allow. */
+/** Chooses controls: pure pursuit of the centerline, at the speed that its tolls, curves and pace lead to. */
 export class Driver {
   #chassis;
   #lane;
   #speeds = [];
+  #cruise;
+  #haste;
 
   constructor(chassis, route, cruise) {
     this.#chassis = chassis;
     this.#lane = new Lane(route.centerline);
+    this.#cruise = Math.min(cruise, chassis.limits.speed[1]);
+    this.#haste = new Haste(this.#cruise, 1);
 
     const { speed, acceleration, lateral_acceleration } = chassis.limits;
     const cornering = Math.min(CORNERING, GRIP_SHARE * (lateral_acceleration ?? Infinity));
@@ -26,7 +31,7 @@ export class Driver {
     let allowed = Infinity;
     for (let i = Math.ceil(this.#lane.length / SPACING); i >= 0; i--) {
       const inCurve = Math.sqrt(cornering / this.#lane.curvatureAt(i * SPACING));
-      allowed = Math.min(cruise, speed[1], inCurve, Math.sqrt(allowed ** 2 + 2 * slowing * SPACING));
+      allowed = Math.min(speed[1], inCurve, Math.sqrt(allowed ** 2 + 2 * slowing * SPACING));
       this.#speeds[i] = allowed;
     }
   }
@@ -34,13 +39,25 @@ export class Driver {
   /** The state in which to enter at the route's first point. */
   entrance() {
     const [x, y, heading] = this.#lane.poseAt(0);
-    return [x, y, this.#speedAt(0), heading];
+    return [x, y, Math.min(this.#cruise, this.#speedAt(0)), heading];
   }
 
-  /** `count` controls from `state`. `pace` is null, or the greatest speed after each. */
-  drive(state, count, pace) {
+  /** The part of a proposal that is ours to choose: `count` controls from `state`, and the answer to the tolls. */
+  drive(state, count, { pace, tolls, probe_outlook }) {
+    const [braking, acceleration] = this.#chassis.limits.acceleration;
+    const here = this.#lane.stationOf(state);
+    const ceilingAt = (distance) => this.#speedAt(here + distance);
+    const road = { ceilingAt, braking: -SLOWING_SHARE * braking, acceleration };
+    const { outlook, speedAt } = this.#haste.answer(state[2], tolls ?? [], road);
+    const controls = this.#keepTo(state, count, (k) => Math.min(speedAt((k + 1) * DT), pace?.[k] ?? Infinity));
+    // A zone that sends no tolls would refuse an outlook.
+    if (!tolls) return { controls };
+    return probe_outlook ? { controls, outlook, outlook_sensitivity: this.#haste.sensitivity() } : { controls, outlook };
+  }
+
+  #keepTo(state, count, speedAfter) {
     return this.#follow(state, count, (k, station, speed) => {
-      const wanted = Math.min(this.#speedAt(station + speed * DT), pace?.[k] ?? Infinity);
+      const wanted = Math.min(this.#speedAt(station + speed * DT), speedAfter(k));
       return (wanted - speed) / DT;
     });
   }

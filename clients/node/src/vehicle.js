@@ -40,7 +40,7 @@ export class Vehicle {
   }
 
   /** The proposal for a round, or null if the round is to be ignored. */
-  answer({ cycle, round, start, state, restart, pace }) {
+  answer({ cycle, round, start, state, restart, ...prices }) {
     const last = this.#answered;
     const fresh = cycle > last.cycle || (cycle === last.cycle && round > last.round);
     if (!fresh || cycle === this.#holding || this.hasArrived(start)) return null;
@@ -48,8 +48,8 @@ export class Vehicle {
     this.#answered = { cycle, round };
     // The zone cannot know whether its last commit came, so its idea of our state may be wrong.
     const from = this.#holding === null || restart ? state : this.#plan.stateAt(start);
-    const controls = this.#driver.drive(from, this.#horizon - 1, pace);
-    return { type: "proposal", cycle, round, holding: this.#holding, controls };
+    const chosen = this.#driver.drive(from, this.#horizon - 1, prices);
+    return { type: "proposal", cycle, round, holding: this.#holding, ...chosen };
   }
 
   /** Everybody's safety rests on this rule: it is how the zone knows which plans we might be following. */

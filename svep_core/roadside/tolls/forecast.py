@@ -95,13 +95,11 @@ class Forecaster:
         """Take the outlook of a proposal that answers the tolls that were sent last."""
         if proposal.outlook is None:
             return
-        distances, times = _with_start(proposal.outlook[:, 0]), _with_start(proposal.outlook[:, 1])
-        if not _are_knots(distances, times):
-            raise Impossible("outlook: from zero, the distances must never fall and the times must rise")
+        distances, times = read_outlook(proposal.outlook)
         if self._told is None or not (self._sent and self._sent.charged.any()):
             self.cruise = max(_top_speed(distances, times), _CRAWL * self._car.scale)
         if proposal.outlook_sensitivity is not None and self._sensitivity is None:
-            self._bound_sensitivity(_unpacked(proposal.outlook_sensitivity))
+            self._bound_sensitivity(read_sensitivity(proposal.outlook_sensitivity))
         if self._sensitivity is None or not self._keeps_its_word(wish, distances, times):
             self._told = None
             return
@@ -140,7 +138,15 @@ class Forecaster:
         return proposed >= _KEPT_WORD * said - self._car.scale
 
 
-def _unpacked(triangle: Floats) -> Floats:
+def read_outlook(outlook: Floats) -> tuple[Floats, Floats]:
+    """The distances and the times, each with a zero for the start."""
+    distances, times = _with_start(outlook[:, 0]), _with_start(outlook[:, 1])
+    if not _are_knots(distances, times):
+        raise Impossible("outlook: from zero, the distances must never fall and the times must rise")
+    return distances, times
+
+
+def read_sensitivity(triangle: Floats) -> Floats:
     """The whole matrix, with a row and a column of zeros for the start."""
     matrix = np.zeros((KNOTS + 1, KNOTS + 1))
     rows, columns = np.triu_indices(KNOTS)

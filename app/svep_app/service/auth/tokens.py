@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import BaseModel, Field, model_validator
 
@@ -16,11 +16,16 @@ from svep_app.service.auth.secret import new_token
 from svep_app.service.errors import Refusal
 from svep_app.service.storage.database import Database
 from svep_app.service.telemetry.logs import log
-from svep_core.model.specs import Name, Spec
+from svep_core.model.specs import Name, Number, Spec
 
 MAX_TOKENS = 10_000
+DEFAULT_PRIORITY = 1.0
 
 Role = Literal["vehicle", "observer", "operator"]
+Priority = Annotated[
+    Number,
+    Field(ge=0.01, le=10_000, description="How many times the default weights its answers may count for. Default 1."),
+]
 
 _WATCH = re.compile(r"/v1/(zones|runs)/[^/]+/watch")
 
@@ -33,6 +38,7 @@ class TokenRequest(Spec):
     run: Name | None = None
     vehicle: Name | None = None
     label: Name | None = Field(None, description="A reminder of whom it was given to.")
+    priority: Priority | None = None
 
     @model_validator(mode="after")
     def _names_one_place(self) -> Self:
@@ -40,6 +46,8 @@ class TokenRequest(Spec):
             raise ValueError(f"an {self.role}'s token has no zone, run or vehicle")
         if self.role == "vehicle" and not (self.vehicle and bool(self.zone) != bool(self.run)):
             raise ValueError("a vehicle's token needs `vehicle`, and one of `zone` and `run`")
+        if self.priority is not None and not self.zone:
+            raise ValueError("only a zone's vehicle has a `priority`; in a run, weights count as given")
         return self
 
 
@@ -52,6 +60,7 @@ class TokenInfo(BaseModel):
     run: str | None = None
     vehicle: str | None = None
     label: str | None = None
+    priority: float = DEFAULT_PRIORITY
     created: float = Field(description="Unix time.")
 
     def allows(self, method: str, path: str) -> bool:
@@ -88,7 +97,7 @@ class Tokens(ABC):
     async def issue(self, request: TokenRequest) -> IssuedToken:
         if len(self.by_digest) >= MAX_TOKENS:
             raise Refusal(429, f"there are {MAX_TOKENS} tokens, which is the limit; revoke some")
-        info = TokenInfo(id=secrets.token_hex(8), created=time.time(), **dict(request))
+        info = TokenInfo(id=secrets.token_hex(8), created=time.time(), **request.model_dump(exclude_none=True))
         token = new_token()
         await self._save(digest(token), info)
         self.by_digest[digest(token)] = info

@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 from starlette.websockets import WebSocket, WebSocketDisconnect
 
+from svep_app.service.auth.tokens import DEFAULT_PRIORITY
 from svep_core.protocol.codec import ProtocolError, decode_to_zone, encode
 from svep_core.protocol.messages import Error, Goodbye, GoodbyeReason, Join, ToVehicle, ToZone, Welcome
 from svep_core.protocol.zone import Outgoing
@@ -27,8 +28,14 @@ class Connection:
     """One vehicle's socket. It is closed unless a join is accepted in time, counted from when `can_join`."""
 
     def __init__(
-        self, socket: WebSocket, vehicle: str, rate: float, can_join: Callable[[], bool] = lambda: True
+        self,
+        socket: WebSocket,
+        vehicle: str,
+        rate: float,
+        can_join: Callable[[], bool] = lambda: True,
+        priority: float = DEFAULT_PRIORITY,
     ) -> None:
+        self.priority = priority
         self.vehicle, self._socket, self._rate, self._can_join = vehicle, socket, rate, can_join
         self._has_spoken = self._is_welcome = False
         self._outbox: deque[ToVehicle] = deque(maxlen=_OUTBOX)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 Check = Literal[
-    "messages", "join", "clock", "reports", "answers", "controls", "lane", "sensitivity", "commit", "holding",
+    "messages", "join", "clock", "reports", "answers", "controls", "lane", "sensitivity", "tolls", "commit", "holding",
     "late commit", "stale commit", "repeated commit", "stale round", "reconnect", "tracking", "leave",
 ]  # fmt: skip
 Verdict = Literal["passed", "advice", "failed", "not tried"]
@@ -18,6 +18,7 @@ EXPECTED: dict[Check, str] = {
     "controls": "proposes the right number of controls, within its limits",
     "lane": "proposes to stay in its lane",
     "sensitivity": "gives none, or a valid one",
+    "tolls": "gives no outlook, or one that moves with a toll as it says",
     "commit": "takes a commit that comes in time",
     "holding": "claims to hold only what it was sent",
     "late commit": "ignores a commit whose start has passed",

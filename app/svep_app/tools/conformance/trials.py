@@ -8,6 +8,7 @@ import numpy as np
 
 from svep_app.tools.conformance.examiner import LEAD, SETTINGS, Examiner, RouteEnded
 from svep_app.tools.conformance.findings import CannotGoOn, Findings
+from svep_app.tools.conformance.tolls import try_tolls
 from svep_app.tools.conformance.wire import Wire
 from svep_core.model.bicycle import DT, YAW, rollout
 from svep_core.model.plan import Plan
@@ -31,7 +32,8 @@ async def examine(wire: Wire, findings: Findings, join: Join) -> str | None:
     exam = None
     try:
         exam = await _admit(wire, findings, join)
-        for trial in (_commits, _prices, _lost_commit, _late_commit, _stale, _repeated_commit, _reconnect, _silence):
+        games, links = (_prices, try_tolls), (_lost_commit, _late_commit, _stale, _repeated_commit, _reconnect)
+        for trial in (_commits, *games, *links, _silence):
             await trial(exam)
         await _arrive(exam)
     except CannotGoOn as fault:

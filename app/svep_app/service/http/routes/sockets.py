@@ -9,6 +9,7 @@ from pydantic import TypeAdapter
 from starlette.websockets import WebSocket, WebSocketDisconnect
 
 from svep_app.service.auth.access import SUBPROTOCOL, TOKEN_KEY
+from svep_app.service.auth.tokens import DEFAULT_PRIORITY
 from svep_app.service.errors import Refusal, refusing
 from svep_app.service.http.connection import Connection, Switchboard
 from svep_app.service.http.routes.exchange import pieces_of, service_of, unpacked
@@ -67,9 +68,11 @@ async def _drive(
     service.require_ready()
     with refusing("path"):
         _NAME.validate_python(vehicle)
-    connection = Connection(socket, vehicle, service.config.limits.max_message_rate, can_join)
+    token = socket.scope[TOKEN_KEY]
+    priority = token.priority if token else DEFAULT_PRIORITY
+    connection = Connection(socket, vehicle, service.config.limits.max_message_rate, can_join, priority)
     revoked = Error(code="unauthorized", detail="the token was revoked")
-    with service.tokens.in_use(socket.scope[TOKEN_KEY], lambda: connection.close(revoked)):
+    with service.tokens.in_use(token, lambda: connection.close(revoked)):
         await _accept(socket)
         try:
             attach(connection)
