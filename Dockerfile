@@ -7,7 +7,7 @@ ENV PATH=/opt/svep/bin:$PATH \
     NUMBA_CPU_NAME=generic
 
 FROM base AS build
-# For example "maps", to take CommonRoad and SUMO files, or "maps,plots".
+# For example "maps", to take map files, or "sumo,plots", to take plain OpenStreetMap too.
 ARG EXTRAS=""
 WORKDIR /src
 COPY pyproject.toml constraints.txt README.md ./

@@ -169,6 +169,7 @@ def test_a_georeference_that_is_of_no_use_is_left_out_with_a_note(projection):
         (xodr_road(1, yaw="north"), "road 1: a <geometry>: hdg is 'north'"),
         (xodr_road(1, length=1e7), "road 1 is 1e.07 m long"),
         (xodr_road(1, lanes=xodr_section(xodr_lane(1, kind="sidewalk"))), "no lane for cars"),
+        (xodr_road(1, length=1e5, lanes=xodr_section(*map(xodr_lane, range(60)))), "5000 km of them"),
         (xodr_road(1) + xodr_road(1), "road 1 is repeated"),
     ],
 )

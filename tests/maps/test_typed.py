@@ -31,6 +31,7 @@ def on_map(vehicle):
     ("typed", "plain"),
     [
         (on_map("{From: West, Turn: LEFT}"), on_map("{from: west, turn: left}")),
+        ("```yaml\n" + on_map("{from: west}") + "```\n", on_map("{from: west}")),
         (on_map("{from: west, to: ' North '}"), on_map("{from: west, to: north}")),
         (on_map('{from: west, speed: "10", id: 7}'), on_map('{from: west, speed: 10, id: "7"}')),
         (on_map("{from: west, targetSpeed: 36 km/h}"), on_map("{from: west, target_speed: 10}")),
@@ -78,6 +79,7 @@ def test_a_yaw_may_be_in_degrees_if_it_says_so():
         ("map: fourway\nvehicles: [{from: west}]", "map: there is no map 'fourway' (did you mean 'four-way'?)"),
         ("map: t\nvehicle: []", "vehicle: unknown field 'vehicle' (did you mean 'vehicles'?) (line 2)"),
         ("map: t\nvehicles:\n\t- from: west", "line 3: bad YAML: a tab indents"),
+        ("name: a\nmap:\xa0t\nseed: 1", "bad YAML: this line or the one before has a no-break space"),
         ("map: t\n// mine\nvehicles: []", "a comment in YAML begins with #"),
     ],
 )
@@ -94,6 +96,7 @@ def test_a_misspelt_key_is_one_fault_and_not_several():
     [
         ('{"duration": 10,5}', "line 1, column 17: bad JSON: write a decimal point, as in 10.5"),
         ("{\n\u201cmap\u201d: 1}", "line 2, column 1: bad JSON: text goes between plain double quotes"),
+        ('# mine\n{"a": 1\n"b": 2}', "line 1, column 1: bad JSON: a comment in JSON begins with //"),
         ('{"a": True}', "write true, not True"),
         ('{"a": 50 km/h}', "a number with a unit goes between quotes"),
         ('// mine\n{\n\t"map": "t",\n\t"sead": 1\n}', "(did you mean 'seed'?) (line 4)"),

@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
-from svep_app.tools.fleet.arguments import TOKEN_HELP, add_link_arguments, between, endpoint_from
+from svep_app.tools.fleet.arguments import TOKEN_HELP, add_link_arguments, endpoint_from
 from svep_app.tools.fleet.interruption import until_stopped
 from svep_app.tools.fleet.kernels import prepare_kernels
 
@@ -29,11 +29,19 @@ def add_parser(subparsers: Any) -> None:
     parser.add_argument("id", metavar="ID", help="the vehicle's id")
     parser.add_argument("--from", dest="entry", metavar="ENTRY", help="an entry of the zone's map")
     parser.add_argument("--to", dest="exit", metavar="EXIT", help="an exit of the zone's map")
-    parser.add_argument("--speed", type=between(float, 0.5, 20), help="in m/s, with --from (default: 10)")
+    parser.add_argument("--speed", type=_speed, help="in m/s or as 30km/h, with --from (default: 10)")
     parser.add_argument("--file", type=Path, metavar="FILE", help="the vehicle as in a plain scenario, JSON or YAML")
     parser.add_argument("--trace", type=Path, metavar="FILE", help="write each step's state and control as CSV")
     add_link_arguments(parser)
     parser.set_defaults(run=run)
+
+
+def _speed(text: str) -> float:
+    from svep_app.formats import units
+
+    if (speed := units.quantity(text, units.SPEED)) is None or not 0.5 <= speed <= 20:
+        raise argparse.ArgumentTypeError(f"{text!r} is not from 0.5 to 20 m/s; write it as 10.5, or as 30km/h")
+    return speed
 
 
 def run(args: argparse.Namespace) -> int:

@@ -3,7 +3,6 @@
 import json
 import re
 from collections.abc import Iterator
-from contextlib import suppress
 from typing import Any
 
 import yaml
@@ -13,6 +12,7 @@ from svep_app.maps.errors import InputError
 
 MAX_DEPTH = 32
 MAX_ALIASED_VALUES = 1_000_000
+MAX_TYPED = 2**20  # characters; nobody typed more than that, so a longer text gets no allowances
 
 # YAML 1.2's scalars. PyYAML follows 1.1, where `no` is false, `010` is 8 and `1e3` is text.
 _INTEGER = re.compile(r"[-+]?[0-9]{1,100}")
@@ -23,6 +23,7 @@ _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _STRING = r'"(?:[^"\\\n]|\\.)*+"?'
 _COMMENT = re.compile(rf"({_STRING})|//[^\n]*|/\*(?s:.*?)(?:\*/|\Z)")
 _LAST_COMMA = re.compile(rf"({_STRING})|,(?=\s*+[]}}])")
+_FENCED = re.compile(r"(\s*)```\w*(\n.*)```\s*", re.DOTALL)
 _CURLY_QUOTES = "\u201c\u201d\u201e\u2018\u2019"
 _SURROGATE = re.compile("[\ud800-\udfff]")
 
@@ -33,24 +34,36 @@ def read_document(data: bytes, name: str, max_bytes: int = MAX_BYTES) -> object:
 
 
 def parse_document(text: str, name: str) -> object:
-    if text.lstrip().startswith(("{", "[", "//", "/*")):
-        with suppress(json.JSONDecodeError):
-            return _parse_json(text, name)
+    # A code fence comes along when a text is copied from a manual.
+    if fenced := text.lstrip().startswith("```") and _FENCED.fullmatch(text):
+        text = fenced[1] + fenced[2]
+    not_json = None
+    if text.lstrip().startswith(("{", "[", "//", "/*")) or name.lower().endswith(".json"):
         try:
-            return _parse_json(without_extras(text), name)
+            return _lenient_json(text, name)
         except json.JSONDecodeError as error:
-            if not name.lower().endswith((".yaml", ".yml")):
-                place = f"{name}, line {error.lineno}, column {error.colno}"
-                raise InputError(f"{place}: bad JSON: {_json_cause(error)}") from None
+            place = f"{name}, line {error.lineno}, column {error.colno}"
+            not_json = InputError(f"{place}: bad JSON: {_json_cause(error)}")
+        if name.lower().endswith((".yaml", ".yml")):
+            not_json = None
+        elif text.lstrip().startswith(("{", "[", "/")):
+            raise not_json
     try:
         return _Yaml(text, name).document()
     except yaml.MarkedYAMLError as error:
-        if error.problem_mark is None:
-            raise InputError(f"{name}: bad YAML: {error.problem}") from None
-        line = error.problem_mark.line
-        raise InputError(f"{name}, line {line + 1}: bad YAML: {_yaml_cause(error, text, line)}") from None
+        line = error.problem_mark.line if error.problem_mark else 0
+        raise not_json or InputError(f"{name}, line {line + 1}: bad YAML: {_yaml_cause(error, text, line)}") from None
     except yaml.YAMLError as error:
         raise InputError(f"{name}: neither JSON nor YAML: {str(error).splitlines()[0]}") from None
+
+
+def _lenient_json(text: str, name: str) -> object:
+    try:
+        return _parse_json(text, name)
+    except json.JSONDecodeError:
+        if len(text) > MAX_TYPED:
+            raise
+    return _parse_json(without_extras(text), name)
 
 
 def without_extras(text: str) -> str:
@@ -66,6 +79,8 @@ def _json_cause(error: json.JSONDecodeError) -> str:
         return f"write a decimal point, as in {whole[1]}.{part[0]}"
     if after[:1] and after[0] in f"'{_CURLY_QUOTES}":
         return f'text goes between plain double quotes ("), not {after[0]}'
+    if after.startswith("\xa0"):
+        return "a no-break space, as text from a web page may have; type a plain one"
     if after.startswith("#"):
         return "a comment in JSON begins with //, not #"
     if word := re.match(r"(True|False|None)\b", after):
@@ -79,6 +94,8 @@ def _yaml_cause(error: yaml.MarkedYAMLError, text: str, line: int) -> str:
     rows = text.split("\n", line + 1)[max(line - 1, 0) : line + 1]
     if any(re.match(r"[ -]*\t", row) for row in rows):
         return "a tab indents this line or the one before; indent with spaces"
+    if any("\xa0" in row for row in rows):
+        return "this line or the one before has a no-break space, as text from a web page may; type a plain one"
     if any(row.lstrip().startswith("//") for row in rows):
         return "a comment in YAML begins with #, not //"
     return str(error.problem)

@@ -1,10 +1,11 @@
 """XML from users: no entities, no outside references, and numbers that are checked."""
 
-import io
 import math
 import re
+from collections.abc import Iterator
 from contextlib import suppress
-from xml.etree.ElementTree import Element, ParseError, TreeBuilder, iterparse
+from typing import Any
+from xml.etree.ElementTree import Element, ParseError, TreeBuilder, XMLPullParser
 
 from defusedxml import DefusedXmlException
 from defusedxml.ElementTree import DefusedXMLParser
@@ -46,29 +47,38 @@ def _refuse_entities(text: str) -> None:
     """They can be declared only before the root, so the careful parser, which is slow, need go no further."""
     parser = DefusedXMLParser(target=_Prologue())
     with suppress(_RootReachedError):
-        for start in range(0, len(text), _PIECE):
-            parser.feed(text[start : start + _PIECE])
+        parser.feed(text)
         parser.close()
 
 
 def _tree(text: str, name: str) -> Element:
+    if text.count("<") - text.count("</") > MAX_ELEMENTS:
+        raise InputError(f"{name}: more than {MAX_ELEMENTS} elements")
     depth = 0
-    for count, (event, element) in enumerate(iterparse(io.StringIO(text), ("start", "end"))):
+    for event, element in _events(text):
+        depth += 1 if event == "start" else -1
+        if depth > MAX_DEPTH:
+            raise InputError(f"{name}: nested more than {MAX_DEPTH} deep")
         if event == "start":
-            depth += 1
-            if depth > MAX_DEPTH:
-                raise InputError(f"{name}: nested more than {MAX_DEPTH} deep")
-            if count + depth > 2 * MAX_ELEMENTS:
-                raise InputError(f"{name}: more than {MAX_ELEMENTS} elements")
-            continue
-        depth -= 1
-        if element.tag[0] == "{":
-            element.tag = element.tag.rpartition("}")[2]
-        for key, value in element.items():
-            if value != (bare := value.strip()):
-                element.set(key, bare)
-    root: Element = element
-    return root
+            if element.tag[0] == "{":
+                element.tag = element.tag.rpartition("}")[2]
+            for key, value in element.items():
+                if value != (bare := value.strip()):
+                    element.set(key, bare)
+    return element
+
+
+def _events(text: str) -> Iterator[tuple[str, Element]]:
+    parser: Any = XMLPullParser(("start", "end"))
+    start, size = 0, _PIECE
+    while start < len(text):
+        parser.feed(text[start : start + size])
+        events = list(parser.read_events())
+        # Expat reads an unfinished tag or comment anew with each piece, so the pieces of a huge one must grow.
+        start, size = start + size, _PIECE if events else 2 * size
+        yield from events
+    parser.close()
+    yield from parser.read_events()
 
 
 def number(text: str | None, place: str) -> float:

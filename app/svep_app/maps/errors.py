@@ -2,6 +2,7 @@
 
 import difflib
 import importlib.util
+import unicodedata
 from collections.abc import Collection, Iterable, Mapping
 from typing import Any
 
@@ -31,8 +32,14 @@ def listed(names: Iterable[str], shown: int = _NAMES_SHOWN) -> str:
 
 def same_word(word: str, choices: Iterable[str]) -> str | None:
     """The choice that `word` is, or the only one from which it differs by capitals and surrounding spaces alone."""
-    matches = [choice for choice in choices if choice.casefold() == word.strip().casefold()]
+    wanted = _folded(word.strip())
+    matches = [choice for choice in choices if _folded(choice) == wanted]
     return word if word in matches else matches[0] if len(matches) == 1 else None
+
+
+def _folded(word: str) -> str:
+    """macOS stores an accent as a character of its own."""
+    return unicodedata.normalize("NFC", word).casefold()
 
 
 def suggestion(word: str, choices: Collection[str]) -> str:

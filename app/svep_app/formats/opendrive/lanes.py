@@ -22,7 +22,7 @@ from svep_app.maps.cropping import crop_graph, with_loose_ends
 from svep_app.maps.errors import InputError
 from svep_app.maps.geometry import lines
 from svep_app.maps.geometry.lines import Points
-from svep_app.maps.graph import MAX_GAP, Lane, LaneGraph, lane_between
+from svep_app.maps.graph import MAX_GAP, MAX_LANES, Lane, LaneGraph, lane_between
 from svep_app.maps.junctions import SEARCH, junction_named
 from svep_app.maps.options import ImportOptions
 from svep_app.maps.two_way import Side, back, own_half, turned_round
@@ -43,11 +43,7 @@ def read_opendrive(root: Element, options: ImportOptions, notes: list[str]) -> L
         places = _junction_places(root, roads)
         junction = junction_named(options.junction, places, georeference)
         roads = dict(_near(roads, places[junction], options.radius + SEARCH))
-    if (
-        sum(road.length * len(road.element.findall("lanes/laneSection[1]/*/lane")) for road in roads.values())
-        > MAX_LENGTH
-    ):
-        raise InputError(f"it has more than {MAX_LENGTH / 1000:.0f} km of lanes; choose one junction")
+    _require_moderate(roads.values())
     ribbons, crossings = list[Ribbon](), list[Points]()
     for road in roads.values():
         with _in(road):
@@ -70,6 +66,19 @@ def read_opendrive(root: Element, options: ImportOptions, notes: list[str]) -> L
     if junction is None:
         return with_loose_ends(graph, network.road_of)
     return crop_graph(graph, _inside(root, junction, graph, network, roads), options.radius, network.road_of)
+
+
+def _require_moderate(roads: Iterable[Road]) -> None:
+    """A few bytes can ask for any length of road, so this comes before any of it is drawn."""
+    length = count = 0.0
+    for road in roads:
+        with _in(road):
+            for section in road.sections:
+                length += (section.end - section.start) * len(section.lanes)
+                count += (len(road.breaks(section)) - 1) * len(section.lanes)
+                if length > MAX_LENGTH or count > MAX_LANES:
+                    limits = f"{MAX_LANES} lanes, or {MAX_LENGTH / 1000:.0f} km of them"
+                    raise InputError(f"with it the map has more than {limits}; choose one junction")
 
 
 class _Network:

@@ -92,7 +92,7 @@ class Road:
     def ribbons(self) -> Iterator[Ribbon]:
         offset = Cubics.of(self.element.findall("lanes/laneOffset"), "s")
         for number_of_section, section in enumerate(self.sections):
-            for stretch, (start, end) in enumerate(itertools.pairwise(self._breaks(section))):
+            for stretch, (start, end) in enumerate(itertools.pairwise(self.breaks(section))):
                 s = lines.spaced(start, max(end - 1e-9, start), _STEP)
                 for lane, (inner, outer) in _edges(section, s, offset.at(s)).items():
                     if np.abs(outer - inner).max() > _NO_WIDTH:
@@ -101,7 +101,7 @@ class Road:
                         place = (self.id, number_of_section, stretch, lane)
                         yield Ribbon(*place, left[keep], right[keep], self._rules(section, lane, (start + end) / 2))
 
-    def _breaks(self, section: Section) -> list[float]:
+    def breaks(self, section: Section) -> list[float]:
         """A lane has one limit and is open or closed, so a section is cut wherever either changes."""
         marks = [number_in(kind, "s", 0.0) for kind in self.element.findall("type")]
         for lane in section.lanes.values():

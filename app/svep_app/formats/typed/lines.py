@@ -5,16 +5,14 @@ import re
 
 import yaml
 
-from svep_app.formats.documents import without_extras
+from svep_app.formats.documents import MAX_TYPED, without_extras
 
 Path = tuple[str | int, ...]
-
-_LONGEST = 2**20  # characters; nobody typed more than that
 
 
 def line_of(text: str, path: Path) -> int | None:
     """The line of the value at `path`, or of the nearest thing around it. A text of one line has no use for it."""
-    if len(text) > _LONGEST or "\n" not in text.strip() or (node := _tree(text)) is None:
+    if len(text) > MAX_TYPED or "\n" not in text.strip() or (node := _tree(text)) is None:
         return None
     line = node.start_mark.line
     for part in path:

@@ -18,6 +18,7 @@ from svep_app.maps.errors import listed, real_faults, same_word, suggestion
 _Model = TypeVar("_Model", bound=BaseModel)
 
 _ROUNDS = 6  # mending a key can uncover a fault beneath it
+_MOST_MENDED = 20_000
 _EXPLAINED = 20
 _DECIMAL_COMMA = re.compile(r"\s*([-+]?\d+),(\d+)(.*)")
 _SWITCHES = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
@@ -39,7 +40,7 @@ def validated(model: type[_Model], document: Any, text: str = "") -> _Model:
             return model.model_validate(document)
         except ValidationError as error:
             faults = real_faults(error.errors(include_url=False))
-        if not sum(_mend(model, document, fault) for fault in faults):
+        if len(faults) > _MOST_MENDED or not sum(_mend(model, document, fault) for fault in faults):
             break
     raise _explained(model, document, faults, text)
 

@@ -8,6 +8,7 @@ import shapely
 from scipy.spatial import KDTree
 
 from svep_app.maps.geometry import lines
+from svep_app.maps.geometry.guide import UndrivableError
 from svep_app.maps.geometry.lines import Points
 from svep_app.maps.geometry.paving import Paving
 from svep_app.maps.graph import Strip
@@ -51,10 +52,13 @@ class Surveyor:
     def kerbs(self, line: Points, verge: float, also: Sequence[Points], without: Sequence[Points], gap: float) -> Kerbs:
         """`verge` metres beside the road and the polygons `also` count as paved. `without`, grown by `gap`, do not."""
         near = shapely.buffer(shapely.linestrings(_columns(np.append(line[::8], line[-1]))), _REACH, quad_segs=2)
-        shapes = [self._shape(int(index)) for index in self._tree.query(near, "intersects")]
-        area = shapely.union_all([*shapes, *(_polygon(outline, _CRACK / 2) for outline in also)])
-        area = shapely.buffer(shapely.intersection(area, near), verge - _CRACK / 2, join_style="mitre")
-        return Kerbs(shapely.difference(area, shapely.union_all([_polygon(outline, gap) for outline in without])))
+        try:
+            shapes = [self._shape(int(index)) for index in self._tree.query(near, "intersects")]
+            area = shapely.union_all([*shapes, *(_polygon(outline, _CRACK / 2) for outline in also)])
+            area = shapely.buffer(shapely.intersection(area, near), verge - _CRACK / 2, join_style="mitre")
+            return Kerbs(shapely.difference(area, shapely.union_all([_polygon(outline, gap) for outline in without])))
+        except shapely.errors.GEOSException as error:
+            raise UndrivableError(f"the outlines of the lanes along it are tangled ({error})") from None
 
     def _shape(self, index: int) -> Any:
         if index not in self._shapes:
@@ -68,7 +72,9 @@ def _columns(points: Points) -> Floats:
 
 
 def _polygon(outline: Points, growth: float) -> Any:
-    return shapely.buffer(shapely.make_valid(shapely.polygons(_columns(outline))), growth, join_style="mitre")
+    # A mitre on an outline that crosses itself can leave it invalid again.
+    grown = shapely.buffer(shapely.make_valid(shapely.polygons(_columns(outline))), growth, join_style="mitre")
+    return shapely.make_valid(grown)
 
 
 def _ribbon(strip: Strip) -> Any:
