@@ -2,6 +2,9 @@
 
     python -m benchmarks.maps SHARED run                  convert, run and referee every public map
     python -m benchmarks.maps SHARED run --judge PYTHON   and ask CommonRoad's drivability checker
+    python -m benchmarks.maps SHARED run --sample         with only a few vehicles where traffic is generated
+    python -m benchmarks.maps SHARED seeds                other generated traffic, on whole maps and at one junction
+    python -m benchmarks.maps SHARED towns                time and memory to cut a junction out of a town
     python -m benchmarks.maps SHARED recorded             make each recorded vehicle in turn the planning problem
     python -m benchmarks.maps SHARED bridge               SUMO with a live zone, and with its own signals
 
@@ -10,6 +13,7 @@ SHARED holds `acceptance/` and `data/`. PYTHON is the interpreter of the checker
 
 import argparse
 import copy
+import itertools
 import json
 import os
 import subprocess
@@ -27,7 +31,17 @@ from svep_app.maps import ImportOptions, InputError, Loaded
 from svep_core.simulation.result import Result
 from svep_core.simulation.run import simulate
 
-_UNDRIVABLE = "overlap at time 0"
+_MAPS_ALONE = ("lanelet2/*.osm", "opendrive/*.xodr", "osm/*.osm")
+_JUNCTIONS = {
+    "autoware_right.osm": "115,185",
+    "karlsruhe.osm": "49.0052,8.4156",
+    "4way.xodr": "1",
+    "fabriksgatan.xodr": "4",
+    "soderleden.xodr": "8",
+    "shi_men_er_lu.osm": "63283237",
+}
+_SEEDS, _BUSY = 3, 2400  # vehicles an hour
+_SAMPLE = 6.0  # s of generated traffic
 _ARMS = [(-1, 0), (0, -1), (1, 0), (0, 1)]
 _EXITS = {"right": 1, "straight": 2, "left": 3}
 _ARM_LENGTH = 250  # m
@@ -40,7 +54,11 @@ def refereed(shared: Path, loaded: Loaded) -> tuple[Result, Any]:
     return result, acceptance(shared, "referee").judge(scenario, result.model_dump())
 
 
-def public_maps(shared: Path) -> Iterator[tuple[str, Path, Path | None, ImportOptions]]:
+def maps_alone(shared: Path) -> list[Path]:
+    return [path for pattern in _MAPS_ALONE for path in sorted((shared / "data").glob(pattern))]
+
+
+def public_maps(shared: Path, sample: bool) -> Iterator[tuple[str, Path, Path | None, ImportOptions]]:
     for path in sorted((shared / "data" / "commonroad").glob("*.xml")):
         yield "", path, None, ImportOptions()
         yield " --cooperate", path, None, ImportOptions(cooperate=True)
@@ -48,16 +66,18 @@ def public_maps(shared: Path) -> Iterator[tuple[str, Path, Path | None, ImportOp
         yield "", path, None, ImportOptions()
         if (routes := path.with_name(path.name.partition(".net")[0] + ".rou.xml")).exists():
             yield " --routes", path, routes, ImportOptions()
+    for path in maps_alone(shared):
+        yield "", path, None, ImportOptions(end=_SAMPLE if sample else None)
 
 
 def run(args: argparse.Namespace, folder: Path) -> bool:
     passed = True
-    for flags, path, routes, options in public_maps(args.shared):
+    for flags, path, routes, options in public_maps(args.shared, args.sample):
         try:
             loaded = load_file(path, [routes] if routes else [], options)
         except InputError as error:
             print(f"refused{flags}: {error}", flush=True)
-            passed &= _UNDRIVABLE in str(error)
+            passed = False
             continue
         result, verdict = refereed(args.shared, loaded)
         passed &= not verdict.faults
@@ -71,6 +91,25 @@ def run(args: argparse.Namespace, folder: Path) -> bool:
             (solution := folder / "solution.xml").write_text(export(real, simulate(real), "commonroad"))
             passed &= judged(args.judge, path, solution)
     return passed
+
+
+def seeds(args: argparse.Namespace, _: Path) -> bool:
+    runs = faultless = 0
+    for path, seed in itertools.product(maps_alone(args.shared), range(args.seed, args.seed + _SEEDS)):
+        at_junction = ImportOptions(seed=seed, junction=_JUNCTIONS.get(path.name), demand=_BUSY, end=20)
+        for options in (ImportOptions(seed=seed, end=30), at_junction):
+            result, verdict = refereed(args.shared, load_file(path, [], options))
+            runs, faultless = runs + 1, faultless + (not verdict.faults)
+            if verdict.faults:
+                print(f"{path.name}, {options!r}: {'; '.join(verdict.faults[:3])}; {result.reasons[:1]}", flush=True)
+    print(f"{faultless} of {runs} faultless")
+    return faultless == runs
+
+
+def towns(_: argparse.Namespace, folder: Path) -> bool:
+    from benchmarks.towns import measure_towns
+
+    return measure_towns(folder)
 
 
 def judged(python: Path, scenario: Path, solution: Path) -> bool:
@@ -153,11 +192,12 @@ def bridge(args: argparse.Namespace, folder: Path) -> bool:
 
 
 def main() -> int:
-    checks = {"run": run, "recorded": recorded, "bridge": bridge}
+    checks = {"run": run, "seeds": seeds, "towns": towns, "recorded": recorded, "bridge": bridge}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("shared", type=Path)
     parser.add_argument("check", choices=checks, nargs="?", default="run")
     parser.add_argument("--judge", type=Path, metavar="PYTHON")
+    parser.add_argument("--sample", action="store_true")
     parser.add_argument("--per-hour", type=int, default=2400)
     parser.add_argument("--seconds", type=int, default=300)
     parser.add_argument("--seed", type=int, default=1)

@@ -120,7 +120,7 @@ _TOWNS: dict[str, tuple[Callable[[Path, int], str], tuple[int, int]]] = {
 }
 
 
-def towns(folder: Path) -> bool:
+def measure_towns(folder: Path) -> bool:
     passed = True
     for name, (write, sides) in _TOWNS.items():
         for side in sides:
