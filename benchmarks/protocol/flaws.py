@@ -23,10 +23,11 @@ class Flaw(NamedTuple):
     change: Callable[[], AbstractContextManager[Any]] = nullcontext
     synced: bool = True
     slow: tuple[str, ...] = ()
+    fenced: bool = True
 
     def search(self) -> Verdict:
         with self.change():
-            return Search(self.start, Bound(cycles=2, slow=self.slow), self.synced).run()
+            return Search(self.start, Bound(cycles=2, slow=self.slow), self.synced, self.fenced).run()
 
 
 def _snapshot_of_newest_plans(ledger: Ledger) -> bytes:
@@ -51,6 +52,7 @@ FLAWS = {
         "one stands in the crossing", lambda: patch.object(snapshot, "take_snapshot", _snapshot_of_newest_plans)
     ),
     "a commit leaves before the snapshot is on disk": Flaw("both stand before it", synced=False),
+    "a node that was deposed can still write": Flaw("both stand before it", fenced=False),
     "a late commit is taken": Flaw(
         "both stand before it", lambda: patch.object(Holding, "may_take", _take_at_any_time)
     ),

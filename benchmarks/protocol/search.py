@@ -6,6 +6,9 @@ same state with fewer can, so that one is skipped.
 
 The RSU may crash in any state, any number of times. A crash within an event needs no state of its own: before the
 snapshot is stored it is a crash before the event, and afterwards it is a crash with the event's messages lost.
+
+Another node may also take over in any state, from the last snapshot, while the earlier owner lives on and does not
+know. That one goes on hearing the vehicles and deciding, but its writes fail, so what waits for a write never leaves.
 """
 
 import functools
@@ -32,6 +35,8 @@ STARTS = {
 }
 
 _TICK, _CRASH = "a step passes", "the RSU crashes, and starts again from its disk"
+_TAKEOVER = "another node takes over from the last snapshot, and the earlier owner lives on"
+_NOBODY = -1
 
 
 @dataclass(frozen=True)
@@ -61,6 +66,7 @@ class _State(NamedTuple):
     disk: int
     east: int
     north: int
+    deposed: int = _NOBODY  # the ledger of the earlier owner
 
 
 _Node = tuple[_State, int]  # with the network: a bit for the number of each message that has been sent
@@ -79,9 +85,13 @@ class _Numbered(Generic[T]):
 
 
 class Search:
-    """With `synced` false a snapshot may not have reached the disk when its messages leave, as is not allowed."""
+    """With `synced` false a snapshot may not have reached the disk when its messages leave, as is not allowed.
 
-    def __init__(self, start: str, bound: Bound, synced: bool = True) -> None:
+    With `fenced` false the writes of a node that has been deposed succeed, as is not allowed either.
+    """
+
+    def __init__(self, start: str, bound: Bound, synced: bool = True, fenced: bool = True) -> None:
+        self._fenced = fenced
         self._entries, self._bound, self._synced = dict(zip(NAMES, STARTS[start], strict=True)), bound, synced
         self._rsu, self._fingerprints = Rsu(self._entries), Fingerprints()
         self._ledgers, self._disks = _Numbered[Ledger](), _Numbered[bytes]()
@@ -97,6 +107,7 @@ class Search:
 
     def run(self) -> Verdict:
         first = self._first()
+        self._first_ledger = first[0].ledger
         came_from: dict[_Node, tuple[_Node, object] | None] = {first: None}
         networks, queue, trace = {first[0]: [first[1]]}, deque([first]), list[str]()
         while queue:
@@ -135,24 +146,45 @@ class Search:
 
     def _successors(self, state: _State, network: int) -> Iterator[tuple[object, _State, int]]:
         """Each thing that can happen next, the state that it leads to, and the messages that it sends."""
-        step, ledger, disk, east, north = state
+        step, ledger, disk, east, north, deposed = state
         to_rsu, to_east, to_north = self._sort(network)
-        delivered = filter(None, (self._deliver(ledger, message) for message in to_rsu))
-        for event, after, sent, stored in itertools.chain(self._decide(ledger, step), delivered):
-            yield event, _State(step, after, disk if stored is None else stored, east, north), sent
+        for event, after, sent, stored in self._events(ledger, step, to_rsu):
+            yield event, _State(step, after, disk if stored is None else stored, east, north, deposed), sent
             if stored is not None and not self._synced:
-                yield event, _State(step, after, disk, east, north), sent
+                yield event, _State(step, after, disk, east, north, deposed), sent
         for message in to_east:
             if (receipt := self._receive(east, message, step))[0] != east:
-                yield self._messages.values[message], _State(step, ledger, disk, receipt[0], north), receipt[1]
+                yield self._messages.values[message], _State(step, ledger, disk, receipt[0], north, deposed), receipt[1]
         for message in to_north:
             if (receipt := self._receive(north, message, step))[0] != north:
-                yield self._messages.values[message], _State(step, ledger, disk, east, receipt[0]), receipt[1]
-        yield _CRASH, _State(step, self._restart(disk), disk, east, north), 0
+                yield self._messages.values[message], _State(step, ledger, disk, east, receipt[0], deposed), receipt[1]
+        yield _CRASH, state._replace(ledger=self._restart(disk)), 0
+        yield from self._fenced_off(state) if self._fenced else self._running_wild(state, to_rsu)
         if step + 1 < self._bound.cycles:
             vehicles = self._vehicles.values[east], self._vehicles.values[north]
             reports = (vehicle.report(step + 1) for vehicle in vehicles if vehicle.name in self._bound.reporting)
-            yield _TICK, _State(step + 1, ledger, disk, east, north), self._bits(reports)
+            yield _TICK, state._replace(step=step + 1), self._bits(reports)
+
+    def _events(self, ledger: int, step: int, to_rsu: list[int]) -> Iterator[tuple[Event, int, int, int | None]]:
+        delivered = filter(None, (self._deliver(ledger, message) for message in to_rsu))
+        return itertools.chain(self._decide(ledger, step), delivered)
+
+    def _fenced_off(self, state: _State) -> Iterator[tuple[object, _State, int]]:
+        """To the new owner a takeover is a crash. What an earlier one can still send is whatever needs no write.
+
+        That depends on its ledger only for which vehicles it knows. So one that knows both stands for any number of
+        them, and is there in every state.
+        """
+        for event, _, sent, stored in self._decide(self._first_ledger, state.step):
+            if stored is None:
+                yield ("an earlier owner", event), state, sent
+
+    def _running_wild(self, state: _State, to_rsu: list[int]) -> Iterator[tuple[object, _State, int]]:
+        if state.deposed == _NOBODY:
+            yield _TAKEOVER, state._replace(ledger=self._restart(state.disk), deposed=state.ledger), 0
+            return
+        for event, after, sent, _ in self._events(state.deposed, state.step, to_rsu):
+            yield ("the earlier owner", event), state._replace(deposed=after), sent
 
     def _work_out_decisions(self, ledger: int, step: int) -> list[tuple[Event, int, int, int | None]]:
         return list(filter(None, (self._handle(ledger, event, step) for event in self._decisions)))

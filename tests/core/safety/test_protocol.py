@@ -6,7 +6,7 @@ from benchmarks.protocol.flaws import FLAWS
 from benchmarks.protocol.search import Bound, Search
 
 
-def test_two_cycles_are_safe_with_any_delivery_and_any_crash():
+def test_two_cycles_are_safe_with_any_delivery_crash_or_takeover():
     verdict = Search("one stands in the crossing", Bound(cycles=2)).run()
     assert verdict.trace == ()
     assert verdict.states > 5000
