@@ -10,13 +10,14 @@ from pydantic import ConfigDict, Field
 
 from svep_core.model.compiled import Floats
 from svep_core.model.lateness import KNOTS
-from svep_core.model.specs import Chassis, Flag, Name, Number, Route, Settings
+from svep_core.model.specs import Chassis, Coordinate, Flag, Name, Number, Route, Settings
 from svep_core.protocol.arrays import Wire
 
 VERSION = 1
 MAX_STEPS = 39  # in a trajectory
 MAX_PLAN_STEPS = 2000
 MAX_ROWS = 4096
+MAX_SITES = 256
 
 Step = Annotated[int, Field(strict=True, ge=-1000, le=10**12)]
 Count = Annotated[int, Field(strict=True, ge=0, le=2**53)]
@@ -32,6 +33,7 @@ PerRow = Annotated[Floats, Wire(most=MAX_ROWS)]
 TollRows = Annotated[Floats, Wire(most=4 * KNOTS, columns=2, packed="<f4")]
 KnotRows = Annotated[Floats, Wire(least=KNOTS, most=KNOTS, columns=2, packed="<f4")]
 KnotTriangle = Annotated[Floats, Wire(least=KNOTS * (KNOTS + 1) // 2, most=KNOTS * (KNOTS + 1) // 2, packed="<f4")]
+Sites = Annotated[dict[Name, tuple[Coordinate, Coordinate]], Field(min_length=2, max_length=MAX_SITES)]
 
 # Left out of a message unless it is set: a zone that sends no tolls refuses an outlook.
 _IF_SET = Field(exclude_if=lambda value: value is None or value is False)
@@ -63,7 +65,8 @@ class Join(_FromVehicle):
 
     A vehicle `on_road` had `state` at `step` and follows `controls` from there, or brakes if it gives none.
     Any other asks to enter with `state`, at `step` or later. `trip` tells a reconnection from a new start.
-    `before` is the control in the step before `step`.
+    `before` is the control in the step before `step`. With `corridor`, which must be the zone's own, it promises to
+    keep the rule for crossing borders.
     """
 
     type: Literal["join"] = "join"
@@ -76,6 +79,7 @@ class Join(_FromVehicle):
     holding: Step | None = None
     controls: PlanControls | None = None
     before: Before = None
+    corridor: Annotated[Sites | None, _IF_SET] = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -96,6 +100,7 @@ class Proposal(_FromVehicle):
     by the prices on them. `penalty` is the vehicle's D in the `paper` method. `rerouted` takes the round's `route`.
     `outlook` answers a round's tolls, with rows of [distance, time] from its start. `outlook_sensitivity` is the
     upper triangle of how much earlier a unit toll at each of those distances makes each of those times.
+    No more than the first `longest` controls may be agreed.
     """
 
     type: Literal["proposal"] = "proposal"
@@ -105,6 +110,7 @@ class Proposal(_FromVehicle):
     controls: Controls
     sensitivity: Annotated[Floats, Wire(most=3 * MAX_STEPS * (3 * MAX_STEPS + 1) // 2, packed="<f4")] | None = None
     penalty: Annotated[Number, Field(ge=1e-6, le=1e9)] | None = None
+    longest: Annotated[Count | None, _IF_SET] = None
     outlook: Annotated[KnotRows | None, _IF_SET] = None
     outlook_sensitivity: Annotated[KnotTriangle | None, _IF_SET] = None
     solved: Flag = True

@@ -59,7 +59,8 @@ class Choice:
         if self._order.strands_a_follower(vehicle, plan.reach):
             return False
         still_agreed = held.start + held.agreed - plan.start
-        is_useful = plan.exits or plan.agreed >= min(SHORTEST_USEFUL, still_agreed)
+        is_asked_for = vehicle.wish is not None and vehicle.wish.longest == plan.agreed
+        is_useful = is_asked_for or plan.exits or plan.agreed >= min(SHORTEST_USEFUL, still_agreed)
         return is_useful or held.cycle is None or held.stations[-1] > options.furthest_stop
 
     def _in_an_emergency(self, name: str) -> list[Plan]:

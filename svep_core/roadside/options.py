@@ -35,6 +35,8 @@ class Options:
         if vehicle.join.route.speed_limits:
             lawful = _longest_lawful(car, vehicle.lane.legal, self._controls, speed, wish.station, wish.before[0])
             self._longest = min(self._longest, lawful)
+        if wish.longest is not None:
+            self._longest = min(self._longest, wish.longest)
         self.reach = self._plan(self._longest).reach
 
     def drivable(self) -> Iterator[Plan]:

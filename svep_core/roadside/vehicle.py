@@ -166,7 +166,7 @@ class RoadsideVehicle:
         if beginning is None or not self.plans or self.has_left_by(request.start):
             return None
         controls = applicable(self.car, beginning.state[SPEED], proposal.controls, beginning.before)
-        return Wish(request, beginning.state, beginning.station, beginning.before, controls)
+        return Wish(request, beginning.state, beginning.station, beginning.before, controls, proposal.longest)
 
     def keep_wish(self, wish: Wish, proposal: Proposal, now: float) -> None:
         self.forecaster.learn(self.lane, wish, proposal)

@@ -13,13 +13,17 @@ _ROUNDING = np.array([0.05, 0.01])  # m/s^2 and rad by which a control may excee
 
 @dataclass(frozen=True)
 class Wish:
-    """A proposal's controls, brought within the vehicle's limits, with the state and the control before them."""
+    """A proposal's controls, brought within the vehicle's limits, with the state and the control before them.
+
+    The vehicle wants no more than the `longest` of them agreed.
+    """
 
     request: Round
     state: Floats
     station: float
     before: Floats
     controls: Floats
+    longest: int | None = None
 
 
 def require_possible(proposal: Proposal, wish: Wish, steps: int) -> None:

@@ -13,7 +13,7 @@ from svep_app.tools.fleet.kernels import prepare_kernels
 
 if TYPE_CHECKING:
     from svep_app.tools.fleet.stream import Demand, Routes, Tally
-    from svep_client import Endpoint
+    from svep_client import Corridor, Endpoint
 
 _PROGRESS_EVERY = 10  # s
 
@@ -45,7 +45,7 @@ def add_parser(subparsers: Any) -> None:
 def run(args: argparse.Namespace) -> int:
     from svep_app.tools.fleet.stream import Demand, Tally
     from svep_app.tools.fleet.zones import create_zone, routes_across
-    from svep_client import ZoneError
+    from svep_client import ZoneError, fetch_corridor
 
     logging.basicConfig(format="%(message)s")
     try:
@@ -54,13 +54,13 @@ def run(args: argparse.Namespace) -> int:
             raise ValueError("a stream needs a live zone, http://HOST/v1/zones/ID")
         if args.create:
             create_zone(zone, "four-way")
-        routes = routes_across(zone)
+        routes, corridor = routes_across(zone), fetch_corridor(zone)
     except (ValueError, ZoneError) as error:
         print(f"svep stream: {error}", file=sys.stderr)
         return 2 if isinstance(error, ValueError) else 1
     prepare_kernels()
     demand, tally = Demand(args.duration, args.rate, args.count, args.speed, args.seed), Tally()
-    asyncio.run(until_stopped(_stream(zone, routes, demand, tally, args.patience)))
+    asyncio.run(until_stopped(_stream(zone, routes, demand, tally, args.patience, corridor)))
     faults, gap = tally.judge()
     print(_progress(tally) + ("" if gap is None else f", least gap {gap:.2f} m"))
     if tally.held_back:
@@ -72,7 +72,9 @@ def run(args: argparse.Namespace) -> int:
     return 1 if faults else 0
 
 
-async def _stream(zone: "Endpoint", routes: "Routes", demand: "Demand", tally: "Tally", patience: float) -> None:
+async def _stream(
+    zone: "Endpoint", routes: "Routes", demand: "Demand", tally: "Tally", patience: float, corridor: "Corridor | None"
+) -> None:
     from svep_app.tools.fleet.stream import stream
 
     async def tell() -> None:
@@ -82,7 +84,7 @@ async def _stream(zone: "Endpoint", routes: "Routes", demand: "Demand", tally: "
 
     teller = asyncio.create_task(tell())
     try:
-        await stream(zone, routes, demand, tally, patience)
+        await stream(zone, routes, demand, tally, patience, corridor)
     finally:
         teller.cancel()
 

@@ -2,6 +2,7 @@
 
 import cmath
 import math
+from collections.abc import Iterable
 from typing import Annotated, Any, Literal, Self
 
 import numpy as np
@@ -17,9 +18,9 @@ from svep_core.model.specs import Number, Speed
 Arm = Literal["west", "south", "east", "north"]
 Reach = Annotated[Number, Field(ge=15, le=2000)]
 
-KINDS = ("four-way", "t", "roundabout", "on-ramp")
+KINDS = ("four-way", "t", "roundabout", "on-ramp", "corridor")
 
-_KINDS_ARE = "kind must be four-way, t, roundabout or on-ramp, or left out for a graph of lanes"
+_KINDS_ARE = "kind must be four-way, t, roundabout, on-ramp or corridor, or left out for a graph of lanes"
 # The heading of a vehicle that comes from each arm.
 _INWARD: dict[Arm, complex] = {"west": 1, "south": 1j, "east": -1, "north": -1j}
 _FLARE = 12.0  # m, the radius of the curves into and out of a roundabout
@@ -121,6 +122,46 @@ class Tee(_Crossing):
 
     def graph(self) -> LaneGraph:
         return self._graph(["west", "south", "east"])
+
+
+class JunctionRow(_Crossing):
+    """Crossroads along a road from west to east, the first at the origin. Side roads are south-1, north-1 and so on."""
+
+    kind: Literal["corridor"] = "corridor"
+    junctions: Annotated[int, Field(strict=True, ge=2, le=12)] = 3
+    spacing: Reach = Field(150.0, description="From one junction's centre to the next.")
+
+    @model_validator(mode="after")
+    def _junctions_are_apart(self) -> Self:
+        if self.spacing < 2 * (self._box + 5):
+            raise ValueError(f"spacing must be at least {2 * (self._box + 5):g} m for junctions of this size")
+        return self
+
+    def graph(self) -> LaneGraph:
+        one, numbers = self._graph(list(_INWARD)), range(1, self.junctions + 1)
+        ends = {"west": ("west", 1), "east": ("east", self.junctions)}
+        ends |= {f"{arm}-{number}": (arm, number) for number in numbers for arm in ("south", "north")}
+        return LaneGraph(
+            lanes=tuple(self._lane_at(lane, number) for number in numbers for lane in one.lanes),
+            areas=tuple(self._moved(area, number) for number in numbers for area in one.areas),
+            entries={end: tuple(f"{n}/{name}" for name in one.entries[arm]) for end, (arm, n) in ends.items()},
+            exits={end: tuple(f"{n}/{name}" for name in one.exits[arm]) for end, (arm, n) in ends.items()},
+        )
+
+    def _lane_at(self, lane: Lane, number: int) -> Lane:
+        """An arm that leads to another junction ends halfway there, where that one's arm begins."""
+        arm, way, index = lane.id.split("-")
+        points, successors = list(lane.centerline), [f"{number}/{name}" for name in lane.successors]
+        step = {"west": -1, "east": 1}.get(arm, 0)
+        if step and not lane.junction and 1 <= number + step <= self.junctions:
+            outer = 0 if way == "in" else -1
+            points[outer] = step * self.spacing / 2, points[outer][1]
+            successors = successors or [f"{number + step}/{'west' if step > 0 else 'east'}-in-{index}"]
+        names = {"successors": tuple(successors), "neighbours": tuple(f"{number}/{name}" for name in lane.neighbours)}
+        return lane.model_copy(update={"id": f"{number}/{lane.id}", "centerline": self._moved(points, number), **names})
+
+    def _moved(self, points: Iterable[tuple[float, float]], number: int) -> tuple[tuple[float, float], ...]:
+        return tuple((x + (number - 1) * self.spacing, y) for x, y in points)
 
 
 class Roundabout(_Road):
@@ -230,6 +271,7 @@ MapSpec = Annotated[
     | Annotated[Tee, Tag("t")]
     | Annotated[Roundabout, Tag("roundabout")]
     | Annotated[OnRamp, Tag("on-ramp")]
+    | Annotated[JunctionRow, Tag("corridor")]
     | Annotated[LaneGraph, Tag("graph")],
     Discriminator(_kind, custom_error_type="map_kind", custom_error_message=_KINDS_ARE),
     BeforeValidator(_with_its_kind),

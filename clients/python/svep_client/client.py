@@ -13,6 +13,7 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
+from svep_client.corridor import Corridor, CorridorLink
 from svep_client.endpoint import Endpoint, endpoint_of
 from svep_client.errors import Unreachable, ZoneError
 from svep_client.link import Link
@@ -48,6 +49,7 @@ class Client:
     A vehicle whose `enter` is 0 is on the road already, or in a run from time 0. Any other, and one that is to
     `wait` off the road, enters with its `state` when the zone admits it. `clock` is any steady clock in seconds.
     Where its way is blocked it takes a new `route` from the zone, unless it is to `keep_route` and wait.
+    With a `corridor`, its route may run through any of those zones, and it keeps it.
     The first client of a process loads the compiled kernels, which blocks; make it before the vehicle moves.
     """
 
@@ -59,13 +61,18 @@ class Client:
         wait: bool = False,
         clock: Callable[[], float] = time.monotonic,
         keep_route: bool = False,
+        corridor: Corridor | None = None,
     ) -> None:
         endpoint = endpoint_of(zone)
         start: Start = "at_step_zero" if endpoint.is_run else "now"
         self._start: Start = "when_admitted" if vehicle.enter or (wait and not endpoint.is_run) else start
         warm_up()
-        self._session, self._clock = Session(vehicle, self._start, keep_route), clock
-        self._link = Link(endpoint, vehicle.id, self._on_message, self._on_change)
+        self._session, self._clock = Session(vehicle, self._start, keep_route or corridor is not None), clock
+        self._link: Link | CorridorLink = (
+            CorridorLink(endpoint, corridor, self._session.driver, lambda: self.time, self._on_message, self._on_change)
+            if corridor
+            else Link(endpoint, vehicle.id, self._on_message, self._on_change)
+        )
         self._lock = threading.Lock()
         self._is_up, self._connected = False, clock()
         self._task: asyncio.Task[None] | None = None

@@ -5,10 +5,11 @@ import ipaddress
 import os
 import re
 import ssl
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from urllib.parse import quote, urlsplit
 
 _PATH = re.compile(r"(/.*)?/v1/(?P<kind>zones|runs)/[^/]+/?")
+_NEXT_URL = re.compile(r",\s*(?=\w+://)")
 _TOKEN = re.compile(r"[!-~]+")
 
 
@@ -18,14 +19,20 @@ class Endpoint:
 
     The certificates that are trusted are those of `tls`, or else those in the file that `SVEP_CA` names, or else the
     system's. Without `binary`, messages are JSON.
+
+    `others` are further nodes of a cluster, as `http://HOST`. They may also follow in `url`, after commas.
     """
 
     url: str
     token: str | None = field(default=None, repr=False)
     tls: ssl.SSLContext | None = None
     binary: bool = True
+    others: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
+        first, *others = _NEXT_URL.split(self.url)
+        object.__setattr__(self, "url", first)
+        object.__setattr__(self, "others", (*others, *([self.others] if isinstance(self.others, str) else self.others)))
         parts = urlsplit(self.url)
         if parts.query or parts.username or parts.fragment:
             raise ValueError("a zone's URL has no query, fragment or user name; give the token apart from it")
@@ -37,6 +44,18 @@ class Endpoint:
         _ = self.trust  # a file that cannot be used is reported now, and not taken for a bad link later
         if self.token is not None and not _TOKEN.fullmatch(self.token):
             raise ValueError("a token is printable ASCII with no spaces")
+        for node in self.nodes[1:]:
+            if node.is_secure != self.is_secure or node._place != self._place:
+                raise ValueError(f"{node.url!r} must be the same zone or run as {self.url!r}, and as secure")
+
+    @property
+    def nodes(self) -> list["Endpoint"]:
+        """The same zone at each of its addresses."""
+        if not self.others:
+            return [self]
+        path = urlsplit(self.url).path
+        urls = (url if urlsplit(url).path.strip("/") else url.rstrip("/") + path for url in (self.url, *self.others))
+        return [replace(self, url=url, others=()) for url in urls]
 
     @property
     def is_secure(self) -> bool:
@@ -49,7 +68,11 @@ class Endpoint:
 
     @property
     def is_run(self) -> bool:
-        return urlsplit(self.url).path.rstrip("/").split("/")[-2] == "runs"
+        return self._place[0] == "runs"
+
+    @property
+    def _place(self) -> list[str]:
+        return urlsplit(self.url).path.rstrip("/").split("/")[-2:]
 
     @property
     def is_loopback(self) -> bool:

@@ -4,6 +4,7 @@ import asyncio
 import logging
 import random
 import ssl
+from collections import deque
 from collections.abc import Callable, Iterable
 from http import HTTPStatus
 
@@ -22,31 +23,41 @@ log = logging.getLogger("svep_client")
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.05, 0.5  # s
 _OPEN_WITHIN = 3.0  # s
 _KEEPALIVE, _DEAD_AFTER = 1.0, 2.0  # s
+# With another node to go to, a silent one is given up about when the cluster gives it up.
+_HASTY_KEEPALIVE, _HASTY_DEAD_AFTER = 0.25, 1.0  # s
 _CLOSE_WITHIN = 0.25  # s
 _TRY_AGAIN = (HTTPStatus.REQUEST_TIMEOUT, HTTPStatus.TOO_MANY_REQUESTS)
 
 
 class Link:
-    """`on_change` is called when a connection opens or ends. `trouble` says why there is none."""
+    """`on_change` is called when a connection opens or ends. `trouble` says why there is none.
+
+    It stays with one node of a cluster until that fails, and then tries the next.
+    """
 
     def __init__(
         self, endpoint: Endpoint, vehicle: str, on_message: Callable[[ToVehicle], None], on_change: Callable[[], None]
     ) -> None:
         self.trouble: str | None = "no answer yet"
-        self.url = endpoint.below("ws", "vehicles", vehicle)
-        self._endpoint, self._vehicle, self._on_message, self._on_change = endpoint, vehicle, on_message, on_change
+        self._nodes = deque(endpoint.nodes)
+        self._vehicle, self._on_message, self._on_change = vehicle, on_message, on_change
         self._socket: ClientConnection | None = None
+
+    @property
+    def url(self) -> str:
+        return self._nodes[0].below("ws", "vehicles", self._vehicle)
 
     def send(self, messages: Iterable[ToZone]) -> None:
         """Never waits, and drops what there is no connection for. The keepalive bounds what can pile up."""
         if self._socket:
             for message in messages:
-                broadcast([self._socket], encode(message, binary=self._endpoint.binary))
+                broadcast([self._socket], encode(message, binary=self._nodes[0].binary))
 
     async def maintain(self, is_over: Callable[[], bool]) -> None:
         """Stay connected until `is_over`. Raises `Refused` where trying again cannot help."""
         pause, has_warned = _FIRST_PAUSE, False
         while not is_over():
+            is_node_sound = False
             try:
                 async with self._connect() as socket:
                     self._socket, self.trouble = socket, None
@@ -57,7 +68,7 @@ class Link:
                         if is_over():
                             self.trouble = "the trip is over"
                             return
-                self.trouble = "the zone closed the connection"
+                self.trouble, is_node_sound = "the zone closed the connection", True
             except InvalidStatus as error:
                 status = error.response.status_code
                 refusal = Refused.by_http(self.url, status, bytes(error.response.body))
@@ -73,12 +84,14 @@ class Link:
                 self._on_change()
             if not has_warned:
                 log.warning("%s: no connection to %s (%s); trying again", self._vehicle, self.url, self.trouble)
+            if not is_node_sound:
+                self._nodes.rotate(-1)
             # The jitter keeps a junction's vehicles from all coming back in the same instant.
             await asyncio.sleep(pause * random.uniform(0.5, 1))
             pause, has_warned = min(2 * pause, _LONGEST_PAUSE), True
 
     def _connect(self) -> connect:
-        endpoint = self._endpoint
+        endpoint, is_hasty = self._nodes[0], len(self._nodes) > 1
         return connect(
             self.url,
             additional_headers=endpoint.headers,
@@ -86,8 +99,8 @@ class Link:
             proxy=None if endpoint.is_loopback else True,
             ssl=endpoint.trust,
             open_timeout=_OPEN_WITHIN,
-            ping_interval=_KEEPALIVE,
-            ping_timeout=_DEAD_AFTER,
+            ping_interval=_HASTY_KEEPALIVE if is_hasty else _KEEPALIVE,
+            ping_timeout=_HASTY_DEAD_AFTER if is_hasty else _DEAD_AFTER,
             close_timeout=_CLOSE_WITHIN,
         )
 

@@ -1,16 +1,21 @@
 """What a vehicle can ask over HTTP before it connects."""
 
+from collections.abc import Callable
+from http import HTTPStatus
 from typing import Any, TypeVar
 
 import httpx
-from pydantic import BaseModel, ValidationError
+from pydantic import BaseModel, RootModel, ValidationError
 
+from svep_client.corridor import Corridor
 from svep_client.endpoint import Endpoint, endpoint_of
 from svep_client.errors import Refused, Unreachable, ZoneError
 from svep_client.georeference import Georeference
 from svep_core.model.specs import Route, Vehicle
+from svep_core.protocol.messages import Sites
 
 _Answer = TypeVar("_Answer", bound=BaseModel)
+_Result = TypeVar("_Result")
 
 # A header, since an earlier zone would refuse a query that it does not know.
 _UNDERSTOOD = {"Prefer": "speed-limits"}
@@ -27,17 +32,44 @@ def fetch_georeference(zone: str | Endpoint) -> Georeference:
     return fetch(Georeference, endpoint_of(zone), "georeference")
 
 
+def fetch_corridor(zone: str | Endpoint) -> Corridor | None:
+    """The zones that a live zone hands vehicles over to, if there are any."""
+    try:
+        return Corridor(fetch(RootModel[Sites], endpoint_of(zone), "corridor").root)
+    except Refused as refusal:
+        if refusal.status != HTTPStatus.NOT_FOUND:
+            raise
+    return None
+
+
 def fetch_vehicle(run: str | Endpoint, id: str) -> Vehicle:
     """One of a run's external vehicles, as its scenario describes it."""
     return fetch(Vehicle, endpoint_of(run), "vehicles", id)
 
 
 def fetch(model: type[_Answer], endpoint: Endpoint, *segments: str, **query: str) -> _Answer:
-    url = endpoint.below("http", *segments)
-    try:
-        return model.model_validate_json(request(endpoint, "GET", url, params=query))
-    except ValidationError:
-        raise ZoneError(f"the answer from {url} is not a {model.__name__}") from None
+    def ask(node: Endpoint) -> _Answer:
+        url = node.below("http", *segments)
+        try:
+            return model.model_validate_json(request(node, "GET", url, params=query))
+        except ValidationError:
+            raise ZoneError(f"the answer from {url} is not a {model.__name__}") from None
+
+    return at_any_node(endpoint, ask)
+
+
+def at_any_node(endpoint: Endpoint, ask: Callable[[Endpoint], _Result]) -> _Result:
+    """The next is tried if one does not answer, or says that it cannot serve just now."""
+    *earlier, last = endpoint.nodes
+    for node in earlier:
+        try:
+            return ask(node)
+        except Unreachable:
+            pass
+        except Refused as refusal:
+            if refusal.status != HTTPStatus.SERVICE_UNAVAILABLE:
+                raise
+    return ask(last)
 
 
 def request(endpoint: Endpoint, method: str, url: str, **options: Any) -> bytes:

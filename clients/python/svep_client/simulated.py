@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from svep_client.client import PATIENCE, Client
+from svep_client.corridor import Corridor
 from svep_client.endpoint import Endpoint, endpoint_of
 from svep_core.model.bicycle import DT
 from svep_core.model.compiled import Floats
@@ -24,6 +25,7 @@ async def drive(
     on_step: Callable[[int, Floats, Control], None] | None = None,
     patience: float = PATIENCE,
     clock: Callable[[], float] = time.monotonic,
+    corridor: Corridor | None = None,
 ) -> Driven:
     """Drive a simulated vehicle to its goal, and return what it did. Raises `ZoneError` if it cannot get there.
 
@@ -34,7 +36,7 @@ async def drive(
     body = body_of(vehicle, Noise(), zlib.crc32(vehicle.id.encode()))
     states, asked, entered = [body.state], None, 0
     controls: list[tuple[float, float]] = []
-    async with Client(endpoint, vehicle, wait=True, clock=clock) as client:
+    async with Client(endpoint, vehicle, wait=True, clock=clock, corridor=corridor) as client:
         try:
             async for step in client.steps(patience):
                 asked = step if asked is None else asked

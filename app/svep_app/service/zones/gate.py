@@ -4,21 +4,30 @@ import functools
 import itertools
 import math
 
+import numpy as np
+
 from svep_app.maps import InputError, RoadMap
-from svep_core.model.specs import Route
+from svep_app.maps.errors import listed
+from svep_app.service.zones.zone_spec import ZoneSpec
+from svep_core.model.bicycle import Car
+from svep_core.model.specs import Chassis, Route
+from svep_core.protocol.messages import Join
+from svep_core.safety.borders import Borders, reach_of
 
 # A join is handled between two cycles, and its cost grows with the route.
 MAX_ROUTE_LENGTH = 2000.0  # m
 MAX_ROUTE_POINTS = 4000
 
 _VERDICTS_KEPT = 64
+_STRAYING = 1.0  # m at full scale by which a plan may leave its lane to turn back
 
 
 class Gate:
     """Most vehicles take one of a few routes, so verdicts are remembered."""
 
-    def __init__(self, road: RoadMap | None) -> None:
-        self._road = road
+    def __init__(self, spec: ZoneSpec, road: RoadMap | None) -> None:
+        self._spec, self._road = spec, road
+        self._borders = Borders(spec.corridor) if spec.corridor else None
         self._off_road = functools.lru_cache(_VERDICTS_KEPT)(self._leaves_the_road)
 
     def objection(self, route: Route) -> str | None:
@@ -27,6 +36,25 @@ class Gate:
         if (length := sum(itertools.starmap(math.dist, itertools.pairwise(route.centerline)))) > MAX_ROUTE_LENGTH:
             return f"route: is {length:.0f} m long, and a live zone takes {MAX_ROUTE_LENGTH:.0f} m"
         return self._off_road(route)
+
+    def objection_at_the_border(self, join: Join) -> str | None:
+        """Only a vehicle that keeps the rule for crossing borders, and knows where they are, may come near one."""
+        if join.corridor is not None:
+            return None if join.corridor == self._spec.corridor else "corridor: is not this zone's"
+        if others := self.neighbours_near(join.route, join.chassis):
+            return (
+                f"route: comes near the ground of {listed(sorted(others))}; give the join's `corridor` to cross there"
+            )
+        return None
+
+    def neighbours_near(self, route: Route, chassis: Chassis) -> set[str]:
+        """A zone's ground is convex, so the route's points settle it."""
+        if self._borders is None:
+            return set()
+        car, planner = Car.in_zone(chassis), self._spec.planner
+        reach = reach_of(car, chassis.tracking_error or planner.tracking_error, planner.clock_error)
+        off_the_line = float(np.max(route.width)) / 2 + _STRAYING * car.scale
+        return self._borders.near(np.array(route.centerline), reach + off_the_line) - {self._spec.id}
 
     def _leaves_the_road(self, route: Route) -> str | None:
         try:

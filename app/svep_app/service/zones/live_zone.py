@@ -30,9 +30,11 @@ from svep_app.service.zones.roster import snapshot_of_roster
 from svep_app.service.zones.zone_info import VehicleInfo, ZoneInfo, ZoneStatus, alerts_of
 from svep_app.service.zones.zone_spec import ZoneSpec
 from svep_core.model.bicycle import DT, SPEED, step_at
+from svep_core.model.specs import Route
 from svep_core.protocol.messages import Commit, Error, GoodbyeReason, Join, ToZone, Welcome
 from svep_core.protocol.records import Cycle, Event, VehicleRecord
 from svep_core.protocol.zone import Outgoing, Zone
+from svep_core.roadside.control.diversion import Fork
 from svep_core.roadside.control.instructions import Ground, Instructions
 
 _WORRYING = ("set_aside", "silent", "astray", "danger")
@@ -65,12 +67,12 @@ class LiveZone:
     ) -> None:
         self.spec, self.journal, self._limits, self._rejoin_seconds = spec, Journal(store), limits, rejoin_seconds
         self.switchboard, self.audience, self.tally, self.feed = Switchboard(), Audience(), Tally(), Feed()
-        self._gate, self._camera = Gate(road), Camera()
+        self._gate, self._camera = Gate(spec, road), Camera()
         self._zone = Zone(spec.planner, timer=time.perf_counter)
         self.ledger = LedgerStore(store, self.switchboard.send)
         self.logbook = Logbook(spec.id, self.journal)
         self.desk = Desk(store, road, self.logbook, self._instruct)
-        self._diverter = Diverter(spec.id, find_route, lambda fork, route: self._zone.divert(fork, route))
+        self._diverter = Diverter(spec.id, find_route, self._divert)
         self._instructions = Instructions()
         self._parking, self._parked_at, self._was_feed_stale = Parking(), -math.inf, False
         self._absent: list[str] = []
@@ -100,6 +102,7 @@ class LiveZone:
             time=now,
             planner=self.spec.planner,
             has_map=self.spec.map is not None,
+            corridor=self.spec.corridor,
             control=self.desk.control,
             alerts=list(alerts_of(vehicles, self._zone.absent(), self._is_feed_stale(now), trouble)),
             vehicles=[self._described(vehicle, step_at(now)) for vehicle in vehicles],
@@ -208,7 +211,13 @@ class LiveZone:
             self.switchboard.dismiss("shutdown", for_good=False)
             self.start(_PAUSE_AFTER_BREAKDOWN)
 
+    def _divert(self, fork: Fork, route: Route | None) -> None:
+        """Never onto another zone's ground."""
+        self._zone.divert(fork, None if route and self._gate.neighbours_near(route, fork.chassis) else route)
+
     def _objection(self, vehicle: str, join: Join) -> Error | None:
+        if objection := self._gate.objection_at_the_border(join):
+            return Error(code="refused", detail=objection)
         trips = self._zone.trips()
         if join.trip == trips.get(vehicle):
             return None  # it was let in before, and may be in the middle of the junction

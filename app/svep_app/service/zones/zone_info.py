@@ -8,6 +8,7 @@ from pydantic import BaseModel, Field
 from svep_app.service.telemetry.tally import CycleStats
 from svep_app.service.zones.control import Control
 from svep_core.model.specs import Settings
+from svep_core.protocol.messages import Sites
 from svep_core.protocol.records import Status, VehicleRecord
 
 ZoneStatus = Literal["starting", "open", "stopped", "awaiting_vehicles", "feed_stale"]
@@ -40,6 +41,9 @@ class ZoneInfo(BaseModel):
     time: float = Field(description="The zone's time, which is Unix time.")
     planner: Settings
     has_map: bool
+    corridor: Sites | None = Field(
+        None, description="Its site and its neighbours'.", exclude_if=lambda sites: not sites
+    )
     control: Control
     alerts: list[Alert] = Field(description="The gravest first.")
     vehicles: list[VehicleInfo]

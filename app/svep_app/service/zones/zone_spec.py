@@ -1,6 +1,8 @@
 """What a live zone is made from, and the routes over its map."""
 
 import functools
+import itertools
+import math
 from collections.abc import Sequence
 from pathlib import PurePath
 from typing import Annotated, Self
@@ -15,10 +17,13 @@ from svep_app.maps.geometry import lines
 from svep_app.service.errors import refusing
 from svep_app.service.runs.games import require_solver
 from svep_core.model.specs import Chassis, Route, Settings, Spec
+from svep_core.protocol.messages import Sites
 from svep_core.roadside.control.diversion import Fork
 from svep_core.roadside.control.instructions import Ground
 
 MAX_LANES = 2000
+
+_LEAST_APART = 1.0  # m; any nearer, and rounding could decide where the border runs
 
 ZoneId = Annotated[str, Field(strict=True, min_length=1, max_length=64, pattern=r"^\w[\w.-]*$")]
 
@@ -29,6 +34,21 @@ class ZoneSpec(Spec):
     id: ZoneId
     planner: Settings = Settings()
     map: maps.MapSpec | None = None
+    corridor: Sites | None = Field(
+        None,
+        description="The zones that hand vehicles over, this one among them, each with the x and y of its site.",
+        exclude_if=lambda corridor: corridor is None,
+    )
+
+    @model_validator(mode="after")
+    def _has_a_ground_of_its_own(self) -> Self:
+        if self.corridor and self.id not in self.corridor:
+            raise ValueError(f"corridor: must have a site for this zone, {self.id!r}")
+        pairs = itertools.combinations((self.corridor or {}).items(), 2)
+        for (one, here), (other, there) in pairs:
+            if math.dist(here, there) < _LEAST_APART:
+                raise ValueError(f"corridor: the sites of {one!r} and {other!r} are less than {_LEAST_APART:g} m apart")
+        return self
 
     @model_validator(mode="after")
     def _is_one_junction(self) -> Self:

@@ -9,7 +9,7 @@ import time
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
-from svep_client import Driven, Endpoint, Route, State, Vehicle, ZoneError, drive
+from svep_client import Corridor, Driven, Endpoint, Route, State, Vehicle, ZoneError, drive
 from svep_core.model.specs import SAME_POINT
 from svep_core.simulation.judge import collisions
 
@@ -56,7 +56,14 @@ def setting_out(name: str, route: Route, speed: float) -> Vehicle:
     return Vehicle(id=name, state=state, target_speed=speed, route=route)
 
 
-async def stream(zone: Endpoint, routes: Routes, demand: Demand, tally: Tally, patience: float = 30.0) -> None:
+async def stream(
+    zone: Endpoint,
+    routes: Routes,
+    demand: Demand,
+    tally: Tally,
+    patience: float = 30.0,
+    corridor: Corridor | None = None,
+) -> None:
     """Send the demand, and wait for it to arrive. The first vehicle that fails ends the sending."""
     chance = random.Random(demand.seed)
     vehicles, end = _vehicles(routes, demand, chance), time.monotonic() + demand.duration
@@ -67,7 +74,7 @@ async def stream(zone: Endpoint, routes: Routes, demand: Demand, tally: Tally, p
                 trips.remove(finished)
                 finished.result()
             if len(trips) < (demand.count or MOST_AT_ONCE):
-                trips.add(asyncio.create_task(_trip(zone, next(vehicles), tally, patience)))
+                trips.add(asyncio.create_task(_trip(zone, next(vehicles), tally, patience, corridor)))
             elif demand.count is None:
                 tally.held_back += 1
             await asyncio.sleep(min(left, _STAGGER if demand.count else chance.expovariate(demand.rate / 3600)))
@@ -93,10 +100,10 @@ def _vehicles(routes: Routes, demand: Demand, chance: random.Random) -> Iterator
         yield setting_out(f"{prefix}-{number}", chance.choice(routes[entry]), demand.speed)
 
 
-async def _trip(zone: Endpoint, vehicle: Vehicle, tally: Tally, patience: float) -> None:
+async def _trip(zone: Endpoint, vehicle: Vehicle, tally: Tally, patience: float, corridor: Corridor | None) -> None:
     tally.under_way += 1
     try:
-        tally.arrived.append(await drive(zone, vehicle, patience=patience))
+        tally.arrived.append(await drive(zone, vehicle, patience=patience, corridor=corridor))
         tally.delay += tally.arrived[-1].delay()
     except ZoneError as error:
         tally.failures.append(str(error))

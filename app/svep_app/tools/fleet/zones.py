@@ -7,16 +7,20 @@ from urllib.parse import unquote
 from svep_app.maps import LaneGraph
 from svep_app.tools.fleet.stream import Routes
 from svep_client import Endpoint, Refused, Route, ZoneError, fetch_route
-from svep_client.queries import fetch, request
+from svep_client.queries import at_any_node, fetch, request
 
 _MOST_PAIRS = 400  # of an entry and an exit; each route may have to be fitted
 
 
 def create_zone(zone: Endpoint, road_map: str | dict[str, Any]) -> None:
     """Make the zone, unless it is there already."""
-    zones, _, name = zone.below("http").rpartition("/")
+
+    def create(node: Endpoint) -> None:
+        zones, _, name = node.below("http").rpartition("/")
+        request(node, "POST", zones, json={"id": unquote(name), "map": road_map})
+
     try:
-        request(zone, "POST", zones, json={"id": unquote(name), "map": road_map})
+        at_any_node(zone, create)
     except Refused as refusal:
         if refusal.status != HTTPStatus.CONFLICT:
             raise

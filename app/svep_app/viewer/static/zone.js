@@ -3,6 +3,7 @@
 import { keepLogbook, showAlerts } from "./alerts.js";
 import { getJson, pause, request, watch } from "./api.js";
 import { ControlPanel } from "./control.js";
+import { watchCorridor } from "./corridor.js";
 import { byId } from "./dom.js";
 import { Film } from "./film.js";
 import { counted, setDownloads, setHeading } from "./heading.js";
@@ -21,7 +22,7 @@ const NOT_PLANNING = {
 
 export async function watchZone(id, screen, signal) {
   const film = new Film({ isLive: true });
-  const { path, lanes } = await prepare(id, film, signal);
+  const { path, lanes, corridor } = await prepare(id, film, signal);
   offer("Replay", `#recording/${encodeURIComponent(id)}`);
   screen.show(film);
   let [isConnected, framedAt, latest] = [true, performance.now(), null];
@@ -40,10 +41,11 @@ export async function watchZone(id, screen, signal) {
 
   const keepWatching = async () => {
     for (;;) {
-      await watch(`${path}/watch`, signal, (frame) => {
+      const show = (frame) => {
         [isConnected, framedAt] = [true, performance.now()];
         film.addFrame(frame);
-      });
+      };
+      await (corridor ? watchCorridor(id, corridor, signal, show) : watch(`${path}/watch`, signal, show));
       isConnected = false;
       setHeading({ title: id, status: "reconnecting" });
       await pause(POLL);
@@ -103,10 +105,11 @@ const linkOf = ({ connected, round_trip_ms }) => (connected ? `link ${round_trip
 
 async function prepare(id, film, signal) {
   const path = `v1/zones/${encodeURIComponent(id)}`;
-  const map = (await getJson(path, signal)).has_map && (await getJson(`${path}/map`, signal));
+  const { has_map, corridor } = await getJson(path, signal);
+  const map = has_map && (await getJson(`${path}/map`, signal));
   if (map) film.roads.addMap(map);
   setDownloads([{ label: "Recording", path: `${path}/recording`, name: `${id}.jsonl` }]);
-  return { path, lanes: map ? map.lanes : [] };
+  return { path, corridor, lanes: map ? map.lanes : [] };
 }
 
 function offer(textContent, href) {

@@ -19,6 +19,7 @@ from svep_app.service.zones.zone_info import ZoneInfo
 from svep_app.service.zones.zone_spec import ZoneId, ZoneSpec
 from svep_client import Georeference
 from svep_core.model.specs import Chassis, Route
+from svep_core.protocol.messages import Sites
 
 router = APIRouter(prefix="/v1/zones", tags=["zones"])
 
@@ -105,6 +106,14 @@ async def get_georeference(request: Request, id: str) -> Georeference:
     if road_map is None or road_map.georeference is None:
         raise Refusal(404, "the zone has no georeference")
     return road_map.georeference
+
+
+@router.get("/{id}/corridor", responses=refusals(404))
+async def get_corridor(request: Request, id: str) -> Sites:
+    """The zones that hand vehicles over, this one among them, each with the x and y of its site."""
+    if (sites := service_of(request).zones[id].spec.corridor) is None:
+        raise Refusal(404, "the zone is in no corridor")
+    return sites
 
 
 @router.get("/{id}/route", responses=refusals(404, 422, 429))
