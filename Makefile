@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 # Every version comes from the lock file.
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo serve test lowest soak lint protocol mutants accept experiments bench lock
+.PHONY: demo serve test lowest soak lint protocol mutants accept experiments bench failover corridor cluster-costs lock
 
 demo: $(VENV)/.installed  ## a real RSU and four vehicle processes cross a junction
 	$(BIN)/svep demo
@@ -45,6 +45,15 @@ experiments: $(VENV)/.developing  ## the paper's Monte Carlo runs
 
 bench: $(VENV)/.developing  ## every speed figure
 	$(BIN)/python -m benchmarks.speed $(SHARED)
+
+failover: $(VENV)/.developing  ## 50 kills, 20 freezes and 5 drains of a zone's node, with cars crossing
+	$(BIN)/python -m benchmarks.cluster failover $(FLAGS)
+
+corridor: $(VENV)/.developing  ## 15 minutes of traffic along three zones on two nodes
+	$(BIN)/python -m benchmarks.cluster corridor $(FLAGS)
+
+cluster-costs: $(VENV)/.developing  ## relaying, a zone's processor time, and batches on two nodes
+	$(BIN)/python -m benchmarks.cluster costs $(FLAGS)
 
 lock:  ## needs uv
 	uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 \

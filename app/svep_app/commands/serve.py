@@ -17,13 +17,16 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from svep_app.service.auth.secret import is_weak
+from svep_app.service.cluster import settings as cluster_settings
 from svep_app.service.config import Config, Limits, is_loopback, variable
 from svep_app.service.http.listener import allow_many_sockets, listen, tls_context, url_of
 from svep_app.service.telemetry import logs
 
 if TYPE_CHECKING:
+    from svep_app.service.service import Service
     from svep_app.service.zones.zone_spec import ZoneSpec
 
+_MOST_PROCESSES = 256
 _LEVELS = ("debug", "info", "warning", "error")
 
 
@@ -41,17 +44,19 @@ def add_parser(subparsers: Any) -> None:
     _add(parser, "data-dir", Path, None, "where runs, zones and tokens are kept; without it, nothing is", "DIR")
     _add(parser, "tls-cert", Path, None, "serve HTTPS and WSS with this PEM certificate chain", "FILE")
     _add(parser, "tls-key", Path, None, "its private key, unless that is in the same file", "FILE")
+    _add(parser, "zone-processes", _count, 0, "run the zones in this many processes, to use as many cores", "N")
     _add(parser, "log-level", _level, "info", f"one of {', '.join(_LEVELS)}", "LEVEL")
     parser.add_argument(
         "--zone",
         action="append",
         metavar="FILE",
         help="start a zone from any zone or map file, from one junction of it as FILE#JUNCTION, or on one of: "
-        "four-way, t, roundabout, on-ramp",
+        "four-way, t, roundabout, on-ramp, corridor",
     )
     parser.add_argument("--allow-origin", action="append", metavar="URL", help="trust the pages of this site")
     # For a program that starts a server, and must not leave it behind if it is killed itself.
     parser.add_argument("--stop-with-stdin", action="store_true", help=argparse.SUPPRESS)
+    cluster_settings.add_arguments(parser)
     limits = parser.add_argument_group("limits")
     for limit in dataclasses.fields(Limits):
         _add(
@@ -97,14 +102,17 @@ def _serve(
     from svep_app.service.http.server import serve
 
     try:
+        cluster = cluster_settings.settings_from(args)
         zones = _zones(args.zone or _listed("zone"))
         try:
             data_dir.mkdir(0o700, parents=True, exist_ok=True)
         except OSError as error:
             raise StartupError(f"cannot use {data_dir} as the data directory: {error.strerror}") from None
-        if not args.data_dir:
+        if not (args.data_dir or cluster):
             logs.log.info("there is no --data-dir, so runs, zones and tokens last only until the server stops")
         if not (token or is_loopback(listener.getsockname()[0])):
+            if cluster:
+                raise StartupError("beyond loopback, every node of a cluster needs the same SVEP_OPERATOR_TOKEN")
             token = stored_operator_token(data_dir)
         if token and is_weak(token):
             logs.log.warning(
@@ -115,12 +123,23 @@ def _serve(
             operator_token=token,
             origins=tuple(origin.lower().rstrip("/") for origin in args.allow_origin or _listed("allow-origin")),
             limits=Limits(**{limit.name: getattr(args, limit.name) for limit in dataclasses.fields(Limits)}),
+            zone_processes=args.zone_processes,
         )
         print(f"svep is listening on {url_of(listener, tls is not None)}", flush=True)
-        asyncio.run(serve(listener, config, zones, tls, args.stop_with_stdin))
+        asyncio.run(serve(listener, _service(config, cluster), zones, tls, args.stop_with_stdin))
     except StartupError as error:
         return _refuse(str(error))
     return 0
+
+
+def _service(config: Config, cluster: cluster_settings.ClusterSettings | None) -> "Service":
+    if cluster:
+        from svep_app.service.cluster.node import Node
+
+        return Node(config, cluster)
+    from svep_app.service.service import Service
+
+    return Service(config)
 
 
 def _zones(names: list[str]) -> list["ZoneSpec"]:
@@ -180,6 +199,12 @@ def _add(
 def _port(text: str) -> int:
     if not (text.isascii() and text.isdigit() and int(text) < 2**16):
         raise argparse.ArgumentTypeError(f"{text!r} is not a port from 0 to 65535")
+    return int(text)
+
+
+def _count(text: str) -> int:
+    if not (text.isascii() and text.isdigit() and int(text) <= _MOST_PROCESSES):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 0 to {_MOST_PROCESSES}")
     return int(text)
 
 

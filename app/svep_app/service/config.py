@@ -49,9 +49,13 @@ class Limits:
 
 @dataclass(frozen=True)
 class Config:
-    """With no `operator_token` the server is open, which only one on loopback may be."""
+    """With no `operator_token` the server is open, which only one on loopback may be.
 
-    data_dir: Path
+    With no `data_dir` it has only memory. With no `zone_processes` its zones run in its own process.
+    """
+
+    data_dir: Path | None
     operator_token: str | None = field(default=None, repr=False)
     origins: tuple[str, ...] = ()
     limits: Limits = Limits()
+    zone_processes: int = 0

@@ -8,10 +8,15 @@ from collections.abc import Callable, Iterable
 from concurrent.futures import Future
 from typing import ParamSpec, TypeVar
 
+from starlette.types import ASGIApp
+
 from svep_app.service import heap
 from svep_app.service.auth.tokens import StoredTokens, Tokens
+from svep_app.service.cluster.profile import NodeInfo
 from svep_app.service.config import Config
 from svep_app.service.errors import Refusal, invalid
+from svep_app.service.processes.dispatch import ToProcesses
+from svep_app.service.processes.host import ProcessHost
 from svep_app.service.runs.registry import Runs
 from svep_app.service.runs.stored import StoredRuns
 from svep_app.service.storage import schema
@@ -39,6 +44,8 @@ class Service:
         self._batch = Pool(limits.workers, _BATCH_NICENESS, self.has_traffic)
         self._live = Pool(limits.max_live_runs, 0, self.has_traffic)
         self._trimming: asyncio.Task[None] | None = None
+        processes = config.zone_processes
+        self._host = ProcessHost(limits, self.compute, processes) if processes else Host(limits, self.compute)
         self.databases: tuple[Database, ...] = ()
         self.tokens, self.zones, self.runs = self._assemble()
 
@@ -46,8 +53,18 @@ class Service:
         folder, limits = self.config.data_dir, self.config.limits
         records, traffic = schema.open_records(folder), schema.open_traffic(folder)
         self.databases = records, traffic, schema.open_ledgers(folder)
-        zones = StoredZones(Host(limits, self.compute), limits, *self.databases)
+        zones = StoredZones(self._host, limits, *self.databases)
         return StoredTokens(records), zones, StoredRuns(records, limits, self._batch, self._live, self.ready)
+
+    def dispatch_to_nodes(self, app: ASGIApp) -> ASGIApp:
+        """ASGI middleware, which takes a request to the node that can answer it."""
+        return app
+
+    def dispatch_here(self, app: ASGIApp) -> ASGIApp:
+        """ASGI middleware, which takes a request to the one of this server's processes that can answer it."""
+        if isinstance(self._host, ProcessHost):
+            return ToProcesses(app, self._host, self.tokens, self.give_way)
+        return app
 
     async def restore(self, zones: Iterable[ZoneSpec]) -> None:
         await self.tokens.refresh()
@@ -64,9 +81,19 @@ class Service:
         gc.collect()
         gc.freeze()
         self._trimming = asyncio.create_task(heap.keep_trimming())
-        await self.zones.start()
+        await self._begin()
         self.ready.set()
         log.info("ready")
+
+    async def _begin(self) -> None:
+        await self.zones.start()
+
+    async def nodes(self) -> list[NodeInfo]:
+        """Those of its cluster."""
+        return []
+
+    async def set_draining(self, name: str, is_draining: bool) -> None:
+        raise Refusal(404, "there is no such node: this server is in no cluster")
 
     def require_ready(self) -> None:
         if not self.ready.is_set():
@@ -103,7 +130,7 @@ class Service:
     async def close(self) -> None:
         if self._trimming:
             self._trimming.cancel()
-        await asyncio.gather(self._chores.close(), self._batch.close(), self._live.close())
+        await asyncio.gather(self._chores.close(), self._batch.close(), self._live.close(), self._host.release())
         for database in self.databases:
             database.close()
 

@@ -12,7 +12,7 @@ from svep_app import viewer
 from svep_app.service.auth.access import Guard
 from svep_app.service.errors import Refusal, invalid_fields
 from svep_app.service.http.openapi import describe
-from svep_app.service.http.routes import control, examples, health, plans, runs, sockets, tokens, zones
+from svep_app.service.http.routes import control, examples, health, nodes, plans, runs, sockets, tokens, zones
 from svep_app.service.http.routes.described import refusals
 from svep_app.service.service import Service
 from svep_app.service.telemetry.logs import log
@@ -31,7 +31,7 @@ def create_api() -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
         exception_handlers=dict.fromkeys((Refusal, RequestValidationError, WorkerError, Exception), _answer),
     )
-    for resource in (plans, runs, zones, control, tokens, examples):
+    for resource in (plans, runs, zones, control, tokens, nodes, examples):
         app.include_router(resource.router, responses=refusals(401, 403))
     for router in (sockets.router, health.router, viewer.router):
         app.include_router(router)
@@ -39,9 +39,17 @@ def create_api() -> FastAPI:
     return app
 
 
-def create_app(service: Service) -> FastAPI:
+def create_unguarded_app(service: Service) -> FastAPI:
+    """For requests that another process has admitted."""
     app = create_api()
     app.state.service = service
+    app.add_middleware(service.dispatch_here)
+    return app
+
+
+def create_app(service: Service) -> FastAPI:
+    app = create_unguarded_app(service)
+    app.add_middleware(service.dispatch_to_nodes)
     app.add_middleware(Guard, config=service.config, tokens=service.tokens)
     app.openapi()  # now, and not in the middle of somebody's cycle
     return app

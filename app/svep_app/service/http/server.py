@@ -13,7 +13,6 @@ from types import FrameType
 
 import uvicorn
 
-from svep_app.service.config import Config
 from svep_app.service.errors import Refusal, StartupError
 from svep_app.service.http.app import create_app
 from svep_app.service.http.connection import MAX_FRAME_BYTES
@@ -82,9 +81,8 @@ class Server(uvicorn.Server):
 
 
 async def serve(
-    listener: socket.socket, config: Config, zones: Sequence[ZoneSpec], tls: ssl.SSLContext | None, with_stdin: bool
+    listener: socket.socket, service: Service, zones: Sequence[ZoneSpec], tls: ssl.SSLContext | None, with_stdin: bool
 ) -> None:
-    service = Service(config)
     try:
         try:
             await service.restore(zones)

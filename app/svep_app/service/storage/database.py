@@ -25,22 +25,23 @@ class Database:
     takes that many bytes of the disk at the start and keeps them, so that it can be written when the disk is full.
     """
 
-    def __init__(self, path: Path, migrations: Sequence[str], *, durable: bool, reserve: int = 0) -> None:
+    def __init__(self, path: Path | None, migrations: Sequence[str], *, durable: bool, reserve: int = 0) -> None:
         self.failures = 0
         self._path, self._is_failing = path, False
         try:
-            path.touch(0o600)
-            self._connection = sqlite3.connect(path, timeout=1, check_same_thread=False)
+            if path:
+                path.touch(0o600)
+            self._connection = sqlite3.connect(path or ":memory:", timeout=1, check_same_thread=False)
             try:
                 self._migrate(migrations, durable, shrinks=not reserve)
-                self._reserve(reserve)
+                self._reserve(reserve if path else 0)
             except BaseException:
                 self._connection.close()
                 raise
         except (OSError, sqlite3.Error) as error:
             is_locked = getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_BUSY
             raise StartupError(f"cannot use {path}: {'another server has it' if is_locked else error}") from None
-        self._thread = ThreadPoolExecutor(1, thread_name_prefix=path.name)
+        self._thread = ThreadPoolExecutor(1, thread_name_prefix=path.name if path else "")
 
     async def transact(self, work: Callable[[sqlite3.Connection], _Result]) -> _Result:
         return await asyncio.get_running_loop().run_in_executor(self._thread, self._transact, work)

@@ -44,13 +44,13 @@ LEDGERS = (
 _LEDGER_RESERVE = 6_000_000  # bytes; more than the 4 MB at which SQLite begins its log again
 
 
-def open_records(data_dir: Path) -> Database:
-    return Database(data_dir / "svep.sqlite", RECORDS, durable=True)
+def open_records(data_dir: Path | None) -> Database:
+    return Database(data_dir and data_dir / "svep.sqlite", RECORDS, durable=True)
 
 
-def open_ledgers(data_dir: Path) -> Database:
-    return Database(data_dir / "ledger.sqlite", LEDGERS, durable=True, reserve=_LEDGER_RESERVE)
+def open_ledgers(data_dir: Path | None) -> Database:
+    return Database(data_dir and data_dir / "ledger.sqlite", LEDGERS, durable=True, reserve=_LEDGER_RESERVE)
 
 
-def open_traffic(data_dir: Path) -> Database:
-    return Database(data_dir / "traffic.sqlite", TRAFFIC, durable=False)
+def open_traffic(data_dir: Path | None) -> Database:
+    return Database(data_dir and data_dir / "traffic.sqlite", TRAFFIC, durable=False)

@@ -7,10 +7,12 @@ from prometheus_client import CollectorRegistry, Histogram, Metric, ProcessColle
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily
 from prometheus_client.registry import Collector
 
+from svep_app.service.processes.host import ProcessHost
 from svep_app.service.service import Service
 from svep_app.service.zones.live_zone import LiveZone
 from svep_core.protocol.records import EventKind, Status
 
+_Samples = dict[str, list[tuple[str, dict[str, str], float]]]  # by family: name, labels and value
 _Reading = Callable[[LiveZone], float | None]
 
 _COUNTERS: dict[str, tuple[str, _Reading]] = {
@@ -34,16 +36,24 @@ _HISTOGRAMS: dict[str, tuple[str, Callable[[LiveZone], Histogram]]] = {
 }
 
 
-def exposition(service: Service) -> bytes:
+async def exposition(service: Service) -> bytes:
+    host = service.zones.host
+    elsewhere = await host.ask_all("metrics") if isinstance(host, ProcessHost) else []
     registry = CollectorRegistry()
     ProcessCollector(registry=registry)
-    registry.register(_ServiceCollector(service))
+    registry.register(_ServiceCollector(service, elsewhere))
     return generate_latest(registry)
 
 
+async def zone_samples(service: Service) -> _Samples:
+    """What a zone process adds to its server's metrics."""
+    families = _ServiceCollector(service, []).of_own_zones()
+    return {family.name: [sample[:3] for sample in family.samples] for family in families}
+
+
 class _ServiceCollector(Collector):
-    def __init__(self, service: Service) -> None:
-        self._service = service
+    def __init__(self, service: Service, elsewhere: list[_Samples]) -> None:
+        self._service, self._elsewhere = service, elsewhere
 
     def collect(self) -> Iterator[Metric]:
         service = self._service
@@ -51,6 +61,13 @@ class _ServiceCollector(Collector):
         failures = sum(database.failures for database in service.databases)
         yield CounterMetricFamily("svep_storage_errors", "Reads and writes that the disk refused.", value=failures)
         yield from self._of_runs()
+        for family in self.of_own_zones():
+            for samples in self._elsewhere:
+                for sample in samples[family.name]:
+                    family.add_sample(*sample)
+            yield family
+
+    def of_own_zones(self) -> Iterator[Metric]:
         yield from self._of_zones()
         yield from self._of_vehicles()
 

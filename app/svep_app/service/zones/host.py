@@ -33,6 +33,7 @@ class Host:
     """
 
     def __init__(self, limits: Limits, compute: Callable[..., Awaitable[Any]]) -> None:
+        self.cores = 1
         self.live: dict[str, LiveZone] = {}
         self.atlases: dict[str, Atlas] = {}
         self._limits, self._compute = limits, compute
@@ -43,6 +44,9 @@ class Host:
         if id not in self.live:
             raise Refusal(404, "there is no such zone")
         return self.live[id]
+
+    def __contains__(self, id: str) -> bool:
+        return id in self.live
 
     def connections(self) -> dict[str, int]:
         """How many vehicles are connected to each zone that is open."""
@@ -95,3 +99,6 @@ class Host:
             zone.stop("shutdown")
         await asyncio.gather(*(zone.ledger.flush() for zone in self.live.values()))
         await asyncio.gather(*(zone.journal.close(discard=False) for zone in self.live.values()))
+
+    async def release(self) -> None:
+        """No request is left."""

@@ -28,4 +28,4 @@ async def get_health(request: Request) -> Health:
 @router.get("/metrics", response_class=Response, responses=gives("text/plain") | refusals(401, 403))
 async def get_metrics(request: Request) -> Response:
     """In Prometheus's text format."""
-    return Response(exposition(service_of(request)), media_type="text/plain; version=0.0.4")
+    return Response(await exposition(service_of(request)), media_type="text/plain; version=0.0.4")

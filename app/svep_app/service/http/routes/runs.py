@@ -122,11 +122,17 @@ async def get_external_vehicle(request: Request, id: str, vehicle: str) -> Respo
     return Response(run.external[vehicle], media_type=JSON)
 
 
-async def awaiting_run(service: Service, id: str, vehicle: str) -> Run:
-    """The run in which a client may drive this vehicle."""
+async def require_awaited(service: Service, id: str, vehicle: str) -> None:
     info = await service.runs.info(id)
     if vehicle not in info.external:
         raise Refusal(404, "the run has no such external vehicle")
+    if info.ended:
+        raise Refusal(409, "the run has ended")
+
+
+async def awaiting_run(service: Service, id: str, vehicle: str) -> Run:
+    """The run in which a client may drive this vehicle."""
+    await require_awaited(service, id, vehicle)
     if id not in service.runs.active:
         raise Refusal(409, "the run has ended")
     return service.runs.active[id]

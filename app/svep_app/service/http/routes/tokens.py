@@ -7,7 +7,7 @@ from svep_app.service.errors import Refusal
 from svep_app.service.http.routes import samples
 from svep_app.service.http.routes.described import refusals, takes
 from svep_app.service.http.routes.exchange import service_of, small_document
-from svep_app.service.http.routes.runs import awaiting_run
+from svep_app.service.http.routes.runs import require_awaited
 
 router = APIRouter(prefix="/v1/tokens", tags=["tokens"])
 
@@ -26,7 +26,7 @@ async def issue_token(request: Request) -> IssuedToken:
     if wanted.zone and wanted.zone not in service.zones.ids():
         raise Refusal(404, "there is no such zone")
     if wanted.run and wanted.vehicle:
-        await awaiting_run(service, wanted.run, wanted.vehicle)
+        await require_awaited(service, wanted.run, wanted.vehicle)
     return await service.tokens.issue(wanted)
 
 

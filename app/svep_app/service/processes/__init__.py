@@ -1,0 +1,1 @@
+"""Zones in processes of their own, so that they use several cores and cannot hold each other up."""

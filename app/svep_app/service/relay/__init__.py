@@ -1,0 +1,1 @@
+"""Requests, sockets and calls, carried to the process that can answer them."""

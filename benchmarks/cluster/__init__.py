@@ -1,0 +1,1 @@
+"""Trials and measurements of a cluster, with a real NATS and real processes on loopback."""
