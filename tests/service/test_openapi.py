@@ -43,7 +43,7 @@ def test_every_example_is_accepted(playground):
                 operation.get("requestBody", {}).get("content", {}).get("application/json", {}).get("examples", {})
             )
             for example in examples.values():
-                answer = http.request(method, path.format(id="main"), json=example["value"])
+                answer = http.request(method, path.format(id="main", name="works"), json=example["value"])
                 assert answer.is_success, answer.text
 
 
