@@ -39,7 +39,7 @@ async def run(args: argparse.Namespace, folder: Path) -> list[str]:
         NodeProcess("a", nats.url, folder, _FLAGS) as a,
         NodeProcess("b", nats.url, folder, _FLAGS) as b,
     ):
-        pids = {"owner": a.server.process.pid, "other node": b.server.process.pid, "NATS": nats.process.pid}
+        pids = {"owner": a.pid, "other node": b.pid, "NATS": nats.process.pid}
         async with httpx.AsyncClient(base_url=a.url, trust_env=False, timeout=600) as http:
             await http.post("/v1/nodes/b/drain")
             await http.post("/v1/zones", json={"id": "main", "map": "four-way"})

@@ -167,13 +167,12 @@ async def _strike(
         if traffic.last_fallback > struck:
             traffic.tally.failures.append("a car began to stop during a drain")
     else:
-        owner.freeze() if kind == "freeze" else owner.server.process.kill()
+        owner.freeze() if kind == "freeze" else owner.kill()
         # A commit that was already on its way is for a plan that begins within a few steps.
         pause = await traffic.first_plan_after(struck + 8 * DT) - struck
     if kind == "freeze":
         await asyncio.sleep(chance.uniform(*_FROZEN_FOR))
         owner.thaw()
     else:
-        await asyncio.to_thread(owner.kill)
         await asyncio.to_thread(owner.start)
     return pause

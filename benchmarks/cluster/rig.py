@@ -1,17 +1,21 @@
 """NATS servers and nodes that can be killed, frozen and started again."""
 
 import contextlib
+import multiprocessing
 import os
 import shutil
 import signal
 import socket
 import subprocess
+import sys
 import sysconfig
 import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from svep_app.service.launch import LocalServer, local_server
+import httpx
+
+from svep_app import cli
 
 _UP_WITHIN = 60.0  # s
 
@@ -76,36 +80,61 @@ def three_nats(folder: Path) -> Iterator[list[Nats]]:
 
 
 class NodeProcess:
-    """`svep serve --cluster`, at an address that stays the same when it is started again."""
+    """`svep serve --cluster`, at an address that stays the same when it is started again.
+
+    It is forked from a process that has loaded the kernels, or fifty restarts would take most of a trial's time.
+    """
 
     def __init__(self, name: str, cluster: str, folder: Path, flags: Sequence[str] = ()) -> None:
-        self.name, self.log, port = name, folder / f"{name}.log", free_port()
+        self.name, self._log, port = name, folder / f"{name}.log", free_port()
         self.url = f"http://127.0.0.1:{port}"
         own = "--node", name, "--port", str(port), "--data-dir", str(folder / name)
         self._flags = "--cluster", cluster, *own, *flags
-        self._running = contextlib.ExitStack()
 
     def __enter__(self) -> "NodeProcess":
         self.start()
         return self
 
     def __exit__(self, *_: object) -> None:
-        self.stop()
+        self.kill()
+
+    @property
+    def pid(self) -> int:
+        assert self._process.pid
+        return self._process.pid
 
     def start(self) -> None:
-        log = self._running.enter_context(self.log.open("a"))
-        self.server: LocalServer = self._running.enter_context(local_server(*self._flags, log=log))
+        context = multiprocessing.get_context("forkserver")
+        context.set_forkserver_preload([f"{__package__}.preloaded"])
+        self._process = context.Process(target=_serve, args=(self._flags, self._log), daemon=True)
+        self._process.start()
+        with httpx.Client(trust_env=False, verify=False) as http:
+            while self._process.is_alive():
+                with contextlib.suppress(httpx.TransportError):
+                    if http.get(f"{self.url}/healthz").is_success:
+                        return
+                time.sleep(0.1)
+        raise RuntimeError(f"the node did not start: see {self._log}")
 
     def stop(self) -> None:
-        self.thaw()
-        self._running.close()
+        self._process.terminate()
+        self._process.join()
 
     def kill(self) -> None:
-        self.server.process.kill()
-        self._running.close()
+        self._process.kill()
+        self._process.join()
 
     def freeze(self) -> None:
-        self.server.process.send_signal(signal.SIGSTOP)
+        os.kill(self.pid, signal.SIGSTOP)
 
     def thaw(self) -> None:
-        self.server.process.send_signal(signal.SIGCONT)
+        os.kill(self.pid, signal.SIGCONT)
+
+
+def _serve(flags: Sequence[str], log: Path) -> None:
+    with log.open("a") as file:
+        for stream in (sys.stdout, sys.stderr):
+            os.dup2(file.fileno(), stream.fileno())
+    for name in [name for name in os.environ if name.startswith("SVEP_")]:
+        del os.environ[name]
+    sys.exit(cli.main(["serve", *flags]))

@@ -68,7 +68,7 @@ class TokenInfo(BaseModel):
         if self.role == "vehicle":
             place = f"/v1/zones/{self.zone}" if self.zone else f"/v1/runs/{self.run}"
             own = f"{place}/vehicles/{self.vehicle}"
-            readable = own, *(f"{place}/{part}" for part in ("map", "route", "georeference"))
+            readable = own, *(f"{place}/{part}" for part in ("map", "route", "georeference", "corridor"))
             return path == own if method == "WS" else method == "GET" and path in readable
         if self.role == "observer":
             return bool(_WATCH.fullmatch(path)) if method == "WS" else method == "GET" and "/v1/tokens" not in path
