@@ -8,7 +8,7 @@ from svep_core.safety.ledger import Impossible, Ledger, LedgerVehicle
 from svep_core.safety.leeway import Leeway
 from svep_core.safety.obstacles import Obstacles
 from svep_core.safety.verify import Verifier
-from tests.core.safety.street import EDGE, answer, cruise, declared, held_for, ledger_of, state, station
+from tests.core.safety.street import EDGE, NORTH, answer, cruise, declared, held_for, ledger_of, state, station
 
 WIDE = Route(centerline=((-40, 0), (40, 0)), width=9)
 
@@ -344,3 +344,8 @@ class TestReports:
         assert ledger.take_report("a", 8, 7, measured) == 0
         plan = ledger["a"].acknowledged
         assert (plan.start, plan.cycle, plan.states.tolist(), measured[2]) == (8, None, [[20, 0.5, 0, 0]], -0.2)
+
+    def test_how_far_that_is_off_its_route_is_measured_from_where_it_is_along_it(self):
+        ledger = waiting(route=NORTH)
+        with pytest.raises(Impossible, match="60 m from the plan"):
+            ledger.take_report("a", 8, 7, state(60, 5))

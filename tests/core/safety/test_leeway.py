@@ -1,3 +1,4 @@
+import numpy as np
 import pytest
 
 from svep_core.model.bicycle import Car
@@ -67,7 +68,7 @@ def test_each_limit_may_be_reached_exactly(monkeypatch):
 def test_a_small_car_is_measured_at_its_own_scale():
     car = Car.in_zone(Chassis(length=0.45, width=0.18, wheelbase=0.27))
     lane = lane_of(Route(centerline=((0, 0), (4, 0)), width=0.35), car)
-    states = state(0, 0.085 + 0.2 * car.scale)[None]
-    found = Plan(0, states, held_for(0), states[:, 0] + lane.start, exits=False)
+    states = np.array([state(x, 0.085 + metres * car.scale) for x, metres in ((0, 0.2), (0.1, 0.4))])
+    found = Plan(0, states, held_for(1), states[:, 0] + lane.start, exits=False)
     assert car.scale < 0.5
-    assert Leeway().widened_for(lane, car, found) == pytest.approx((0.2, 1.2))
+    assert Leeway().widened_for(lane, car, found) == pytest.approx((0.4, 1.2))

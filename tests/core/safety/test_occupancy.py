@@ -187,3 +187,17 @@ def test_passing_round_a_corner_is_clear_although_no_one_direction_shows_it():
         return track(corner + state(-1, 1), corner + state(1, -1), lasts=False)
 
     assert (both_ways(standing(0, 0), passing(0.4)), both_ways(standing(0, 0), passing(0.15))) == (NEVER, 0)
+
+
+@pytest.mark.parametrize("place", [state(0.2), state(0, 0.2)])
+def test_nor_are_two_that_are_tiny(place):
+    a, b = (track(at, half_length=0.05, half_width=0.05) for at in (state(0), place))
+    assert both_ways(a, b) == 0
+
+
+def test_one_may_drive_right_up_to_the_clearance():
+    assert both_ways(standing(0, 0), track(state(6.76), state(4.76))) == NEVER
+
+
+def test_an_obstacle_whose_rows_lie_on_its_samples_chord_is_not_grown():
+    assert track_of_obstacle(obstacle("cart", (0, 5, 5, 0), (0.05, 6, 5, 0), (0.1, 7, 5, 0)), 0, 9).half_length == 0.5
