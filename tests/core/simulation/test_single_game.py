@@ -5,6 +5,7 @@ import pytest
 import shapely
 from pydantic import ValidationError
 
+from svep_core.simulation import table
 from svep_core.simulation.single_game import GameRequest, play
 from tests.core.roads import car, path, rectangles, through
 from tests.core.simulation.central import nearest_equilibrium
@@ -36,6 +37,34 @@ def test_newton_finds_the_variational_equilibrium(solver, seed, count):
     assert found.rounds <= 6
     assert any(max(pair.values) > 0 for pair in found.multipliers)
     assert np.abs(nearest_equilibrium(request, found) - states[:, 1:])[..., :2].max() < 0.01
+
+
+TIGHT = {
+    "one can swerve either way in its lane": [(0, "straight", 25.03, 14.06), (1, "straight", 16.76, 7.73)],
+    "two turn left, close to their lanes' edges": [(0, "left", 12.8, 7.12), (1, "left", 8.5, 4.36)],
+}
+
+
+@pytest.mark.parametrize("trips", TIGHT.values(), ids=TIGHT)
+def test_a_tight_game_settles_and_would_not_without_tethers(trips, monkeypatch):
+    vehicles = [car(f"car{arm}", through(arm, turn, before), speed) for arm, turn, before, speed in trips]
+    found = game(vehicles)
+    assert found.converged
+    assert 0 < gap(*found.vehicles) < 0.2
+    monkeypatch.setattr(table, "_FREE_ROUNDS", math.inf)
+    assert not game(vehicles).converged
+
+
+def test_tethers_are_slack_at_the_end_so_it_is_the_true_equilibrium():
+    fields = crossing_game(61, 3).model_dump()
+    for vehicle in fields["vehicles"]:
+        vehicle["weights"]["control"] = vehicle["weights"]["control"][0], 1.0  # steering is cheap
+    request = GameRequest.model_validate(fields)
+    found = play(request)
+    states = np.array([vehicle.states for vehicle in found.vehicles])
+    assert found.converged
+    assert found.rounds > 5
+    assert np.abs(nearest_equilibrium(request, found) - states[:, 1:])[..., :2].max() < 0.02
 
 
 def test_the_papers_method_ends_at_a_feasible_point_in_more_rounds():
