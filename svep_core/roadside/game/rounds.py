@@ -21,6 +21,7 @@ HEADWAY = 0.1  # s of its own travel by which the game lengthens a body at each 
 _NEWTON_ROUNDS = 8  # more would not fit in a cycle on any real link
 _CLOSE = 0.088  # s after it opens, less the way down, by which a cycle sends its commits
 _LEAST_WAIT = 0.04  # s for an answer
+_SOLVING = 0.01  # s that a vehicle may take over it
 _VIOLATION, _MOVEMENT = 0.03, 0.05  # m at full scale; well within the margin, and the commit check has the last word
 _PRICE_CAP = 200.0  # no vehicle, whatever it sends, can push another harder than this
 
@@ -70,11 +71,13 @@ class Rounds:
         """Open the next round, if the game needs one and there is time. Otherwise nobody is left `awaited`."""
         if not self.game.unsettled or self.count == self._most:
             return
-        if self.count and now + (now - self._opened) > self._close:
+        another_would_end = now + (now - self._opened)  # if it took as long as the last
+        if self.count and another_would_end > self._close:
             self.timed_out = True
             return
         self.count, self._opened = self.count + 1, now
-        self.deadline = min(now + max(_LEAST_WAIT, 1.5 * self._round_trip + 0.01), self._close)
+        patience = max(_LEAST_WAIT, 1.5 * self._round_trip + _SOLVING)
+        self.deadline = min(now + patience, self._close)
         for i in self.game.unsettled:
             vehicle = self._deciders[i]
             self.awaited.add(vehicle)
@@ -106,12 +109,8 @@ def _guess(vehicle: RoadsideVehicle, start: int, steps: int) -> tuple[Floats, Fl
     plan, wish = vehicle.expected, vehicle.last_wish
     state = plan.state_at(start)
     if wish and 0 <= (age := start - wish.request.start) < steps:
-        controls = applicable(
-            vehicle.car,
-            state[SPEED],
-            wish.controls.take(np.arange(age, age + steps), axis=0, mode="clip"),
-            plan.control_before(start),
-        )
+        with_the_last_held = wish.controls.take(np.arange(age, age + steps), axis=0, mode="clip")
+        controls = applicable(vehicle.car, state[SPEED], with_the_last_held, plan.control_before(start))
     else:
         controls = plan.controls_from(start, steps) if plan.cycle is not None else np.zeros((steps, 2))
     return rollout(state, controls, vehicle.car.wheelbase, vehicle.car.pivot), controls
@@ -133,5 +132,6 @@ def _obstacle(hazard: Hazard, start: int, steps: int) -> Player:
 
 
 def _presence(track: Track, start: int) -> tuple[int, int]:
+    """The controls of the horizon after which the body is on the road: from the first to before the second."""
     first = track.start - start - 1
     return max(first, 0), MAX_STEPS if track.lasts else max(first + len(track.states), 0)

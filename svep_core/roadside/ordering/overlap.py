@@ -15,6 +15,10 @@ from svep_core.model.line import HEADING, LINE_X, LINE_Y, sample_before
 
 _ALIGNED = 0.95  # cosine
 _SUPERELLIPSE_GAP = 0.2  # samples
+_BISECTIONS = 6  # of the space between two samples, which finds a limit to under a centimetre
+
+# A run is a stretch of the second path that is too close to one sample of the first.
+_SAMPLE, _FIRST, _LAST, _REGION = range(4)
 
 
 class Sweep(NamedTuple):
@@ -44,11 +48,12 @@ class Region(NamedTuple):
 
 def regions_of(a: Sweep, b: Sweep, superellipse: bool) -> list[Region]:
     runs, regions = _runs(a, b, superellipse), []
-    for label in np.unique(runs[:, 3]):
-        own = runs[runs[:, 3] == label]
-        middles = (own[:, 1] + own[:, 2]) // 2
-        shared = bool((np.cos(a.poses[own[:, 0], HEADING] - b.poses[middles, HEADING]) > _ALIGNED).any())
-        regions.append(Region((_limit(a, b, own, False, superellipse), _limit(b, a, own, True, superellipse)), shared))
+    for label in np.unique(runs[:, _REGION]):
+        own = runs[runs[:, _REGION] == label]
+        middles = (own[:, _FIRST] + own[:, _LAST]) // 2
+        angles = a.poses[own[:, _SAMPLE], HEADING] - b.poses[middles, HEADING]
+        limits = _limit(a, b, own, False, superellipse), _limit(b, a, own, True, superellipse)
+        regions.append(Region(limits, shared=bool((np.cos(angles) > _ALIGNED).any())))
     return regions
 
 
@@ -59,17 +64,18 @@ def is_past(limit: Limit, leader: float) -> bool:
 
 @kernel
 def limit_at(limit: Limit, leader: float) -> float:
+    """The follower's greatest station while the leader is at this one. It is infinite once the leader is through."""
     position = max(leader / limit.spacing - limit.first, 0.0)
     if position >= len(limit.stations):
         return math.inf
     i = int(position)
-    return float(
-        limit.stations[i] + (position - i) * (limit.stations[min(i + 1, len(limit.stations) - 1)] - limit.stations[i])
-    )
+    here, next_ = limit.stations[i], limit.stations[min(i + 1, len(limit.stations) - 1)]
+    return float(here + (position - i) * (next_ - here))
 
 
 @kernel
 def _box(sweep: Sweep, i: int, back: float) -> Box:
+    """The body at sample `i`, moved the share `back` of the way to the sample before."""
     x, y, heading = sweep.poses[i, LINE_X], sweep.poses[i, LINE_Y], sweep.poses[i, HEADING]
     before = sweep.poses[max(i - 1, 0)]
     x, y = x + back * (before[LINE_X] - x), y + back * (before[LINE_Y] - y)
@@ -81,18 +87,23 @@ def _too_close(a: Sweep, i: int, b: Sweep, j: int, back: float, superellipse: bo
     one, other = _box(a, i, 0.0), _box(b, j, back)
     if separation(one, other)[0] < a.margins[i] + b.margins[j]:
         return True
-    return (
-        superellipse
-        and max(superellipse_contact(one, other)[0], superellipse_contact(other, one)[0])
-        > -_SUPERELLIPSE_GAP * b.spacing
-    )
+    if not superellipse:
+        return False
+    # Either may be listed first in the game, and the shape is not symmetric.
+    depth = max(superellipse_contact(one, other)[0], superellipse_contact(other, one)[0])
+    return depth > -_SUPERELLIPSE_GAP * b.spacing
 
 
 @kernel
 def _runs(a: Sweep, b: Sweep, superellipse: bool) -> Ints:
-    """Rows of [sample of a, first and last sample of b that are too close to it, region]. `b` is evenly spaced."""
+    """Rows of [sample of a, first and last sample of b that are too close to it, region]. `b` is evenly spaced.
+
+    Runs at neighbouring samples of `a` that touch are in one region, which a union-find on `roots` keeps track of.
+    """
+    # Centres that are further apart than this are never too close, whichever shape is used.
     reach = 1.2 * (a.half_length + a.half_width + b.half_length + b.half_width) + a.margins.max() + b.margins.max()
-    found, roots, earlier = [(0, 0, 0)], [0], 1
+    found, roots = [(0, 0, 0)], [0]  # the first of each is a dummy, which gives the list its type
+    earlier = 1  # where the runs of the sample before begin
     for i in range(len(a.poses)):
         j, current = 0, len(found)
         while j < len(b.poses):
@@ -104,14 +115,14 @@ def _runs(a: Sweep, b: Sweep, superellipse: bool) -> Ints:
                 found.append((i, first, j - 1))
                 roots.append(len(roots))
                 for run in range(earlier, current):
-                    if found[run][1] <= j + 1 and found[run][2] >= first - 2:
+                    if found[run][_FIRST] <= j + 1 and found[run][_LAST] >= first - 2:
                         roots[_root_of(roots, len(roots) - 1)] = _root_of(roots, run)
-            j += max(sample_before(len(b.poses), b.spacing, spare), 1)
+            j += max(sample_before(len(b.poses), b.spacing, spare), 1)  # none within `spare` of here can be close
         earlier = current
     runs = np.empty((len(found) - 1, 4), np.int64)
     for n in range(1, len(found)):
-        runs[n - 1, 0], runs[n - 1, 1], runs[n - 1, 2] = found[n]
-        runs[n - 1, 3] = _root_of(roots, n)
+        runs[n - 1, _SAMPLE], runs[n - 1, _FIRST], runs[n - 1, _LAST] = found[n]
+        runs[n - 1, _REGION] = _root_of(roots, n)
     return runs
 
 
@@ -124,19 +135,23 @@ def _root_of(roots: list[int], run: int) -> int:
 
 @kernel
 def _limit(leader: Sweep, follower: Sweep, runs: Ints, transposed: bool, superellipse: bool) -> Limit:
-    first, last = (runs[:, 1].min(), runs[:, 2].max()) if transposed else (runs[0, 0], runs[-1, 0])
+    """The limit in one region. If `transposed`, the leader's is the second path of the `runs`."""
+    first, last = runs[0, _SAMPLE], runs[-1, _SAMPLE]
+    if transposed:
+        first, last = runs[:, _FIRST].min(), runs[:, _LAST].max()
+    # For each of the leader's samples, the follower's first that is too close to it.
     nearest = np.full(last - first + 1, len(follower.poses))
     for run in runs:
         if transposed:
-            for j in range(run[1], run[2] + 1):
-                nearest[j - first] = min(nearest[j - first], run[0])
+            for j in range(run[_FIRST], run[_LAST] + 1):
+                nearest[j - first] = min(nearest[j - first], run[_SAMPLE])
         else:
-            nearest[run[0] - first] = min(nearest[run[0] - first], run[1])
+            nearest[run[_SAMPLE] - first] = min(nearest[run[_SAMPLE] - first], run[_FIRST])
     stations, least = np.empty(len(nearest)), math.inf
     for i in range(len(nearest) - 1, -1, -1):
         if nearest[i] < len(follower.poses):
-            clear, close = 1.0, 0.0
-            for _ in range(6):
+            clear, close = 1.0, 0.0  # shares of the way back to the sample before
+            for _ in range(_BISECTIONS):
                 middle = (clear + close) / 2
                 is_close = _too_close(leader, first + i, follower, nearest[i], middle, superellipse)
                 clear, close = (clear, middle) if is_close else (middle, close)

@@ -20,6 +20,7 @@ MUST, SHOULD = range(2)
 _GRACE = 0.2  # m past a limit, which has a margin of its own, that is not worth hard braking
 _ABOVE_LEAST_SPEED = 0.1  # m/s
 _WALKING = 1.0  # m/s
+_CREEPING = 0.02  # m/s; a lower pace is zero, so that a vehicle which waits really stands
 _GENTLY = 0.5  # of comfortable braking, where there is room
 
 
@@ -84,6 +85,7 @@ def least_slack(limit: Limit, leader: Floats, follower: Floats, headway: float) 
 
 @kernel
 def braking_distance(speed: float, braking: float, time: float) -> float:
+    """How far it goes in `time`, standing still once it has stopped."""
     time = min(time, speed / braking)
     return speed * time - braking * time * time / 2
 
@@ -91,9 +93,11 @@ def braking_distance(speed: float, braking: float, time: float) -> float:
 @kernel
 def _greatest_speed(speed: float, braking: float, acceleration: float, distance: float, time: float) -> float:
     """The greatest speed with which to be `distance` on after `time`: brake first, perhaps wait, then accelerate."""
+    # If there is time to stop, it then accelerates over all the distance that is left.
     launch = math.sqrt(2 * acceleration * max(distance - speed * speed / (2 * braking), 0.0))
     if speed / braking + launch / acceleration <= time:
         return launch
+    # Otherwise, accelerating for the last t gains (acceleration + braking) t^2 / 2 on braking throughout.
     spare = max(distance - speed * time + braking * time * time / 2, 0.0)
     accelerating = min(math.sqrt(2 * spare / (acceleration + braking)), time)
     return max(speed - braking * (time - accelerating) + acceleration * accelerating, 0.0)
@@ -108,19 +112,20 @@ def _envelope(
     Waiting at the line instead would hold a junction several times as long.
     """
     braking, acceleration, count = easy_braking(car), easy_acceleration(car), bounds.shape[1]
-    envelope, earliest, speeds = np.empty(count), np.empty(count), np.empty(count)
     # A vehicle with a least speed slows only that far unless it must: all this is relative to going at that speed.
     crawl = min(car.min_speed + _ABOVE_LEAST_SPEED * car.scale, speed) if car.min_speed > 0 else 0.0
-    at, slowest = station, np.empty(count)
+    envelope, earliest, slowest = np.empty(count), np.empty(count), np.empty(count)
+    # Forwards: the furthest that it can be at each step, if it has whatever speed it could have there.
+    at = station
     for t in range(count):
-        base = station + crawl * t * DT
-        slowest[t] = base + braking_distance(speed - crawl, braking, t * DT)
+        crawled = station + crawl * t * DT
+        slowest[t] = crawled + braking_distance(speed - crawl, braking, t * DT)
         envelope[t] = min(bounds[MUST, t], max(bounds[SHOULD, t], slowest[t]))
         at = earliest[t] = min(at, envelope[t])
-        reachable = crawl + _greatest_speed(speed - crawl, braking, acceleration, at - base, t * DT)
+        reachable = crawl + _greatest_speed(speed - crawl, braking, acceleration, at - crawled, t * DT)
         usual = max(min(cruise, ceiling_at(ceiling, at)), speed - braking * t * DT)
-        speeds[t] = min(reachable + acceleration * DT / 2, usual)
-        at += speeds[t] * DT
+        at += min(reachable + acceleration * DT / 2, usual) * DT
+    # Backwards: wherever a bound holds that curve back, the run-up that gets there with its speed.
     run_up, run_up_speed = math.inf, 0.0
     for t in range(count - 2, -1, -1):
         run_up_speed = max(run_up_speed - acceleration * DT, crawl)
@@ -138,9 +143,12 @@ def _speed_under(envelope: Floats, t: int, station: float, speed: float, braking
     Aiming at the very next step would make the speed ring, so it looks one further and keeps a little in hand.
     """
     for ahead in range(1, len(envelope) - t - 1):
-        time, room = ahead * DT, envelope[t + 1 + ahead] - station - speed * DT / 2 - braking * DT * DT
-        if time * braking > most + braking * DT or room > most * (DT + most / (2 * braking)):
+        time = ahead * DT
+        room = envelope[t + 1 + ahead] - station - speed * DT / 2 - braking * DT * DT
+        has_stopped_by_then = time * braking > most + braking * DT
+        if has_stopped_by_then or room > most * (DT + most / (2 * braking)):
             break
+        # From a speed v it covers v DT / 2 in the rest of this step, and then v time - braking time^2 / 2.
         most = min(most, (room + braking * time * time / 2) / (time + DT / 2))
     return most
 
@@ -162,11 +170,12 @@ def drive(
     for t in range(first, STEPS - 1):
         slowest = max(speed - STOP_BRAKING * car.braking * DT, 0.0)
         gently = _speed_under(envelope, t - first, station, speed, _GENTLY * braking, car.max_speed)
+        # Only where gentle braking comes too late does it brake as hard as is easy.
         floor = max(speed - braking * DT, min(car.min_speed, speed))
         if gently < floor:
             gently = _speed_under(envelope, t - first, station, speed, braking, floor)
         pace[t] = max(gently, slowest)
-        if pace[t] < 0.02 * car.scale:
+        if pace[t] < _CREEPING * car.scale:
             pace[t] = 0.0
         then = max(min(free_speed(car, ceiling, cruise, station, speed), pace[t]), slowest)
         station, speed = station + (speed + then) * DT / 2, then
@@ -174,5 +183,6 @@ def drive(
             return Drive(curve, pace, (t + 1) * DT - (station - end) / max(speed, _WALKING * car.scale), overshoot)
         curve[t + 1] = station
         overshoot = max(overshoot, station - max(bounds[MUST, t + 1], fixed[first]))
+    # It has not finished within the timetable: the rest at its cruising speed, and the time lost in getting up to that.
     regaining = max(cruise - speed, 0.0) ** 2 / (2 * easy_acceleration(car) * cruise)
     return Drive(curve, pace, STEPS * DT + (end - station) / cruise + regaining, overshoot)

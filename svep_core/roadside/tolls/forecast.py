@@ -22,6 +22,8 @@ _SPEED_NOISE, _CRAWL = 0.3, 0.5  # m/s at full scale
 _KEPT_WORD = 0.6  # of the distance in its outlook, that a trajectory which nothing holds back must cover
 _MOST_SCALING = 1e8  # a vehicle that claims to be stiffer than this has said nothing
 _SOFTEST = 1e9  # s for a unit toll
+_LONGEST_OUTLOOK = 120.0  # s; a vehicle that would take longer over 15 s of road is as good as standing
+_MOST_TOLL = 1e11  # a message cannot carry much more
 _PIECES = 6  # in which the fastest way from one knot to the next is integrated
 _USUAL_WEIGHTS = Weights()
 
@@ -93,14 +95,20 @@ class Forecaster:
 
     def learn(self, lane: Lane, wish: Wish, proposal: Proposal) -> None:
         """Take the outlook of a proposal that answers the tolls that were sent last."""
-        if proposal.outlook is None:
-            return
+        if proposal.outlook is None or proposal.outlook[-1, 0] > 2 * self._car.max_speed * KNOT_TIMES[-1]:
+            return  # it gives none, or one that it could not drive
         distances, times = read_outlook(proposal.outlook)
         if self._told is None or not (self._sent and self._sent.charged.any()):
-            self.cruise = max(_top_speed(distances, times), _CRAWL * self._car.scale)
+            # On its way to a planned stop it does not show how fast it would like to go.
+            least = self.cruise if lane.ceiling.halt < math.inf else _CRAWL * self._car.scale
+            self.cruise = min(max(_top_speed(distances, times), least), self._car.max_speed)
         if proposal.outlook_sensitivity is not None and self._sensitivity is None:
             self._bound_sensitivity(read_sensitivity(proposal.outlook_sensitivity))
-        if self._sensitivity is None or not self._keeps_its_word(wish, distances, times):
+        if (
+            self._sensitivity is None
+            or times[-1] > _LONGEST_OUTLOOK
+            or not self._keeps_its_word(wish, distances, times)
+        ):
             self._told = None
             return
         stations, free = wish.station + distances, times
@@ -176,9 +184,8 @@ def _are_knots(distances: Floats, times: Floats) -> bool:
 
 @kernel
 def _top_speed(distances: Floats, times: Floats) -> float:
-    """Over the later half of an outlook, when it has got over how it began."""
     top = 0.0
-    for k in range(len(times) // 2, len(times)):
+    for k in range(1, len(times)):
         top = max(top, (distances[k] - distances[k - 1]) / (times[k] - times[k - 1]))
     return top
 
@@ -237,6 +244,6 @@ def _rows_ahead(distances: Floats, tolls: Floats) -> Floats:
     rows, count = np.empty((len(tolls), 2)), 0
     for n in range(len(tolls)):
         if distances[n] > 0 and tolls[n] != 0:
-            rows[count, 0], rows[count, 1] = distances[n], tolls[n]
+            rows[count, 0], rows[count, 1] = distances[n], min(max(tolls[n], -_MOST_TOLL), _MOST_TOLL)
             count += 1
     return rows[:count]

@@ -128,3 +128,22 @@ def test_a_stream_of_heavy_vehicles_does_not_starve_a_light_one(monkeypatch):
     stream = [car(f"bus{n}", through(0, before=45, after=10), 10, enter=1.0 * n, **weights(1000)) for n in range(15)]
     lost, _ = delays([*stream, car("light", through(1, before=45, after=10), 10, enter=3.5, **weights(0.01))])
     assert 1 < lost["light"] < 6
+
+
+@pytest.mark.parametrize("factors", [(1, 1e9), (1e9, 1), (1, 1e-9), (0, 1)], ids=["never", "far", "at once", "nowhere"])
+def test_a_wild_outlook_troubles_nobody_else(factors):
+    def wild(name, message):
+        is_told = name == "east" and getattr(message, "outlook", None) is not None
+        return [(0.0, replace(message, outlook=message.outlook * factors) if is_told else message)]
+
+    wiring = Wiring(dead_heat(), wild)
+    wiring.run(130)
+    assert "north" in wiring.finished()
+
+
+def test_a_vehicle_that_is_to_stop_at_its_goal_is_not_taken_for_a_slow_one():
+    vehicles = dead_heat()
+    vehicles[0]["route"]["final_speed"] = 0.0
+    wiring = Wiring(vehicles)
+    wiring.run(100)
+    assert "north" in wiring.finished()
