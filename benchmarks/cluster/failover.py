@@ -7,12 +7,15 @@ import itertools
 import random
 import statistics
 import time
+from collections import defaultdict
+from contextlib import AbstractContextManager, ExitStack
 from dataclasses import dataclass, field
 from pathlib import Path
+from unittest import mock
 
 import httpx
 
-from benchmarks.cluster.rig import Nats, NodeProcess
+from benchmarks.cluster.rig import Nats, NodeProcess, load
 from svep_app.maps import RoadMap
 from svep_app.maps.builtin import FourWay
 from svep_app.service.http.routes.samples import CROSSING
@@ -20,6 +23,8 @@ from svep_app.tools.fleet.stream import Tally, setting_out
 from svep_client import Control, Endpoint, ZoneError, drive
 from svep_core.model.bicycle import DT, SPEED
 from svep_core.model.compiled import Floats
+from svep_core.protocol.driver import Driver
+from svep_core.protocol.messages import Proposal, ToVehicle
 
 _MAP = FourWay(arm_length=35)
 _ARMS = ("west", "south", "east", "north")
@@ -28,22 +33,23 @@ _MIDDLE = 12.0  # m from the junction's centre
 _PROMISE = 3.0  # s from a kill to the next commit
 _PATIENCE = 300.0  # s
 _FROZEN_FOR = (0.0, 2.0)  # s more, after the takeover
-_FAULTS_PER_RUN = 2
+_FAULTS_PER_RUN = 5
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--kills", type=int, default=50)
     parser.add_argument("--freezes", type=int, default=20)
     parser.add_argument("--drains", type=int, default=5, help="stops by SIGTERM, as for an upgrade")
+    parser.add_argument("--minutes", type=float, default=120, help="after which no further fault is made")
     parser.add_argument("--seed", type=int, default=0)
 
 
 class _Traffic:
-    """A few cars at all times. `plans` has the Unix times at which the plans that they took began."""
+    """A few cars at all times. `commits` has, by its cycle's time, when the first car took a commit of it."""
 
     def __init__(self, zone: Endpoint, chance: random.Random) -> None:
         self.tally, self.is_ending = Tally(), False
-        self.plans: set[float] = set()
+        self.commits: dict[float, float] = {}
         self.last_fallback = self.last_in_the_middle = 0.0
         self._zone, self._chance, self._roads, self._numbers = zone, chance, RoadMap(_MAP), itertools.count()
 
@@ -61,17 +67,28 @@ class _Traffic:
         while self.last_in_the_middle < asked:  # noqa: ASYNC110
             await asyncio.sleep(DT / 5)
 
-    async def first_plan_after(self, moment: float) -> float:
-        while not (later := [began for began in self.plans if began > moment]):  # noqa: ASYNC110
+    def overhearing(self) -> AbstractContextManager[object]:
+        receive = Driver.receive
+
+        def overhear(driver: Driver, message: ToVehicle, now: float) -> Proposal | None:
+            held, answer = driver.holding, receive(driver, message, now)
+            if driver.holding is not None and driver.holding != held:
+                self.commits.setdefault(driver.holding * DT, time.time())
+            return answer
+
+        return mock.patch.object(Driver, "receive", overhear)
+
+    async def first_commit_after(self, moment: float) -> float:
+        """When a car first took a commit of a cycle that opened after that moment."""
+        while not (later := [taken for opened, taken in self.commits.items() if opened > moment]):  # noqa: ASYNC110
             await asyncio.sleep(DT)
         return min(later)
 
     def longest_gap(self, since: float) -> float:
-        times = sorted(began for began in self.plans if began > since)
+        times = sorted(taken for taken in self.commits.values() if taken > since)
         return max(later - earlier for earlier, later in itertools.pairwise([since, *times]))
 
     def _note(self, step: int, state: Floats, control: Control) -> None:
-        self.plans.add(round(step * DT - control.age, 1))
         if control.fallback and control.age > 1.0:
             self.last_fallback = step * DT
         if max(abs(state[:2])) < _MIDDLE and state[SPEED] > 3 and control.age < 2 * DT:
@@ -96,11 +113,15 @@ class _Runs:
             if digest := await self._digest(node, id):
                 self.seen[id] = digest
 
-    async def faults(self, nodes: list[NodeProcess]) -> list[str]:
-        early, deadline = len(self.seen), time.monotonic() + _PATIENCE
+    async def wait(self, node: NodeProcess) -> None:
+        deadline = time.monotonic() + _PATIENCE
         while len(self.seen) < len(self.accepted) and time.monotonic() < deadline:
-            await self.look(nodes[0])
+            await self.look(node)
             await asyncio.sleep(1)
+
+    async def faults(self, nodes: list[NodeProcess]) -> list[str]:
+        early = len(self.seen)
+        await self.wait(nodes[0])
         print(f"runs: {len(self.accepted)} accepted, {len(self.seen)} ended, {early} of them before the last fault")
         listed = (await self.http.get(f"{nodes[0].url}/v1/runs?limit=1000")).json()
         faults = [f"run {run['id']} is {run['status']}" for run in listed if run["status"] != "succeeded"]
@@ -119,8 +140,9 @@ async def run(args: argparse.Namespace, folder: Path) -> list[str]:
     chance, flags = random.Random(args.seed), ("--workers", "1")
     kinds = ["kill"] * args.kills + ["freeze"] * args.freezes + ["drain"] * args.drains
     chance.shuffle(kinds)
-    pauses: dict[str, list[float]] = {kind: [] for kind in sorted(set(kinds))}
+    pauses: dict[str, list[float]] = defaultdict(list)
     with (
+        ExitStack() as stack,
         Nats(folder / "nats") as nats,
         NodeProcess("a", nats.url, folder, flags) as a,
         NodeProcess("b", nats.url, folder, flags) as b,
@@ -128,14 +150,19 @@ async def run(args: argparse.Namespace, folder: Path) -> list[str]:
         async with httpx.AsyncClient(trust_env=False, timeout=_PATIENCE) as http:
             await http.post(f"{a.url}/v1/zones", json={"id": "main", "map": _MAP.model_dump()})
             traffic, runs = _Traffic(Endpoint(f"{a.url}/v1/zones/main,{b.url}"), chance), _Runs(http)
+            await runs.submit(a)
+            await runs.wait(b)
+            stack.enter_context(traffic.overhearing())
             driving = asyncio.gather(*map(traffic.keep_driving, _ARMS[:_CARS]))
-            for number, kind in enumerate(kinds):
+            end = time.monotonic() + 60 * args.minutes
+            for number, kind in enumerate(itertools.takewhile(lambda _: time.monotonic() < end, kinds)):
                 async with asyncio.timeout(_PATIENCE):
                     if number % _FAULTS_PER_RUN == 0:
                         await runs.submit(chance.choice((a, b)))
                     await runs.look(a)
-                    pauses[kind].append(await _strike(kind, [a, b], traffic, http, chance))
-                print(f"{number + 1} {kind}: {pauses[kind][-1]:.1f} s", flush=True)
+                    pause = await _strike(kind, [a, b], traffic, http, chance)
+                pauses[kind].append(pause)
+                print(f"{number + 1} {kind}: {pause:.1f} s; {load()}", flush=True)
             traffic.is_ending = True
             await asyncio.wait_for(driving, _PATIENCE)
             faults = await runs.faults([a, b])
@@ -162,14 +189,13 @@ async def _strike(
     owner, struck = next(node for node in nodes if node.name in names), time.time()
     if kind == "drain":
         await asyncio.to_thread(owner.stop)
-        await traffic.first_plan_after(time.time())
+        await traffic.first_commit_after(time.time())
         pause = traffic.longest_gap(struck)
         if traffic.last_fallback > struck:
             traffic.tally.failures.append("a car began to stop during a drain")
     else:
         owner.freeze() if kind == "freeze" else owner.kill()
-        # A commit that was already on its way is for a plan that begins within a few steps.
-        pause = await traffic.first_plan_after(struck + 8 * DT) - struck
+        pause = await traffic.first_commit_after(time.time()) - struck
     if kind == "freeze":
         await asyncio.sleep(chance.uniform(*_FROZEN_FOR))
         owner.thaw()

@@ -62,3 +62,18 @@ async def test_a_line_whose_opening_was_lost_ends_at_the_next_packet():
         await line.send_receipt()
         with pytest.raises(LineEnded):
             await line.receive()
+
+
+async def test_an_answer_that_comes_after_the_caller_has_gone_is_not_taken_for_a_call():
+    heard = []
+
+    async def answer(line):
+        heard.append(await line.receive())
+        await line.send("late")
+
+    lines, _ = joined(answer, lambda packet: packet.endswith(b"\x03\xc0"))  # every hang-up is lost
+    async with lines.dial("b") as line:
+        await line.send("hello")
+    for _ in range(10):
+        await asyncio.sleep(0)
+    assert heard == ["hello"]

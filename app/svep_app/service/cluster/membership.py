@@ -122,7 +122,8 @@ class Membership:
                     return None
                 self._compare_clocks(before - entry.written, after - entry.written)
         except StorageError as error:
-            return str(error) if time.monotonic() > self._renewed + self._backbone.lease else None
+            # By when it was asked: a node that has stalled takes its own slowness for NATS's, and should ask again.
+            return str(error) if asked > self._renewed + self._backbone.lease else None
         self._revision, self._renewed = revision, asked
         return None
 

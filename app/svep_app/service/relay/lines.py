@@ -110,22 +110,22 @@ class Lines:
 
     @contextlib.asynccontextmanager
     async def dial(self, peer: str) -> AsyncIterator[Line]:
-        line = self._new_line(peer, id := secrets.token_bytes(8))
+        line = self._new_line(peer, id := secrets.token_bytes(8), is_dialled=True)
         try:
             yield line
         finally:
             await self._close(id)
 
     async def deliver(self, packet: bytes) -> None:
-        peer, id, number, kind, content = msgpack.unpackb(packet)
-        if id not in self._open and number == 0 and kind in (_Kind.PIECE, _Kind.LAST_PIECE):
-            task = asyncio.create_task(self._serve(id, self._new_line(peer, id)))
+        peer, id, is_from_caller, number, kind, content = msgpack.unpackb(packet)
+        if id not in self._open and is_from_caller and number == 0 and kind in (_Kind.PIECE, _Kind.LAST_PIECE):
+            task = asyncio.create_task(self._serve(id, self._new_line(peer, id, is_dialled=False)))
             self._answering.add(task)
             task.add_done_callback(self._answering.discard)
         if line := self._open.get(id):
             line.take(number, kind, content)
         elif kind != _Kind.END:
-            await self._transmit(peer, msgpack.packb([self.address, id, 0, _Kind.END, None]))
+            await self._transmit(peer, msgpack.packb([self.address, id, False, 0, _Kind.END, None]))
 
     def cut(self, is_gone: Callable[[str], bool] = lambda _: True) -> None:
         for line in self._open.values():
@@ -139,9 +139,9 @@ class Lines:
             for line in list(self._open.values()):
                 await line.send_receipt()
 
-    def _new_line(self, peer: str, id: bytes) -> Line:
+    def _new_line(self, peer: str, id: bytes, *, is_dialled: bool) -> Line:
         def transmit(number: int, kind: _Kind, content: object) -> Awaitable[None]:
-            return self._transmit(peer, msgpack.packb([self.address, id, number, kind, content]))
+            return self._transmit(peer, msgpack.packb([self.address, id, is_dialled, number, kind, content]))
 
         self._open[id] = Line(peer, transmit)
         return self._open[id]
