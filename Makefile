@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 # Every version comes from the lock file.
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo serve test lowest soak lint protocol mutants accept experiments bench failover corridor cluster-costs lock
+.PHONY: demo serve test lowest soak lint protocol mutants accept people mixed experiments bench failover corridor cluster-costs lock
 
 demo: $(VENV)/.installed  ## a real RSU and four vehicle processes cross a junction
 	$(BIN)/svep demo
@@ -39,6 +39,12 @@ mutants: $(VENV)/.developing  ## whether the tests notice each small change to s
 
 accept: $(VENV)/.developing  ## the outside referee and oracle; FLAGS=--sample for a little of each
 	$(BIN)/python -m benchmarks.accept $(SHARED) $(FLAGS)
+
+people: $(VENV)/.developing  ## people and human drivers through a faulty sensor; FLAGS=--sample for a little
+	$(BIN)/python -m benchmarks.people $(SHARED) $(FLAGS)
+
+mixed: $(VENV)/.developing  ## connected vehicles among SUMO's drivers; needs the sumo extra
+	$(BIN)/python -m benchmarks.mixed $(SHARED) $(FLAGS)
 
 experiments: $(VENV)/.developing  ## the paper's Monte Carlo runs
 	$(BIN)/svep experiments $(FLAGS)

@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from svep_core.model.specs import MAX_ROUTE_POINTS, MAX_SPEED, Coordinate, LaneWidth, Number, Spec
+from svep_core.model.specs import MAX_ROUTE_POINTS, MAX_SPEED, Coordinate, Flag, LaneWidth, Number, Spec
 
 MAX_STREETS = 2000
 
@@ -72,6 +72,7 @@ class Street(Spec):
     centerline: Annotated[Points, Field(min_length=2, max_length=MAX_ROUTE_POINTS)]
     width: LaneWidth
     successors: tuple[Annotated[int, Field(strict=True, ge=0)], ...] = ()
+    junction: Flag = False
 
 
 class Streets(Spec):

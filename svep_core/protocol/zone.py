@@ -30,7 +30,7 @@ from svep_core.roadside.game import game
 from svep_core.roadside.game.rounds import Rounds
 from svep_core.roadside.road_users.absent import resting_places
 from svep_core.roadside.road_users.lookout import Lookout
-from svep_core.roadside.road_users.scans import Scan
+from svep_core.roadside.road_users.scans import Scan, state_of_clock
 from svep_core.roadside.vehicle import RoadsideVehicle
 from svep_core.roadside.wish import require_possible
 from svep_core.safety.ledger import Impossible, Ledger
@@ -124,7 +124,7 @@ class Zone:
         self.lookout.see(scan)
         if bool(scan.skew) != (scan.sensor in self._skewed):
             self._skewed ^= {scan.sensor}
-            self._tell(scan.sensor, "clock", scan.state_of_clock)
+            self._tell(scan.sensor, "clock", state_of_clock(scan.skew))
 
     def know_roads(self, roads: Iterable[tuple[Route, Chassis]]) -> None:
         """Routes that vehicles may come on. Nobody is let stand across one while it could wait before it."""

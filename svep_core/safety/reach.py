@@ -15,6 +15,8 @@ TOP_SPEED, SPEEDING_UP, BRAKING = range(10, 13)  # its bounds; BRAKING is 0 for 
 WAY_AT, WAY_END, ASIDE, WANDER = range(13, 17)
 COLUMNS = 17
 
+_STRAIGHT = 0.01  # m of room for a turn, which is not worth halving a stretch for
+
 
 class Ways(NamedTuple):
     """Rows of [x, y, heading, all turning so far], `spacing` metres apart, of one way after another."""
@@ -33,7 +35,7 @@ def is_out_of_reach(row: Floats, ways: Ways, box: Box, margin: float, since: flo
     if (box[X] - row[AT_X]) ** 2 + (box[Y] - row[AT_Y]) ** 2 > (furthest + sizes + margin) ** 2:
         return True
     if row[BRAKING]:
-        return first_touch(row, ways, box, margin, least_progress(row, speed, young), furthest) == math.inf
+        return first_touch(row, ways, box, margin, least_progress(row, speed, young), furthest, False) == math.inf
     # Any direction that separates the two proves it. The likeliest are from where it was, and where it would be.
     return _gap_seen_from(row, box, 0.0, young, old) > margin or _gap_seen_from(row, box, old, young, old) > margin
 
@@ -97,10 +99,13 @@ def pose_along(row: Floats, ways: Ways, distance: float) -> tuple[float, float, 
 
 
 @kernel
-def first_touch(row: Floats, ways: Ways, box: Box, margin: float, begin: float, end: float) -> float:
+def first_touch(
+    row: Floats, ways: Ways, box: Box, margin: float, begin: float, end: float, locate: bool = True
+) -> float:
     """The first distance along a driver's way, from `begin` to `end`, at which it may be within `margin` of a box.
 
-    Each stretch is covered by one rectangle, with room for all that it turns. One that is not clear is halved.
+    Each stretch is covered by one rectangle, with room for all that it turns. One that is not clear is halved,
+    unless it is straight and there is no need to `locate` the touch.
     """
     half_width, length = row[HALF_WIDTH] + row[WANDER], end - begin
     while True:
@@ -112,7 +117,7 @@ def first_touch(row: Floats, ways: Ways, box: Box, margin: float, begin: float, 
                 return math.inf
             begin += length
             length = min(2 * length, end - begin)
-        elif length > ways.spacing / 2:
+        elif length > ways.spacing / 2 and (locate or bend > _STRAIGHT):
             length /= 2
         else:
             return begin

@@ -90,9 +90,14 @@ def as_they_count(rows: Floats, ways: Ways, body: Box) -> Floats:
     rows = rows.copy()
     for row in rows:
         if must_keep_clear(row, ways, body):
-            row[reach.SEEN_AT], row[reach.WANDER] = math.inf, row[reach.POSITION_ERROR]  # it never ages
-            row[VX] = row[VY] = row[reach.WAY_END] = row[reach.ASIDE] = 0.0
+            pin(row)
     return rows
+
+
+@kernel
+def pin(row: Floats) -> None:
+    row[reach.SEEN_AT], row[reach.WANDER] = math.inf, row[reach.POSITION_ERROR]  # it never ages
+    row[VX] = row[VY] = row[reach.WAY_END] = row[reach.ASIDE] = 0.0
 
 
 @kernel
@@ -101,9 +106,12 @@ def must_keep_clear(row: Floats, ways: Ways, body: Box) -> bool:
     cos, sin, dx, dy = math.cos(body[2]), math.sin(body[2]), row[AT_X] - body[X], row[AT_Y] - body[Y]
     if not row[reach.BRAKING]:
         return bool(dx * cos + dy * sin < -body[3] and abs(dy * cos - dx * sin) < body[4] + row[reach.HALF_WIDTH])
-    to_vehicle = first_touch(row, ways, body, 0.0, 0.0, 2 * math.hypot(dx, dy))
+    far = 2 * math.hypot(dx, dy)
+    if math.hypot(row[VX], row[VY]) <= row[reach.VELOCITY_ERROR]:
+        # Half a width from its way counts as in it. Otherwise a vehicle could stop too near ever to move again.
+        return first_touch(row, ways, body, body[4], 0.0, far, False) < math.inf
+    to_vehicle = first_touch(row, ways, body, 0.0, 0.0, far, True) if dx * cos + dy * sin < 0 else math.inf
     if to_vehicle == math.inf:
         return False
     x, y, heading, _ = pose_along(row, ways, to_vehicle)
-    follows = math.cos(heading - body[2]) > _SAME_WAY and (x - body[X]) * cos + (y - body[Y]) * sin < -body[3]
-    return follows or bool(math.hypot(row[VX], row[VY]) <= row[reach.VELOCITY_ERROR])
+    return math.cos(heading - body[2]) > _SAME_WAY and (x - body[X]) * cos + (y - body[Y]) * sin < -body[3]

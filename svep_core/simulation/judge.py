@@ -14,8 +14,10 @@ from svep_core.model.lane import Lane, arrival_radius, lane_of, station_on
 from svep_core.model.line import STATION, stations_of
 from svep_core.model.specs import Obstacle, Vehicle
 from svep_core.simulation.result import Trip
+from svep_core.simulation.sensor import RoadUser
 
 SUBSTEPS = 4
+STANDING = 0.05  # m/s
 LANE_TOLERANCE = 0.05  # m at full scale
 LIMIT_TOLERANCE = 1e-3
 STEP_TOLERANCE = 0.01
@@ -105,7 +107,10 @@ class Driven:
 
 
 def collisions(driven: Sequence[Driven], obstacles: Sequence[Obstacle]) -> tuple[list[str], float | None]:
-    """Every collision, and the least gap between a vehicle and anything near it."""
+    """Every collision, and the least gap between a vehicle and anything near it.
+
+    A road user who runs into a vehicle that stands has not been hit.
+    """
     bodies = [
         (
             d.vehicle,
@@ -121,7 +126,8 @@ def collisions(driven: Sequence[Driven], obstacles: Sequence[Obstacle]) -> tuple
         others += [(obstacle, *_sampled(obstacle, first, last)) for obstacle in obstacles]
         for other, since, theirs in others:
             sizes = vehicle.length / 2, vehicle.width / 2, other.length / 2, other.width / 2
-            gap, when = _least_gap(states[since - first :], theirs, *sizes)
+            slowest = STANDING if isinstance(other, RoadUser) else -math.inf
+            gap, when = _least_gap(states[since - first :], theirs, *sizes, slowest)
             least = min(least, max(gap, 0.0))
             if gap <= 0:
                 found.append(f"{vehicle.id} and {other.id} collided at t={(since + when) * DT / SUBSTEPS:.2f}")
@@ -150,11 +156,13 @@ def _substeps(states: Floats, controls: Floats, wheelbase: float, pivot: float, 
 
 @kernel
 def _least_gap(
-    a: Floats, b: Floats, length_a: float, width_a: float, length_b: float, width_b: float
+    a: Floats, b: Floats, length_a: float, width_a: float, length_b: float, width_b: float, slowest: float
 ) -> tuple[float, int]:
+    """While the first body is faster than `slowest`."""
     least, when = math.inf, 0
     for k in range(min(len(a), len(b))):
-        if math.hypot(a[k, X] - b[k, X], a[k, Y] - b[k, Y]) < length_a + width_a + length_b + width_b + _NEAR:
+        is_near = math.hypot(a[k, X] - b[k, X], a[k, Y] - b[k, Y]) < length_a + width_a + length_b + width_b + _NEAR
+        if is_near and a[k, SPEED] > slowest:
             gap = separation(
                 (a[k, X], a[k, Y], a[k, YAW], length_a, width_a), (b[k, X], b[k, Y], b[k, YAW], length_b, width_b)
             )[0]

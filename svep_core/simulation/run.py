@@ -22,6 +22,7 @@ from svep_core.simulation.link import Link
 from svep_core.simulation.provenance import provenance_of
 from svep_core.simulation.result import Result, Trip, with_concessions
 from svep_core.simulation.scenario import Scenario
+from svep_core.simulation.sensor import SimulatedSensor
 
 START = -DT  # s; the first plans are made in the cycle before time 0
 
@@ -45,9 +46,10 @@ class Simulation:
         timer: Callable[[], float] = lambda: 0.0,
         tap: Tap | None = None,
         bodies: BodyMaker = body_of,
-        lookout: Lookout | None = None,
     ) -> None:
         self.scenario, self._timer, self._tap, self._bodies = scenario, timer, tap, bodies
+        lookout = Lookout(scenario.bounds, scenario.streets)
+        self._sensor = SimulatedSensor(scenario.sensor, scenario.road_users) if scenario.road_users else None
         self.zone = Zone(scenario.planner, lookout=lookout, opens_at=START, timer=timer)
         self.zone.observe(scenario.obstacles)
         self.zone.know_roads((vehicle.route, vehicle) for vehicle in scenario.vehicles[:_ROADS_KNOWN])
@@ -120,7 +122,7 @@ class Simulation:
                 reasons.append(
                     f"{vehicle.id} {ending}: {'the run was cancelled' if cancelled else self._why(trips[-1])}"
                 )
-        crashes, clearance = collisions(driven, self.scenario.obstacles)
+        crashes, clearance = collisions(driven, [*self.scenario.obstacles, *self.scenario.road_users])
         delays = [trip.delay for trip in trips if trip.delay is not None]
         return Result(
             status="cancelled" if cancelled else "failed" if crashes or reasons else "succeeded",
@@ -171,6 +173,8 @@ class Simulation:
     def _tick(self, step: int) -> None:
         self._wake_vehicles()
         self._step += 1
+        if self._sensor:
+            self._sense(self._sensor, step)
         for name, hosted in list(self._active.items()):
             if hosted.has_left:
                 del self._active[name]
@@ -179,6 +183,12 @@ class Simulation:
                 self._send(name, message, step * DT)
         for remote in self._external.values():
             remote.tick(step)
+
+    def _sense(self, sensor: SimulatedSensor, step: int) -> None:
+        """It sees the hosted vehicles that are on the road, and none that a client drives."""
+        on_road = (one for one in self._active.values() if one.entered is not None and not one.has_arrived)
+        for scan in sensor.scans(step * DT, ((one.vehicle, one.states[-1]) for one in on_road)):
+            self.zone.see(scan)
 
     def _send_all(self, messages: Outgoing, now: float) -> None:
         for name, message in messages:

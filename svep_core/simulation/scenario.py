@@ -12,6 +12,8 @@ from pydantic import Field, model_validator
 
 from svep_core.model.feasibility import require_able_to_stop, require_feasible
 from svep_core.model.specs import Name, Number, Obstacle, Seed, Settings, Spec, Time, Vehicle
+from svep_core.model.strangers import Bounds, Streets
+from svep_core.simulation.sensor import RoadUser, Sensor
 
 MAX_DURATION = 7200.0  # s
 MAX_VEHICLES = 5000
@@ -64,6 +66,10 @@ class Scenario(Spec):
     duration: Annotated[Number, Field(gt=0, le=MAX_DURATION)]
     vehicles: Annotated[tuple[Vehicle, ...], Field(min_length=1, max_length=MAX_VEHICLES)]
     obstacles: Annotated[tuple[Obstacle, ...], Field(max_length=MAX_OBSTACLES)] = ()
+    road_users: Annotated[tuple[RoadUser, ...], Field(max_length=MAX_OBSTACLES)] = Field((), exclude_if=lambda v: not v)
+    sensor: Sensor = Field(Sensor(), exclude_if=lambda sensor: sensor == Sensor())
+    bounds: Bounds = Field(Bounds(), exclude_if=lambda bounds: bounds == Bounds())
+    streets: Streets | None = Field(None, description="Where the road users move.", exclude_if=lambda v: v is None)
     planner: Settings = Settings()
     network: Network = Network()
     noise: Noise = Noise()
@@ -82,11 +88,12 @@ class Scenario(Spec):
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
         ids = [vehicle.id for vehicle in self.vehicles]
-        require_distinct([*ids, *(obstacle.id for obstacle in self.obstacles)])
+        others = (*self.obstacles, *self.road_users)
+        require_distinct([*ids, *(other.id for other in others)])
         if unknown := {outage.vehicle for outage in self.network.outages}.difference(ids):
             raise ValueError(f"network.outages: there is no vehicle {min(unknown)!r}")
         on_road = [(v.id, v.state.x, v.state.y, v.state.yaw, v.length, v.width) for v in self.vehicles if v.enter == 0]
-        require_apart(on_road, [placed for obstacle in self.obstacles if (placed := _at_time_zero(obstacle))])
+        require_apart(on_road, [placed for other in others if (placed := _at_time_zero(other))])
         return self
 
     @model_validator(mode="after")

@@ -24,6 +24,13 @@ _REAL = {
     "route": {"centerline": [[-15, 0], [9, 0]], "width": 3.5, "speed_limits": [{"at": 0, "speed": 9}]},
 }
 _WALKER = {"id": "walker", "length": 0.6, "width": 0.6, "trajectory": [[0, 6, -6, 1.57], [5, 6, 2, 1.57]]}
+_AMONG_STRANGERS = {
+    "road_users": [
+        _WALKER | {"kind": "pedestrian", "trajectory": [[0, -2, 0, 0]]},
+        {"id": "driver", "kind": "vehicle", "length": 4.5, "width": 1.8, "trajectory": [[0, 8, 0, 0], [1, 9, 0, 0]]},
+    ],
+    "streets": {"lanes": [{"centerline": [[-20, 0], [20, 0]], "width": 3.5}]},
+}
 
 
 @functools.cache
@@ -31,6 +38,7 @@ def warm_up() -> None:
     """It takes most of a minute the first time on a machine, and about a second after that."""
     play(GameRequest.model_validate({"vehicles": _CROSSING}))
     touching(np.zeros((1, 3)), 1.0, 1.0, np.zeros((3, 2)))
-    for extra in ({"obstacles": [_WALKER]}, {"noise": {"position": 0.2}, "planner": {"method": "paper"}}):
+    papers_way = {"noise": {"position": 0.2}, "planner": {"method": "paper"}}
+    for extra in ({"obstacles": [_WALKER]}, _AMONG_STRANGERS, papers_way):
         simulate(Scenario.model_validate({"duration": 0.6, "vehicles": _CROSSING} | extra))
     simulate(Scenario.model_validate({"duration": 0.3, "vehicles": [_CROSSING[0] | _REAL]}))

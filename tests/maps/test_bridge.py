@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-pytest.importorskip("sumo", reason="needs the sumo extra")
+pytest.importorskip("libsumo", reason="needs the sumo extra")
 
 import os
 import subprocess
@@ -11,6 +11,7 @@ from pathlib import Path
 
 import sumo
 
+from benchmarks import mixed
 from svep_app.bridges.sumo.process import Simulation
 from svep_app.bridges.sumo.rider import from_sumo, to_sumo
 from svep_app.cli import main
@@ -61,6 +62,21 @@ def test_a_zone_takes_two_of_sumos_vehicles_through_a_red_light_together(files, 
     alone, bridged = capsys.readouterr().out.splitlines()
     assert alone.startswith("SUMO alone: 2 arrived")
     assert bridged.startswith("With the zone, which drove 2: 2 arrived, 0 collisions")
+
+
+def test_in_mixed_traffic_nobody_is_touched_and_nothing_locks(tmp_path):
+    turns = ["left", "straight", "right", "left", "straight"]
+    arrivals = [(0.1 + 0.7 * n, n % 4, turns[n % 5]) for n in range(10)]
+    outcome = mixed.play(mixed.make_junction(tmp_path, "all-way stop", arrivals, walkers=2), share=0.5)
+    assert (len(outcome.delays), outcome.touches, outcome.is_locked) == (10, {}, False)
+    assert 2 < len(outcome.connected) < 8
+
+
+@pytest.mark.parametrize(("share", "driven"), [(0, 0), (1, 2)])
+def test_only_the_connected_share_is_driven(files, capsys, share, driven):
+    flags = ["--routes", files[1], "--junction", "c", "--transport", "memory", "--connected", share, "--begin", 500]
+    assert main(["bridge", *map(str, [files[0], *flags])]) == 0
+    assert capsys.readouterr().out.startswith(f"With the zone, which drove {driven}: 2 arrived, 0 collisions")
 
 
 @pytest.mark.parametrize(

@@ -17,18 +17,34 @@ from svep_app.tools.fleet.kernels import prepare_kernels
 if TYPE_CHECKING:
     from xml.etree.ElementTree import Element
 
+    from svep_client import Endpoint
+
 
 def add_parser(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "bridge",
         help="let a live zone drive SUMO's vehicles through one junction",
-        description="Run SUMO in real time. Each vehicle that nears the junction becomes a client of a live zone, and "
-        f"is handed back beyond it. Exits 1 if SUMO reports a collision or the zone loses a vehicle. {TOKEN_HELP}",
+        description="Run SUMO in real time. Each connected vehicle that nears the junction becomes a client of a live "
+        "zone, and is handed back beyond it. Exits 1 if SUMO reports a collision or the zone loses a vehicle. "
+        f"{TOKEN_HELP}",
         epilog="example: svep bridge town.net.xml --routes town.rou.xml --junction J4 --end 300 --compare",
     )
     parser.add_argument("network", type=Path, metavar="FILE", help="a SUMO network")
     parser.add_argument("--routes", type=Path, required=True, metavar="FILE", help="its demand")
     parser.add_argument("--junction", required=True, metavar="ID")
+    parser.add_argument(
+        "--connected",
+        type=between(float, 0, 1),
+        default=1.0,
+        metavar="SHARE",
+        help="of the vehicles; SUMO drives the rest, and the pedestrians (default: 1)",
+    )
+    parser.add_argument(
+        "--transport",
+        choices=("websocket", "memory"),
+        default="websocket",
+        help="a live zone in real time (default), or one in this process that runs as fast as it can",
+    )
     parser.add_argument("--radius", type=between(float, 20, 500), default=80.0, help="metres of approach (default: 80)")
     parser.add_argument("--begin", type=between(float, 0, 1e8), default=0.0, help="SUMO's first second")
     parser.add_argument("--end", type=between(float, 0, 1e8), default=math.inf, help="its last (default: when empty)")
@@ -63,18 +79,19 @@ def run(args: argparse.Namespace) -> int:
 def _bridge(args: argparse.Namespace, stack: ExitStack) -> int:
     from svep_app.maps.errors import InputError, require_extra
 
-    require_extra("sumo", "The bridge", "sumo", "traci", "scipy", "shapely")
-    from svep_app.bridges.sumo.bridge import Bridge, Site
+    require_extra("sumo", "The bridge", "libsumo", "scipy", "shapely")
+    from svep_app.bridges.sumo.live import LiveBridge
+    from svep_app.bridges.sumo.lockstep import LockstepBridge
     from svep_app.bridges.sumo.process import Simulation
+    from svep_app.bridges.sumo.traffic import Site, Traffic
     from svep_app.formats.sumo.network import Network
     from svep_app.maps import RoadMap
     from svep_app.maps.demand import grouped
-    from svep_app.service.launch import local_server
-    from svep_app.tools.fleet.zones import create_zone
-    from svep_client import Endpoint
 
     if args.end <= args.begin:
         raise InputError("--end must be after --begin")
+    if args.zone and args.transport == "memory":
+        raise InputError("--zone names a live zone, and --transport memory uses none")
     scratch = Path(stack.enter_context(tempfile.TemporaryDirectory()))
     network, routes, folder = scratch / "net.xml", scratch / "rou.xml", args.out or scratch
     site = Site(Network(_checked_copy(args.network, network, "net")), args.junction, args.radius)
@@ -85,6 +102,27 @@ def _bridge(args: argparse.Namespace, stack: ExitStack) -> int:
         print(f"SUMO alone: {Simulation(network, routes, scratch, args.begin, args.seed).alone(args.end)}", flush=True)
 
     prepare_kernels()
+    zone = None if args.transport == "memory" else _live_zone(args, road_map, folder, stack)
+    simulation = Simulation(network, routes, folder, args.begin, args.seed)
+    with simulation.running() as sumo:
+        traffic = Traffic(sumo, site, args.connected, args.seed)
+        if zone:
+            asyncio.run(until_stopped(LiveBridge(traffic, zone).run(args.end)))
+        else:
+            LockstepBridge(traffic).run(args.end)
+    statistics, tally = simulation.statistics(), traffic.tally
+    print(f"With the zone, which drove {tally.driven}: {statistics}")
+    for note in grouped("left to SUMO", tally.left_to_sumo) + grouped("lost by the zone", tally.lost):
+        print(f"note: {note}", file=sys.stderr)
+    return 1 if statistics.collisions or tally.lost else 0
+
+
+def _live_zone(args: argparse.Namespace, road_map: dict[str, Any], folder: Path, stack: ExitStack) -> "Endpoint":
+    from svep_app.maps.errors import InputError
+    from svep_app.service.launch import local_server
+    from svep_app.tools.fleet.zones import create_zone
+    from svep_client import Endpoint
+
     if args.zone:
         zone = endpoint_from(args)
     else:
@@ -94,15 +132,7 @@ def _bridge(args: argparse.Namespace, stack: ExitStack) -> int:
         raise InputError("the bridge needs a live zone, http://HOST/v1/zones/ID")
     create_zone(zone, road_map)
     print(f"zone: {zone.url}", file=sys.stderr, flush=True)
-    simulation = Simulation(network, routes, folder, args.begin, args.seed)
-    with simulation.running() as sumo:
-        bridge = Bridge(sumo, site, zone)
-        asyncio.run(until_stopped(bridge.run(args.end)))
-    statistics, tally = simulation.statistics(), bridge.tally
-    print(f"With the zone, which drove {tally.driven}: {statistics}")
-    for note in grouped("left to SUMO", tally.left_to_sumo) + grouped("lost by the zone", tally.lost):
-        print(f"note: {note}", file=sys.stderr)
-    return 1 if statistics.collisions or tally.lost else 0
+    return zone
 
 
 def _checked_copy(source: Path, copy: Path, tag: str) -> "Element":

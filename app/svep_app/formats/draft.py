@@ -10,14 +10,17 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Discriminator, Field, Tag, model_validator
 
+from svep_app.formats.road_users import Wanderer
 from svep_app.maps import speeds
 from svep_app.maps.builtin import MapSpec
 from svep_app.maps.demand import SOONEST, ample_duration, arrivals, place, speed_limit
 from svep_app.maps.diversions import Bypass
 from svep_app.maps.errors import InputError, listed
+from svep_app.maps.geometry import lines
 from svep_app.maps.graph import LaneId
 from svep_app.maps.options import DEFAULT_WINDOW
-from svep_app.maps.roadmap import Course, RoadMap
+from svep_app.maps.roadmap import RoadMap
+from svep_app.maps.streets import streets_of
 from svep_core.model.specs import (
     Chassis,
     Flag,
@@ -26,19 +29,23 @@ from svep_core.model.specs import (
     Obstacle,
     Seed,
     Settings,
+    Simulated,
     Spec,
     Speed,
     Time,
     Vehicle,
     Weights,
 )
+from svep_core.model.strangers import Bounds, Streets
 from svep_core.simulation.scenario import MAX_DURATION, MAX_OBSTACLES, MAX_VEHICLES, Network, Noise, Scenario
+from svep_core.simulation.sensor import RoadUser, Sensor
 
 Turn = Literal["left", "straight", "right"]
 Share = Annotated[Number, Field(ge=0, le=1e6)]
 
 _ANGLES: dict[Turn, float] = {"left": math.pi / 2, "straight": 0.0, "right": -math.pi / 2}
 _MAX_FLOWS = 200
+_MAX_ROAD_USER_ROWS = 500_000
 
 
 class PartError(InputError):
@@ -49,7 +56,7 @@ class PartError(InputError):
         self.path = path
 
 
-class _Traveller(Chassis):
+class _Traveller(Simulated):
     to: LaneId | None = Field(None, description="An exit, in place of `turn`.")
     speed: Speed | None = Field(None, description="At the start. The default is the target speed.")
     target_speed: Annotated[Speed, Field(gt=0)] | None = Field(
@@ -61,14 +68,10 @@ class _Traveller(Chassis):
     def _vehicle(self, road: RoadMap, name: str, entry: str, exit: str, enter: float) -> Vehicle:
         chassis = Chassis(**{name: getattr(self, name) for name in Chassis.model_fields})
         way = road.way(entry, exit)
-        course: Course
-        if self.distance:
-            course = road.follow(road.guide(way).between(self.distance, math.inf), chassis)
-        else:
-            course = road.course(way, chassis)
+        course = road.course(way, chassis, self.distance)
         target = self.target_speed or self.speed or speed_limit(road, way)
         vehicle = place(name, course, target, target, enter)
-        given: dict[str, object] = {"weights": self.weights}
+        given: dict[str, object] = {"weights": self.weights, "plant": self.plant}
         if self.speed is not None:
             given["state"] = vehicle.state.model_copy(update={"speed": self.speed})
             given["limits"] = place(name, course, 0, max(self.speed, target), enter).limits
@@ -158,6 +161,37 @@ def _form(value: object) -> str:
 AnyVehicle = Annotated[Annotated[Vehicle, Tag("by route")] | Annotated[MapVehicle, Tag("by map")], Discriminator(_form)]
 
 
+class DraftRoadUser(Wanderer):
+    """A road user that follows a `path`, or the map's lanes `from` an entry."""
+
+    entry: LaneId | None = Field(None, alias="from")
+    to: LaneId | None = Field(None, description="An exit, in place of `turn`.")
+    turn: Turn | None = Field(None, description="The default is straight on.")
+
+    @model_validator(mode="after")
+    def _has_one_way(self) -> Self:
+        if bool(self.path) == bool(self.entry) or (self.path and (self.to or self.turn)) or (self.to and self.turn):
+            raise ValueError("give a `path`, a `trajectory`, or `from` with `to` or `turn`")
+        return self
+
+    def expand(self, road: RoadMap | None, number: int) -> RoadUser:
+        if self.entry is None:
+            return self.along(lines.from_pairs(self.path or ()), number)
+        road = _needed(road)
+        exit = self.to or _exit_for(road, self.entry, self.turn or "straight")
+        return self.along(road.guide(road.way(self.entry, exit)).points, number)
+
+
+def _road_users_form(value: object) -> str:
+    by_trajectory = "trajectory" in value if isinstance(value, dict) else isinstance(value, RoadUser)
+    return "by trajectory" if by_trajectory else "by way"
+
+
+AnyRoadUser = Annotated[
+    Annotated[RoadUser, Tag("by trajectory")] | Annotated[DraftRoadUser, Tag("by way")], Discriminator(_road_users_form)
+]
+
+
 class ScenarioDraft(Spec):
     """Every plain scenario is a draft. With a `map`, vehicles may name entries and exits in place of routes."""
 
@@ -168,6 +202,10 @@ class ScenarioDraft(Spec):
     flows: Annotated[tuple[Flow, ...], Field(max_length=_MAX_FLOWS)] = ()
     seed: Seed = Field(0, description="Of the flows.")
     obstacles: Annotated[tuple[Obstacle, ...], Field(max_length=MAX_OBSTACLES)] = ()
+    road_users: Annotated[tuple[AnyRoadUser, ...], Field(max_length=MAX_OBSTACLES)] = ()
+    sensor: Sensor = Sensor()
+    bounds: Bounds = Bounds()
+    streets: Streets | None = Field(None, description="The default is the map's.")
     planner: Settings = Settings()
     network: Network = Network()
     noise: Noise = Noise()
@@ -194,9 +232,21 @@ class ScenarioDraft(Spec):
         if self.flows and not vehicles:
             raise InputError(f"flows: with seed {self.seed} nobody arrives in time; raise `per_hour` or `end`")
         fields = {name: getattr(self, name) for name in Scenario.model_fields} | {"vehicles": vehicles}
+        fields["road_users"] = road_users = list(self._road_users(road))
+        if road and road_users and not self.streets:
+            fields["streets"] = streets_of(road.graph)
         if road and not self.duration:
-            fields["duration"] = ample_duration(vehicles)
+            fields["duration"] = ample_duration(vehicles, max((u.trajectory[-1][0] for u in road_users), default=0.0))
         return Scenario.model_validate({name: value for name, value in fields.items() if value is not None})
+
+    def _road_users(self, road: RoadMap | None) -> Iterator[RoadUser]:
+        rows = 0
+        for number, user in enumerate(self.road_users):
+            with _at("road_users", number):
+                expanded = user.expand(road, number) if isinstance(user, DraftRoadUser) else user
+                if (rows := rows + len(expanded.trajectory)) > _MAX_ROAD_USER_ROWS:
+                    raise InputError(f"the road users would have more than {_MAX_ROAD_USER_ROWS} rows, one a step")
+            yield expanded
 
 
 @contextmanager

@@ -25,6 +25,7 @@ def streets_of(spec: Surroundings) -> Streets:
             centerline=lane.centerline,
             width=float(np.max(lane.width)),
             successors=tuple(numbers[name] for name in lane.successors),
+            junction=lane.junction,
         )
         for lane in graph.lanes
     )

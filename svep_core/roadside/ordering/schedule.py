@@ -47,6 +47,7 @@ class Schedule:
     def update(self, start: int) -> None:
         """For the cycle whose plans begin at step `start`, once the order has observed it."""
         order, earlier = self._order, self._timetable.slots
+        self._pass_those_that_must_stop()
         order.prevent_gridlock()
         held = {v for v in order.line if v.is_silent or v.restrictions or (v in earlier and earlier[v].is_held)}
         self._pricing.settle({vehicle: _forecast(vehicle, start) for vehicle in order.line}, held, start)
@@ -98,6 +99,20 @@ class Schedule:
         prices = {c.leader.roadside.id: price for c, price in self._pricing.prices().items() if c.follower is vehicle}
         slot = self._timetable.slots.get(vehicle)
         return (slot and slot.waits_for) or max(prices, key=prices.__getitem__, default=nearest)
+
+    def _pass_those_that_must_stop(self) -> None:
+        """A vehicle that is told to stop loses its turn, and so does everybody who cannot pass it.
+
+        They go back in one move, since for a vehicle that waits for two of them no single swap gains anything.
+        """
+        line, stopped = self._order.line, set[OrderVehicle]()
+        for vehicle in line:
+            is_told = any(restriction.stop_before < math.inf for restriction in vehicle.restrictions)
+            if is_told or any(c.leader in stopped and not c.can_swap() for c in vehicle.behind):
+                stopped.add(vehicle)
+        swaps = [c for vehicle in line if vehicle not in stopped for c in vehicle.behind if c.leader in stopped]
+        if swaps and all(conflict.can_swap() for conflict in swaps):
+            self._order.make(Move(swaps, sorted(line, key=stopped.__contains__)))
 
     def _is_fair(self, move: Move) -> bool:
         """So that nobody starves."""

@@ -13,12 +13,11 @@ import numpy as np
 from svep_core.model.bicycle import DT, Car, X, Y
 from svep_core.model.collision import Box
 from svep_core.model.compiled import Floats, Ints, kernel
-from svep_core.model.lane import Lane
 from svep_core.model.line import point_at
-from svep_core.model.pace import easy_braking, free_speed
+from svep_core.model.pace import Ceiling, easy_braking, free_speed
 from svep_core.safety import reach
 from svep_core.safety.reach import AT_X, AT_Y, SEEN_AT, VX, VY, Ways, is_out_of_reach, offset_to, pose_along
-from svep_core.safety.standing import as_they_count, must_keep_clear
+from svep_core.safety.standing import must_keep_clear, pin
 from svep_core.safety.stop import STOP_BRAKING
 
 STRIDE = 3  # steps in a stage
@@ -33,6 +32,8 @@ _LONGEST_PLAN = 1.8  # s of driving before the stop, which may take a vehicle th
 _STANDOFF = 1.0  # m between the end of a stop and anybody's reach
 _SLOWEST = 0.25  # m/s; rather than creep, a vehicle stands
 _LOWERING = 1.5  # m/s at a time, since being slower at one stage also changes where and when the next is
+_NEAR_STAGES = 12  # whose speeds are found finely, as comfortable braking for them begins now
+_PIECE = 5.0  # m of a vehicle's line that are taken together in finding who matters where
 _TREND_LASTS = 2.5  # s for which a driver is expected to keep its acceleration
 _PASSING_NOISE = 0.3  # m for the error in where a person is expected to be
 
@@ -52,9 +53,13 @@ class Outlook(NamedTuple):
 
 
 class Trip(NamedTuple):
-    """A vehicle from `time` on. It wants to go at `cruise`, and its centre stays before station `halt`."""
+    """A vehicle from `time` on, along a `line` up to station `end`. Its centre stays before station `halt`.
 
-    lane: Lane
+    It wants to go at `cruise`, and to have `room` metres more than it needs to pass a driver who stands.
+    """
+
+    line: Floats
+    end: float
     car: Car
     tolerance: float
     time: float
@@ -62,6 +67,7 @@ class Trip(NamedTuple):
     speed: float
     cruise: float
     halt: float
+    room: float
 
 
 class Profile(NamedTuple):
@@ -73,39 +79,69 @@ class Profile(NamedTuple):
 
 
 @kernel
-def careful_profile(trip: Trip, outlook: Outlook) -> Profile:
-    """The fastest drive that is careful at every stage. Where even hard braking is not, it brakes hard."""
-    rows = as_they_count(outlook.rows, outlook.ways, _stretch(trip, trip.station, trip.station)[0])
+def careful_profile(trip: Trip, ceiling: Ceiling, outlook: Outlook) -> Profile:
+    """The fastest drive that is careful at every stage. Where even hard braking is not, it brakes hard.
+
+    If nobody holds it back, the speeds after the first are infinite.
+    """
+    rows, body = outlook.rows.copy(), _stretch(trip, trip.station, trip.station)[0]
+    for row in rows:
+        if must_keep_clear(row, outlook.ways, body):
+            _pin_with_room(trip, row)
+    spans, surveyed = np.empty((len(rows), 2)), trip.station
+    for i in range(len(rows)):
+        spans[i, 0], spans[i, 1] = math.inf, -math.inf
     stations, speeds = np.full(STAGES, trip.station), np.full(STAGES, trip.speed)
     most, causes = np.full(STAGES, math.inf), np.full(STAGES, NOBODY)
     left_behind = np.full(len(rows), STAGES)  # the stage from which each must keep clear of the vehicle
-    hardest, stage = STOP_BRAKING * trip.car.braking, 1
+    hardest, stage, cause = STOP_BRAKING * trip.car.braking, 1, NOBODY
     while stage < STAGES:
-        slowest = max(speeds[stage - 1] - hardest * _STAGE, 0.0)
-        speeds[stage] = max(min(_free_speed(trip, stations[stage - 1], speeds[stage - 1]), most[stage]), slowest)
-        stations[stage] = stations[stage - 1] + (speeds[stage - 1] + speeds[stage]) * _STAGE / 2
+        before, slowest = speeds[stage - 1], max(speeds[stage - 1] - hardest * _STAGE, 0.0)
+        speeds[stage] = max(min(_free_speed(trip, ceiling, stations[stage - 1], before), most[stage]), slowest)
+        stations[stage] = stations[stage - 1] + (before + speeds[stage]) * _STAGE / 2
         can_be_lower = most[stage] > 0 and speeds[stage] > max(trip.speed - hardest * stage * _STAGE, 0.0) + 1e-6
-        if not can_be_lower or stations[stage] > trip.lane.end:
-            stage += 1
-            continue
-        limit, cause = _limit(trip, outlook, rows, left_behind, stage, stations[stage], speeds[stage])
+        limit = math.inf
+        if can_be_lower and stations[stage] < trip.end:
+            stops_at = _stop_at(trip, stations[stage], speeds[stage], _IN_HAND, math.inf)
+            surveyed = _survey(trip, outlook, rows, spans, surveyed, stops_at)
+            limit, cause = _limit(trip, outlook, rows, spans, left_behind, stage, stations[stage], speeds[stage], cause)
         if limit >= speeds[stage]:
             stage += 1
             continue
         causes[stage] = cause
+        if before == 0 and limit < _SLOWEST * trip.car.scale and cause != NOBODY and _is_still(rows[cause]):
+            most[stage:] = 0.0  # nothing is expected to change
         stage = _lower(trip, most, speeds, stage, min(limit, most[stage] - _SLOWEST * trip.car.scale / 2))
         left_behind[left_behind >= stage] = STAGES
-    if most.min() == math.inf:
+    if most.min() == math.inf and trip.halt == math.inf:
         speeds[1:] = math.inf
     return Profile(stations, speeds, causes)
 
 
 @kernel
-def _free_speed(trip: Trip, station: float, speed: float) -> float:
+def _survey(trip: Trip, outlook: Outlook, rows: Floats, spans: Floats, station: float, until: float) -> float:
+    """Extend the `spans` from `station` to `until` or a little further, which is returned.
+
+    They have, for each row, the first and the last station at which it could matter. Most matter at few, or at none.
+    """
+    piece = _PIECE * trip.car.scale
+    latest = trip.time + STAGES * _STAGE + max(trip.speed, trip.cruise) / (STOP_BRAKING * trip.car.braking)
+    while station < until:
+        box, stray = _stretch(trip, station, station + piece)
+        for i in range(len(rows)):
+            margin = trip.tolerance + stray + (0.0 if rows[i, reach.BRAKING] else outlook.passing_distance)
+            if not is_out_of_reach(rows[i], outlook.ways, box, margin, trip.time, latest):
+                spans[i, 0], spans[i, 1] = min(spans[i, 0], station), max(spans[i, 1], station + piece)
+        station += piece
+    return station
+
+
+@kernel
+def _free_speed(trip: Trip, ceiling: Ceiling, station: float, speed: float) -> float:
     """After one stage with nobody about."""
     braking, then = easy_braking(trip.car), speed
     for step in range(STRIDE):
-        then = free_speed(trip.car, trip.lane.ceiling, trip.cruise, station + step * speed * DT, then)
+        then = free_speed(trip.car, ceiling, trip.cruise, station + step * speed * DT, then)
     # The greatest v with which the stage and then a stop fit before the halt: v^2 / 2b + (speed + v) T / 2 = room.
     room, lag = max(trip.halt - station - speed * _STAGE / 2, 0.0), braking * _STAGE / 2
     to_halt = math.sqrt(lag * lag + 2 * braking * room) - lag
@@ -126,16 +162,29 @@ def _lower(trip: Trip, most: Floats, speeds: Floats, stage: int, limit: float) -
 
 @kernel
 def _limit(
-    trip: Trip, outlook: Outlook, rows: Floats, left_behind: Ints, stage: int, station: float, speed: float
+    trip: Trip,
+    outlook: Outlook,
+    rows: Floats,
+    spans: Floats,
+    left_behind: Ints,
+    stage: int,
+    station: float,
+    speed: float,
+    suspect: int,
 ) -> tuple[float, int]:
-    """The speed itself if it is careful at this stage. Otherwise a somewhat lower one, and who calls for that."""
+    """The speed itself if it is careful at this stage. Otherwise a somewhat lower one, and who calls for that.
+
+    The `suspect` is tried first.
+    """
     ways, scale, row = outlook.ways, trip.car.scale, np.empty(reach.COLUMNS)
     body, time = _stretch(trip, station, station)[0], trip.time + stage * _STAGE
     lowest, passing_speed = max(speed - _LOWERING * scale, 0.0), outlook.passing_speed
-    whole_stop, stray = _stretch(trip, station, _stop_at(trip, station, speed, _IN_HAND, math.inf))
+    stops_at = _stop_at(trip, station, speed, _IN_HAND, math.inf)
+    whole_stop, stray = _stretch(trip, station, stops_at)
     stop_ends = time + _IN_HAND + trip.car.drive_time + speed / (STOP_BRAKING * trip.car.braking)
-    for i in range(len(rows)):
-        if left_behind[i] <= stage:
+    for tried in range(len(rows)):
+        i = (max(suspect, 0) + tried) % len(rows)
+        if left_behind[i] <= stage or spans[i, 0] > stops_at or spans[i, 1] < station:
             continue
         _expect(rows[i], outlook.accelerations[i], ways, stage * _STAGE, row)
         if speed > passing_speed and _is_close(row, body, outlook.passing_distance + _PASSING_NOISE * scale):
@@ -144,10 +193,17 @@ def _limit(
             continue
         if _is_careful(trip, row, ways, time, station, speed):
             continue
-        if must_keep_clear(row, ways, body):
+        if row[reach.BRAKING] and _is_still(row):
+            if must_keep_clear(row, ways, _stretch(trip, station, station + _STANDOFF * scale)[0]):
+                _pin_with_room(trip, row)
+                if _is_careful(trip, row, ways, time, station, speed):
+                    continue
+        elif must_keep_clear(row, ways, body):
             left_behind[i] = stage
-        elif not (row[reach.BRAKING] and _stands_in_time(trip, row, ways, time, station, speed, _LONGEST_PLAN)):
-            return _careful_speed(trip, row, ways, time, station, lowest, speed), i
+            continue
+        if not (row[reach.BRAKING] and _stands_in_time(trip, row, ways, time, station, speed, _LONGEST_PLAN)):
+            halvings = 4 if stage < _NEAR_STAGES else 1
+            return _careful_speed(trip, row, ways, time, station, lowest, speed, halvings), i
     for bystander in outlook.bystanders:
         if speed > passing_speed and _is_close(bystander, body, outlook.passing_distance):
             return max(passing_speed, lowest), NOBODY
@@ -155,10 +211,19 @@ def _limit(
 
 
 @kernel
-def _careful_speed(trip: Trip, row: Floats, ways: Ways, time: float, station: float, low: float, high: float) -> float:
+def _pin_with_room(trip: Trip, row: Floats) -> None:
+    pin(row)
+    row[reach.POSITION_ERROR] += trip.room
+    row[reach.WANDER] += trip.room
+
+
+@kernel
+def _careful_speed(
+    trip: Trip, row: Floats, ways: Ways, time: float, station: float, low: float, high: float, halvings: int
+) -> float:
     """By bisection. It is `low` if nothing above that will do."""
     if _is_careful(trip, row, ways, time, station, low):
-        for _ in range(4):
+        for _ in range(halvings):
             middle = (low + high) / 2
             low, high = (middle, high) if _is_careful(trip, row, ways, time, station, middle) else (low, middle)
     return low
@@ -202,8 +267,8 @@ def _stop_at(trip: Trip, station: float, speed: float, driving: float, elapsed: 
 @kernel
 def _stretch(trip: Trip, first: float, last: float) -> tuple[Box, float]:
     """A box, and a margin round it for the bend, that hold the body between two stations."""
-    a, b = point_at(trip.lane.line, first), point_at(trip.lane.line, last)
-    x, y, heading, _ = point_at(trip.lane.line, (first + last) / 2)
+    a, b = point_at(trip.line, first), point_at(trip.line, last)
+    x, y, heading, _ = point_at(trip.line, (first + last) / 2)
     turn, half_length = max(abs(a[2] - heading), abs(b[2] - heading)), trip.car.half_length + (last - first) / 2
     return (x, y, heading, half_length, trip.car.half_width), turn * (trip.car.half_length + (last - first) / 4)
 
@@ -215,7 +280,7 @@ def _expect(row: Floats, acceleration: float, ways: Ways, later: float, out: Flo
         out[column] = row[column]
     out[SEEN_AT] += later
     speed = math.sqrt(row[VX] ** 2 + row[VY] ** 2)
-    if speed <= row[reach.VELOCITY_ERROR]:
+    if _is_still(row):
         return
     if not row[reach.BRAKING]:
         out[AT_X], out[AT_Y] = row[AT_X] + later * row[VX], row[AT_Y] + later * row[VY]
@@ -228,6 +293,11 @@ def _expect(row: Floats, acceleration: float, ways: Ways, later: float, out: Flo
     out[reach.WAY_AT] += distance / ways.spacing
     if out[reach.WAY_AT] >= row[reach.WAY_END]:
         out[reach.WAY_END] = out[reach.ASIDE] = 0.0
+
+
+@kernel
+def _is_still(row: Floats) -> bool:
+    return bool(row[VX] ** 2 + row[VY] ** 2 <= row[reach.VELOCITY_ERROR] ** 2)
 
 
 @kernel

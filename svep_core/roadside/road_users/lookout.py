@@ -27,6 +27,7 @@ _STILL_COUNTS = 1.0  # s for which a person counts after the last sign of it, so
 _GLANCE = 0.1  # s of a person's walk by which its speed towards the road is found
 _LEAST_TREND = 0.7  # m/s^2; less is a sensor's noise
 _LONG_WAIT = 7  # stages of standing from which others are told not to wait for a vehicle
+_ROOM_TO_PASS = 0.3  # m to spare beside a standing driver, without which a vehicle does not enter a junction
 _ROOM_TO_ENTER = 1.0  # s for which nobody must be able to reach the place where a vehicle enters
 
 Row = tuple[float, ...]
@@ -53,6 +54,7 @@ class Lookout:
         self.strangers = Strangers()
         self.parked: tuple[Obstacle, ...] = ()
         self._by_sensor: dict[str, list[Stranger]] = {}
+        self._slices: dict[Stranger, slice] = {}
         self._scans: list[Scan] = []
         self._echoes = Echoes()
         self._outlook: Outlook | None = None
@@ -61,6 +63,10 @@ class Lookout:
     @property
     def tracked(self) -> list[Stranger]:
         return [one for known in self._by_sensor.values() for one in known]
+
+    def rows_of(self, one: Stranger) -> Floats:
+        """Its rows in `strangers`. It has none if it is parked, or is taken to stay off the road."""
+        return self.strangers.rows[self._slices.get(one, slice(0))]
 
     def see(self, scan: Scan) -> None:
         """It counts from the next cycle. Of one sensor's scans in a cycle, the last is enough."""
@@ -97,17 +103,20 @@ class Lookout:
         """For a vehicle whose next plan begins at step `start`. None if nobody holds it back."""
         if self._outlook is None:
             return None
-        plan = vehicle.expected
+        plan, lane = vehicle.expected, vehicle.lane
         now = plan.station_at(start), max(float(plan.state_at(start)[SPEED]), 0.0)
-        trip = Trip(vehicle.lane, vehicle.car, vehicle.tolerance, start * DT, *now, float(cruise), math.inf)
-        profile = careful_profile(trip, self._outlook)
+        room = 0.0 if self._is_in_the_way(vehicle, now[0]) else _ROOM_TO_PASS * vehicle.car.scale
+        trip = Trip(
+            lane.line, lane.end, vehicle.car, vehicle.tolerance, start * DT, *now, float(cruise), math.inf, room
+        )
+        profile = careful_profile(trip, lane.ceiling, self._outlook)
         if profile.speeds[1] == math.inf:
             return None
         causes = profile.causes[profile.causes != NOBODY]
         cause = self.strangers.names[causes[0]] if len(causes) else None
         halt = self._before_the_junction(vehicle, trip, profile)
         if halt < math.inf:
-            profile = careful_profile(trip._replace(halt=halt), self._outlook)
+            profile = careful_profile(trip._replace(halt=halt), lane.ceiling, self._outlook)
         elif (profile.speeds[1:] == 0).sum() >= _LONG_WAIT:
             halt = float(profile.stations[1:][profile.speeds[1:] == 0][_LONG_WAIT - 1])
         pace = np.interp(np.arange(1, steps + 1) / STRIDE, np.arange(STAGES), profile.speeds)
@@ -118,7 +127,7 @@ class Lookout:
         stands_at = profile.stations[1:][profile.speeds[1:] == 0]
         if not (len(stands_at) and self.roads.is_known):
             return math.inf
-        flags, spacing = self._in_the_way(vehicle.join.route, vehicle.car), trip.lane.spacing
+        flags, spacing = self._in_the_way(vehicle.join.route, vehicle.car), vehicle.lane.spacing
         samples = np.minimum(stands_at / spacing, len(flags) - 1).astype(int)
         if not flags[samples].any():
             return math.inf
@@ -126,6 +135,10 @@ class Lookout:
         halt = (free[-1] - 1) * spacing if len(free) else -math.inf
         stop = trip.station + trip.speed**2 / (easy_braking(trip.car) + trip.car.braking)
         return float(halt) if stop <= halt + 2 * spacing else math.inf
+
+    def _is_in_the_way(self, vehicle: RoadsideVehicle, station: float) -> bool:
+        flags = self._in_the_way(vehicle.join.route, vehicle.car)
+        return bool(flags[min(max(int(station / vehicle.lane.spacing), 0), len(flags) - 1)])
 
     def _stations_in_the_way(self, route: Route, car: Car) -> Flags:
         return self.roads.is_in_the_way(lane_of(route, car).line[:, :3], car.half_length, car.half_width)
@@ -168,22 +181,25 @@ class Lookout:
                 one.counts_until = scan.time + _STILL_COUNTS
 
     def _take_stock(self) -> None:
-        names, rows, accelerations, bystanders = [], [], [], list[Row]()
+        names, rows, accelerations, bystanders = [], list[Row](), [], list[Row]()
+        self._slices.clear()
         for one in self.tracked:
             if one.seen.kind != "vehicle" and one.counts_until < one.scan.time:
-                bystanders += self.rows_of(one)
+                bystanders += self._rows(one)
                 continue
-            for row in self.rows_of(one):
+            first = len(rows)
+            for row in self._rows(one):
                 names.append(one.seen.id)
                 rows.append(row)
                 accelerations.append(one.acceleration if abs(one.acceleration) > _LEAST_TREND else 0.0)
+            self._slices[one] = slice(first, len(rows))
         self.strangers = Strangers(names, _table(rows), self.roads.ways)
         self.parked = tuple(one.parked for one in self.tracked if one.parked)
         passing = self.bounds.passing_speed, self.bounds.passing_distance
         outlook = Outlook(self.strangers.rows, np.array(accelerations), _table(bystanders), self.roads.ways, *passing)
         self._outlook = outlook if rows or bystanders else None
 
-    def rows_of(self, one: Stranger) -> Iterator[Row]:
+    def _rows(self, one: Stranger) -> Iterator[Row]:
         """One for each way that it may take, and each time at which it may have been seen. None if it is parked."""
         seen, scan = one.seen, one.scan
         errors = scan.accuracy.position, max(scan.accuracy.velocity, STILL)

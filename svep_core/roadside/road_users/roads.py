@@ -39,18 +39,19 @@ class Roads:
     """`ways` grows as drivers are seen on more lanes, and its rows keep their numbers."""
 
     def __init__(self, streets: Streets) -> None:
-        self._streets = streets
+        self.streets = streets
         widths = [lane.width for lane in streets.lanes]
         self._spacing = float(np.median(widths or [3.5])) / _SAMPLES_ACROSS
         sampled = [_poses(np.array(lane.centerline), self._spacing) for lane in streets.lanes]
         self._lanes = _lines(np.c_[p[:, :3], np.full(len(p), w / 2)] for p, w in zip(sampled, widths, strict=True))
+        self._junctions = np.array([lane.junction for lane in streets.lanes], bool)
         self._areas, self._crossings = _polygons(streets.areas), _polygons(streets.crossings)
         self.ways = Ways(np.empty((0, 4)), self._spacing)
         self._ways_from: dict[int, list[tuple[int, int]]] = {}
 
     @property
     def is_known(self) -> bool:
-        return bool(self._streets.lanes)
+        return bool(self.streets.lanes)
 
     def distance_to_road(self, points: Floats) -> Floats:
         """For each row of [x, y]; 0 on the road."""
@@ -66,7 +67,7 @@ class Roads:
     def ways_from(self, lane: int) -> list[tuple[int, int]]:
         """The first and last row in `ways` of each way that begins with this lane."""
         if lane not in self._ways_from:
-            lines = (np.concatenate([self._streets.lanes[n].centerline for n in way]) for way in self._sequences(lane))
+            lines = (np.concatenate([self.streets.lanes[n].centerline for n in way]) for way in self._sequences(lane))
             parts = [self.ways.poses, *(_poses(line, self._spacing) for line in lines)]
             ends = np.cumsum([len(part) for part in parts])
             self._ways_from[lane] = list(zip(ends[:-1].tolist(), (ends[1:] - 1).tolist(), strict=True))
@@ -74,13 +75,14 @@ class Roads:
         return self._ways_from[lane]
 
     def is_in_the_way(self, poses: Floats, half_length: float, half_width: float) -> Flags:
-        """For each row of [x, y, heading], whether a body there would stand on a crossing or across a lane."""
+        """For each [x, y, heading], whether a body there is on a crossing, in a junction or across a lane."""
         ahead = np.c_[np.cos(poses[:, 2]), np.sin(poses[:, 2])]
         flags = np.zeros(len(poses), bool)
         for along in np.linspace(-half_length, half_length, 5):
             points = poses[:, :2] + along * ahead
             flags |= self.distance_to_crossing(points) == 0
             flags |= _is_across_a_lane(self._lanes, self._spacing, points, poses[:, 2].copy(), half_width)
+            flags |= _is_in_a_junction(self._lanes, self._spacing, self._junctions, points)
         return flags
 
     def _sequences(self, lane: int) -> list[tuple[int, ...]]:
@@ -89,7 +91,7 @@ class Roads:
         found, open_ends = list[tuple[int, ...]](), deque[tuple[int, ...]]([(lane,)])
         while open_ends:
             way = open_ends.popleft()
-            onward = [n for n in self._streets.lanes[way[-1]].successors if n not in way[1:]]
+            onward = [n for n in self.streets.lanes[way[-1]].successors if n not in way[1:]]
             is_long_enough = samples[list(way[1:])].sum() >= _WAY_LENGTH
             if not onward or is_long_enough or len(found) + len(open_ends) >= _MOST_WAYS:
                 found.append(way)
@@ -195,4 +197,13 @@ def _is_across_a_lane(lanes: Lines, spacing: float, points: Floats, headings: Fl
             within = lanes.points[lanes.begins[lane], 3] + half_width
             i = _nearest(lanes, spacing, lane, points[n, X], points[n, Y], within)
             flags[n] |= i >= 0 and abs(math.cos(headings[n] - lanes.points[i, 2])) < _ACROSS
+    return flags
+
+
+@kernel
+def _is_in_a_junction(lanes: Lines, spacing: float, junctions: Flags, points: Floats) -> Flags:
+    flags = np.zeros(len(points), np.bool_)
+    for n in range(len(points)):
+        for lane, _, _, _ in _places(lanes, spacing, points[n, X], points[n, Y], math.nan):
+            flags[n] |= junctions[lane]
     return flags

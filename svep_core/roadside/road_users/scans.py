@@ -45,14 +45,6 @@ class Scan(NamedTuple):
         first, last = possible_times(stamp, now)
         return cls(sensor, first, seen, accuracy, last - first, skew_of(stamp, now))
 
-    @property
-    def state_of_clock(self) -> str:
-        if self.skew > 0:
-            return f"its clock is {self.skew:.1f} s ahead of the zone's"
-        if self.skew < 0:
-            return f"its clock is {-self.skew:.1f} s behind the zone's, or its feed is that late"
-        return "its clock agrees with the zone's again"
-
 
 def skew_of(stamp: float, now: float) -> float:
     """The seconds by which a sensor's clock seems ahead, or 0 if ordinary lateness explains them."""
@@ -68,3 +60,11 @@ def possible_times(stamp: float, now: float) -> tuple[float, float]:
     if skew > 0:
         return now - LATEST, now
     return (stamp, now) if skew else (min(stamp, now), min(stamp, now))
+
+
+def state_of_clock(skew: float) -> str:
+    if skew > 0:
+        return f"its clock is {skew:.1f} s ahead of the zone's"
+    if skew < 0:
+        return f"its clock is {-skew:.1f} s behind the zone's, or its feed is that late"
+    return "its clock agrees with the zone's again"

@@ -102,6 +102,10 @@ class TestWhoMustKeepClear:
     def test_a_standing_driver_whose_way_it_blocks(self, yaw, facing, speed, must):
         assert self.must(yaw, driver, 0, 12, facing, speed, VELOCITY_ERROR=0.3) == must
 
+    @pytest.mark.parametrize(("x", "must"), [(4.0, True), (4.1, False)])
+    def test_or_nearly_blocks(self, yaw, x, must):
+        assert self.must(yaw, driver, x, 12, -math.pi / 2) == must
+
 
 def test_one_that_is_known_exactly_to_stand_must_too():
     assert must_keep_clear(driver(12, 0, FACING=math.pi), NO_WAYS, (0.0, 0.0, 0.0, 2.25, 0.9))

@@ -46,7 +46,8 @@ class Conversation:
         if not isinstance(request["scenario"], dict):
             raise InputError("scenario: is not an object")
         loaded = load_scenario(json.dumps(request["scenario"]).encode(), "scenario")
-        self._world = World(loaded.scenario, streets_of(loaded.map))
+        streets = loaded.scenario.streets or streets_of(loaded.map)
+        self._world = World(loaded.scenario.model_copy(update={"streets": streets}))
         vehicles = [vehicle.model_dump(mode="json", exclude={"weights"}) for vehicle in loaded.scenario.vehicles]
         return {"step": DT, "vehicles": vehicles, "notes": loaded.notes}
 

@@ -12,8 +12,6 @@ from svep_app.service.zones.feed import Feed, FeedUpdate
 from svep_core.model.bicycle import DT, SPEED
 from svep_core.model.compiled import Floats
 from svep_core.model.specs import MAX_SPEED, Coordinate, Name, Number, Spec, Vehicle, Yaw
-from svep_core.model.strangers import Streets
-from svep_core.roadside.road_users.lookout import Lookout
 from svep_core.simulation.run import START, Simulation, all_hosted
 from svep_core.simulation.scenario import Noise, Scenario
 
@@ -52,9 +50,9 @@ class _CallersBody:
 class World:
     """Call `step` once for each step, from time 0."""
 
-    def __init__(self, scenario: Scenario, streets: Streets | None = None) -> None:
+    def __init__(self, scenario: Scenario) -> None:
         self._bodies: dict[str, _CallersBody] = {}
-        self._simulation = Simulation(all_hosted(scenario), bodies=self._make_body, lookout=Lookout(None, streets))
+        self._simulation = Simulation(all_hosted(scenario), bodies=self._make_body)
         self._commands: dict[str, tuple[float, float]] = {}
         self._feed = Feed()
         self._step, self._has_ended = 0, False

@@ -1,1 +1,1 @@
-"""A running SUMO, whose vehicles a live zone drives through one junction."""
+"""A running SUMO, some or all of whose vehicles a zone drives through one junction. Needs the `sumo` extra."""

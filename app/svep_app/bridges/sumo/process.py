@@ -1,24 +1,16 @@
-"""A SUMO process, and what it reports. Needs the `sumo` extra."""
+"""A running SUMO, and what it reports. Needs the `sumo` extra."""
 
-import os
-import socket
-import subprocess
-import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import sumo
-import traci
+import libsumo
 
 from svep_app.formats.xmltree import parse_xml
 from svep_app.maps.errors import InputError
 from svep_core.model.bicycle import DT
-
-_START_WITHIN = 120.0  # s
-_STOP_WITHIN = 10.0  # s
 
 
 @dataclass(frozen=True)
@@ -41,42 +33,26 @@ class Statistics:
 
 @dataclass(frozen=True)
 class Simulation:
-    """SUMO's inputs. Its outputs, and its log, go to `folder`."""
+    """SUMO's inputs. Its outputs, and its log, go to `folder`. With `teleports` it moves on whoever is stuck."""
 
     network: Path
     routes: Path
     folder: Path
     begin: float = 0.0
     seed: int = 0
+    teleports: bool = True
 
     @contextmanager
     def running(self) -> Iterator[Any]:
-        """A TraCI connection, until the block ends."""
-        with socket.socket() as probe:
-            probe.bind(("127.0.0.1", 0))
-            port = probe.getsockname()[1]
-        environment = os.environ | {"SUMO_HOME": sumo.SUMO_HOME}
-        with (
-            (self.folder / "sumo.log").open("w") as log,
-            # In a session of its own it outlives Ctrl-C for long enough to write its statistics.
-            subprocess.Popen(
-                self._command(port), env=environment, stdout=log, stderr=log, start_new_session=True
-            ) as process,
-        ):
+        """libsumo, until the block ends. It runs in this process, one simulation at a time, and opens no port."""
+        try:
+            libsumo.start(self._command())
             try:
-                connection = _connect(port, process)
-                try:
-                    yield connection
-                finally:
-                    with suppress(traci.FatalTraCIError, OSError):
-                        connection.close(wait=False)
-                    with suppress(subprocess.TimeoutExpired):
-                        process.wait(_STOP_WITHIN)
-            except traci.FatalTraCIError as error:
-                errors = [line for line in Path(log.name).read_text(errors="replace").splitlines() if "Error" in line]
-                raise InputError(f"SUMO stopped: {errors[0] if errors else error}") from None
+                yield libsumo
             finally:
-                process.kill()
+                libsumo.close()
+        except (libsumo.TraCIException, libsumo.FatalTraCIError) as error:
+            raise InputError(f"SUMO stopped: {self._first_error() or f'Error: {error}'}") from None
 
     def alone(self, end: float) -> Statistics:
         """Let SUMO drive everybody, under the junction's own control."""
@@ -93,14 +69,21 @@ class Simulation:
         times = (float(values[f"vehicleTripStatistics.{key}"]) for key in ("timeLoss", "departDelay", "duration"))
         return Statistics(arrived, collisions, teleports, *times)
 
-    def _command(self, port: int) -> list[str]:
+    def _first_error(self) -> str | None:
+        log = self.folder / "sumo.log"
+        lines = log.read_text(errors="replace").splitlines() if log.exists() else []
+        return next((line for line in lines if "Error" in line), None)
+
+    def _command(self) -> list[str]:
         options = {
             "net-file": self.network,
             "route-files": self.routes,
-            "remote-port": port,
+            "error-log": self.folder / "sumo.log",
+            "no-warnings": "true",  # they would go to this program's terminal
             "begin": self.begin,
             "seed": self.seed % 2**31,
             "step-length": DT,
+            "time-to-teleport": 300 if self.teleports else -1,
             "xml-validation": "never",
             "no-step-log": "true",
             "collision.check-junctions": "true",
@@ -112,19 +95,8 @@ class Simulation:
             "tripinfo-output": self.folder / "tripinfo.xml",
             "statistic-output": self.folder / "statistics.xml",
         }
-        return [str(Path(sumo.SUMO_HOME, "bin", "sumo")), *(f"--{key}={value}" for key, value in options.items())]
+        return ["sumo", *(f"--{key}={value}" for key, value in options.items())]
 
 
 def goes_on(connection: Any, end: float) -> bool:
     return bool(connection.simulation.getMinExpectedNumber() > 0 and connection.simulation.getTime() < end)
-
-
-def _connect(port: int, process: subprocess.Popen[bytes]) -> Any:
-    deadline = time.monotonic() + _START_WITHIN
-    while True:
-        try:
-            return traci.connect(port, numRetries=0, host="127.0.0.1")
-        except traci.FatalTraCIError:
-            if process.poll() is not None or time.monotonic() > deadline:
-                raise
-            time.sleep(0.05)

@@ -11,6 +11,7 @@ import numpy as np
 from svep_client import Client, Endpoint, Vehicle
 from svep_core.model.bicycle import DT, SPEED, YAW, X, Y, advance
 from svep_core.model.compiled import Floats
+from svep_core.model.specs import Route
 
 _PATIENCE = 5.0  # s with no connection
 _MOTIONS_KEPT = 100
@@ -46,6 +47,20 @@ def to_sumo(state: Floats, length: float) -> tuple[float, float, float]:
     return bumper.real, bumper.imag, (90 - math.degrees(state[YAW])) % 360
 
 
+class Finish:
+    """The place, `before` metres from the end of a route, where SUMO takes a vehicle back."""
+
+    def __init__(self, route: Route, before: float) -> None:
+        line = np.array(route.centerline) @ [1, 1j]
+        self._end, self._before = line[-1], before
+        self._to_cover = float(np.abs(np.diff(line)).sum()) / 3  # after a U-turn the end lies beside the start
+
+    def is_reached(self, state: Floats) -> bool:
+        """Ask once in each step."""
+        self._to_cover -= state[SPEED] * DT
+        return bool(self._to_cover < 0 and abs(complex(state[X], state[Y]) - self._end) < self._before)
+
+
 class Rider:
     """SUMO drives, and adds to `motions`, until the zone's time is known. Then this does."""
 
@@ -59,9 +74,7 @@ class Rider:
 
     async def ride(self, zone: Endpoint, vehicle: Vehicle, hand_back: float) -> None:
         """Drive until `hand_back` metres before the route's end. Raises `ZoneError`."""
-        end, state = complex(*vehicle.route.centerline[-1]), np.empty(4)
-        line = np.array(vehicle.route.centerline) @ [1, 1j]
-        length, covered = float(np.abs(np.diff(line)).sum()), 0.0
+        finish, state = Finish(vehicle.route, hand_back), np.empty(4)
         async with Client(zone, vehicle, keep_route=True) as client:
             try:
                 async for step in client.steps(_PATIENCE):
@@ -74,9 +87,8 @@ class Rider:
                         self.is_driving = self.has_driven = True
                         motion = Motion(began, state, control.acceleration, control.steering, vehicle.wheelbase)
                         self.motions.append(motion)
-                        state, covered = motion.at(began + DT), covered + state[SPEED] * DT
-                    # After a U-turn the end lies beside the start.
-                    if abs(complex(state[X], state[Y]) - end) < hand_back and covered > length / 3:
+                        state = motion.at(began + DT)
+                    if finish.is_reached(state):
                         break
             finally:
                 self.is_driving = False

@@ -37,7 +37,9 @@ def _is_plain(document: dict[str, object]) -> bool:
     """A plain scenario is checked as one, so that its errors name the fields of that form alone."""
     vehicles = document.get("vehicles")
     by_map = isinstance(vehicles, list) and any(isinstance(vehicle, dict) and "from" in vehicle for vehicle in vehicles)
-    return not by_map and document.keys() <= Scenario.model_fields.keys()
+    users = document.get("road_users")
+    by_way = isinstance(users, list) and any(isinstance(user, dict) and "trajectory" not in user for user in users)
+    return not (by_map or by_way) and document.keys() <= Scenario.model_fields.keys()
 
 
 def _on_yaws(vehicles: tuple[object, ...], text: str) -> tuple[str, ...]:

@@ -120,7 +120,8 @@ class _Film:
     def __init__(self, simulation: Simulation, channel: Channel, limit: int) -> None:
         self._simulation, self._channel, self._room = simulation, channel, limit
         self._camera, self._packer, self._packed = Camera(), zlib.compressobj(1, wbits=GZIP), b""
-        self._camera.observe(simulation.scenario.obstacles)
+        self._camera.observe([*simulation.scenario.obstacles, *simulation.scenario.road_users])
+        self._camera.follow(simulation.zone.lookout)
         self._step = self._events = 0
         self._noted = -math.inf
 

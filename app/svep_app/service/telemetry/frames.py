@@ -6,11 +6,14 @@ from typing import Literal
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
+from svep_app.service.telemetry.strangers import StrangerView, stranger_views
 from svep_app.service.zones.control import Control
 from svep_app.service.zones.logbook import Entry
 from svep_core.model.bicycle import DT, X, Y
 from svep_core.model.specs import Obstacle, Route
+from svep_core.model.strangers import Polygon
 from svep_core.protocol.records import Cycle, Event, Status, VehicleRecord
+from svep_core.roadside.road_users.lookout import Lookout
 
 MAX_PATH_STEPS = 80
 
@@ -54,6 +57,10 @@ class Frame(_View):
     cycle: Cycle | None = Field(description="The cycle whose plans begin now; null while the zone does not plan.")
     vehicles: list[VehicleView]
     obstacles: list[ObstacleView]
+    strangers: list[StrangerView] = Field([], exclude_if=lambda some: not some)
+    crossings: tuple[Polygon, ...] = Field(
+        (), description="With the first frame, and seldom again.", exclude_if=lambda some: not some
+    )
     events: list[Event] = Field(description="What has happened since the frame before.")
     routes: dict[str, Route] = Field(description="By vehicle. Each comes with its first frame, and seldom again.")
     notices: list[Entry] = Field(
@@ -71,6 +78,11 @@ class Camera:
         self.routes: dict[str, Route] = {}
         self._control: Control | None = None
         self._obstacles: list[tuple[Obstacle, np.ndarray]] = []
+        self._lookout, self._has_shown_crossings = Lookout(), False
+
+    def follow(self, lookout: Lookout) -> None:
+        """Show the strangers that it knows, and the crossings."""
+        self._lookout, self._has_shown_crossings = lookout, False
 
     def observe(self, obstacles: Iterable[Obstacle]) -> None:
         self._obstacles = [(obstacle, np.array(obstacle.trajectory).T.copy()) for obstacle in obstacles]
@@ -78,7 +90,8 @@ class Camera:
             columns[3] = np.unwrap(columns[3])
 
     def obstacle_views(self, step: int) -> list[ObstacleView]:
-        return [view for known in self._obstacles if (view := _obstacle_view(*known, round(step * DT, 1)))]
+        parked = ((one, np.array(one.trajectory).T) for one in self._lookout.parked)
+        return [view for known in (*self._obstacles, *parked) if (view := _obstacle_view(*known, round(step * DT, 1)))]
 
     def frame(
         self,
@@ -91,11 +104,15 @@ class Camera:
     ) -> Frame:
         is_new, self._control = control is not self._control, control
         shown, self.routes = self.routes, {vehicle.id: vehicle.route for vehicle in vehicles}
+        crossings = () if self._has_shown_crossings else self._lookout.roads.streets.crossings
+        self._has_shown_crossings = True
         return Frame(
             time=round(step * DT, 1),
             cycle=cycle,
             vehicles=[_vehicle_view(vehicle, step) for vehicle in vehicles],
             obstacles=self.obstacle_views(step),
+            strangers=stranger_views(self._lookout, step * DT),
+            crossings=crossings,
             events=events,
             routes={name: route for name, route in self.routes.items() if shown.get(name) is not route},
             notices=list(notices),
@@ -104,7 +121,8 @@ class Camera:
 
     def with_all_routes(self, frame: Frame) -> Frame:
         """The latest frame, for one who has not seen those before it."""
-        return frame.model_copy(update={"routes": self.routes, "control": self._control})
+        crossings = self._lookout.roads.streets.crossings
+        return frame.model_copy(update={"routes": self.routes, "control": self._control, "crossings": crossings})
 
 
 def _vehicle_view(vehicle: VehicleRecord, step: int) -> VehicleView:

@@ -115,6 +115,10 @@ class Feed(BaseModel):
     def stale_at(self) -> float | None:
         return min((s.stale_at for s in self.sensors.values() if s.stale_at is not None), default=None)
 
+    @property
+    def clock_errors(self) -> dict[str, float]:
+        return {name: sensor.clock_error for name, sensor in self.sensors.items() if sensor.clock_error}
+
     def is_stale(self, now: float) -> bool:
         """A zone that cannot see plans nothing, and every vehicle comes to the stop at the end of its plan."""
         return self.stale_at is not None and now > self.stale_at
@@ -145,11 +149,6 @@ class FeedUpdate(Spec):
     def _ids_are_distinct(self) -> Self:
         require_distinct(obstacle.id for obstacle in self.obstacles)
         return self
-
-    def feed(self, now: float) -> Feed:
-        if any(isinstance(obstacle, Sighting) and obstacle.kind for obstacle in self.obstacles):
-            raise InputError("kind: a live zone does not take it yet")
-        return Feed().after(self, now)
 
     def understood(self, now: float, before: SensorFeed) -> SensorFeed:
         """If its clock is in doubt, an obstacle that moves counts at both of the times that it may be from."""

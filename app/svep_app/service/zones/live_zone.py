@@ -9,6 +9,7 @@ from collections import Counter
 from collections.abc import Callable
 
 from svep_app.maps import RoadMap
+from svep_app.maps.streets import streets_of
 from svep_app.service.config import Limits
 from svep_app.service.errors import Refusal
 from svep_app.service.http.connection import Switchboard
@@ -21,7 +22,8 @@ from svep_app.service.telemetry.tally import Tally
 from svep_app.service.zones.audience import Audience
 from svep_app.service.zones.control import Desk
 from svep_app.service.zones.diverter import Diverter, FindRoute
-from svep_app.service.zones.feed import Feed
+from svep_app.service.zones.feed import Feed, FeedUpdate
+from svep_app.service.zones.feed_rate import FeedRate
 from svep_app.service.zones.gate import Gate
 from svep_app.service.zones.ledger_store import LedgerStore
 from svep_app.service.zones.logbook import Entry, Happening, Logbook
@@ -36,8 +38,9 @@ from svep_core.protocol.records import Cycle, Event, VehicleRecord
 from svep_core.protocol.zone import Outgoing, Zone
 from svep_core.roadside.control.diversion import Fork
 from svep_core.roadside.control.instructions import Ground, Instructions
+from svep_core.roadside.road_users.lookout import Lookout
 
-_WORRYING = ("set_aside", "silent", "astray", "danger")
+_WORRYING = ("set_aside", "silent", "astray", "danger", "clock")
 _PARKING_EVERY = 0.5  # s
 _EVENTS_PER_FRAME = 500
 _LOGGED_PER_FRAME = 20
@@ -67,6 +70,7 @@ class LiveZone:
     ) -> None:
         self.spec, self.journal, self._limits, self._rejoin_seconds = spec, Journal(store), limits, rejoin_seconds
         self.switchboard, self.audience, self.tally, self.feed = Switchboard(), Audience(), Tally(), Feed()
+        self._streets, self._feed_rate = streets_of(road.graph) if road else None, FeedRate()
         self._gate, self._camera = Gate(spec, road), Camera()
         self._zone = Zone(spec.planner, timer=time.perf_counter)
         self.ledger = LedgerStore(store, self.switchboard.send)
@@ -104,10 +108,14 @@ class LiveZone:
             has_map=self.spec.map is not None,
             corridor=self.spec.corridor,
             control=self.desk.control,
-            alerts=list(alerts_of(vehicles, self._zone.absent(), self._is_feed_stale(now), trouble)),
+            alerts=list(
+                alerts_of(vehicles, self._zone.absent(), self._is_feed_stale(now), self.feed.clock_errors, trouble)
+            ),
             vehicles=[self._described(vehicle, step_at(now)) for vehicle in vehicles],
             absent=self._zone.absent(),
             obstacles=len(self.feed.obstacles),
+            strangers=len(self._zone.lookout.tracked),
+            clock_errors=self.feed.clock_errors,
             cycles=self.tally.stats(),
             least_clearance=self.tally.least_clearance,
             storage_error=trouble,
@@ -131,7 +139,11 @@ class LiveZone:
 
     def start(self, pause: float = 0.0) -> None:
         """Begin afresh, knowing only the ledger."""
-        self._zone = Zone(self.spec.planner, snapshot=self.ledger.latest, timer=time.perf_counter)
+        lookout = Lookout(self.spec.bounds, self._streets)
+        self._zone = Zone(self.spec.planner, snapshot=self.ledger.latest, lookout=lookout, timer=time.perf_counter)
+        self._camera.follow(lookout)
+        for name, sensor in self.feed.sensors.items():
+            self._zone.see(sensor.scan(name))
         self._rejoin_until = zone_time() + self._rejoin_seconds
         self._is_running = True
         self.tally.add(None, 0.0)
@@ -155,10 +167,18 @@ class LiveZone:
         else:
             self._safely(lambda: self._settle(self._zone.receive(vehicle, message, zone_time())))
 
-    def set_feed(self, feed: Feed) -> None:
-        self.feed = feed
-        self.journal.memo("feed", feed.model_dump_json())
-        self._observe()
+    def take_feed(self, update: FeedUpdate) -> None:
+        """Raises `InputError` or `Refusal`, and then nothing has changed."""
+        feed = self.feed.after(update, zone_time())
+        self._feed_rate.charge(update.sensor, zone_time())
+        self._set_feed(feed)
+        self._zone.see(feed.sensors[update.sensor].scan(update.sensor))
+
+    def forget_sensor(self, sensor: str) -> None:
+        if sensor not in self.feed.sensors:
+            raise Refusal(404, "the zone has no such sensor")
+        self._set_feed(self.feed.without(sensor))
+        self._zone.lookout.forget(sensor)
 
     def require_vehicle(self, vehicle: str) -> None:
         if vehicle not in self._zone.trips():
@@ -236,13 +256,19 @@ class LiveZone:
         if len(self._events) < _EVENTS_PER_FRAME:
             self._events.append(event)
 
+    def _set_feed(self, feed: Feed) -> None:
+        before, self.feed = self.feed, feed
+        self.journal.memo("feed", feed.model_dump_json(include={"sensors"}))
+        if feed.obstacles != before.obstacles:
+            self._observe()
+
     def _observe(self) -> None:
         self._absent = self._zone.absent()
         self._zone.observe(self.feed.obstacles)
         self._camera.observe([*self.feed.obstacles, *self._zone.resting_places()])
 
     def _is_feed_stale(self, now: float) -> bool:
-        return self.feed.stale_at is not None and now > self.feed.stale_at
+        return self.feed.is_stale(now)
 
     def _set_timer(self, at: float) -> None:
         if at != self._wake_at:

@@ -13,7 +13,9 @@ from svep_core.protocol.records import Event
 KEPT = 500  # of each of the two sorts, so that alerts cannot crowd out what the operators did
 
 Action = Literal["stop", "resume", "limit", "hold", "release", "bar", "unbar", "close", "open", "remove"]
-Happening = Literal["astray", "danger", "silent", "quit", "rerouted", "feed_stale", "feed_restored", "restarted"]
+Happening = Literal[
+    "astray", "danger", "silent", "quit", "rerouted", "feed_stale", "feed_restored", "restarted", "clock"
+]
 
 _REASSURING = ("rerouted", "feed_restored")
 
@@ -50,7 +52,7 @@ class Logbook:
         kind: Happening
         if event.kind == "left" and event.detail == "quit":
             kind = "quit"
-        elif event.kind in ("astray", "danger", "silent", "rerouted"):
+        elif event.kind in ("astray", "danger", "silent", "rerouted", "clock"):
             kind = event.kind
         else:
             return

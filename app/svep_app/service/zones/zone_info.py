@@ -1,6 +1,6 @@
 """How a live zone describes itself."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Literal
 
 from pydantic import BaseModel, Field
@@ -10,6 +10,7 @@ from svep_app.service.zones.control import Control
 from svep_core.model.specs import Settings
 from svep_core.protocol.messages import Sites
 from svep_core.protocol.records import Status, VehicleRecord
+from svep_core.roadside.road_users.scans import state_of_clock
 
 ZoneStatus = Literal["starting", "open", "stopped", "awaiting_vehicles", "feed_stale"]
 
@@ -28,7 +29,7 @@ class VehicleInfo(BaseModel):
 class Alert(BaseModel):
     """Something that is wrong now."""
 
-    kind: Literal["danger", "astray", "silent", "absent", "feed_stale", "storage"]
+    kind: Literal["danger", "astray", "silent", "absent", "feed_stale", "clock", "storage"]
     vehicle: str | None = None
     text: str
 
@@ -49,6 +50,8 @@ class ZoneInfo(BaseModel):
     vehicles: list[VehicleInfo]
     absent: list[str] = Field(description="On the road before a restart, and not back. Their plans are kept clear.")
     obstacles: int
+    strangers: int = Field(description="The pedestrians, cyclists and drivers that it is tracking.")
+    clock_errors: dict[str, float] = Field(description="The sensors whose clocks seem wrong, and the seconds ahead.")
     cycles: CycleStats
     least_clearance: float | None = Field(description="The least gap between two bodies at any step, by their plans.")
     storage_error: str | None = Field(description="Why the zone is not being recorded, or cannot commit.")
@@ -56,7 +59,11 @@ class ZoneInfo(BaseModel):
 
 
 def alerts_of(
-    vehicles: list[VehicleRecord], absent: Iterable[str], is_feed_stale: bool, storage_error: str | None
+    vehicles: list[VehicleRecord],
+    absent: Iterable[str],
+    is_feed_stale: bool,
+    clock_errors: Mapping[str, float],
+    storage_error: str | None,
 ) -> Iterator[Alert]:
     for vehicle in vehicles:
         if vehicle.threats:
@@ -67,6 +74,8 @@ def alerts_of(
             yield Alert(kind="astray", vehicle=vehicle.id, text=f"{vehicle.id} is off its plan")
     if is_feed_stale:
         yield Alert(kind="feed_stale", text="the obstacle feed is stale, so no vehicle is sent on")
+    for sensor, seconds in clock_errors.items():
+        yield Alert(kind="clock", text=f"sensor {sensor}: {state_of_clock(seconds)}")
     if storage_error:
         yield Alert(kind="storage", text=storage_error)
     for vehicle in vehicles:

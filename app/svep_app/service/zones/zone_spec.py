@@ -17,6 +17,7 @@ from svep_app.maps.geometry import lines
 from svep_app.service.errors import refusing
 from svep_app.service.runs.games import require_solver
 from svep_core.model.specs import Chassis, Route, Settings, Spec
+from svep_core.model.strangers import Bounds
 from svep_core.protocol.messages import Sites
 from svep_core.roadside.control.diversion import Fork
 from svep_core.roadside.control.instructions import Ground
@@ -33,6 +34,7 @@ class ZoneSpec(Spec):
 
     id: ZoneId
     planner: Settings = Settings()
+    bounds: Bounds = Field(Bounds(), exclude_if=lambda bounds: bounds == Bounds())
     map: maps.MapSpec | None = None
     corridor: Sites | None = Field(
         None,

@@ -17,6 +17,9 @@ export class Film {
   roads = new Roads();
   tracks = [];
   obstacles = [];
+  /** Whom the zone's sensors saw: rows of { t, strangers }. */
+  sightings = [];
+  crossings = [];
   cycles = [];
   events = [];
   /** What the operators had told the zone: rows of { t, control }. */
@@ -57,7 +60,7 @@ export class Film {
     this.revision += 1;
   }
 
-  addFrame({ time, cycle, vehicles, obstacles, events, routes, notices = [], control }) {
+  addFrame({ time, cycle, vehicles, obstacles, events, routes, notices = [], control, strangers = [], crossings }) {
     const t = this.#place(time);
     if (t === null) return;
     const isJoined = t - this.end <= LONGEST_GAP;
@@ -65,6 +68,8 @@ export class Film {
     this.revision += 1;
     if (cycle) this.cycles.push({ ...cycle, t });
     this.events.push(...[...notices, ...events].map((event) => ({ ...event, happened: event.time ?? event.t, t })));
+    if (crossings) this.crossings = crossings;
+    if (strangers.length || this.sightings.at(-1)?.strangers.length) this.sightings.push({ t, strangers });
     if (control) this.controls.push({ t, control });
     const newRoutes = new Map(Object.entries(routes));
     this.#vehicles = new Map(vehicles.map((view) => [view.id, this.#follow(view, newRoutes.get(view.id), isJoined)]));
@@ -90,7 +95,8 @@ export class Film {
       .filter(({ track, from, to }) => from <= time + SAME_TIME && time < to && !byName.has(track.id))
       .map(({ track }) => track);
     const control = this.controls[indexAt(this.controls, time)]?.control;
-    return { time, bodies, obstacles, cycle, pairs, waiting, control };
+    const strangers = this.sightings[indexAt(this.sightings, time)]?.strangers ?? [];
+    return { time, bodies, obstacles, strangers, cycle, pairs, waiting, control };
   }
 
   /** A frame's time in the film, or null if it has been seen. A recording leaves out the hours with no traffic. */
@@ -142,6 +148,6 @@ export class Film {
     this.obstacles = this.obstacles.filter((track) => track.end >= time);
     this.waits = this.waits.filter((wait) => wait.to >= time);
     const series = [this.cycles, this.events, ...[...this.tracks, ...this.obstacles].map((track) => track.samples)];
-    for (const rows of [...series, this.controls]) rows.splice(0, Math.max(indexAt(rows, time), 0));
+    for (const rows of [...series, this.controls, this.sightings]) rows.splice(0, Math.max(indexAt(rows, time), 0));
   }
 }

@@ -5,6 +5,7 @@ import { boundsOf, Camera } from "./camera.js";
 import { drawClosures } from "./closures.js";
 import { byId, setText } from "./dom.js";
 import { listenForGestures, ZOOM_STEP } from "./gestures.js";
+import { drawCrossings, drawReach, drawStrangers } from "./strangers.js";
 import { Surface } from "./surface.js";
 import { drawTraffic } from "./traffic.js";
 
@@ -91,8 +92,11 @@ export class Stage {
     this.#bodies = moment.bodies;
     const layers = Object.fromEntries([...byId("legend").elements].map((box) => [box.name, box.checked]));
     const context = this.traffic.begin();
+    drawCrossings(context, camera, this.#film.crossings);
     drawClosures(context, camera, moment.control);
+    if (layers.reach) drawReach(context, camera, moment.strangers);
     drawTraffic(context, camera, moment, { layers, selected });
+    drawStrangers(context, camera, moment.strangers);
   }
 
   #fit(corners) {

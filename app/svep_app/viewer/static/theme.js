@@ -1,6 +1,6 @@
 // Light and dark, and the style sheet's colours in a form that a canvas takes.
 
-const ROLES = "panel line text muted accent grid road kerb marking obstacle priced fallback silent closed".split(" ");
+const ROLES = "panel line text muted accent grid road kerb marking obstacle stranger priced fallback silent closed".split(" ");
 const VEHICLE_COLOURS = 8;
 const root = document.documentElement;
 const prefersDark = matchMedia("(prefers-color-scheme: dark)");

@@ -14,7 +14,6 @@ from svep_app.service.http.routes.exchange import JSON, JSON_LINES, body_of, ser
 from svep_app.service.http.routes.runs import FileOptions
 from svep_app.service.zones import feed, zone_spec
 from svep_app.service.zones.feed import Feed, FeedUpdate
-from svep_app.service.zones.live_zone import zone_time
 from svep_app.service.zones.zone_info import ZoneInfo
 from svep_app.service.zones.zone_spec import ZoneId, ZoneSpec
 from svep_client import Georeference
@@ -139,15 +138,21 @@ async def get_route(
 @router.put(
     "/{id}/obstacles",
     status_code=204,
-    responses=refusals(404, 413, 422),
+    responses=refusals(404, 413, 422, 429),
     openapi_extra=takes(FeedUpdate, samples.FEEDS),
 )
 async def put_obstacles(request: Request, id: str) -> None:
-    """Replace all that the zone knows of road users that do not cooperate."""
+    """Replace all that one sensor has said of road users that do not cooperate."""
     update = await small_document(request, FeedUpdate, feed.MAX_BYTES)
     zone = service_of(request).zones[id]
     with refusing():
-        zone.set_feed(update.feed(zone_time()))
+        zone.take_feed(update)
+
+
+@router.delete("/{id}/obstacles", status_code=204, responses=refusals(404, 422))
+async def delete_obstacles(request: Request, id: str, sensor: str = feed.DEFAULT_SENSOR) -> None:
+    """Forget a sensor, with all that it has seen. The zone no longer waits for its feed."""
+    service_of(request).zones[id].forget_sensor(sensor)
 
 
 @router.get("/{id}/obstacles", responses=refusals(404))

@@ -1,0 +1,179 @@
+"""People and drivers who do not cooperate, seen through a faulty sensor and judged from outside.
+
+    python -m benchmarks.people SHARED                  all three checks, in full
+    python -m benchmarks.people SHARED cases            the ten cases of `people.py`
+    python -m benchmarks.people SHARED crowd            four cars and six people, also real cars on a measured link
+    python -m benchmarks.people SHARED cost             a cycle with 64 people, against one with none
+    python -m benchmarks.people SHARED --sample
+
+It exits with 1 if a check misses its target.
+"""
+
+import argparse
+import cmath
+import json
+import math
+import os
+import statistics
+import sys
+import time
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("COSIMULATE", f"{sys.executable} -m svep_app cosimulate")
+
+import numpy as np
+
+from benchmarks.judges import acceptance
+from svep_app.formats.documents import parse_document
+from svep_app.formats.draft import ScenarioDraft
+from svep_app.maps.streets import streets_of
+from svep_app.service.zones.feed import DEFAULT_SENSOR, Feed, FeedUpdate
+from svep_core.model.bicycle import DT
+from svep_core.simulation.run import Simulation
+from svep_core.simulation.warm_up import warm_up
+
+Json = dict[str, Any]
+Finding = tuple[bool, str]
+
+KERB, CROSSING = 3.5, 12.0  # m from the middle of a road, and from the middle of the junction
+_STRIP = [complex(-CROSSING + along, side * KERB) for along, side in ((-2, -1), (2, -1), (2, 1), (-2, 1))]
+MAP = {
+    "kind": "four-way",
+    "arm_length": 220,
+    "crossings": [[[(at := corner * 1j**arm).real, at.imag] for corner in _STRIP] for arm in range(4)],
+}
+
+
+def cases(shared: Path, seeds: range) -> Iterator[Finding]:
+    people, planner = acceptance(shared, "people"), acceptance(shared, "world").Planner()
+    for case in people.MOST_DELAY:
+        holds, words = people.check(planner, case, [people.make(case, seed) for seed in seeds])
+        yield holds, f"{words} (at most {people.MOST_DELAY[case]} s)"
+
+
+def crowd(shared: Path, seeds: range) -> Iterator[Finding]:
+    people, world, cars = (acceptance(shared, name) for name in ("people", "world", "cars"))
+    trace = json.loads((shared / "data" / "latency" / "arterial.json").read_text())
+    planner = world.Planner()
+    for is_real, is_late in ((False, False), (True, False), (False, True), (True, True)):
+        outcomes = []
+        for seed in seeds:
+            scenario, strangers = _four_cars_and_six_people(shared, seed)
+            if is_late:
+                scenario["network"] = {"round_trip_ms": trace, "seed": seed}
+            body_of = _dynamic_car(shared, seed) if is_real else world.IdealCar
+            scenario = cars.declared(scenario, "dynamic", seed) if is_real else scenario
+            outcomes.append(world.play(planner, scenario, body_of, strangers, people.Sensor(seed)))
+        clean, _, words = world.tally(outcomes)
+        passing = max(outcome.passing for outcome in outcomes)
+        label = f"{'dynamic' if is_real else 'ideal'} cars, {'arterial trace' if is_late else 'perfect link'}"
+        events = ", ".join(f"{sum(one.events[kind] for one in outcomes)} {kind}" for kind in ("astray", "danger"))
+        faults = [f"seed {seed}: {fault}" for seed, one in zip(seeds, outcomes, strict=True) for fault in one.faults]
+        text = f"four cars and six people, {label}: {words}, {passing:.1f} m/s near a person, {events}"
+        yield clean and passing <= people.MOST_PASSING_SPEED, "\n  ".join([text, *faults[:10]])
+
+
+def _dynamic_car(shared: Path, seed: int) -> Any:
+    plants, cars = acceptance(shared, "plants"), acceptance(shared, "cars")
+
+    def body_of(vehicle: Json) -> Any:
+        state = [vehicle["state"][key] for key in ("x", "y", "speed", "yaw")]
+        return plants.Plant(cars._model_of(vehicle), state, "dynamic", cars._seed_of(vehicle) + seed)
+
+    return body_of
+
+
+def _four_cars_and_six_people(shared: Path, seed: int) -> tuple[Json, list[Any]]:
+    """A car from each arm. Five people use crossings and one does not, all at about the time that the cars come."""
+    made, people, rng = acceptance(shared, "scenarios"), acceptance(shared, "people"), np.random.default_rng(seed)
+    strangers = []
+    for n in range(6):
+        path = people.walk(rng, 24) * rng.choice([1j, -1j])
+        path += -path[rng.integers(50, 120)] - (CROSSING if n else rng.uniform(18, 30))
+        strangers.append(people.person(f"person{n}", path * 1j ** rng.integers(4)))
+    return made.scenario(f"crowd-{seed}", _four_cars(made, rng), 90, map=MAP), strangers
+
+
+def _four_cars(made: Any, rng: np.random.Generator) -> list[Json]:
+    turns = rng.choice(["straight", "left", "right"], 4, p=[0.6, 0.2, 0.2])
+    lines = (made.lane(arm, turn, rng.uniform(70, 90), 45) for arm, turn in enumerate(turns))
+    return [made.car(f"car{n}", line, rng.uniform(10, 13.9)) for n, line in enumerate(lines)]
+
+
+def cost(shared: Path, seeds: range) -> Iterator[Finding]:
+    """Each run with people is beside one without, and times are this process's own."""
+    warm_up()
+    made = acceptance(shared, "scenarios")
+    for crossing in (16, 64):
+        times = np.array([[_cycle_times(made, seed, count, crossing) for count in (0, 64)] for seed in seeds])
+        (rsu_alone, all_alone), (rsu, whole) = times.mean(axis=0)
+        figures = (
+            f"the whole cycle {whole / all_alone:.1f} times ({all_alone:.2f} to {whole:.2f} ms), "
+            f"the RSU alone {rsu / rsu_alone:.1f} times ({rsu_alone:.2f} to {rsu:.2f} ms)"
+        )
+        yield max(whole / all_alone, rsu / rsu_alone) <= 3, f"64 people, of whom {crossing} cross: {figures}"
+
+
+def _cycle_times(made: Any, seed: int, count: int, crossing: int) -> tuple[float, float]:
+    """Milliseconds for the RSU, reading a feed in each cycle included, and for it and the four cars together."""
+    rng = np.random.default_rng(seed)
+    draft = ScenarioDraft.model_validate_json(json.dumps(made.scenario("cost", _four_cars(made, rng), 9, map=MAP)))
+    assert draft.map
+    scenario = draft.expand().model_copy(update={"streets": streets_of(draft.map)})
+    simulation, feed, reading = Simulation(scenario, timer=time.process_time), Feed(), list[float]()
+    walkers = [_walker(rng, crosses=n < crossing) for n in range(count)]
+    while not simulation.has_ended:
+        now = len(reading) * DT
+        text = json.dumps({"time": now, "obstacles": [_sighting(n, *one, now, rng) for n, one in enumerate(walkers)]})
+        began = time.process_time()
+        feed = feed.after(FeedUpdate.model_validate(parse_document(text, "the feed")), now)
+        simulation.zone.see(feed.sensors[DEFAULT_SENSOR].scan(DEFAULT_SENSOR))
+        reading.append(1e3 * (time.process_time() - began))
+        simulation.advance(now)
+    rsu = statistics.fmean(reading) + statistics.fmean(cycle.rsu_ms for cycle in simulation.cycles)
+    return rsu, rsu + statistics.fmean(cycle.vehicle_ms for cycle in simulation.cycles)
+
+
+def _walker(rng: np.random.Generator, *, crosses: bool) -> tuple[complex, complex]:
+    """Its place at time 0 and its velocity: over a crossing, or along a pavement."""
+    speed, side, arm = rng.uniform(0.9, 1.7), rng.choice([-1, 1]), 1j ** int(rng.integers(4))
+    if crosses:
+        return arm * complex(-CROSSING + rng.uniform(-1.5, 1.5), -side * rng.uniform(0, 14)), arm * side * speed * 1j
+    return arm * complex(-rng.uniform(25, 60), side * (KERB + rng.uniform(0.8, 2))), arm * speed * rng.choice([-1, 1])
+
+
+def _sighting(number: int, start: complex, velocity: complex, now: float, rng: np.random.Generator) -> Json:
+    """Its id changes every five seconds."""
+    at, seen = (
+        value + cmath.rect(rng.uniform(0, 0.1), rng.uniform(0, math.tau))
+        for value in (start + velocity * now, velocity)
+    )
+    place = {"x": round(at.real, 3), "y": round(at.imag, 3), "velocity": [round(seen.real, 3), round(seen.imag, 3)]}
+    return {"id": f"{number}.{(now + number * DT) // 5:.0f}", "kind": "pedestrian", "length": 0.6, "width": 0.6} | place
+
+
+def main() -> int:
+    checks = {"cases": (cases, 30, 2), "crowd": (crowd, 30, 1), "cost": (cost, 10, 0)}  # with seeds: all, and a sample
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("shared", type=Path, metavar="SHARED")
+    parser.add_argument("checks", nargs="*", metavar="CHECK", help=", ".join(checks))
+    parser.add_argument("--sample", action="store_true", help="a few seeds, and nothing that is timed")
+    parser.add_argument("--seed", type=int, default=0, help="the first seed")
+    parser.add_argument("--seeds", type=int, help="how many")
+    args = parser.parse_args()
+    if unknown := set(args.checks) - set(checks):
+        parser.error(f"there is no check {min(unknown)!r}")
+    missed = 0
+    for check, full, sample in (checks[name] for name in args.checks or checks):
+        if seeds := range(args.seed, args.seed + (args.seeds or (sample if args.sample else full))):
+            for holds, text in check(args.shared.resolve(), seeds):
+                print("ok    " if holds else "MISSED", text, flush=True)
+                missed += not holds
+    return 1 if missed else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())
