@@ -124,6 +124,12 @@ def test_generated_traffic_takes_a_narrow_lanelet_for_both_ways_in_one_direction
     assert len({round(v.state.yaw) for v in loaded.scenario.vehicles}) == 1 and noted(loaded, "room for one")
 
 
+@pytest.mark.parametrize(("ahead", "driven_too"), [(5.3, []), (15, ["8"])])
+def test_a_problem_that_another_could_not_help_running_into_is_its_alternative(ahead, driven_too):
+    scenario = load(commonroad(ROAD, problem(7, 5, 1, speed=14), problem(8, 5 + ahead, 1, speed=10))).scenario
+    assert [trip.id for trip in driven(scenario).vehicles] == ["7", *driven_too]
+
+
 def test_a_problem_whose_start_is_taken_waits_for_room():
     crossing = recorded(5, [22, 22 + 20j], steps=[0, 20], yaw=math.pi / 2)
     loaded = load(commonroad(ROAD, crossing, problem(7, 20, 1)))

@@ -1,5 +1,6 @@
 """Which planning problems are driven, and what to do about others on their starts."""
 
+import cmath
 import math
 from dataclasses import replace
 
@@ -11,6 +12,7 @@ from svep_core.simulation.scenario import Placed, require_apart
 
 _SAME_PLACE = 1.5  # m; a recording may be of the rear axle where a problem is of the centre
 _SAME_YAW = 0.3  # rad
+_REACTING = (0.0, 0.2, 0.4, 0.6)  # s
 
 
 def driven(problems: list[Problem], wanted: str | None, notes: list[str]) -> list[Problem]:
@@ -22,7 +24,7 @@ def driven(problems: list[Problem], wanted: str | None, notes: list[str]) -> lis
     kept: list[Problem] = []
     left_out = []
     for problem in problems:
-        rival = next((k for k in kept if k.enter == problem.enter and _overlap(_body(k), _body(problem))), None)
+        rival = next((k for k in kept if _share_a_start(k, problem)), None)
         if rival and wanted is not None:
             raise InputError(f"planning problems {rival.id} and {problem.id} overlap at their start; choose one")
         if rival:
@@ -64,6 +66,11 @@ def when_free(problem: Problem, recordings: list[Recording], notes: list[str]) -
     return problem
 
 
+def _share_a_start(first: Problem, second: Problem) -> bool:
+    """They overlap, or would before anybody could react. Such problems were cut from one recording at two times."""
+    return first.enter == second.enter and any(_overlap(_body(first, t), _body(second, t)) for t in _REACTING)
+
+
 def _is_own(recording: Recording, problem: Problem) -> bool:
     if recording.obstacle.id == problem.recording:
         return True
@@ -74,8 +81,11 @@ def _is_own(recording: Recording, problem: Problem) -> bool:
     return is_there and abs(math.remainder(yaw - problem.state.yaw, math.tau)) < _SAME_YAW
 
 
-def _body(problem: Problem) -> Placed:
-    return problem.id, problem.state.x, problem.state.y, problem.state.yaw, EGO.length, EGO.width
+def _body(problem: Problem, after: float = 0.0) -> Placed:
+    """Where it is so many seconds on, if it keeps its speed and heading."""
+    state = problem.state
+    place = complex(state.x, state.y) + cmath.rect(state.speed * after, state.yaw)
+    return problem.id, place.real, place.imag, state.yaw, EGO.length, EGO.width
 
 
 def _overlap(first: Placed, second: Placed) -> bool:
