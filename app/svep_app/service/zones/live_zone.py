@@ -10,6 +10,8 @@ from collections.abc import Callable
 
 from svep_app.maps import RoadMap
 from svep_app.maps.streets import streets_of
+from svep_app.maps.through import ways_through
+from svep_app.service.auth.tokens import DEFAULT_PRIORITY
 from svep_app.service.config import Limits
 from svep_app.service.errors import Refusal
 from svep_app.service.http.connection import Switchboard
@@ -32,7 +34,7 @@ from svep_app.service.zones.roster import snapshot_of_roster
 from svep_app.service.zones.zone_info import VehicleInfo, ZoneInfo, ZoneStatus, alerts_of
 from svep_app.service.zones.zone_spec import ZoneSpec
 from svep_core.model.bicycle import DT, SPEED, step_at
-from svep_core.model.specs import Route
+from svep_core.model.specs import Chassis, Route
 from svep_core.protocol.messages import Commit, Error, GoodbyeReason, Join, ToZone, Welcome
 from svep_core.protocol.records import Cycle, Event, VehicleRecord
 from svep_core.protocol.zone import Outgoing, Zone
@@ -79,6 +81,7 @@ class LiveZone:
         self._diverter = Diverter(spec.id, find_route, self._divert)
         self._instructions = Instructions()
         self._parking, self._parked_at, self._was_feed_stale = Parking(), -math.inf, False
+        self._road, self._ways = road, list[Route]()
         self._absent: list[str] = []
         self._rejoin_until = self._unknown_until = -math.inf
         self._events: list[Event] = []
@@ -125,6 +128,7 @@ class LiveZone:
         return Counter([*(vehicle.status for vehicle in self._zone.vehicles()), *["absent"] * len(self._absent)])
 
     async def restore(self) -> None:
+        self._ways = await asyncio.to_thread(ways_through, self._road) if self._road else []
         await self.ledger.load()
         await self.logbook.restore()
         await self.desk.restore()
@@ -140,7 +144,14 @@ class LiveZone:
     def start(self, pause: float = 0.0) -> None:
         """Begin afresh, knowing only the ledger."""
         lookout = Lookout(self.spec.bounds, self._streets)
-        self._zone = Zone(self.spec.planner, snapshot=self.ledger.latest, lookout=lookout, timer=time.perf_counter)
+        self._zone = Zone(
+            self.spec.planner,
+            snapshot=self.ledger.latest,
+            lookout=lookout,
+            priority_of=self._priority_of,
+            timer=time.perf_counter,
+        )
+        self._zone.know_roads((way, Chassis()) for way in self._ways)
         self._camera.follow(lookout)
         for name, sensor in self.feed.sensors.items():
             self._zone.see(sensor.scan(name))
@@ -245,6 +256,11 @@ class LiveZone:
             return Error(code="limit", detail=f"the zone has {len(trips)} vehicles, which is its limit")
         objection = self._gate.objection(join.route)
         return Error(code="refused", detail=objection) if objection else None
+
+    def _priority_of(self, vehicle: str) -> float:
+        """That of the token which it connected with."""
+        connection = self.switchboard.connections.get(vehicle)
+        return connection.priority if connection else DEFAULT_PRIORITY
 
     def _awaited_until(self) -> float:
         """After a restart, those who were on the road have some time to come back before others plan round them."""
