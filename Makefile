@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 # Every version comes from the lock file.
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo serve test lowest soak lint protocol mutants accept people mixed experiments bench failover corridor cluster-costs lock
+.PHONY: demo serve test drills lowest soak lint protocol mutants accept people mixed experiments bench failover corridor cluster-costs lock
 
 demo: $(VENV)/.installed  ## a real RSU and four vehicle processes cross a junction
 	$(BIN)/svep demo
@@ -16,6 +16,9 @@ serve: $(VENV)/.installed  ## the service, with its page at http://127.0.0.1:800
 test: $(VENV)/.developing
 	$(BIN)/python -c "from svep_app.tools.fleet.kernels import prepare_kernels; prepare_kernels()"
 	$(BIN)/pytest -q --numprocesses 4 --dist loadfile
+
+drills: $(VENV)/.developing  ## every operator's action with no fault, with losses, with a restart, and with both
+	ALL_FAULTS=1 $(BIN)/pytest -q tests/service/test_control.py tests/service/test_closures.py
 
 lowest: $(VENV)/.developing  ## tests with the lowest version of every dependency that pyproject.toml allows
 	PYTHON=$(BIN)/python .ci/lowest --all
