@@ -26,7 +26,6 @@ from svep_core.protocol.records import Cycle, Event, EventKind, Status, VehicleR
 from svep_core.roadside.control.diversion import Fork
 from svep_core.roadside.control.instructions import Instructions
 from svep_core.roadside.coordinator import Coordinator
-from svep_core.roadside.game import game
 from svep_core.roadside.game.rounds import Rounds
 from svep_core.roadside.road_users.absent import resting_places
 from svep_core.roadside.road_users.lookout import Lookout
@@ -259,7 +258,7 @@ class Zone:
                     self._rounds.answer(vehicle, wish, proposal)
                 vehicle.keep_wish(wish, proposal, self._now)
                 self._marshal.hear(vehicle, wish.request, proposal)
-        except (Impossible, game.Impossible) as cause:
+        except Impossible as cause:
             self._set_aside(vehicle, cause)
         if not vehicle.plans:
             self._coordinator.turn_back(vehicle)

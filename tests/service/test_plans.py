@@ -1,10 +1,8 @@
-import importlib.util
 import json
 
 import numpy as np
 import pytest
 
-from svep_app.service.errors import Refusal
 from svep_app.service.http.routes.samples import CROSSING
 from svep_app.service.runs import games
 from svep_core.simulation.single_game import GameRequest, play
@@ -62,10 +60,3 @@ def test_invalid_input_names_the_field_and_the_cause(http, body, cause):
 def test_a_body_over_the_limit_is_refused_even_if_it_hides_its_length(http):
     assert http.post("/v1/plans", content=b" " * (games.MAX_BYTES + 1)).status_code == 413
     assert http.post("/v1/plans", content=(b" " * 2**20 for _ in range(5))).status_code == 413
-
-
-def test_a_missing_solver_says_how_to_install_it(monkeypatch):
-    monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
-    with pytest.raises(Refusal, match=r"planner\.solver.*svep\[osqp\]") as refusal:
-        games.solve(json.dumps(GAME | {"planner": {"solver": "osqp"}}).encode())
-    assert refusal.value.status == 422

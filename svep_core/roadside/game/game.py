@@ -18,6 +18,7 @@ from svep_core.roadside.game.newton import Effort, newton_step, worst_violation
 from svep_core.roadside.game.overshoot import LEAST_DAMPING, Damping, Tethers, adapt_damping
 from svep_core.roadside.game.players import Player, Rules, line_up
 from svep_core.roadside.game.responses import Responses, is_possible, record, unpack_sensitivity
+from svep_core.safety.ledger import Impossible
 from svep_core.solvers.tether import Tether
 
 Prices = dict[tuple[str, str], Floats]  # the multipliers of each pair of ids, by k
@@ -25,10 +26,6 @@ Prices = dict[tuple[str, str], Floats]  # the multipliers of each pair of ids, b
 _STEP_TOLERANCE = 0.25  # of the movement at which a game is settled, so that the step's own error does not decide that
 # Iterations of one Newton step. The first fits in a zone's cycle; a game that needs tethers needs exact steps too.
 _ITERATIONS, _TETHERED_ITERATIONS = 20, 100
-
-
-class Impossible(Exception):
-    """A proposal that no vehicle of that kind could have made."""
 
 
 class _Question(NamedTuple):

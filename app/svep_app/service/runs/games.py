@@ -3,9 +3,7 @@
 import time
 
 from svep_app.formats.documents import read_document
-from svep_app.maps.errors import require_extra
 from svep_app.service.errors import refusing
-from svep_core.model.specs import Settings
 from svep_core.simulation.single_game import GameRequest, play
 from svep_core.simulation.warm_up import warm_up
 
@@ -17,11 +15,6 @@ _QUICK = 0.05  # s
 
 class _TakesTooLong(Exception):
     pass
-
-
-def require_solver(settings: Settings) -> None:
-    if settings.solver == "osqp":
-        require_extra("osqp", "planner.solver: osqp", "osqp")
 
 
 def solve(body: bytes) -> bytes:
@@ -50,6 +43,4 @@ def solve_if_quick(body: bytes) -> bytes | None:
 
 def _request(body: bytes) -> GameRequest:
     with refusing():
-        request = GameRequest.model_validate(read_document(body, "the body", MAX_BYTES))
-        require_solver(request.planner)
-    return request
+        return GameRequest.model_validate(read_document(body, "the body", MAX_BYTES))

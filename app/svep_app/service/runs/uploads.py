@@ -11,7 +11,6 @@ from svep_app import formats, maps
 from svep_app.formats.files import MAX_FILES
 from svep_app.formats.loading import main_file
 from svep_app.service.errors import refusing
-from svep_app.service.runs.games import require_solver
 from svep_core.simulation.result import Result
 from svep_core.simulation.scenario import Scenario
 
@@ -57,7 +56,6 @@ def prepare(upload: Upload) -> Prepared:
         others = [file for file in files if file is not main]
         loaded = formats.load_scenario(main.data, upload.name or main.name, others, upload.options, upload.max_bytes)
         scenario = loaded.scenario
-        require_solver(scenario.planner)
     return Prepared(
         scenario=pack(scenario.model_dump_json()),
         name=scenario.name,

@@ -11,7 +11,6 @@ from svep_app import formats, maps
 from svep_app.formats.examples import file_or_example
 from svep_app.formats.exports import is_benchmark
 from svep_app.maps.errors import explain
-from svep_app.service.runs.games import require_solver
 from svep_core.model.specs import Method
 from svep_core.simulation.result import Result
 from svep_core.simulation.run import simulate
@@ -53,7 +52,6 @@ def run_in_memory(job: Job) -> Report:
 def load(job: Job) -> maps.Loaded | Report:
     try:
         loaded = _read(job)
-        require_solver(loaded.scenario.planner)
     except OSError as error:
         return Report(
             "refused", f"{error.filename}: {error.strerror}" if error.filename != str(job.file) else f"{error.strerror}"
