@@ -33,6 +33,7 @@ Json = dict[str, Any]
 Finding = tuple[bool, str]
 
 _TRAFFIC_TARGETS = {1200: 2.0, 2400: 4.0, 3600: 8.0}  # mean delay in s, by vehicles an hour
+_BARE_TARGET = 0.95  # faultless
 _JUNCTIONS = ("FRA_Anglet-1_1_T-1.xml", "ZAM_Tjunction-1_42_T-1.xml")
 _TRACES = ("urban", "arterial", "rural")
 
@@ -83,6 +84,15 @@ class Checks:
         made = self._scenarios
         outcome = self._run([made.paper(name, seed) for name in made.SITUATIONS for seed in self._seeds(500, 5)])
         yield outcome.finding("paper", outcome.delay <= 1.2)
+
+    def bare(self) -> Iterator[Finding]:
+        """The paper's planner by itself promises nothing, so a few runs may have a fault."""
+        made = self._scenarios
+        situations = [made.paper(name, seed) for name in made.SITUATIONS for seed in self._seeds(25, 1)]
+        for shape in ("superellipse", "body"):
+            outcome = self._run([one | {"planner": {"mode": "bare", "collision": shape}} for one in situations])
+            _, text = outcome.finding(f"bare newton, {shape}")
+            yield outcome.faultless >= _BARE_TARGET * outcome.runs, text
 
     def junction(self) -> Iterator[Finding]:
         maps = [self.shared / "data" / "commonroad" / name for name in _JUNCTIONS]
@@ -192,7 +202,7 @@ def _outages(scenario: Json, seed: int) -> Json:
 
 
 def main() -> int:
-    usual = ["games", "paper", "junction", "hard", "traffic", "network", "cars"]
+    usual = ["games", "paper", "bare", "junction", "hard", "traffic", "network", "cars"]
     known = [*usual, "capacity", "queues"]
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("shared", type=Path, metavar="SHARED")

@@ -35,6 +35,7 @@ Seed = Annotated[int, Field(strict=True, ge=0, lt=2**63)]
 Name = Annotated[str, Field(strict=True, min_length=1, max_length=128, pattern=r"^[^\x00-\x1f\x7f]+$")]
 
 Method = Literal["newton", "paper"]
+Mode = Literal["full", "bare"]
 Shape = Literal["body", "superellipse"]
 Backend = Literal["daqp", "osqp"]
 
@@ -295,6 +296,12 @@ class Settings(Spec):
     """The planner's settings. The defaults of the `paper` method are the paper's Table I."""
 
     method: Method = "newton"
+    # Left out unless it is set, since clients of version 1 refuse a `welcome` with a setting that they do not know.
+    mode: Mode = Field(
+        "full",
+        description="`bare` is the paper's planner by itself, with no guarantee of safety. For scenarios only.",
+        exclude_if=lambda mode: mode == "full",
+    )
     collision: Shape = "body"
     solver: Backend = Field("daqp", description="The back end of the hosted vehicles' QP.")
     horizon: Annotated[int, Field(strict=True, ge=10, le=40)] = Field(20, description="T, counting the first state.")

@@ -3,24 +3,21 @@
 import heapq
 import itertools
 import math
-import statistics
 from collections import deque
 from collections.abc import Callable
 
-import numpy as np
-
 from svep_core.model.bicycle import DT, step_at
 from svep_core.protocol.messages import ToVehicle, ToZone
-from svep_core.protocol.records import Cycle, Event
+from svep_core.protocol.records import Cycle, Event, VehicleRecord
 from svep_core.protocol.zone import Outgoing, Zone
 from svep_core.roadside.road_users.lookout import Lookout
+from svep_core.simulation.bare import BareRun
 from svep_core.simulation.bodies import BodyMaker, body_of
 from svep_core.simulation.external import ExternalVehicle
 from svep_core.simulation.hosted import HostedVehicle, first_step
-from svep_core.simulation.judge import Driven, collisions
 from svep_core.simulation.link import Link
-from svep_core.simulation.provenance import provenance_of
-from svep_core.simulation.result import Result, Trip, with_concessions
+from svep_core.simulation.outcome import result_of
+from svep_core.simulation.result import Result, Trip
 from svep_core.simulation.scenario import Scenario
 from svep_core.simulation.sensor import SimulatedSensor
 
@@ -47,6 +44,8 @@ class Simulation:
         tap: Tap | None = None,
         bodies: BodyMaker = body_of,
     ) -> None:
+        if scenario.planner.mode == "bare":
+            raise ValueError("planner.mode: `bare` has no zone, so it is only for a scenario that svep runs by itself")
         self.scenario, self._timer, self._tap, self._bodies = scenario, timer, tap, bodies
         lookout = Lookout(scenario.bounds, scenario.streets)
         self._sensor = SimulatedSensor(scenario.sensor, scenario.road_users) if scenario.road_users else None
@@ -103,37 +102,14 @@ class Simulation:
         self._send(sender, message, now)
         return earlier + self.advance(now)
 
+    def vehicles(self) -> list[VehicleRecord]:
+        return self.zone.vehicles()
+
     def result(self, *, cancelled: bool = False) -> Result:
         """The outcome so far."""
         for remote in self._external.values():
             remote.record_until(self._step)
-        trips, driven, reasons = [], [], list[str]()
-        for vehicle in self.scenario.vehicles:
-            body = self.hosted.get(vehicle.id) or self._external.get(vehicle.id)
-            if body and body.entered is not None:
-                driven.append(Driven(vehicle, body.entered, np.array(body.states), np.array(body.controls)))
-                trips.append(driven[-1].trip(body.has_arrived))
-                reasons += driven[-1].faults()
-                ending = f"ended {driven[-1].distance_left():.0f} m from its goal"
-            else:
-                trips.append(Trip(id=vehicle.id, entered=None, states=[vehicle.state.row().tolist()], controls=[]))
-                ending = "never entered"
-            if trips[-1].arrived is None:
-                reasons.append(
-                    f"{vehicle.id} {ending}: {'the run was cancelled' if cancelled else self._why(trips[-1])}"
-                )
-        crashes, clearance = collisions(driven, [*self.scenario.obstacles, *self.scenario.road_users])
-        delays = [trip.delay for trip in trips if trip.delay is not None]
-        return Result(
-            status="cancelled" if cancelled else "failed" if crashes or reasons else "succeeded",
-            reasons=crashes + reasons,
-            mean_delay=statistics.fmean(delays) if delays else None,
-            least_clearance=clearance,
-            vehicles=with_concessions(trips, self.cycles),
-            cycles=self.cycles,
-            events=self.events,
-            made_by=provenance_of(self.scenario),
-        )
+        return result_of(self.scenario, self.hosted | self._external, self.cycles, self.events, self._why, cancelled)
 
     def _why(self, trip: Trip) -> str:
         """Why a vehicle has not arrived."""
@@ -217,8 +193,13 @@ def all_hosted(scenario: Scenario) -> Scenario:
     return scenario.model_copy(update={"vehicles": hosted})
 
 
+def run_of(scenario: Scenario, timer: Callable[[], float], tap: Tap | None = None) -> Simulation | BareRun:
+    """Ready to `advance`, with the planner that its `planner.mode` names."""
+    return (BareRun if scenario.planner.mode == "bare" else Simulation)(scenario, timer=timer, tap=tap)
+
+
 def simulate(scenario: Scenario, *, timer: Callable[[], float] = lambda: 0.0, tap: Tap | None = None) -> Result:
     """Run a scenario in memory, driving every vehicle. Apart from the timings, the result is always the same."""
-    simulation = Simulation(all_hosted(scenario), timer=timer, tap=tap)
+    simulation = run_of(all_hosted(scenario), timer, tap)
     simulation.advance(math.inf)
     return simulation.result()

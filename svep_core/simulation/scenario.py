@@ -97,6 +97,23 @@ class Scenario(Spec):
         return self
 
     @model_validator(mode="after")
+    def _suits_its_mode(self) -> Self:
+        """A bare run has no messages and no sensor, and no controller between a plan and its body."""
+        if self.planner.mode != "bare":
+            return self
+        beyond_the_paper = {
+            "`network`": self.network != Network(seed=self.network.seed),
+            "`noise`": self.noise != Noise(seed=self.noise.seed),
+            "`road_users`": bool(self.road_users),
+            "`external` vehicles or WebSockets": any(vehicle.external for vehicle in self.vehicles),
+            "a vehicle's `response` or `plant`": any(vehicle.response or vehicle.plant for vehicle in self.vehicles),
+        }
+        for what, is_used in beyond_the_paper.items():
+            if is_used:
+                raise ValueError(f"planner.mode: `bare` is the paper's planner alone, which has no place for {what}")
+        return self
+
+    @model_validator(mode="after")
     def _can_be_driven(self) -> Self:
         for number, vehicle in enumerate(self.vehicles):
             if vehicle.plant and importlib.util.find_spec("vehiclemodels") is None:

@@ -11,8 +11,9 @@ from svep_app.service.workers.worker import Channel
 from svep_core.model.bicycle import DT
 from svep_core.protocol.messages import ToZone
 from svep_core.protocol.zone import Outgoing
+from svep_core.simulation.bare import BareRun
 from svep_core.simulation.result import Result
-from svep_core.simulation.run import Simulation
+from svep_core.simulation.run import Simulation, run_of
 from svep_core.simulation.warm_up import warm_up
 
 GZIP = 16 + zlib.MAX_WBITS
@@ -77,10 +78,13 @@ class Ending:
 
 def play(channel: Channel, scenario: bytes, recording_bytes: int) -> Ending:
     warm_up()
-    simulation = Simulation(unpack_scenario(scenario), timer=time.perf_counter)
+    simulation = run_of(unpack_scenario(scenario), time.perf_counter)
     film = _Film(simulation, channel, recording_bytes)
     is_live = any(vehicle.external for vehicle in simulation.scenario.vehicles)
-    stop = _on_the_wall_clock(simulation, film, channel) if is_live else _at_full_speed(simulation, film, channel)
+    if is_live and isinstance(simulation, Simulation):
+        stop = _on_the_wall_clock(simulation, film, channel)
+    else:
+        stop = _at_full_speed(simulation, film, channel)
     film.finish()
     result = simulation.result(cancelled=stop is not None)
     if stop and stop.cause:
@@ -88,7 +92,7 @@ def play(channel: Channel, scenario: bytes, recording_bytes: int) -> Ending:
     return Ending.of(result)
 
 
-def _at_full_speed(simulation: Simulation, film: "_Film", channel: Channel) -> Stop | None:
+def _at_full_speed(simulation: Simulation | BareRun, film: "_Film", channel: Channel) -> Stop | None:
     while not simulation.has_ended:
         if isinstance(order := channel.receive(0), Stop):
             return order
@@ -117,11 +121,12 @@ def _on_the_wall_clock(simulation: Simulation, film: "_Film", channel: Channel) 
 class _Film:
     """Advances a simulation, and takes a frame as each cycle ends. At its limit the recording just stops."""
 
-    def __init__(self, simulation: Simulation, channel: Channel, limit: int) -> None:
+    def __init__(self, simulation: Simulation | BareRun, channel: Channel, limit: int) -> None:
         self._simulation, self._channel, self._room = simulation, channel, limit
         self._camera, self._packer, self._packed = Camera(), zlib.compressobj(1, wbits=GZIP), b""
         self._camera.observe([*simulation.scenario.obstacles, *simulation.scenario.road_users])
-        self._camera.follow(simulation.zone.lookout)
+        if isinstance(simulation, Simulation):
+            self._camera.follow(simulation.zone.lookout)
         self._step = self._events = 0
         self._noted = -math.inf
 
@@ -147,7 +152,7 @@ class _Film:
             return
         cycle = next((cycle for cycle in simulation.cycles[-1:] if round(cycle.t / DT) == step), None)
         events, self._events = simulation.events[self._events :], len(simulation.events)
-        frame = self._camera.frame(step, simulation.zone.vehicles(), cycle, events)
+        frame = self._camera.frame(step, simulation.vehicles(), cycle, events)
         self._packed += self._packer.compress(f"{frame.model_dump_json()}\n".encode())
 
     def _note(self, flush: int) -> None:

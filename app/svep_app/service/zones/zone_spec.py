@@ -15,7 +15,6 @@ from svep_app.formats.typed.repairs import validated
 from svep_app.maps import diversions
 from svep_app.maps.geometry import lines
 from svep_app.service.errors import refusing
-from svep_app.service.runs.games import require_solver
 from svep_core.model.specs import Chassis, Route, Settings, Spec
 from svep_core.model.strangers import Bounds
 from svep_core.protocol.messages import Sites
@@ -53,6 +52,12 @@ class ZoneSpec(Spec):
         return self
 
     @model_validator(mode="after")
+    def _keeps_the_guarantee(self) -> Self:
+        if self.planner.mode == "bare":
+            raise ValueError("planner.mode: `bare` has no commit check, so it is for scenarios and not for a live zone")
+        return self
+
+    @model_validator(mode="after")
     def _is_one_junction(self) -> Self:
         if isinstance(self.map, maps.LaneGraph) and (count := len(self.map.lanes) + len(self.map.areas)) > MAX_LANES:
             raise ValueError(f"map: has {count} lanes and areas, and the limit is {MAX_LANES}; choose one `junction`")
@@ -73,7 +78,6 @@ def read_zone(
         if isinstance(document, dict) and document.keys() & {"kind", "lanes"} and "map" not in document:
             document = {"map": document}
         spec = validated(ZoneSpec, {"id": id} | document if id and isinstance(document, dict) else document, text)
-        require_solver(spec.planner)
         if spec.map:
             maps.RoadMap(spec.map)  # parameters that are each valid may still make no road
     return spec, notes
