@@ -8,26 +8,25 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from svep_app.tools.experiments.situations import PLANNERS, SITUATIONS
-from svep_app.tools.experiments.tables import mean_of_known, of, vehicle_ms
+from svep_app.tools.experiments.situations import SITUATIONS
+from svep_app.tools.experiments.tables import mean_of_known, of, planners_in, vehicle_ms
 from svep_app.tools.experiments.trial import Trial
 from svep_core.model.bicycle import DT, STEERING
 from svep_core.simulation.run import simulate
 
 _ARROW_EVERY = 4  # steps, as in the paper
-_WIDTH = 0.27
+_WIDTH = 0.22  # of a bar, so that four fit side by side
 
 
 def plot_measures(trials: Sequence[Trial], path: Path) -> None:
     figure = Figure(figsize=(13, 6), layout="constrained")
-    success, told, in_rounds, vehicle, rsu = figure.subplot_mosaic("aabbcc;dddeee").values()
+    (success, told), (vehicle, rsu) = figure.subplots(2, 2)
     perfect, published_ms = [100.0] * len(SITUATIONS), [situation.published_rsu_ms[0] for situation in SITUATIONS]
     _bars(success, "Success, %", trials, lambda runs: _percent(run.succeeded for run in runs), perfect)
     _bars(told, "Concordance, %", trials, lambda runs: _percent(run.concordance for run in runs), perfect)
-    _bars(in_rounds, "In the last round, %", trials, lambda runs: _percent(run.concordance_in_rounds for run in runs))
     _bars(vehicle, "Time per vehicle and cycle, ms", trials, vehicle_ms)
     _bars(rsu, "RSU time per cycle, ms", trials, lambda runs: fmean(run.rsu_ms for run in runs), published_ms)
-    figure.legend(*rsu.get_legend_handles_labels(), loc="outside upper center", ncols=3, frameon=False)
+    figure.legend(*rsu.get_legend_handles_labels(), loc="outside upper center", ncols=4, frameon=False)
     figure.savefig(path, dpi=90)
 
 
@@ -42,25 +41,25 @@ def _bars(
     measure: Callable[[list[Trial]], float],
     published: Sequence[float] = (),
 ) -> None:
-    places = np.arange(len(SITUATIONS))
-    for n, method in enumerate(PLANNERS):
-        values = [measure(of(trials, situation.name, method)) for situation in SITUATIONS]
-        axes.bar_label(axes.bar(places + (n - 1) * _WIDTH, values, _WIDTH, label=method), fmt="%.3g", fontsize=8)
+    places, planners = np.arange(len(SITUATIONS)), planners_in(trials)
+    series = {name: [measure(of(trials, situation.name, name)) for situation in SITUATIONS] for name in planners}
     if published:
-        axes.bar_label(
-            axes.bar(places + _WIDTH, published, _WIDTH, label="published", color="0.7"), fmt="%.3g", fontsize=8
-        )
+        series["published"] = list(published)
+    for n, (name, values) in enumerate(series.items()):
+        offset, colour = (n - (len(series) - 1) / 2) * _WIDTH, "0.7" if name == "published" else f"C{n}"
+        axes.bar_label(axes.bar(places + offset, values, _WIDTH, label=name, color=colour), fmt="%.3g", fontsize=8)
     axes.set_xticks(places, [situation.name for situation in SITUATIONS])
     axes.set_title(title)
     axes.margins(y=0.1)
     axes.spines[["top", "right"]].set_visible(False)
 
 
-def plot_merge(path: Path) -> None:
+def plot_merge(planners: Sequence[str], path: Path) -> None:
     """From the average start: an arrow every 0.4 s, as long as the speed, and below it the steering angles."""
-    figure = Figure(figsize=(11, 8), layout="constrained")
-    for (plan, wheel), method in zip(figure.subplots(2, 2, height_ratios=[2, 1]).T, PLANNERS, strict=True):
-        scenario = SITUATIONS[-1].scenario(method, None)
+    figure = Figure(figsize=(4.5 * len(planners), 7), layout="constrained")
+    columns = figure.subplots(2, len(planners), height_ratios=[2, 1], squeeze=False).T
+    for (plan, wheel), planner in zip(columns, planners, strict=True):
+        scenario = SITUATIONS[-1].scenario(planner, None)
         for n, (vehicle, trip) in enumerate(zip(scenario.vehicles, simulate(scenario).vehicles, strict=True)):
             x, y, speed, yaw = np.array(trip.states)[::_ARROW_EVERY].T
             plan.plot(*np.array(vehicle.route.centerline).T, color="0.92", linewidth=14, zorder=0)
@@ -69,7 +68,7 @@ def plot_merge(path: Path) -> None:
             )
             steering = np.array(trip.controls)[:, STEERING]
             wheel.plot(DT * np.arange(len(steering)), steering, color=f"C{n}", label=f"from {vehicle.id}")
-        plan.set(title=method, aspect="equal", xlabel="x, m", ylabel="y, m")
+        plan.set(title=planner, aspect="equal", xlabel="x, m", ylabel="y, m")
         wheel.set(xlabel="time, s", ylabel="steering, rad")
         wheel.legend(frameon=False)
     figure.savefig(path, dpi=90)

@@ -5,18 +5,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from svep_app.formats import ScenarioDraft
-from svep_core.model.specs import Method, Settings
+from svep_core.model.specs import Settings
 from svep_core.simulation.scenario import Scenario
 
-PLANNERS: dict[Method, Settings] = {
-    "newton": Settings(method="newton", collision="body"),
-    "paper": Settings(method="paper", collision="superellipse"),
+PLANNERS = {
+    "bare-paper": Settings(mode="bare", method="paper", collision="superellipse"),  # SVEP as published
+    "bare-newton": Settings(mode="bare", method="newton", collision="superellipse"),  # the same game, solved exactly
+    "full": Settings(),
 }
 PUBLISHED_GROWTH = 0.384  # of the time per vehicle, from two cars to four
 
 _SPEEDS = (5.0, 15.0)  # m/s
 _SECONDS_TO_CENTRE = (2.6, 3.0)  # the paper gives no start positions; these make nearly every run a conflict
 _ARM_LENGTH = 46.0  # m
+_DURATION = 25.0  # s; twice what the slowest car needs by itself
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,7 @@ class Situation:
     trips: tuple[tuple[str, str], ...]
     published_rsu_ms: tuple[float, float]
 
-    def scenario(self, method: Method, seed: int | None) -> Scenario:
+    def scenario(self, planner: str, seed: int | None) -> Scenario:
         """With no seed, every car has the average start."""
         rng, vehicles = np.random.default_rng([seed or 0, SITUATIONS.index(self)]), []
         for entry, turn in self.trips:
@@ -36,8 +38,8 @@ class Situation:
             distance = _ARM_LENGTH - speed * seconds
             vehicles.append({"id": entry, "from": entry, "turn": turn, "speed": speed, "distance": distance})
         road = {"kind": "four-way", "arm_length": _ARM_LENGTH}
-        draft = {"name": self.name, "duration": 40, "map": road, "vehicles": vehicles, "planner": PLANNERS[method]}
-        return ScenarioDraft.model_validate(draft).expand()
+        draft = {"name": self.name, "duration": _DURATION, "map": road, "vehicles": vehicles}
+        return ScenarioDraft.model_validate(draft | {"planner": PLANNERS[planner]}).expand()
 
 
 _STRAIGHT = tuple((arm, "straight") for arm in ("west", "south", "east", "north"))

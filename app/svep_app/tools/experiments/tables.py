@@ -1,21 +1,20 @@
-"""The trials as Markdown, beside the published figures."""
+"""The trials as Markdown, with a column for each planner beside the published figures."""
 
 import statistics
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from svep_app.tools.experiments.situations import PLANNERS, PUBLISHED_GROWTH, SITUATIONS
+from svep_app.tools.experiments.situations import PUBLISHED_GROWTH, SITUATIONS, Situation
 from svep_app.tools.experiments.trial import Trial
 
-_COLUMNS = [
-    "Situation", "Method", "Success", "Concordance", "In the last round", "Vehicle, ms", "RSU, ms", "Rounds",
-    "Converged", "Delay, s",
-]  # fmt: skip
+
+def planners_in(trials: Iterable[Trial]) -> list[str]:
+    return list(dict.fromkeys(trial.planner for trial in trials))
 
 
-def of(trials: Iterable[Trial], situation: str, method: str) -> list[Trial]:
-    return [trial for trial in trials if (trial.situation, trial.method) == (situation, method)]
+def of(trials: Iterable[Trial], situation: str, planner: str) -> list[Trial]:
+    return [trial for trial in trials if (trial.situation, trial.planner) == (situation, planner)]
 
 
 def vehicle_ms(trials: Iterable[Trial]) -> float:
@@ -28,34 +27,50 @@ def mean_of_known(values: Iterable[float | None]) -> float:
     return statistics.fmean(known) if known else np.nan
 
 
-def growth(trials: Sequence[Trial], method: str) -> float:
-    return vehicle_ms(of(trials, "straight-4", method)) / vehicle_ms(of(trials, "straight-2", method)) - 1
-
-
 def markdown(trials: Sequence[Trial]) -> str:
-    rows = [_COLUMNS, ["---"] * len(_COLUMNS)]
-    for situation in SITUATIONS:
-        rows += [[situation.name, f"`{method}`", *_measures(of(trials, situation.name, method))] for method in PLANNERS]
-        rsu = "{:.2f} ± {:.2f}".format(*situation.published_rsu_ms)
-        rows.append([situation.name, "published", "100%", "100%", "", "", rsu, "", "", ""])
-    ours = ", ".join(f"`{method}` {growth(trials, method):+.1%}" for method in PLANNERS)
-    table = "\n".join(f"| {' | '.join(row)} |" for row in rows)
-    return f"{table}\n\nTime per vehicle, from two cars to four: {ours}, published {PUBLISHED_GROWTH:+.1%}.\n"
+    planners = planners_in(trials)
+    rows = [["Measure", "Situation", "Published", *(f"`{planner}`" for planner in planners)]]
+    rows.append(["---"] * len(rows[0]))
+    for title, (ours, published) in _MEASURES.items():
+        for situation in SITUATIONS:
+            figures = (ours(of(trials, situation.name, planner)) for planner in planners)
+            rows.append([title if situation is SITUATIONS[0] else "", situation.name, published(situation), *figures])
+    growths = (f"{_growth(trials, planner):+.0%}" for planner in planners)
+    rows.append(["Growth of the vehicle's time", "2 to 4 cars", f"{PUBLISHED_GROWTH:+.0%}", *growths])
+    return "".join(f"| {' | '.join(row)} |\n" for row in rows)
 
 
-def _measures(trials: Sequence[Trial]) -> list[str]:
-    rounds, rsu = [count for trial in trials for count in trial.rounds], [trial.rsu_ms for trial in trials]
-    return [
-        f"{sum(trial.succeeded for trial in trials)}/{len(trials)}",
-        _mean((trial.concordance for trial in trials), ".1%"),
-        _mean((trial.concordance_in_rounds for trial in trials), ".1%"),
-        f"{vehicle_ms(trials):.2f}",
-        f"{np.mean(rsu):.2f} ± {np.std(rsu):.2f}",
-        "{:.0f}, {:.0f}".format(*np.percentile(rounds, [50, 99])) if rounds else "",
-        f"{1 - sum(trial.unconverged for trial in trials) / len(rounds):.1%}" if rounds else "",
-        _mean((trial.mean_delay for trial in trials), ".2f"),
-    ]
+def _growth(trials: Sequence[Trial], planner: str) -> float:
+    return vehicle_ms(of(trials, "straight-4", planner)) / vehicle_ms(of(trials, "straight-2", planner)) - 1
+
+
+def _success(trials: Sequence[Trial]) -> str:
+    return f"{sum(trial.succeeded for trial in trials)}/{len(trials)}"
+
+
+def _rsu_time(trials: Sequence[Trial]) -> str:
+    times = [trial.rsu_ms for trial in trials]
+    return f"{np.mean(times):.2f} ± {np.std(times):.2f}"
+
+
+def _rounds(trials: Sequence[Trial]) -> str:
+    rounds = [count for trial in trials for count in trial.rounds]
+    if not rounds:
+        return ""
+    converged = 1 - sum(trial.unconverged for trial in trials) / len(rounds)
+    return f"{statistics.median(rounds):.0f} ({converged:.1%})"
 
 
 def _mean(values: Iterable[float | None], style: str) -> str:
     return "" if np.isnan(mean := mean_of_known(values)) else format(mean, style)
+
+
+# Each measure's figure for some trials, and what the paper reports for a situation.
+_MEASURES: dict[str, tuple[Callable[[Sequence[Trial]], str], Callable[[Situation], str]]] = {
+    "Success": (_success, lambda _: "500/500"),
+    "Concordance": (lambda trials: _mean((trial.concordance for trial in trials), ".1%"), lambda _: "100%"),
+    "Vehicle's time, ms": (lambda trials: f"{vehicle_ms(trials):.2f}", lambda _: "under 100"),
+    "RSU's time, ms": (_rsu_time, lambda situation: "{:.2f} ± {:.2f}".format(*situation.published_rsu_ms)),
+    "Rounds (converged)": (_rounds, lambda _: ""),
+    "Delay, s": (lambda trials: _mean((trial.mean_delay for trial in trials), ".2f"), lambda _: ""),
+}

@@ -8,15 +8,14 @@ from dataclasses import dataclass
 from svep_app.tools.experiments.situations import Situation
 from svep_core.model.bicycle import step_at
 from svep_core.model.compiled import Floats
-from svep_core.model.specs import Method
-from svep_core.protocol.messages import Commit, Round, ToVehicle, ToZone
+from svep_core.protocol.messages import Round, ToVehicle, ToZone
 from svep_core.simulation.result import Result
 from svep_core.simulation.run import simulate
 from svep_core.simulation.warm_up import warm_up
 
 CONCORDANT = 0.1  # the paper's bound on the distance between a control that was told and the one applied
 
-Told = dict[tuple[int, str, str], Floats]  # by step, listener and neighbour
+Told = dict[tuple[int, str], dict[str, Floats]]  # by step and listener: each neighbour's next control
 
 
 @dataclass(frozen=True)
@@ -24,11 +23,11 @@ class Trial:
     """Times are means over the cycles. `rounds` and `unconverged` count the cycles that have a priced pair."""
 
     situation: str
-    method: Method
+    planner: str
     seed: int
     succeeded: bool
+    reasons: tuple[str, ...]
     concordance: float | None
-    concordance_in_rounds: float | None
     vehicle_ms: float
     rsu_ms: float
     mean_delay: float | None
@@ -36,27 +35,24 @@ class Trial:
     unconverged: int
 
 
-def run_trial(situation: Situation, method: Method, seed: int) -> Trial:
+def run_trial(situation: Situation, planner: str, seed: int) -> Trial:
     warm_up()
-    in_commits: Told = {}
-    in_rounds: Told = {}
+    in_last_round: Told = {}
 
     def listen(listener: str, message: ToZone | ToVehicle, now: float) -> None:
-        if isinstance(message, Commit):
-            in_commits.update({(message.start, listener, name): told for name, told in message.neighbours.items()})
-        elif isinstance(message, Round):
-            in_rounds.update({(message.start, listener, other.id): other.controls[0] for other in message.neighbours})
+        if isinstance(message, Round):
+            in_last_round[message.start, listener] = {other.id: other.controls[0] for other in message.neighbours}
 
-    result = simulate(situation.scenario(method, seed), timer=time.thread_time, tap=listen)
+    result = simulate(situation.scenario(planner, seed), timer=time.thread_time, tap=listen)
     cycles = [cycle for cycle in result.cycles if cycle.rounds]
     priced = [cycle for cycle in cycles if cycle.active_pairs]
     return Trial(
         situation=situation.name,
-        method=method,
+        planner=planner,
         seed=seed,
         succeeded=result.status == "succeeded",
-        concordance=concordance(in_commits, result),
-        concordance_in_rounds=concordance(in_rounds, result),
+        reasons=tuple(result.reasons),
+        concordance=concordance(in_last_round, result),
         vehicle_ms=sum(cycle.vehicle_ms for cycle in cycles) / sum(cycle.vehicles for cycle in cycles),
         rsu_ms=statistics.fmean(cycle.rsu_ms for cycle in cycles),
         mean_delay=result.mean_delay,
@@ -75,7 +71,8 @@ def concordance(told: Told, result: Result) -> float | None:
     }
     matches = [
         math.dist(control, applied[step, neighbour]) < CONCORDANT
-        for (step, _, neighbour), control in told.items()
+        for (step, _), neighbours in told.items()
+        for neighbour, control in neighbours.items()
         if (step, neighbour) in applied
     ]
     return statistics.fmean(matches) if matches else None
