@@ -22,9 +22,13 @@ _UNDERSTOOD = {"Prefer": "speed-limits"}
 _ANSWER_WITHIN = 30.0  # s; the first route over a large map has to be fitted
 
 
-def fetch_route(zone: str | Endpoint, entry: str, exit: str) -> Route:
-    """The route between two places on a live zone's map, with the speed limits along it."""
-    return fetch(Route, endpoint_of(zone), "route", entry=entry, exit=exit)
+def fetch_route(zone: str | Endpoint, entry: str, exit: str, **body: float) -> Route:
+    """The route between two places on a live zone's map, with the speed limits along it.
+
+    It suits the default car, or a `body` of some other `length`, `width`, `wheelbase` or `rear_overhang`.
+    """
+    sizes = {name: str(size) for name, size in body.items()}
+    return fetch(Route, endpoint_of(zone), "route", entry=entry, exit=exit, **sizes)
 
 
 def fetch_georeference(zone: str | Endpoint) -> Georeference:

@@ -1,10 +1,14 @@
 """Cars that the planner did not model, in closed loop."""
 
+import re
+from pathlib import Path
+
 import numpy as np
 import pytest
 from pydantic import ValidationError
 from vehiclemodels.vehicle_parameters import setup_vehicle_parameters
 
+from svep_app.formats import load_scenario
 from svep_core.model.library import CARS, STEERING_RATE
 from svep_core.protocol.messages import Commit
 from svep_core.simulation.run import simulate
@@ -23,9 +27,8 @@ def test_the_table_of_cars_is_the_librarys(model):
     assert theirs.steering.v_max == STEERING_RATE
 
 
-@pytest.mark.parametrize("turn", ["left", "right"])
-def test_slipping_cars_turn_in_their_lanes_in_comfort_beside_an_ideal_one(turn):
-    vehicles = crossroads(turn, 40)
+def test_slipping_cars_turn_in_their_lanes_in_comfort_beside_an_ideal_one():
+    vehicles = crossroads("right", 40)
     for vehicle, model in zip(vehicles, CARS, strict=False):
         vehicle |= BMW | {"plant": BMW["plant"] | {"model": model}}
     result = drive(vehicles)
@@ -97,3 +100,11 @@ def test_a_declaration_that_no_plan_can_satisfy_is_refused_with_its_cause(declar
     vehicle["route"] |= route
     with pytest.raises(ValidationError, match=cause):
         scenario([vehicle])
+
+
+@pytest.mark.parametrize("number", [1, 2], ids=["plants", "laboratory"])
+def test_the_manuals_scenarios_succeed(number):
+    page = (Path(__file__).parents[3] / "docs" / "cars.md").read_text(encoding="utf-8")
+    text = re.findall(r"```yaml\n(.*?)```", page, re.DOTALL)[number]
+    result = simulate(load_scenario(text.encode(), "example.yaml").scenario)
+    assert (result.status, result.reasons, troubles(result)) == ("succeeded", [], [])

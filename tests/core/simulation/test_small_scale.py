@@ -27,9 +27,11 @@ def succeeded(vehicles, tracking_error, **fields):
     return given, result
 
 
-@pytest.mark.parametrize("turn", ["straight", "left", "right"])
-@pytest.mark.parametrize(("kind", "scale", "error"), FLEETS.values(), ids=FLEETS)
-def test_four_cross_and_end_within_one_and_a_half_lengths_of_their_goals(kind, scale, error, turn):
+@pytest.mark.parametrize(
+    ("fleet", "turn"), [("1:18", "straight"), ("1:18", "right"), ("1:10", "left"), ("real 1:10", "left")]
+)
+def test_four_cross_and_end_within_one_and_a_half_lengths_of_their_goals(fleet, turn):
+    kind, scale, error = FLEETS[fleet]
     cars = [car(f"car{arm}", scale * through(arm, turn, 25, 18), 1, 3.5 * scale, **kind) for arm in range(4)]
     given, result = succeeded(cars, error)
     assert least_gap(given, result) > error

@@ -45,6 +45,7 @@ class RouteQuery(BaseModel):
     length: float = _CAR.length
     width: float = _CAR.width
     wheelbase: float = _CAR.wheelbase
+    rear_overhang: float | None = None
 
 
 @router.post(
@@ -126,7 +127,7 @@ async def get_route(
     service = service_of(request)
     atlas = service.zones.atlas(id)
     with refusing("query"):
-        chassis = Chassis(length=query.length, width=query.width, wheelbase=query.wheelbase)
+        chassis = Chassis.model_validate(query.model_dump(include=set(Chassis.model_fields)))
     trip = query.entry, query.exit, chassis, tuple(service.zones[id].blocked_ground())
     route = atlas.routes.pop(trip, None) or await service.compute(zone_spec.find_route, atlas.json, *trip)
     atlas.routes[trip] = route
