@@ -44,7 +44,7 @@ def test_a_lane_ends_where_its_geometry_does(shape, length, end, yaw):
     assert complex(*lane.centerline[-1]) == pytest.approx(expected, abs=0.002)
 
 
-@pytest.mark.parametrize(("rule", "options", "side"), [("", {}, -1), ('rule="LHT"', {}, 1), ("", {"side": "left"}, 1)])
+@pytest.mark.parametrize(("rule", "options", "side"), [("", {}, -1), ('rule="LHT"', {}, 1), ("", {"side": "Left"}, 1)])
 def test_traffic_keeps_to_the_roads_side(rule, options, side):
     vehicles = load(opendrive(xodr_road(1, attributes=rule)), **options).scenario.vehicles
     assert {(round(math.cos(v.state.yaw)), v.state.y) for v in vehicles} == {(1, 1.75 * side), (-1, -1.75 * side)}
@@ -139,6 +139,7 @@ def test_crosswalks_are_kept_and_other_objects_are_named():
     </objects>"""
     loaded = load(opendrive(xodr_road(1, more=objects)))
     assert loaded.map.crossings == (((22, 4), (18, 4), (18, -4), (22, -4)), ((50, -3.5), (50, 3.5), (47, 3.5)))
+    assert loaded.scenario.streets.crossings == loaded.map.crossings
     assert noted(loaded, "ignored objects", "barrier (1)")
 
 

@@ -3,7 +3,7 @@
 import importlib.util
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
@@ -20,6 +20,7 @@ from svep_app.maps.demand import Loaded, with_generated_traffic
 from svep_app.maps.errors import InputError, explain, require_extra
 from svep_app.maps.graph import LaneGraph
 from svep_app.maps.options import ImportOptions
+from svep_app.maps.streets import streets_of
 
 FORMATS = "CommonRoad, SUMO, Lanelet2, OpenDRIVE or OpenStreetMap"
 
@@ -65,12 +66,13 @@ def load_scenario(
         if content.tag == "commonRoad":
             from svep_app.formats.commonroad.scenario import commonroad_scenario
 
-            return commonroad_scenario(content, options, notes)
+            return _with_streets(commonroad_scenario(content, options, notes))
         if content.tag in _SUMO:
             from svep_app.formats.sumo.scenario import sumo_scenario
 
-            return sumo_scenario(content, name, stem, companions, options, notes)
-        return with_generated_traffic(stem, _roads(content, name, companions, options, notes), options, notes)
+            return _with_streets(sumo_scenario(content, name, stem, companions, options, notes))
+        roads = _roads(content, name, companions, options, notes)
+        return _with_streets(with_generated_traffic(stem, roads, options, notes))
 
 
 def load_file(path: Path, others: Sequence[Path] = (), options: ImportOptions = _DEFAULTS) -> Loaded:
@@ -155,6 +157,17 @@ def _roads(root: Element, name: str, companions: Companions, options: ImportOpti
     from svep_app.formats.osm.streets import read_streets
 
     return read_streets(root, options, notes)
+
+
+def _with_streets(loaded: Loaded) -> Loaded:
+    """A plain scenario keeps a map's crossings in its `streets`, ready for people to be added."""
+    if not loaded.map.crossings:
+        return loaded
+    try:
+        return replace(loaded, scenario=loaded.scenario.model_copy(update={"streets": streets_of(loaded.map)}))
+    except (InputError, ValidationError):
+        note = f"left out the crossings ({len(loaded.map.crossings)}), as the map is too large; choose one `junction`"
+        return replace(loaded, notes=(*loaded.notes, note))
 
 
 def _unused(options: ImportOptions, root: str) -> list[str]:

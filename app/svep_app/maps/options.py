@@ -5,7 +5,7 @@ import os
 from pathlib import Path
 from typing import Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
 from svep_app.maps.errors import InputError, explain
 
@@ -46,6 +46,11 @@ class ImportOptions(BaseModel):
     end: float | None = Field(
         None, gt=0, le=1e8, description=f"End of the time window. Endless demand lasts {DEFAULT_WINDOW:g} s without it."
     )
+
+    @field_validator("side", mode="before")
+    @classmethod
+    def _in_any_capitals(cls, side: object) -> object:
+        return side.strip().lower() if isinstance(side, str) else side
 
     @model_validator(mode="after")
     def _window_is_open(self) -> Self:

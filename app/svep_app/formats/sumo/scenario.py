@@ -1,5 +1,6 @@
 """A SUMO network and its demand, or a configuration that names them, as a scenario or as a map."""
 
+from contextlib import suppress
 from xml.etree.ElementTree import Element
 
 from svep_app.formats.files import Companions
@@ -49,7 +50,11 @@ def sumo_scenario(
     trips = Trips(inputs.network, inputs.demand, options.junction, options.radius, notes)
     vehicles = _vehicles(trips, demand, inputs, notes)
     scenario = Scenario(name=name, duration=ample_duration(vehicles), vehicles=tuple(vehicles))
-    return Loaded(scenario, tuple(notes), trips.network.surroundings)
+    roads = trips.network.surroundings
+    if roads.crossings:  # which are of use only with the lanes that they cross
+        with suppress(InputError):
+            roads = trips.network.road().graph
+    return Loaded(scenario, tuple(notes), roads)
 
 
 def _vehicles(trips: Trips, demand: Demand, inputs: Inputs, notes: list[str]) -> list[Vehicle]:
