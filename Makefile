@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 # Every version comes from the lock file.
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo serve test drills lowest soak lint protocol mutants accept people mixed experiments bench failover corridor cluster-costs lock
+.PHONY: demo serve test drills lowest soak lint protocol mutants accept people mixed experiments bench cluster-tests failover corridor cluster-costs lock
 
 demo: $(VENV)/.installed  ## a real RSU and four vehicle processes cross a junction
 	$(BIN)/svep demo
@@ -54,6 +54,9 @@ experiments: $(VENV)/.developing  ## the paper's Monte Carlo runs
 
 bench: $(VENV)/.developing  ## every speed figure
 	$(BIN)/python -m benchmarks.speed $(SHARED)
+
+cluster-tests: $(VENV)/.developing  ## the tests of clusters and corridors, with those that are too costly for CI
+	COSTLY_TESTS=1 $(BIN)/pytest -q tests/cluster tests/client/test_handover.py tests/service/test_processes.py
 
 failover: $(VENV)/.developing  ## 50 kills, 20 freezes and 5 drains of a zone's node, with cars crossing
 	$(BIN)/python -m benchmarks.cluster failover $(FLAGS)

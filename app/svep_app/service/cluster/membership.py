@@ -23,6 +23,7 @@ from svep_app.service.zones.live_zone import zone_time
 RENEWALS_PER_LEASE = 6
 
 _LEASES_TO_WAIT = 3  # at start-up, for a name to be free
+_FAILURES_AT_START = 40  # a machine that is busy starting can be slow to hear NATS
 _PROFILE_EVERY = 5.0  # s
 _CLOCKS_AGREE = 0.005  # s from NATS's clock, so that any two nodes are within the planner's default clock error
 
@@ -49,11 +50,17 @@ class Membership:
 
     async def join(self, prepare: Callable[[str], Awaitable[None]]) -> None:
         """At start-up. The lease of this node's last life may have to run out first."""
-        deadline = time.monotonic() + _LEASES_TO_WAIT * self._backbone.lease
-        while not await self._begin_term(prepare):
-            if time.monotonic() > deadline:
-                raise StartupError(f"another node of the cluster is named {self._profile.name}; give --node")
+        refusals = failures = 0
+        while refusals <= _LEASES_TO_WAIT * RENEWALS_PER_LEASE:
+            try:
+                if await self._begin_term(prepare):
+                    return
+                refusals += 1
+            except StorageError as error:
+                if (failures := failures + 1) >= _FAILURES_AT_START:
+                    raise StartupError(f"cannot join the cluster: {error}") from None
             await asyncio.sleep(self._backbone.lease / RENEWALS_PER_LEASE)
+        raise StartupError(f"another node of the cluster is named {self._profile.name}; give --node")
 
     async def keep(self, prepare: Callable[[str], Awaitable[None]], on_loss: Callable[[], None]) -> None:
         """Renew the lease, and after losing it join again. `prepare` is given each new term before others know it."""

@@ -18,7 +18,7 @@ from svep_app.service.cluster.settings import ClusterSettings
 from svep_app.service.cluster.tokens import SharedTokens
 from svep_app.service.cluster.zones import SharedZones
 from svep_app.service.config import Config
-from svep_app.service.errors import Refusal, StartupError
+from svep_app.service.errors import Refusal
 from svep_app.service.http.app import create_unguarded_app
 from svep_app.service.relay.lines import Line, LineEnded
 from svep_app.service.relay.tunnel import answer_request, run_of, zone_of
@@ -103,10 +103,7 @@ class Node(Service):
     async def _begin(self) -> None:
         """Only now, as loading the kernels would hold up the renewals."""
         await super()._begin()
-        try:
-            await self._membership.join(self._peers.listen_as)
-        except StorageError as error:
-            raise StartupError(f"cannot join the cluster: {error}") from None
+        await self._membership.join(self._peers.listen_as)
         keeping = self._membership.keep(self._peers.listen_as, self._step_down)
         duties = keeping, self._keep_tending(), self._peers.lines.keep_probing()
         self._duties = [asyncio.create_task(duty) for duty in duties]

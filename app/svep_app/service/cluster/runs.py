@@ -144,6 +144,8 @@ class SharedRuns(Runs):
                     continue
             except Refusal as refusal:
                 log.debug("the queue of runs cannot be read", extra={"cause": refusal})
+            except Exception:
+                log.exception("a run could not be taken from the queue")
             await asyncio.sleep(_SIGN_OF_LIFE)
 
     async def _take(self, message: Msg) -> None:
@@ -229,6 +231,13 @@ class SharedRuns(Runs):
     async def _read(self, info: RunInfo, kind: FileKind) -> bytes | None:
         record = self._mirror.records.get(info.id)
         return await self._backbone.file(record.files[kind]) if record and kind in record.files else None
+
+    async def _write_failure(self, info: RunInfo, result: bytes) -> None:
+        """If NATS has no room even for this, the run ends once it has."""
+        while True:
+            with contextlib.suppress(StorageError):
+                return await self._write(info, result=result)
+            await asyncio.sleep(_SILENT_FOR)
 
     async def _write(self, info: RunInfo, **files: bytes) -> None:
         """The files go first, under this attempt's name. It waits for NATS if that is away, but not if it is full."""

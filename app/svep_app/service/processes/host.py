@@ -115,7 +115,7 @@ class ProcessHost(Host):
         if zone := self._placed.get(id):
             with contextlib.suppress(Refusal):
                 await self._processes[zone.place].call("close", id, reason)
-            del self._placed[id]
+            self._placed.pop(id, None)
 
     async def stop(self) -> None:
         for keeper in self._keepers:

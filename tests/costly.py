@@ -1,0 +1,7 @@
+"""Tests that take too long for every change. `make cluster-tests` runs them."""
+
+import os
+
+import pytest
+
+costly = pytest.mark.skipif(not os.environ.get("COSTLY_TESTS"), reason="set COSTLY_TESTS=1 to run it")
