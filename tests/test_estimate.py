@@ -65,7 +65,7 @@ def test_what_it_declares_from_the_bare_columns_is_good_enough_to_drive_by(estim
 def test_a_spreadsheets_way_of_saving_gives_the_same(estimate):
     plain = text_of(logged()[:150])
     saved = plain.replace(",", ";").replace(".", ",").replace("speed", '"Speed"').replace("\n", ";\r\n") + ";;;\r\n"
-    assert estimate(saved, "utf-16") == estimate(plain)
+    assert estimate("Drive 7: yaw and speed\r\n\r\n" + saved, "utf-16") == estimate(plain)
 
 
 @pytest.mark.parametrize(

@@ -3,6 +3,7 @@
 import csv
 import io
 import math
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +17,8 @@ MAX_ROWS = 100_000
 LEAST_DURATION, MAX_DURATION = 10.0, 1800.0  # s
 LONGEST_GAP = 0.25  # s between two rows; the lags of interest are no longer than this
 
+_MOST_ABOVE_HEADER = 50  # lines
+_HEADER = re.compile(r'(^|[,;\t])[ "]*yaw[ "]*($|[,;\t])', re.IGNORECASE)
 _LARGEST = 1e11  # Unix time in steps is the largest thing in a log
 _NEEDED = ("x", "y", "speed", "yaw", "acceleration", "steering")
 _PLANNED = ("planned_x", "planned_y", "planned_yaw")
@@ -59,10 +62,10 @@ def read_log(data: bytes, name: str) -> Log:
 
 
 def _columns(text: str, name: str) -> dict[str, Floats]:
-    lines = text.lstrip()
-    if lines.lower().startswith("sep="):  # Excel's hint, which the header makes needless
-        lines = lines.partition("\n")[2]
-    skipped = text.count("\n") - lines.count("\n")
+    # A title or a recorder's notes may stand above the header.
+    top = text.split("\n", _MOST_ABOVE_HEADER)
+    skipped = next((number for number, line in enumerate(top[:-1]) if _HEADER.search(line)), 0)
+    lines = "\n".join(top[skipped:])
     delimiter = max(",;\t", key=lines.partition("\n")[0].count)
     reader = csv.reader(io.StringIO(lines), delimiter=delimiter, skipinitialspace=True)
     rows: list[list[float]] = []
@@ -83,7 +86,7 @@ def _places(header: list[str], name: str) -> dict[str, int]:
     needed = ["step" if "step" in header and "t" not in header else "t", *_NEEDED]
     needed += _PLANNED if set(_PLANNED) & set(header) else ()
     if missing := [column for column in needed if column not in header]:
-        raise InputError(f"{name}: the first line names no column {', '.join(missing)}")
+        raise InputError(f"{name}: the header names no column {', '.join(missing)}")
     used = [*needed, *{"wheels"}.intersection(header)]
     if repeated := [column for column in used if header.count(column) > 1]:
         raise InputError(f"{name}: the column {repeated[0]} is repeated")
@@ -93,7 +96,7 @@ def _places(header: list[str], name: str) -> dict[str, int]:
 def _number(cells: list[str], place: int, where: str) -> float:
     cell = cells[place] if place < len(cells) else ""
     try:
-        value = float(cell.replace(",", "."))
+        value = float(cell.replace(",", ".").replace("\N{MINUS SIGN}", "-"))
     except ValueError:
         value = math.nan
     if not abs(value) < _LARGEST:
