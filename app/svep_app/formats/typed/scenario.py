@@ -37,6 +37,8 @@ def _is_plain(document: dict[str, object]) -> bool:
     """A plain scenario is checked as one, so that its errors name the fields of that form alone."""
     if {"status", "cycles"} <= document.keys():  # a result, which carries its plain scenario
         return True
+    if {"status", "cycles"} <= document.keys():  # a result, which carries its scenario
+        return True
     vehicles = document.get("vehicles")
     by_map = isinstance(vehicles, list) and any(isinstance(vehicle, dict) and "from" in vehicle for vehicle in vehicles)
     users = document.get("road_users")
