@@ -67,9 +67,9 @@ async def test_each_sensor_has_its_own_list_and_its_own_time_to_live(tmp_path):
 
 
 @on_own_clock
-async def test_a_wrong_clock_is_an_alert_until_it_is_right():
+async def test_a_wrong_clock_is_an_alert_until_it_is_right_and_the_bounds_are_the_zones_own():
     async with rsu() as server:
-        await create(server.http)
+        await create(server.http, bounds={"memory": 10})
         for error, words in ((3, "3.0 s ahead"), (-3, "3.0 s behind")):
             await put(server.http, WALKER, sensor="mast", time=zone_time() + error)
             info = await zone(server.http)
@@ -77,6 +77,9 @@ async def test_a_wrong_clock_is_an_alert_until_it_is_right():
             assert [words in alert["text"] for alert in info["alerts"] if alert["kind"] == "clock"] == [True]
         await put(server.http, WALKER, sensor="mast", time=zone_time() - 0.3)
         assert not (await zone(server.http))["alerts"]
+        await asyncio.sleep(5)
+        await put(server.http, sensor="mast")
+        assert (await zone(server.http))["strangers"] == 1
 
 
 @on_own_clock
@@ -116,16 +119,6 @@ async def test_a_sensor_that_floods_is_refused_and_another_is_not():
         assert (await put(server.http, sensor="other")).status_code == 204
         await asyncio.sleep(0.1)
         assert (await put(server.http)).status_code == 204
-
-
-@on_own_clock
-async def test_the_bounds_are_the_zones_own():
-    async with rsu() as server:
-        await create(server.http, bounds={"memory": 10})
-        await put(server.http, WALKER)
-        await asyncio.sleep(5)
-        await put(server.http)
-        assert (await zone(server.http))["strangers"] == 1
 
 
 def after(feed, received, *obstacles, **fields):

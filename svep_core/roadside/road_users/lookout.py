@@ -168,14 +168,13 @@ class Lookout:
         """Those on the road, near a crossing or heading for the kerb. With no map, everybody."""
         counts = np.ones(len(people), bool)
         if people and self.roads.is_known:
-            seen = np.array(
-                [(one.seen.x, one.seen.y, one.seen.vx, one.seen.vy, one.seen.width) for one in people], float
-            )
-            places = seen[:, :2].copy()
+            seen = np.array([(s.x, s.y, s.vx, s.vy, s.width) for s in (one.seen for one in people)], float)
+            to_crossing = self.roads.distance_to_crossing(seen[:, :2].copy())
+            elsewhere = to_crossing > self.bounds.near_crossing + scan.accuracy.position
+            places, velocities, widths = seen[elsewhere, :2].copy(), seen[elsewhere, 2:4], seen[elsewhere, 4]
             to_road = self.roads.distance_to_road(places)
-            nearer = to_road - self.roads.distance_to_road(places + _GLANCE * seen[:, 2:4])
-            counts = (to_road <= seen[:, 4] / 2) | (nearer > self.bounds.towards_kerb * _GLANCE)
-            counts |= self.roads.distance_to_crossing(places) <= self.bounds.near_crossing + scan.accuracy.position
+            nearer = to_road - self.roads.distance_to_road(places + _GLANCE * velocities)
+            counts[elsewhere] = (to_road <= widths / 2) | (nearer > self.bounds.towards_kerb * _GLANCE)
         for one, does_count in zip(people, counts.tolist(), strict=True):
             if does_count:
                 one.counts_until = scan.time + _STILL_COUNTS

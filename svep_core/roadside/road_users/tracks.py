@@ -32,11 +32,17 @@ class Stranger:
 
     def could_be(self, seen: Seen, scan: Scan, bounds: Bounds) -> bool:
         """Whether it could have got there."""
-        own, age = getattr(bounds, seen.kind), abs(scan.time - self.scan.time) + max(scan.doubt, self.scan.doubt)
-        acceleration = max(own.acceleration, getattr(own, "braking", 0.0))
-        errors = self.scan.accuracy.position + scan.accuracy.position + self.scan.accuracy.velocity * age
+        before, accuracy = self.seen, self.scan.accuracy
+        if seen.kind != before.kind:
+            return False
         off = abs(self.position_at(scan.time) - complex(seen.x, seen.y))
-        return seen.kind == self.seen.kind and off <= errors + acceleration * age**2 / 2 + seen.width / 4
+        unexplained = off - accuracy.position - scan.accuracy.position - seen.width / 4
+        if unexplained <= 0:  # as for nearly everybody in nearly every scan
+            return True
+        age = abs(scan.time - self.scan.time) + max(scan.doubt, self.scan.doubt)
+        own = getattr(bounds, seen.kind)
+        acceleration: float = max(own.acceleration, own.braking) if seen.kind == "vehicle" else own.acceleration
+        return unexplained <= accuracy.velocity * age + acceleration * age**2 / 2
 
     def see(self, seen: Seen, scan: Scan) -> None:
         if seen.kind == "vehicle" and (age := scan.time - self.scan.time) > 0:
