@@ -25,6 +25,7 @@ _PROMISE = 0.2  # s
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--minutes", type=float, default=15)
     parser.add_argument("--rate", type=float, default=600, help="vehicles an hour")
+    parser.add_argument("--lease", default="1.5", help="in seconds; a machine that is overloaded needs more")
     parser.add_argument("--seed", type=int, default=0)
 
 
@@ -39,10 +40,11 @@ def losses(trip: Driven, corridor: Corridor) -> Iterator[float]:
 
 
 async def run(args: argparse.Namespace, folder: Path) -> list[str]:
+    flags = "--cluster-lease", args.lease
     with (
         Nats(folder / "nats") as nats,
-        NodeProcess("a", nats.url, folder) as a,
-        NodeProcess("b", nats.url, folder) as b,
+        NodeProcess("a", nats.url, folder, flags) as a,
+        NodeProcess("b", nats.url, folder, flags) as b,
     ):
         async with httpx.AsyncClient(base_url=a.url, trust_env=False, timeout=120) as http:
             for file in EXAMPLE:
@@ -56,6 +58,7 @@ async def run(args: argparse.Namespace, folder: Path) -> list[str]:
                 print(f"{info['id']} on {info['node']}: {cycles['missed_deadlines']} of {cycles['count']} cycles late")
     faults, gap = tally.judge()
     lost = [loss for trip in tally.arrived for loss in losses(trip, corridor)]
+    print("each loss:", *(f"{loss:.2f}" for loss in lost))
     print(f"trips: {len(tally.arrived)}, least gap between two bodies {gap or 0:.2f} m")
     print(f"borders crossed: {len(lost)}; lost {statistics.mean(lost):.2f} s in the mean,", end=" ")
     print(f"{statistics.median(lost):.2f} s in the median, and {max(lost):.2f} s at most")
