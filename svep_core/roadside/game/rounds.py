@@ -8,13 +8,13 @@ from svep_core.model.bicycle import DT, SPEED, rollout
 from svep_core.model.compiled import Floats
 from svep_core.model.limits import applicable
 from svep_core.model.specs import Settings
-from svep_core.protocol.messages import MAX_STEPS, Neighbour, Proposal, Round
+from svep_core.protocol.messages import Neighbour, Proposal, Round
 from svep_core.roadside.game.game import Game, Prices
-from svep_core.roadside.game.players import Player, Rules
+from svep_core.roadside.game.players import Player, Rules, obstacle_player, presence
 from svep_core.roadside.road_users.obstacles import Hazard
 from svep_core.roadside.vehicle import RoadsideVehicle
 from svep_core.roadside.wish import Wish
-from svep_core.safety.occupancy import Track, states_between, track_of_plan
+from svep_core.safety.occupancy import states_between, track_of_plan
 
 HEADWAY = 0.1  # s of its own travel by which the game lengthens a body at each end
 
@@ -54,7 +54,7 @@ class Rounds:
         for vehicle in bystanders:
             states = states_between(track_of_plan(vehicle.expected, vehicle.car), start, steps + 1)
             players.append(_vehicle(vehicle, start, states, vehicle.expected.controls_from(start, steps)))
-        players += [_obstacle(hazard, start, steps) for hazard in hazards if hazard.track.start <= start + steps]
+        players += [obstacle_player(h.name, h.track, start, steps) for h in hazards if h.track.start <= start + steps]
         margin = 2 * settings.tracking_error
         for player, vehicle in zip(players, (*openings, *bystanders), strict=False):
             player.inexact, player.scale = vehicle.tolerance - settings.tracking_error, vehicle.car.scale
@@ -119,19 +119,6 @@ def _guess(vehicle: RoadsideVehicle, start: int, steps: int) -> tuple[Floats, Fl
 def _vehicle(vehicle: RoadsideVehicle, start: int, states: Floats, controls: Floats) -> Player:
     car, time = vehicle.car, len(controls) * DT
     reach = (time + HEADWAY) * (states[0, SPEED] + car.acceleration * time / 2)
-    present = _presence(track_of_plan(vehicle.expected, car), start)
+    present = presence(track_of_plan(vehicle.expected, car), start)
     told = Neighbour(id=vehicle.id, wheelbase=car.wheelbase, pivot=car.pivot, state=states[0], controls=controls)
     return Player(vehicle.id, states, car.half_length, car.half_width, reach, told, present)
-
-
-def _obstacle(hazard: Hazard, start: int, steps: int) -> Player:
-    track = hazard.track
-    states = states_between(track, start, steps + 1)
-    reach = float(np.hypot(*(states[:, :2] - states[0, :2]).T).max())
-    return Player(hazard.name, states, track.half_length, track.half_width, reach, None, _presence(track, start))
-
-
-def _presence(track: Track, start: int) -> tuple[int, int]:
-    """The controls of the horizon after which the body is on the road: from the first to before the second."""
-    first = track.start - start - 1
-    return max(first, 0), MAX_STEPS if track.lasts else max(first + len(track.states), 0)

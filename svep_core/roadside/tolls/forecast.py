@@ -100,15 +100,12 @@ class Forecaster:
         distances, times = read_outlook(proposal.outlook)
         if self._told is None or not (self._sent and self._sent.charged.any()):
             # On its way to a planned stop it does not show how fast it would like to go.
-            least = self.cruise if lane.ceiling.halt < math.inf else _CRAWL * self._car.scale
-            self.cruise = min(max(_top_speed(distances, times), least), self._car.max_speed)
+            slowest = self.cruise if lane.ceiling.halt < math.inf else _CRAWL * self._car.scale
+            self.cruise = min(max(_top_speed(distances, times), slowest), self._car.max_speed)
         if proposal.outlook_sensitivity is not None and self._sensitivity is None:
             self._bound_sensitivity(read_sensitivity(proposal.outlook_sensitivity))
-        if (
-            self._sensitivity is None
-            or times[-1] > _LONGEST_OUTLOOK
-            or not self._keeps_its_word(wish, distances, times)
-        ):
+        is_credible = times[-1] <= _LONGEST_OUTLOOK and self._keeps_its_word(wish, distances, times)
+        if self._sensitivity is None or not is_credible:
             self._told = None
             return
         stations, free = wish.station + distances, times
