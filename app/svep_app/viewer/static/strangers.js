@@ -33,7 +33,7 @@ export function drawReach(context, camera, strangers) {
   Object.assign(context, { lineCap: "round", lineJoin: "round" });
   for (const { reach } of strangers) {
     const discs = new Path2D();
-    for (const { line, radius } of reach.filter(({ line }) => line.length === 1)) {
+    for (const { line, radius } of reach.filter((part) => part.line.length === 1)) {
       const [left, top] = camera.toScreen(...line[0]);
       discs.moveTo(left, top);
       discs.arc(left, top, radius * camera.scale, 0, 2 * Math.PI);
