@@ -56,6 +56,11 @@ async def run(args: argparse.Namespace, folder: Path) -> list[str]:
             for info in (await http.get("/v1/zones")).json():
                 cycles = info["cycles"]
                 print(f"{info['id']} on {info['node']}: {cycles['missed_deadlines']} of {cycles['count']} cycles late")
+    return report(tally, corridor)
+
+
+def report(tally: Tally, corridor: Corridor) -> list[str]:
+    """Prints the figures, and returns the faults."""
     faults, gap = tally.judge()
     lost = [loss for trip in tally.arrived for loss in losses(trip, corridor)]
     print("each loss:", *(f"{loss:.2f}" for loss in lost))

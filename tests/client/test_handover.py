@@ -60,7 +60,8 @@ async def two_zones(**limits):
 
 
 @on_own_clock
-async def test_cars_cross_both_ways_without_slowing_and_are_known_wherever_they_are():
+async def test_cars_cross_both_ways_without_slowing_and_are_known_wherever_they_are(caplog):
+    caplog.set_level("INFO", "svep")
     async with two_zones() as road:
         trips = [road.drive("first"), road.drive("oncoming", "east", "west")]
         await asyncio.sleep(1.5)
@@ -68,6 +69,8 @@ async def test_cars_cross_both_ways_without_slowing_and_are_known_wherever_they_
     assert_faultless(trips)
     lost = [loss for trip in trips for loss in losses(trip, Corridor(SITES))]
     assert len(lost) == 3 and max(lost) < 0.1
+    left = sorted(line.detail for line in caplog.records if line.message == "vehicle left")
+    assert left == ["arrived"] * 3 + ["handed over"] * 3
 
 
 @pytest.mark.parametrize("trouble", ["full", "down"])

@@ -10,6 +10,7 @@ from svep_app.maps import InputError, RoadMap
 from svep_app.maps.errors import listed
 from svep_app.service.zones.zone_spec import ZoneSpec
 from svep_core.model.bicycle import Car
+from svep_core.model.compiled import Floats
 from svep_core.model.specs import Chassis, Route
 from svep_core.protocol.messages import Join
 from svep_core.safety.borders import Borders, reach_of
@@ -55,6 +56,10 @@ class Gate:
         reach = reach_of(car, chassis.tracking_error or planner.tracking_error, planner.clock_error)
         off_the_line = float(np.max(route.width)) / 2 + _STRAYING * car.scale
         return self._borders.near(np.array(route.centerline), reach + off_the_line) - {self._spec.id}
+
+    def is_elsewhere(self, state: Floats) -> bool:
+        """Whether a vehicle's centre is on another zone's ground."""
+        return self._borders is not None and self._spec.id not in self._borders.near(state[None], 0.0)
 
     def _leaves_the_road(self, route: Route) -> str | None:
         try:

@@ -1,6 +1,7 @@
 """One of the core's zones on the wall clock, with its sockets, watchers and journal."""
 
 import asyncio
+import dataclasses
 import functools
 import logging
 import math
@@ -35,7 +36,7 @@ from svep_app.service.zones.zone_info import VehicleInfo, ZoneInfo, ZoneStatus, 
 from svep_app.service.zones.zone_spec import ZoneSpec
 from svep_core.model.bicycle import DT, SPEED, step_at
 from svep_core.model.specs import Chassis, Route
-from svep_core.protocol.messages import Commit, Error, GoodbyeReason, Join, ToZone, Welcome
+from svep_core.protocol.messages import Commit, Error, GoodbyeReason, Join, Leave, ToZone, Welcome
 from svep_core.protocol.records import Cycle, Event, VehicleRecord
 from svep_core.protocol.zone import Outgoing, Zone
 from svep_core.roadside.control.diversion import Fork
@@ -85,6 +86,7 @@ class LiveZone:
         self._absent: list[str] = []
         self._rejoin_until = self._unknown_until = -math.inf
         self._events: list[Event] = []
+        self._handed_over: str | None = None
         self._is_running = self._was_occupied = False
         self._shown = 0
         self._timer: asyncio.TimerHandle | None = None
@@ -176,6 +178,7 @@ class LiveZone:
         if isinstance(message, Join) and (error := self._objection(vehicle, message)):
             self.switchboard.send([(vehicle, error)])
         else:
+            self._handed_over = vehicle if isinstance(message, Leave) and self._is_past_the_border(vehicle) else None
             self._safely(lambda: self._settle(self._zone.receive(vehicle, message, zone_time())))
 
     def take_feed(self, update: FeedUpdate) -> None:
@@ -266,7 +269,13 @@ class LiveZone:
         """After a restart, those who were on the road have some time to come back before others plan round them."""
         return max(self._rejoin_until if self._absent else -math.inf, self._unknown_until)
 
+    def _is_past_the_border(self, vehicle: str) -> bool:
+        plan = next((known.plan for known in self._zone.vehicles() if known.id == vehicle), None)
+        return plan is not None and self._gate.is_elsewhere(plan.state_at(step_at(zone_time())))
+
     def _note(self, event: Event) -> None:
+        if (event.vehicle, event.detail) == (self._handed_over, "quit"):
+            event = dataclasses.replace(event, detail="handed over")
         self.tally.events[event.kind] += 1
         self.logbook.note(event)
         if len(self._events) < _EVENTS_PER_FRAME:
