@@ -12,7 +12,7 @@ from tests.clockwork import now, on_own_clock, rsu
 from tests.service.testbed import FAULTS, ZONE, bed_with
 
 STANDING = 1e-3  # m/s
-CROSSING = car("west", "east"), car("south", "north"), car("east", "south"), car("west", "north", name="follower")
+CROSSING = {"west": ("west", "east"), "south": ("south", "north"), "east": ("east", "south"), "next": ("west", "north")}
 
 
 class Defiant(PlainClient):
@@ -23,7 +23,8 @@ class Defiant(PlainClient):
 
 
 async def in_mid_crossing(bed):
-    bed.send(*CROSSING)
+    """They are slow enough that one which must first clear the junction can still stop in this small zone."""
+    bed.send(*(car(*trip, speed=6.0, name=name) for name, trip in CROSSING.items()))
     await until(lambda: bed.states["west"] and bed.latest("west")[0] > -12)
 
 
@@ -80,11 +81,12 @@ async def test_one_vehicle_is_stopped_and_the_others_keep_clear_of_it(tmp_path, 
     async with bed_with(SMALL_JUNCTION, tmp_path, fault) as bed:
         await in_mid_crossing(bed)
         await bed.do("PUT", state, "west")
-        await until(lambda: bed.latest("west")[2] < 8)  # or its last plan might take it out of this small zone
+        await until(lambda: bed.latest("west")[2] < 4)
         await bed.upset()
-        await asyncio.sleep(7)
+        await asyncio.sleep(5)
         assert bed.latest("west")[2] < STANDING and not bed.trips["west"].done()
-        assert {v["id"]: v["status"] for v in (await bed.do("GET"))["vehicles"]}["west"] == "held"
+        await until(lambda: "held" in bed.server.service.zones["main"].census())  # once it has rejoined
+        assert bed.latest("west")[2] < STANDING
         await bed.do("DELETE", state, "west")
         await bed.arrivals()
 
