@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 # Every version comes from the lock file.
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo serve test drills lowest soak lint protocol mutants accept people mixed experiments bench cluster-tests failover corridor cluster-costs lock
+.PHONY: demo serve test drills lowest soak lint protocol mutants accept prices people mixed experiments bench cluster-tests failover corridor cluster-costs lock
 
 demo: $(VENV)/.installed  ## a real RSU and four vehicle processes cross a junction
 	$(BIN)/svep demo
@@ -42,6 +42,9 @@ mutants: $(VENV)/.developing  ## whether the tests notice each small change to s
 
 accept: $(VENV)/.developing  ## the outside referee and oracle; FLAGS=--sample for a little of each
 	$(BIN)/python -m benchmarks.accept $(SHARED) $(FLAGS)
+
+prices: $(VENV)/.developing  ## the cost of a crossing with and without prices, priority, and what a liar gains
+	$(BIN)/python -m benchmarks.prices $(SHARED) $(FLAGS)
 
 people: $(VENV)/.developing  ## people and human drivers through a faulty sensor; FLAGS=--sample for a little
 	$(BIN)/python -m benchmarks.people $(SHARED) $(FLAGS)

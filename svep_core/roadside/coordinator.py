@@ -21,8 +21,9 @@ from svep_core.roadside.link import LONGEST_LEAD
 from svep_core.roadside.ordering.admission import admit
 from svep_core.roadside.ordering.order import PassingOrder
 from svep_core.roadside.ordering.schedule import Schedule
+from svep_core.roadside.pacing import Pacing
 from svep_core.roadside.road_users.absent import resting_places
-from svep_core.roadside.road_users.lookout import Lookout, Restraint
+from svep_core.roadside.road_users.lookout import Lookout
 from svep_core.roadside.road_users.obstacles import Hazards
 from svep_core.roadside.vehicle import RoadsideVehicle
 from svep_core.safety.ledger import Declaration, Ledger
@@ -30,7 +31,6 @@ from svep_core.safety.obstacles import Obstacles
 from svep_core.safety.stop import STOP_BRAKING
 from svep_core.safety.verify import Verifier, picture_of
 
-_SLACK = 0.5  # m/s at full scale
 _BACK_OFF = 10  # cycles for which a vehicle that could not enter within its lane lets others go first
 
 
@@ -47,8 +47,7 @@ class Coordinator:
         self._obstacles = Obstacles(settings.tracking_error)
         self._hazards = Hazards(self._obstacles, settings.tracking_error)
         self._prices: Prices = {}
-        self._lookout = lookout
-        self._restraints: dict[RoadsideVehicle, Restraint | None] = {}
+        self._lookout, self._pacing = lookout, Pacing(lookout, settings.steps)
         self.observe(())
 
     def observe(self, obstacles: Iterable[Obstacle]) -> None:
@@ -128,11 +127,7 @@ class Coordinator:
         commits, neighbours = {}, self._neighbours(prices)
         for vehicle in self.order.leaders_first:
             plan, threats = verifier.committed.get(vehicle.id), choice.threats.get(vehicle, frozenset())
-            if (
-                vehicle.wish
-                and vehicle.id not in priced
-                and not (vehicle.restraint.slows or self._restraints.get(vehicle))
-            ):
+            if vehicle.wish and vehicle.id not in priced and not self._pacing.slows(vehicle):
                 self.schedule.learn_cruise(vehicle, vehicle.wish)
             if plan and vehicle.wish:
                 commits[vehicle] = _commit(vehicle.wish.request, plan, neighbours[vehicle.id], converged)
@@ -161,39 +156,13 @@ class Coordinator:
             picture = picture_of(self._ledger, self._obstacles, cycle + 1, self._settings.clock_error)
             welcome = [v for v in outside if self._lookout.lets_in(v, now) and (v.held.plans or not v.restraint.halts)]
             admit(welcome, self.order, picture, cycle, now)
-        self._restrain(cycle, now)
+        self._pacing.update(self.order, cycle, now)
         self.schedule.update(cycle + 1)
 
-    def _restrain(self, cycle: int, now: float) -> None:
-        """Work out how strangers hold each vehicle back, and tell the order of that and of the operator's word."""
-        steps = self._settings.steps
-        self._restraints = {
-            vehicle: self._lookout.restraint(vehicle, cycle + vehicle.link.lead(now), self.order[vehicle].cruise, steps)
-            for vehicle in self.order.leaders_first
-        }
-        for vehicle, restraint in self._restraints.items():
-            if restraint:  # a little faster, so that it is the restraint's own pace that binds
-                speeds = restraint.speeds + _SLACK * vehicle.car.scale
-                self.order[vehicle].restrict(restraint.stations, speeds, restraint.halt, restraint.cause)
-            if (told := vehicle.restraint).slows:
-                station, state = vehicle.expected.station_at(cycle + 1), vehicle.expected.state_at(cycle + 1)
-                stations, speeds = told.limits_ahead(vehicle.car, state[SPEED], station)
-                slack, cause = _SLACK * vehicle.car.scale, told.cause or "the speed limit"
-                self.order[vehicle].restrict(stations, speeds + slack, max(told.stop_by, station), cause)
-
     def _opening(self, vehicle: RoadsideVehicle, cycle: int, lead: int) -> Round:
-        slot, steps = self.schedule.slot(vehicle), self._settings.steps
-        pace = np.full(steps, vehicle.car.max_speed) if slot.pace is None else slot.pace[lead - 1 :][:steps]
-        if restraint := self._restraints[vehicle]:
-            pace = np.minimum(pace, restraint.pace[: len(pace)])
-        if vehicle.restraint.slows:
-            plan, start = vehicle.expected, cycle + lead
-            limited = vehicle.restraint.pace(vehicle.car, plan.state_at(start)[SPEED], plan.station_at(start), steps)
-            pace = np.minimum(pace, limited) if len(pace) == steps else limited
-        is_held_back = len(pace) == steps and pace.min() < vehicle.car.max_speed
         return replace(
             vehicle.open_round(cycle, cycle + lead),
-            pace=pace if is_held_back else None,
+            pace=self._pacing.pace(vehicle, self.schedule.slot(vehicle), cycle, lead),
             tolls=vehicle.forecaster.send(self.schedule.tolls(vehicle), vehicle.expected.station_at(cycle + lead)),
             probe_outlook=vehicle.forecaster.needs_sensitivity,
             standing=np.array(vehicle.standing) if vehicle.standing else None,

@@ -33,7 +33,7 @@ _ROOM_TO_ENTER = 1.0  # s for which nobody must be able to reach the place where
 Row = tuple[float, ...]
 
 
-class Restraint(NamedTuple):
+class Wariness(NamedTuple):
     """What strangers ask of one vehicle. `pace` is its most speed after each step.
 
     For the passing order, it has at most `speeds` at `stations`, and may have to wait before `halt`, for `cause`.
@@ -99,7 +99,7 @@ class Lookout:
             reach.is_out_of_reach(row, strangers.ways, box, vehicle.tolerance, now, until) for row in strangers.rows
         )
 
-    def restraint(self, vehicle: RoadsideVehicle, start: int, cruise: float, steps: int) -> Restraint | None:
+    def wariness(self, vehicle: RoadsideVehicle, start: int, cruise: float, steps: int) -> Wariness | None:
         """For a vehicle whose next plan begins at step `start`. None if nobody holds it back."""
         if self._outlook is None:
             return None
@@ -120,7 +120,7 @@ class Lookout:
         elif (profile.speeds[1:] == 0).sum() >= _LONG_WAIT:
             halt = float(profile.stations[1:][profile.speeds[1:] == 0][_LONG_WAIT - 1])
         pace = np.interp(np.arange(1, steps + 1) / STRIDE, np.arange(STAGES), profile.speeds)
-        return Restraint(pace, profile.stations, profile.speeds, halt, cause)
+        return Wariness(pace, profile.stations, profile.speeds, halt, cause)
 
     def _before_the_junction(self, vehicle: RoadsideVehicle, trip: Trip, profile: Profile) -> float:
         """Where to wait, if it would otherwise have to stand in the way of others and can still help that."""
