@@ -128,7 +128,7 @@ def test_between_two_steps_the_box_moves_evenly_and_is_as_long_as_the_faster_nee
     ],
 )
 def test_how_far_a_body_strays_from_a_straight_and_even_path(then, clock_error, stray):
-    assert motion_of(track(state(1, 2, 0.4, 1), then, start=3), 3, clock_error) == pytest.approx((5, stray))
+    assert motion_of(track(state(1, 2, 0.4, 1), then, state(9), start=3), 3, clock_error) == pytest.approx((5, stray))
 
 
 def test_an_obstacle_that_turns_on_the_spot_has_no_clock():

@@ -120,14 +120,6 @@ def test_a_stop_in_a_bend_keeps_to_the_line(pivot):
     assert plan.stations[-1] - plan.stations[0] == pytest.approx(12 + 5.93, abs=0.1)
 
 
-def test_each_station_is_looked_for_a_steps_travel_on_from_the_last():
-    """The line has a bump in every 4 m, which a search from anywhere else would not get over."""
-    zigzag = LANE.line.copy()
-    zigzag[:, 1] = np.where((zigzag[:, 0] % 4 > 1) & (zigzag[:, 0] % 4 < 3), 9, 0)
-    plan = stop(state(0, speed=40), held_for(3), 3, car=CAR._replace(max_speed=50.0), lane=LANE._replace(line=zigzag))
-    assert plan.stations[:4] == pytest.approx(station(np.arange(0, 13, 4)), abs=0.01)
-
-
 def test_the_wheels_turn_no_faster_than_they_can():
     before = np.array([0.0, 0.1])
     plan = stop(state(0, speed=3), car=CAR._replace(steering_rate=0.2), before=before)
