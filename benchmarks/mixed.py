@@ -149,7 +149,7 @@ def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("shared", type=Path)
     parser.add_argument("--shares", type=float, nargs="*", default=[0.25, 0.5, 0.75])
-    parser.add_argument("--control", choices=CONTROLS, default="actuated signal", help="what SUMO's drivers obey")
+    parser.add_argument("--control", choices=CONTROLS, default="all-way stop", help="what SUMO's drivers obey")
     parser.add_argument("--per-hour", type=int, default=2400)
     parser.add_argument("--seconds", type=int, default=900)
     parser.add_argument("--walkers", type=int, default=0, help="how many people cross in that time")
