@@ -87,7 +87,11 @@ def _motion(course: Course, pace: Pace, speed: float) -> tuple[Floats, Floats]:
     along, limits = course.stations, course.sweep.chassis.limits
     braking, acceleration = -BRAKING_USED * limits.acceleration[0], ACCELERATION_USED * limits.acceleration[1]
     bends = CORNERING_USED * (limits.lateral_acceleration or math.inf) / np.maximum(course.sweep.curvatures, 1e-9)
-    squares = np.minimum(np.minimum(speeds.limits_at(pace.route, along), pace.cruise) ** 2, bends)
+    # The planner's vehicles have slowed to a limit by about when their front reaches it.
+    signed = np.minimum(
+        *(speeds.limits_at(pace.route, along + ahead) for ahead in (0, course.sweep.chassis.length / 2))
+    )
+    squares = np.minimum(np.minimum(signed, pace.cruise) ** 2, bends)
     squares = np.minimum.accumulate((squares + 2 * braking * along)[::-1])[::-1] - 2 * braking * along
     squares = np.maximum(squares, speed**2 - 2 * braking * along)
     squares[0] = speed**2
