@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 # Every version comes from the lock file.
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo serve test drills lowest soak lint protocol mutants accept prices people mixed experiments bench cluster-tests failover corridor cluster-costs lock
+.PHONY: demo serve kernels test drills lowest soak lint protocol mutants accept prices people mixed experiments bench cluster-tests failover corridor cluster-costs lock
 
 demo: $(VENV)/.installed  ## a real RSU and four vehicle processes cross a junction
 	$(BIN)/svep demo
@@ -13,8 +13,10 @@ demo: $(VENV)/.installed  ## a real RSU and four vehicle processes cross a junct
 serve: $(VENV)/.installed  ## the service, with its page at http://127.0.0.1:8000
 	$(BIN)/svep serve
 
-test: $(VENV)/.developing
+kernels: $(VENV)/.installed  ## compile them now, and not at first use
 	$(BIN)/python -c "from svep_app.tools.fleet.kernels import prepare_kernels; prepare_kernels()"
+
+test: $(VENV)/.developing kernels
 	$(BIN)/pytest -q --numprocesses 4 --dist loadfile
 
 drills: $(VENV)/.developing  ## every operator's action with no fault, with losses, with a restart, and with both
