@@ -61,8 +61,7 @@ def test_a_sign_gives_8_33(name):
     loaded = commonroad(name)
     limit, target = loaded.map.lanes[0].speed, loaded.scenario.vehicles[0].target_speed
     assert limit == target == pytest.approx(8.33, abs=0.005)
-    # One of the trips is so short that it ends while the speed is still settling.
-    assert only_trip(loaded.scenario)[0][-1, 2] == pytest.approx(limit, rel=0.01)
+    assert only_trip(loaded.scenario)[0][-1, 2] == pytest.approx(8.33, abs=0.02)
 
 
 @pytest.mark.parametrize(("name", "back", "front", "width"), [("shift", 147, 159, 2.5), ("truck", 149.5, 154.6, 2.55)])

@@ -49,6 +49,11 @@ def capped(route: Route, start: float, end: float, speed: float) -> Route:
     return route.model_copy(update={"speed_limits": signs_between(starts, limits)})
 
 
+def posted(route: Route, limit: float) -> Route:
+    """A route whose limit never changes has no signs. With one at its start, no price hurries a vehicle above it."""
+    return route if route.speed_limits else capped(route, 0.0, math.inf, limit)
+
+
 def at_least(route: Route, speed: float) -> Route:
     """The route with no limit below `speed`."""
     starts = np.array([sign.at for sign in route.speed_limits])
