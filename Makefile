@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 # Every version comes from the lock file.
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
 
-.PHONY: demo serve kernels test drills lowest soak lint protocol mutants accept prices people mixed experiments bench cluster-tests failover corridor cluster-costs lock
+.PHONY: demo serve kernels test all-tests drills lowest soak lint protocol mutants accept prices people mixed experiments bench cluster-tests failover corridor cluster-costs lock
 
 demo: $(VENV)/.installed  ## a real RSU and four vehicle processes cross a junction
 	$(BIN)/svep demo
@@ -21,6 +21,9 @@ test: $(VENV)/.developing kernels
 
 drills: $(VENV)/.developing  ## every operator's action with no fault, with losses, with a restart, and with both
 	ALL_FAULTS=1 $(BIN)/pytest -q tests/service/test_control.py tests/service/test_closures.py
+
+all-tests: $(VENV)/.developing kernels  ## with those that take too long for every change
+	COSTLY_TESTS=1 $(BIN)/pytest -q --numprocesses 4 --dist loadfile
 
 lowest: $(VENV)/.developing  ## tests with the lowest version of every dependency that pyproject.toml allows
 	PYTHON=$(BIN)/python .ci/lowest --all

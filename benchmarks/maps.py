@@ -2,7 +2,7 @@
 
     python -m benchmarks.maps SHARED run                  convert, run and referee every public map
     python -m benchmarks.maps SHARED run --judge PYTHON   and ask CommonRoad's drivability checker
-    python -m benchmarks.maps SHARED run --sample         with only a few vehicles where traffic is generated
+    python -m benchmarks.maps SHARED run --sample         each map once, with few vehicles where traffic is generated
     python -m benchmarks.maps SHARED seeds                other generated traffic, on whole maps and at one junction
     python -m benchmarks.maps SHARED towns                time and memory to cut a junction out of a town
     python -m benchmarks.maps SHARED recorded             make each recorded vehicle in turn the planning problem
@@ -61,10 +61,11 @@ def maps_alone(shared: Path) -> list[Path]:
 def public_maps(shared: Path, sample: bool) -> Iterator[tuple[str, Path, Path | None, ImportOptions]]:
     for path in sorted((shared / "data" / "commonroad").glob("*.xml")):
         yield "", path, None, ImportOptions()
-        yield " --cooperate", path, None, ImportOptions(cooperate=True)
+        if not sample:
+            yield " --cooperate", path, None, ImportOptions(cooperate=True)
     for path in sorted((shared / "data" / "sumo").glob("*.net.xml*")):
         yield "", path, None, ImportOptions()
-        if (routes := path.with_name(path.name.partition(".net")[0] + ".rou.xml")).exists():
+        if (routes := path.with_name(path.name.partition(".net")[0] + ".rou.xml")).exists() and not sample:
             yield " --routes", path, routes, ImportOptions()
     for path in maps_alone(shared):
         yield "", path, None, ImportOptions(end=_SAMPLE if sample else None)

@@ -1,4 +1,4 @@
-"""Tests that take too long for every change. `make cluster-tests` runs them."""
+"""Tests that take too long for every change. `make all-tests` runs them."""
 
 import os
 

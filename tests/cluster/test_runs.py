@@ -24,6 +24,7 @@ async def reaches(node, run, *statuses):
     return await eventually(look)
 
 
+@costly
 async def test_runs_are_played_where_a_worker_is_free_and_are_the_same_from_every_node(nats):
     async with (
         running(nats.url, "a", token=TOKEN, max_queued_runs=4) as a,

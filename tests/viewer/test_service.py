@@ -102,7 +102,7 @@ def test_bad_input_gets_the_cause_in_plain_words(home):
     choose(home, letter="Dear junction")
     expect(alert).to_contain_text("letter: not a scenario")
     choose(home, one=scenario, two=scenario)
-    expect(alert).to_contain_text("Give one scenario")
+    expect(alert).to_contain_text("one: route and additional files go with a SUMO network")
     home.evaluate("location.hash = 'run/nothing'")
     expect(alert).to_contain_text("no such run")
     expect(home.locator("#welcome")).to_be_visible()
