@@ -100,6 +100,7 @@ async def test_a_car_takes_another_way_and_a_version_1_client_waits(tmp_path):
             await waiting
 
 
+@costly
 @pytest.mark.parametrize("broken", ["an obstacle", "a held vehicle"])
 @on_own_clock
 async def test_cars_pass_one_that_has_broken_down_among_traffic_in_the_free_lane(tmp_path, broken):
