@@ -14,7 +14,7 @@ serve: $(VENV)/.installed  ## the service, with its page at http://127.0.0.1:800
 	$(BIN)/svep serve
 
 kernels: $(VENV)/.installed  ## compile them now, and not at first use
-	$(BIN)/python -c "from svep_app.tools.fleet.kernels import prepare_kernels; prepare_kernels()"
+	$(BIN)/python -c "from svep_app.kernels import prepare_kernels; prepare_kernels()"
 
 test: $(VENV)/.developing kernels
 	$(BIN)/pytest -q --numprocesses 4 --dist loadfile

@@ -22,9 +22,9 @@ import httpx
 from prometheus_client.parser import text_string_to_metric_families
 from tqdm import tqdm
 
+from svep_app.kernels import prepare_kernels
 from svep_app.service.launch import local_server
 from svep_app.tools.fleet.arguments import between
-from svep_app.tools.fleet.kernels import prepare_kernels
 from svep_app.tools.fleet.stream import Demand, Tally, stream
 from svep_app.tools.fleet.zones import create_zone, routes_across
 from svep_client import Endpoint

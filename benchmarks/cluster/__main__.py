@@ -9,7 +9,7 @@ from pathlib import Path
 
 from benchmarks.cluster import corridor, costs, failover
 from benchmarks.cluster.rig import load
-from svep_app.tools.fleet.kernels import prepare_kernels
+from svep_app.kernels import prepare_kernels
 
 
 def main() -> int:

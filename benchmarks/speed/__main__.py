@@ -20,7 +20,7 @@ import matplotlib.figure
 from benchmarks import live
 from benchmarks.judges import acceptance
 from benchmarks.speed import Figure, games, zones
-from svep_app.tools.fleet.kernels import prepare_kernels
+from svep_app.kernels import prepare_kernels
 
 
 def on_sockets() -> Iterator[Figure]:

@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from svep_core.model.compiled import Floats, kernel
+from svep_core.model.compiled import Floats, inner_kernel, kernel
 from svep_core.model.specs import Chassis, Response
 
 DT = 0.1  # s
@@ -79,12 +79,12 @@ def wrapped(angle: float) -> float:
     return angle - math.tau * math.floor(angle / math.tau + 0.5)
 
 
-@kernel
+@inner_kernel
 def _sinc(angle: float) -> float:
     return 1 - angle * angle / 6 if abs(angle) < _SMALL_ANGLE else math.sin(angle) / angle
 
 
-@kernel
+@inner_kernel
 def _sinc_slope(angle: float) -> float:
     return -angle / 3 if abs(angle) < _SMALL_ANGLE else (math.cos(angle) - _sinc(angle)) / angle
 

@@ -7,7 +7,7 @@ the opposite effect to moving the second.
 
 import math
 
-from svep_core.model.compiled import kernel
+from svep_core.model.compiled import inner_kernel, kernel
 
 Box = tuple[float, float, float, float, float]
 Contact = tuple[float, float, float, float, float]
@@ -19,7 +19,7 @@ _MOST_NEWTON_STEPS = 40  # bisection alone would need 22 to reach `_FLAT`
 _FLAT = 1e-6  # m of overlap for each radian
 
 
-@kernel
+@inner_kernel
 def reach_along(box: Box, cos: float, sin: float) -> float:
     """How far a rectangle extends from its centre in a direction."""
     own_cos, own_sin = math.cos(box[2]), math.sin(box[2])
@@ -49,7 +49,7 @@ def separation(a: Box, b: Box) -> tuple[float, float, float]:
     return widest, best_x, best_y
 
 
-@kernel
+@inner_kernel
 def _smooth_reach(box: Box, direction: float, bulge: float) -> tuple[float, float, float]:
     """A smooth bound on `reach_along`, with its first two derivatives by the direction.
 
@@ -66,12 +66,12 @@ def _smooth_reach(box: Box, direction: float, bulge: float) -> tuple[float, floa
     return along + across, slope_along + slope_across, bend
 
 
-@kernel
+@inner_kernel
 def _bulge(vehicle: Box) -> float:
     return BULGE * min(vehicle[3] / _FULL_SIZE, 1.0)
 
 
-@kernel
+@inner_kernel
 def body_contact_along(a: Box, b: Box, direction: float) -> Contact:
     """The overlap in one direction n, reach of a + reach of b - n . (b - a). At zero or less they are apart."""
     cos, sin = math.cos(direction), math.sin(direction)
@@ -80,7 +80,7 @@ def body_contact_along(a: Box, b: Box, direction: float) -> Contact:
     return reach_a + reach_b - cos * (b[0] - a[0]) - sin * (b[1] - a[1]), -cos, -sin, -slope_a, -slope_b
 
 
-@kernel
+@inner_kernel
 def body_contact(a: Box, b: Box) -> Contact:
     """Minus the distance between the bodies: the least overlap in any direction. `a` is a vehicle.
 
@@ -107,7 +107,7 @@ def body_contact(a: Box, b: Box) -> Contact:
     return body_contact_along(a, b, best)
 
 
-@kernel
+@inner_kernel
 def _semi_axes(a: Box, b: Box) -> tuple[float, float]:
     """The paper's: each of a's half sides, plus b's half diagonal."""
     half_diagonal = math.hypot(b[3], b[4])
@@ -129,7 +129,7 @@ def superellipse_contact(a: Box, b: Box) -> Contact:
     return minor * (1 - norm), cos * by_ahead - sin * by_left, sin * by_ahead + cos * by_left, by_yaw, 0.0
 
 
-@kernel
+@inner_kernel
 def superellipse_contact_along(a: Box, b: Box, direction: float) -> Contact:
     """The superellipse's tangent that faces `direction`. Its reach is the dual norm, of degree 6 / 5."""
     major, minor = _semi_axes(a, b)

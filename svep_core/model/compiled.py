@@ -1,7 +1,9 @@
-"""Array types, and the decorator for the numerical loops that are compiled."""
+"""Array types, and the decorators for the numerical loops that are compiled.
+
+`NUMBA_DISABLE_JIT=1` runs the same code as plain Python.
+"""
 
 import functools
-import inspect
 import re
 import sys
 import warnings
@@ -11,6 +13,10 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core.caching import FunctionCache
+from numba.core.dispatcher import Dispatcher
+from numba.core.runtime import rtsys
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -19,19 +25,39 @@ Flags = NDArray[np.bool_]
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 
+# Sums may be reordered, so that they vectorise; infinities and NaN keep their meaning.
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"reassoc", "contract"}, "no_cfunc_wrapper": True}
+
 
 def kernel(function: _Function) -> _Function:
-    """Compile on first use and cache the result. `NUMBA_DISABLE_JIT=1` runs the same code as plain Python."""
+    """Compile on first use and cache the result."""
     # numba notices a change to a kernel's own file, but not to one that it calls into. It names its cache files
     # after the function, so this keeps an upgrade from running old code.
     function.__qualname__ += f"_{_fingerprint(function.__module__):08x}"
-    # Sums may be reordered, so that they vectorise; infinities and NaN keep their meaning.
-    compiler = functools.partial(numba.njit, nogil=True, error_model="numpy", fastmath={"reassoc", "contract"})
-    try:
-        return cast(_Function, compiler(cache=True)(function))
-    except RuntimeError:  # numba found no folder that it may write to
-        _warn_of_no_cache()
-        return cast(_Function, compiler(cache=False)(function))
+    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
+    if isinstance(compiled, Dispatcher):
+        try:
+            compiled._cache = _QuickCache(function)
+        except RuntimeError:  # numba found no folder that it may write to
+            _warn_of_no_cache()
+    return cast(_Function, compiled)
+
+
+def inner_kernel(function: _Function) -> _Function:
+    """For a function that only kernels call. It is compiled into them, and Python would run it as it is written.
+
+    That spares it the code which takes its arguments from Python, and which is often longer than its own.
+    """
+    return cast(_Function, register_jitable(forceinline=True, **_OPTIONS)(function))
+
+
+class _QuickCache(FunctionCache):  # type: ignore[misc]
+    """numba's own sets up its whole compiler before it reads a file, which is a fifth of a short run."""
+
+    def load_overload(self, signature: object, context: object) -> object:
+        rtsys.initialize(context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(signature, context)
 
 
 @functools.cache
@@ -44,9 +70,10 @@ def _warn_of_no_cache() -> None:
 
 
 @functools.cache
-def _fingerprint(module: str) -> int:
+def _fingerprint(name: str) -> int:
     """A checksum of a module's source and of every module with kernels that it imports."""
-    source = inspect.getsource(sys.modules[module])
-    imported = re.findall(r"^from (svep_core\S*) import", source, re.MULTILINE)
-    with_kernels = [_fingerprint(name) for name in imported if hasattr(sys.modules[name], "kernel")]
-    return zlib.crc32(f"{source}{with_kernels}".encode())
+    source = sys.modules[name].__loader__.get_source(name)  # type: ignore[union-attr]
+    imports = re.findall(r"^from (svep_core\S*) import (\w*)", source, re.MULTILINE)
+    imported = [f"{origin}.{first}" if f"{origin}.{first}" in sys.modules else origin for origin, first in imports]
+    with_kernels = [other for other in imported if {"kernel", "inner_kernel"} & vars(sys.modules[other]).keys()]
+    return zlib.crc32(f"{source}{list(map(_fingerprint, with_kernels))}".encode())

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from svep_core.model.bicycle import YAW, Car, X, Y
-from svep_core.model.compiled import Floats, Ints, kernel
+from svep_core.model.compiled import Floats, Ints, inner_kernel, kernel
 from svep_core.model.line import HEADING, LINE_X, LINE_Y, STATION, point_at, sample_before
 
 SAMPLING_ERROR = 0.02  # m at full scale by which `excursions` may underestimate
@@ -36,18 +36,18 @@ def half_widths(corridor: Corridor) -> Floats:
     return narrower
 
 
-@kernel
+@inner_kernel
 def _piece_at(corridor: Corridor, station: float) -> int:
     return int(corridor.pieces[sample_before(len(corridor.pieces), corridor.spacing, station)])
 
 
-@kernel
+@inner_kernel
 def _half_width_at(corridor: Corridor, station: float) -> float:
     piece = _piece_at(corridor, station)
     return float(min(corridor.points[piece, _HALF_WIDTH], corridor.points[piece + 1, _HALF_WIDTH]))
 
 
-@kernel
+@inner_kernel
 def _outside(points: Floats, first: int, last: int, x: float, y: float) -> tuple[float, float, float]:
     """A point's excursion from the pieces `first` to `last`, and the unit vector along which it grows.
 
@@ -66,7 +66,7 @@ def _outside(points: Floats, first: int, last: int, x: float, y: float) -> tuple
     return least, out_x, out_y
 
 
-@kernel
+@inner_kernel
 def excursions(corridor: Corridor, car: Car, state: Floats, station: float, out: Floats) -> float:
     """The body's greatest excursion.
 
@@ -96,7 +96,7 @@ def excursions(corridor: Corridor, car: Car, state: Floats, station: float, out:
     return worst
 
 
-@kernel
+@inner_kernel
 def ellipse_excursions(corridor: Corridor, line: Floats, car: Car, state: Floats, station: float, out: Floats) -> None:
     """The paper's lane constraint for each side, into `out` of shape (2, 4): the circumscribed ellipse against an edge.
 

@@ -15,7 +15,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from svep_core.model.bicycle import ACCELERATION, DT, SPEED
-from svep_core.model.compiled import Floats, kernel
+from svep_core.model.compiled import Floats, inner_kernel, kernel
 from svep_core.model.pace import SETTLING_TIME
 from svep_core.model.specs import Weights
 
@@ -56,7 +56,7 @@ def sensitivity_to_tolls(haste: Haste, times: Floats) -> Floats:
     return matrix
 
 
-@kernel
+@inner_kernel
 def lateness_rates(haste: Haste, times: Floats, tolls: Floats, steps: int) -> Floats:
     """l' at each of the steps 0 to `steps`, under `tolls` at `times`.
 
@@ -74,7 +74,7 @@ def lateness_rates(haste: Haste, times: Floats, tolls: Floats, steps: int) -> Fl
     return rates
 
 
-@kernel
+@inner_kernel
 def index_of(rising: Floats, value: float) -> float:
     """Where in an array that never falls a value lies, with a fraction; at the nearer end if it is outside."""
     low, high = 0, len(rising) - 1

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from svep_core.model.bicycle import ACCELERATION, DT, SPEED, STEERING, Car
-from svep_core.model.compiled import Floats, kernel
+from svep_core.model.compiled import Floats, inner_kernel, kernel
 
 AT_EASE = np.zeros(2)  # the control before a vehicle's first: the wheels straight, and neither pedal pressed
 
@@ -22,7 +22,7 @@ def clipped(value: float, least: float, most: float) -> float:
     return min(max(value, least), most)
 
 
-@kernel
+@inner_kernel
 def steering_limit(car: Car, speed: float) -> float:
     """The angle at which the lateral acceleration, speed^2 tan(steering) / wheelbase, reaches its limit."""
     return math.atan2(car.lateral * car.wheelbase, speed * speed)
@@ -56,7 +56,7 @@ def easable_braking(car: Car, speed: float) -> float:
     return math.sqrt(2 * car.jerk * spare) - car.jerk * DT / 2
 
 
-@kernel
+@inner_kernel
 def jerk_window(car: Car, speed: float, before: float) -> tuple[float, float]:
     """The least and the greatest acceleration that may follow the acceleration `before`.
 

@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from svep_core.model.bicycle import YAW, Car, X, Y
-from svep_core.model.compiled import Floats, kernel
+from svep_core.model.compiled import Floats, inner_kernel, kernel
 
 SPACING = 0.5  # m between the samples, at full scale: a chord then cuts the tightest bend by under a centimetre
 LINE_X, LINE_Y, HEADING, CURVATURE, STATION = range(5)
@@ -77,7 +77,7 @@ def _blurred(values: NDArray[Any], sigma: float, apart: float) -> NDArray[Any]:
     return np.convolve(np.pad(values, reach, mode="reflect", reflect_type="odd"), bell / bell.sum(), mode="valid")
 
 
-@kernel
+@inner_kernel
 def sample_before(count: int, spacing: float, station: float) -> int:
     """The index of the last of `count` samples that is not after `station`, or the nearest that exists."""
     return int(min(station / spacing, count - 1.0)) if station > 0 else 0

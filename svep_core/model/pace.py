@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from svep_core.model.bicycle import DT, Car
-from svep_core.model.compiled import Floats, kernel
+from svep_core.model.compiled import Floats, inner_kernel, kernel
 from svep_core.model.line import CURVATURE, STATION, sample_before
 
 ACCELERATION_USED = 0.9
@@ -79,7 +79,7 @@ def _approached(allowed: Floats, spacing: float, braking: float) -> Floats:
     return speeds
 
 
-@kernel
+@inner_kernel
 def ceiling_at(ceiling: Ceiling, station: float) -> float:
     speeds = ceiling.speeds
     i = sample_before(len(speeds) - 1, ceiling.spacing, station)
@@ -90,7 +90,7 @@ def ceiling_at(ceiling: Ceiling, station: float) -> float:
     return min(speed, math.sqrt(2 * ceiling.braking * max(ceiling.halt - station, 0.0)))
 
 
-@kernel
+@inner_kernel
 def free_speed(car: Car, ceiling: Ceiling, cruise: float, station: float, speed: float) -> float:
     """The speed one step later, on the way to `cruise` and under the ceiling."""
     change = min(max((cruise - speed) / SETTLING_TIME, -easy_braking(car)), easy_acceleration(car))

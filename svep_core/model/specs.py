@@ -48,7 +48,7 @@ def _is_unset(value: object) -> bool:
 class Spec(BaseModel):
     """An immutable input in which an unknown field is an error."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, serialize_by_alias=True)
+    model_config = ConfigDict(extra="forbid", frozen=True, serialize_by_alias=True, defer_build=True)
 
 
 class State(Spec):

@@ -46,7 +46,10 @@ class Concession:
 
 @dataclass(frozen=True)
 class Cycle:
-    """One planning cycle. `t` is when its plans begin; `fallbacks` did not get the trajectory that they asked for."""
+    """One planning cycle. `t` is when its plans begin; `fallbacks` did not get the trajectory that they asked for.
+
+    Of the `vehicles`, so many were `resting`: nothing new was wanted of them, so they were not asked.
+    """
 
     t: float
     rounds: int
@@ -61,6 +64,7 @@ class Cycle:
     pairs: tuple[Pair, ...]
     conflicts: tuple[PricedConflict, ...] = ()
     concessions: tuple[Concession, ...] = ()
+    resting: int = 0
 
 
 @dataclass(frozen=True)

@@ -331,6 +331,7 @@ class Zone:
                 pairs=pairs,
                 conflicts=conflicts,
                 concessions=concessions,
+                resting=rounds.resting,
             )
         )
         return ended

@@ -1,5 +1,6 @@
 """What the RSU decides at the two ends of a cycle: who is on the road and at what pace, and who gets which plan."""
 
+import itertools
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable
@@ -22,12 +23,14 @@ from svep_core.roadside.ordering.admission import admit
 from svep_core.roadside.ordering.order import PassingOrder
 from svep_core.roadside.ordering.schedule import Schedule
 from svep_core.roadside.pacing import Pacing
+from svep_core.roadside.rest import resting
 from svep_core.roadside.road_users.absent import resting_places
 from svep_core.roadside.road_users.lookout import Lookout
 from svep_core.roadside.road_users.obstacles import Hazards
 from svep_core.roadside.vehicle import RoadsideVehicle
 from svep_core.safety.ledger import Declaration, Ledger
 from svep_core.safety.obstacles import Obstacles
+from svep_core.safety.picture import Picture
 from svep_core.safety.stop import STOP_BRAKING
 from svep_core.safety.verify import Verifier, picture_of
 
@@ -47,6 +50,7 @@ class Coordinator:
         self._obstacles = Obstacles(settings.tracking_error)
         self._hazards = Hazards(self._obstacles, settings.tracking_error)
         self._prices: Prices = {}
+        self._numbers = itertools.count()
         self._lookout, self._pacing = lookout, Pacing(lookout, settings.steps)
         self.observe(())
 
@@ -79,7 +83,7 @@ class Coordinator:
             self.observe(self._observed)
         longest_stop = max(car.max_speed, join.state[SPEED]) / (STOP_BRAKING * car.braking) + 2 * car.drive_time
         self._obstacles.foresee(self._settings.steps + math.ceil(longest_stop / DT) + LONGEST_LEAD)
-        self.vehicles[name] = RoadsideVehicle(name, join, ledger, now, priority)
+        self.vehicles[name] = RoadsideVehicle(name, join, ledger, now, priority, next(self._numbers))
         self.schedule.know_roads([(join.route, car)])
         return self.vehicles[name]
 
@@ -99,8 +103,14 @@ class Coordinator:
     def open(self, cycle: int, now: float) -> tuple[Rounds, dict[RoadsideVehicle, Round]]:
         """The rounds of a cycle, and the requests to those whose links are too slow to take part in them."""
         self._update_order(cycle, now)
-        quick, slow, bystanders = {}, {}, []
+        priced = {name for pair in self._prices for name in pair}
+        at_rest = resting(self.order, self.schedule, priced, cycle, lambda: self._surprises(cycle))
+        quick, slow, bystanders, rested = {}, {}, [], []
         for vehicle in filter(self.order.includes, self.vehicles.values()):
+            if vehicle in at_rest:
+                vehicle.link.hear(now)  # it owes no answer
+                rested.append(vehicle)
+                continue
             lead = max(vehicle.link.lead(now), vehicle.join.step - cycle)
             is_leaving = vehicle.has_left_by(cycle + lead)
             if lead == 1 and not (vehicle.wish or is_leaving):
@@ -109,7 +119,7 @@ class Coordinator:
             bystanders.append(vehicle)
             if not (is_leaving or vehicle.wish or vehicle.is_answering(now)):
                 slow[vehicle] = vehicle.ask(self._opening(vehicle, cycle, lead))
-        return Rounds(self._settings, cycle, quick, bystanders, self._hazards.at(cycle), self._prices), slow
+        return Rounds(self._settings, cycle, quick, rested, bystanders, self._hazards.at(cycle), self._prices), slow
 
     def close(self, cycle: int, prices: Prices, converged: bool) -> dict[RoadsideVehicle, Commit]:
         """Have every wish checked, and say what each vehicle is to follow."""
@@ -158,6 +168,14 @@ class Coordinator:
             admit(welcome, self.order, picture, cycle, now)
         self._pacing.update(self.order, cycle, now)
         self.schedule.update(cycle + 1)
+
+    def _surprises(self, cycle: int) -> Picture | None:
+        """The picture, if it has an obstacle, a stranger, or a vehicle that is astray or was placed on the road."""
+        strangers = self._lookout.strangers
+        is_unchecked = any(v.held.drifts or (v.held.acknowledged and not v.last_wish) for v in self.vehicles.values())
+        if not (is_unchecked or strangers.names or self._hazards.at(cycle)):
+            return None
+        return picture_of(self._ledger, self._obstacles, cycle + 1, self._settings.clock_error, strangers)
 
     def _opening(self, vehicle: RoadsideVehicle, cycle: int, lead: int) -> Round:
         return replace(

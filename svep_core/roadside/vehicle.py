@@ -31,11 +31,12 @@ _MOST_STANDING = 200  # obstacles that one line bends round
 class RoadsideVehicle:
     """It must have joined the `ledger`. Others read its fields, and only its own methods change them.
 
-    `wish` is the answer that awaits the commit check, and `last_wish` the one that was checked last.
+    `number` counts the joins before its own. `wish` is the answer that awaits the commit check, and `last_wish` the
+    one that was checked last.
     """
 
-    def __init__(self, name: str, join: Join, ledger: Ledger, now: float, priority: float) -> None:
-        self.id, self.join, self._ledger = name, join, ledger
+    def __init__(self, name: str, join: Join, ledger: Ledger, now: float, priority: float, number: int = 0) -> None:
+        self.id, self.number, self.join, self._ledger = name, number, join, ledger
         declared = ledger.declared(name)
         self.car, self.entry, self.tolerance = declared.car, declared.station, declared.tolerance
         self.since = max(join.step, step_at(now))

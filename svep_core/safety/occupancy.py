@@ -8,7 +8,7 @@ import numpy as np
 
 from svep_core.model.bicycle import DT, SPEED, YAW, Car, X, Y, step_at
 from svep_core.model.collision import Box, reach_along, separation
-from svep_core.model.compiled import Floats, kernel
+from svep_core.model.compiled import Floats, inner_kernel, kernel
 from svep_core.model.plan import Plan
 from svep_core.model.specs import Obstacle
 
@@ -80,7 +80,7 @@ def bounds_of(track: Track, first: int, last: int, margin: float) -> tuple[float
     return west - reach, south - reach, east + reach, north + reach
 
 
-@kernel
+@inner_kernel
 def _state(track: Track, step: int) -> Floats:
     row: Floats = track.states[min(max(step - track.start, 0), len(track.states) - 1)]
     return row
@@ -95,7 +95,7 @@ def box_at(track: Track, step: int, share: float, clock_error: float) -> Box:
     return x, y, yaw + share * (then[YAW] - yaw), track.half_length + longer, track.half_width
 
 
-@kernel
+@inner_kernel
 def motion_of(track: Track, step: int, clock_error: float) -> tuple[float, float]:
     """How far the centre goes in a step, and a bound on how far any point strays from a straight, even path."""
     now, then = _state(track, step), _state(track, step + 1)
@@ -110,7 +110,7 @@ def motion_of(track: Track, step: int, clock_error: float) -> tuple[float, float
     return arc, uneven + bulge + to_corner * swing
 
 
-@kernel
+@inner_kernel
 def last_shared_step(a: Track, b: Track) -> int:
     """After this step one of the two is gone, or neither moves again."""
     end_a, end_b = a.start + len(a.states) - 1, b.start + len(b.states) - 1
@@ -142,7 +142,7 @@ def first_conflict(a: Track, b: Track, first: int, last: int, clearance: float, 
     return NEVER
 
 
-@kernel
+@inner_kernel
 def _stay_apart(a: Track, b: Track, step: int, pieces: int, needed: float, clock_error: float) -> bool:
     for piece in range(pieces):
         begin, end = piece / pieces, (piece + 1) / pieces

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from svep_core.model.bicycle import X, Y
 from svep_core.model.collision import Box, separation
-from svep_core.model.compiled import Floats, kernel
+from svep_core.model.compiled import Floats, inner_kernel, kernel
 
 # The columns of a stranger's row. It was at (AT_X, AT_Y) at the time SEEN_AT, to within the two errors.
 SEEN_AT, AT_X, AT_Y, FACING, VX, VY, HALF_LENGTH, HALF_WIDTH, POSITION_ERROR, VELOCITY_ERROR = range(10)
@@ -57,7 +57,7 @@ def least_progress(row: Floats, speed: float, age: float) -> float:
     return float(speed * slowing - row[BRAKING] * slowing**2 / 2 - row[POSITION_ERROR])
 
 
-@kernel
+@inner_kernel
 def _gap_seen_from(row: Floats, box: Box, ahead: float, young: float, old: float) -> float:
     """The gap between its reach and the box, towards the box from where its velocity takes it in `ahead` seconds.
 
@@ -74,7 +74,7 @@ def _gap_seen_from(row: Floats, box: Box, ahead: float, young: float, old: float
     return float(distance + ahead * speed - body - progress)
 
 
-@kernel
+@inner_kernel
 def offset_to(box: Box, x: float, y: float) -> tuple[float, float]:
     """From a point to the nearest point of a box."""
     cos, sin, dx, dy = math.cos(box[2]), math.sin(box[2]), box[X] - x, box[Y] - y
@@ -98,7 +98,7 @@ def pose_along(row: Floats, ways: Ways, distance: float) -> tuple[float, float, 
     return x + distance * cos - row[ASIDE] * sin, y + distance * sin + row[ASIDE] * cos, heading, turning
 
 
-@kernel
+@inner_kernel
 def first_touch(
     row: Floats, ways: Ways, box: Box, margin: float, begin: float, end: float, locate: bool = True
 ) -> float:

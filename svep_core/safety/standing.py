@@ -8,7 +8,7 @@ import numpy as np
 
 from svep_core.model.bicycle import DT, SPEED, X, Y
 from svep_core.model.collision import Box, reach_along
-from svep_core.model.compiled import Floats, Ints, kernel
+from svep_core.model.compiled import Floats, Ints, inner_kernel, kernel
 from svep_core.safety import reach
 from svep_core.safety.occupancy import NEVER, Occupancy, Track, box_at, motion_of
 from svep_core.safety.reach import AT_X, AT_Y, VX, VY, Ways, first_touch, is_out_of_reach, pose_along
@@ -55,7 +55,7 @@ def first_contacts(track: Track, tolerance: float, first: int, clock_error: floa
     return steps
 
 
-@kernel
+@inner_kernel
 def _first_contact(
     track: Track, tolerance: float, begin: int, end: int, clock_error: float, row: Floats, ways: Ways
 ) -> int:
@@ -69,7 +69,7 @@ def _first_contact(
     return NEVER
 
 
-@kernel
+@inner_kernel
 def _swept(track: Track, begin: int, end: int, clock_error: float) -> tuple[Box, float, float, float]:
     """A box and a margin round it that hold the body between two steps, and the times of those by any clock."""
     first, last = box_at(track, begin, 0.0, 0.0), box_at(track, end, 0.0, 0.0)
@@ -84,7 +84,7 @@ def _swept(track: Track, begin: int, end: int, clock_error: float) -> tuple[Box,
     return (x, y, yaw, half_length, half_width), stray, begin * DT - clock_error, end * DT + clock_error
 
 
-@kernel
+@inner_kernel
 def as_they_count(rows: Floats, ways: Ways, body: Box) -> Floats:
     """The rows, in which those that must keep clear of a vehicle at `body` count only where they were seen."""
     rows = rows.copy()
@@ -94,13 +94,13 @@ def as_they_count(rows: Floats, ways: Ways, body: Box) -> Floats:
     return rows
 
 
-@kernel
+@inner_kernel
 def pin(row: Floats) -> None:
     row[reach.SEEN_AT], row[reach.WANDER] = math.inf, row[reach.POSITION_ERROR]  # it never ages
     row[VX] = row[VY] = row[reach.WAY_END] = row[reach.ASIDE] = 0.0
 
 
-@kernel
+@inner_kernel
 def must_keep_clear(row: Floats, ways: Ways, body: Box) -> bool:
     """One who follows in a vehicle's track, or a standing driver whose way it blocks. No stop could avoid those."""
     cos, sin, dx, dy = math.cos(body[2]), math.sin(body[2]), row[AT_X] - body[X], row[AT_Y] - body[Y]

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from svep_core.model.bicycle import ACCELERATION, DT, SPEED, STEERING, YAW, Car, X, Y, advance, wrapped
-from svep_core.model.compiled import Floats, kernel
+from svep_core.model.compiled import Floats, inner_kernel, kernel
 from svep_core.model.lane import EXITED, Lane, has_arrived
 from svep_core.model.limits import AT_EASE, clipped, within_limits, within_steering_rate
 from svep_core.model.line import point_at, project
@@ -33,7 +33,7 @@ def stopping_distance(car: Car, speed: float, acceleration: float) -> float:
     return speed * late + speed * speed / (2 * braking)
 
 
-@kernel
+@inner_kernel
 def braking_after(car: Car, before: float, braking: float) -> float:
     """The acceleration in a step of a stop that follows the acceleration `before`, down to `-braking`.
 
@@ -46,7 +46,7 @@ def braking_after(car: Car, before: float, braking: float) -> float:
     return max(-car.braking + left * (before + car.braking), -braking)
 
 
-@kernel
+@inner_kernel
 def steer_along(lane: Lane, car: Car, state: Floats, station: float, left: float) -> float:
     """Steering that returns to the line, critically damped over a distance `reach`:
 
@@ -59,7 +59,7 @@ def steer_along(lane: Lane, car: Car, state: Floats, station: float, left: float
     return math.atan(car.wheelbase * (bend - clipped(offset / reach, -1.0, 1.0) / reach - 2 * skew / reach))
 
 
-@kernel
+@inner_kernel
 def _steer_as_proposed(proposed: Floats, speed: float, begin: float, arc: float) -> float:
     """Steering that turns as much over `arc` as the proposal does from `begin` metres on; NaN past its end.
 
@@ -76,7 +76,7 @@ def _steer_as_proposed(proposed: Floats, speed: float, begin: float, arc: float)
     return math.nan
 
 
-@kernel
+@inner_kernel
 def _most_steps(car: Car, speed: float, agreed: int, braking: float) -> int:
     """A bound on a plan's steps. While the brakes build up, they lose at most their whole swing for `drive_time`."""
     late = _SLOWER * car.drive_time

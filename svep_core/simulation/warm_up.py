@@ -35,10 +35,16 @@ _AMONG_STRANGERS = {
 
 @functools.cache
 def warm_up() -> None:
-    """It takes most of a minute the first time on a machine, and about a second after that."""
-    play(GameRequest.model_validate({"vehicles": _CROSSING}))
-    touching(np.zeros((1, 3)), 1.0, 1.0, np.zeros((3, 2)))
+    """It takes most of a minute the first time on a machine, and under a second after that."""
     papers_way = {"noise": {"position": 0.2}, "planner": {"method": "paper"}}
-    for extra in ({"obstacles": [_WALKER]}, _AMONG_STRANGERS, papers_way):
+    # What a single game does not need comes first, since another process may be compiling the rest.
+    for extra in (_AMONG_STRANGERS, {"obstacles": [_WALKER]}, papers_way):
         simulate(Scenario.model_validate({"duration": 0.6, "vehicles": _CROSSING} | extra))
     simulate(Scenario.model_validate({"duration": 0.3, "vehicles": [_CROSSING[0] | _REAL]}))
+    touching(np.zeros((1, 3)), 1.0, 1.0, np.zeros((3, 2)))
+    warm_up_single_games()
+
+
+def warm_up_single_games() -> None:
+    """Their kernels are nearly half of all."""
+    play(GameRequest.model_validate({"vehicles": _CROSSING}))

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from svep_core.model.compiled import Flags, Floats, kernel
+from svep_core.model.compiled import Flags, Floats, inner_kernel
 from svep_core.solvers.qp import QP
 
 _LEAST_PIVOT = 1e-12  # keeps the factor finite where rounding has made a matrix singular
@@ -16,7 +16,7 @@ _FLAT = 1e-7  # a slope of the cost too slight to be worth freeing a variable fo
 _MOST_CHANGES = 12  # each costs a factorisation, so a guess that is further off is left to the solver
 
 
-@kernel
+@inner_kernel
 def dot(a: Floats, b: Floats, count: int) -> float:
     """The dot product of the first `count` entries."""
     total = 0.0
@@ -25,7 +25,7 @@ def dot(a: Floats, b: Floats, count: int) -> float:
     return total
 
 
-@kernel
+@inner_kernel
 def cholesky(matrix: Floats) -> Floats:
     """The lower triangular L with L L' = matrix. At these sizes a call into LAPACK would gain nothing."""
     factor = np.zeros(matrix.shape)
@@ -37,14 +37,14 @@ def cholesky(matrix: Floats) -> Floats:
     return factor
 
 
-@kernel
+@inner_kernel
 def whiten(factor: Floats, vector: Floats, out: Floats) -> None:
     """Solve L out = vector, where L is the lower `factor`."""
     for r in range(len(factor)):
         out[r] = (vector[r] - dot(factor[r], out, r)) / factor[r, r]
 
 
-@kernel
+@inner_kernel
 def _minimiser(factor: Floats, gradient: Floats) -> Floats:
     """x = -(L L')^-1 gradient, which minimises x' L L' x / 2 + gradient . x."""
     x = np.empty(len(factor))
@@ -56,7 +56,7 @@ def _minimiser(factor: Floats, gradient: Floats) -> Floats:
     return x
 
 
-@kernel
+@inner_kernel
 def free_optimum(problem: QP, factor: Floats) -> tuple[Floats, bool]:
     """The optimum with no constraints, and whether it meets them all. `factor` is that of the Hessian."""
     x, size = _minimiser(factor, problem.gradient), len(factor)
@@ -68,7 +68,7 @@ def free_optimum(problem: QP, factor: Floats) -> tuple[Floats, bool]:
     return x, True
 
 
-@kernel
+@inner_kernel
 def optimum_near(problem: QP, guess: Floats) -> tuple[Floats, bool]:
     """The optimum of a QP with 0 <= x <= upper and no rows, and whether it was found.
 
@@ -91,7 +91,7 @@ def optimum_near(problem: QP, guess: Floats) -> tuple[Floats, bool]:
     return guess, False
 
 
-@kernel
+@inner_kernel
 def _optimum_over(problem: QP, is_free: Flags) -> Floats:
     """The optimum with no bounds on the free variables, and all others at zero."""
     free = is_free.nonzero()[0]
@@ -106,7 +106,7 @@ def _optimum_over(problem: QP, is_free: Flags) -> Floats:
     return x
 
 
-@kernel
+@inner_kernel
 def _steepest_descent(problem: QP, x: Floats, is_free: Flags) -> int:
     """Which variable at zero would lower the cost fastest by growing, or -1 if none would."""
     steepest, least_slope = -1, -_FLAT

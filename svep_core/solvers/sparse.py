@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from svep_core.model.compiled import Flags, Floats, Ints, kernel
+from svep_core.model.compiled import Flags, Floats, Ints, inner_kernel, kernel
 
 TERMS = 4  # in a row
 
@@ -65,7 +65,7 @@ def solve_sparse(
     return SparseSolution(x, active[: count - 1], prices[: count - 1], cost, False)
 
 
-@kernel
+@inner_kernel
 def _violation(rows: SparseRows, row: int, x: Floats) -> float:
     violation = float(rows.least[row])
     for t in range(TERMS):
@@ -73,7 +73,7 @@ def _violation(rows: SparseRows, row: int, x: Floats) -> float:
     return violation
 
 
-@kernel
+@inner_kernel
 def _moved(free: Floats, inverse: Floats, rows: SparseRows, active: Ints, prices: Floats) -> Floats:
     x = free.copy()
     for n in range(len(active)):
@@ -85,7 +85,7 @@ def _moved(free: Floats, inverse: Floats, rows: SparseRows, active: Ints, prices
     return x
 
 
-@kernel
+@inner_kernel
 def _coupling(inverse: Floats, rows: SparseRows, a: int, b: int) -> float:
     """One entry of A S A'."""
     total = 0.0
@@ -98,7 +98,7 @@ def _coupling(inverse: Floats, rows: SparseRows, a: int, b: int) -> float:
     return total
 
 
-@kernel
+@inner_kernel
 def _activate(
     row: int, count: int, active: Ints, is_active: Flags, factor: Floats, inverse: Floats, rows: SparseRows
 ) -> int:
@@ -116,7 +116,7 @@ def _activate(
     return count + 1
 
 
-@kernel
+@inner_kernel
 def _deactivate(place: int, count: int, active: Ints, is_active: Flags, prices: Floats, factor: Floats) -> int:
     """Take a row out of the factor, and rotate its columns until it is triangular again. Returns the new count."""
     is_active[active[place]], count = False, count - 1
@@ -133,7 +133,7 @@ def _deactivate(place: int, count: int, active: Ints, is_active: Flags, prices: 
     return count
 
 
-@kernel
+@inner_kernel
 def _settle_prices(
     count: int, active: Ints, is_active: Flags, prices: Floats, factor: Floats, free: Floats, rows: SparseRows
 ) -> tuple[int, float]:

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from svep_core.model.bicycle import DT, Car
-from svep_core.model.compiled import Floats, kernel
+from svep_core.model.compiled import Floats, inner_kernel, kernel
 from svep_core.model.lateness import KNOT_TIMES, KNOTS, Haste, index_of, lateness_rates, sensitivity_to_tolls
 from svep_core.model.pace import SETTLING_TIME, Ceiling, ceiling_at, easy_acceleration, easy_braking
 from svep_core.model.specs import Weights
@@ -90,7 +90,7 @@ def look_ahead(
     return Outlook(near, knots)
 
 
-@kernel
+@inner_kernel
 def _left_alone(
     car: Car, ceiling: Ceiling, usual: Ceiling, settling: float, station: float, speed: float
 ) -> tuple[Floats, Floats]:
@@ -110,7 +110,7 @@ def _left_alone(
     return distances, speeds
 
 
-@kernel
+@inner_kernel
 def _driven(
     car: Car, ceiling: Ceiling, station: float, distances: Floats, wished: Floats, rates: Floats
 ) -> tuple[Floats, Floats]:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from svep_core.model.bicycle import ACCELERATION, DT, SPEED, STEERING, YAW, Car, X, Y
-from svep_core.model.compiled import Floats, kernel
+from svep_core.model.compiled import Floats, inner_kernel, kernel
 from svep_core.model.limits import clipped, easable_braking, jerk_window, steering_limit
 from svep_core.solvers.qp import QP
 from svep_core.vehicle.reference import Cost
@@ -69,7 +69,7 @@ def local_qp(
     return QP(hessian, gradient, qp.rows[:count], qp.lower[: size + count], qp.upper[: size + count])
 
 
-@kernel
+@inner_kernel
 def _objective(cost: Cost, prices: Floats, states: Floats, controls: Floats, jacobian: Floats) -> tuple[Floats, Floats]:
     """The Gauss-Newton Hessian and the gradient. With G the Jacobian of a state, and Q and R its step's weights:
 
@@ -94,7 +94,7 @@ def _objective(cost: Cost, prices: Floats, states: Floats, controls: Floats, jac
     return hessian, gradient
 
 
-@kernel
+@inner_kernel
 def _add_effort_of_leading(
     hessian: Floats, gradient: Floats, cost: Cost, controls: Floats, before: Floats, which: int, lateness: float
 ) -> None:
@@ -121,7 +121,7 @@ def _add_effort_of_leading(
             gradient[last] -= weight * change
 
 
-@kernel
+@inner_kernel
 def _bound_controls(qp: QP, car: Car, speed: float, controls: Floats, before: Floats) -> None:
     """Each control within its limits, and the first within reach of `before`."""
     for k in range(len(controls)):
@@ -136,7 +136,7 @@ def _bound_controls(qp: QP, car: Car, speed: float, controls: Floats, before: Fl
         qp.lower[2 * k + 1], qp.upper[2 * k + 1] = right - controls[k, STEERING], left - controls[k, STEERING]
 
 
-@kernel
+@inner_kernel
 def _limit_speeds(qp: QP, car: Car, states: Floats, before: Floats, jacobian: Floats, top_speeds: Floats) -> int:
     """A start outside the speed limits comes back to them as fast as it can, rather than being infeasible."""
     steps, size = len(top_speeds), len(qp.gradient)
@@ -149,7 +149,7 @@ def _limit_speeds(qp: QP, car: Car, states: Floats, before: Floats, jacobian: Fl
     return steps
 
 
-@kernel
+@inner_kernel
 def _speeds_under(car: Car, speed: float, before: float, wanted: float, steps: int) -> Floats:
     """The speed after each step of a car that goes to the acceleration `wanted`, a little within its jerk limit."""
     speeds, acceleration, change = np.empty(steps), before, _NEARLY * car.jerk * DT
@@ -160,7 +160,7 @@ def _speeds_under(car: Car, speed: float, before: float, wanted: float, steps: i
     return speeds
 
 
-@kernel
+@inner_kernel
 def _limit_changes(qp: QP, count: int, controls: Floats, which: int, most: float) -> int:
     """|u[k] - u[k - 1]| <= most for one of the two controls, in rows from `count` on. Returns the new count."""
     if most == math.inf:
@@ -174,7 +174,7 @@ def _limit_changes(qp: QP, count: int, controls: Floats, which: int, most: float
     return count
 
 
-@kernel
+@inner_kernel
 def _limit_cornering(qp: QP, count: int, car: Car, states: Floats, controls: Floats, jacobian: Floats) -> int:
     """|steering| <= limit(speed), where the limit falls by sin(2 limit) / speed for each m/s."""
     size = len(qp.gradient)
@@ -189,7 +189,7 @@ def _limit_cornering(qp: QP, count: int, car: Car, states: Floats, controls: Flo
     return count
 
 
-@kernel
+@inner_kernel
 def _keep_within_edges(qp: QP, count: int, edges: Floats, jacobian: Floats) -> int:
     size = len(qp.gradient)
     for edge in edges:
@@ -201,7 +201,7 @@ def _keep_within_edges(qp: QP, count: int, edges: Floats, jacobian: Floats) -> i
     return count
 
 
-@kernel
+@inner_kernel
 def _add(target: Floats, factor: float, values: Floats) -> None:
     """target += factor * values, without the temporary array that numba would make."""
     for i in range(len(target)):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from svep_core.model.bicycle import SPEED, YAW, Car
-from svep_core.model.compiled import Floats, kernel
+from svep_core.model.compiled import Floats, inner_kernel, kernel
 from svep_core.model.corridor import BODY_ROWS, ELLIPSE_ROWS, ellipse_excursions, excursions
 from svep_core.model.lane import Lane
 from svep_core.model.line import sample_before, stations_of
@@ -64,7 +64,7 @@ def surroundings(road: Road, car: Car, states: Floats) -> Surroundings:
     return Surroundings(edges[:count], top_speeds)
 
 
-@kernel
+@inner_kernel
 def _margin(road: Road, car: Car, step: int, station: float, at_first: float) -> float:
     """The distance to keep from the edges at a step, for a body that begins `at_first` metres inside.
 

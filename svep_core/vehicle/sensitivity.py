@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from svep_core.model.compiled import Floats, Ints, kernel
+from svep_core.model.compiled import Floats, Ints, inner_kernel, kernel
 from svep_core.solvers.dense import dot, whiten
 from svep_core.vehicle.problem import POSE
 
@@ -34,7 +34,7 @@ def sensitivity(factor: Floats, rows: Floats, active: Ints, jacobian: Floats, pr
     return triangle
 
 
-@kernel
+@inner_kernel
 def _blocked_directions(factor: Floats, rows: Floats, active: Ints) -> Floats:
     """An orthonormal basis of the whitened normals of the active constraints, by Gram-Schmidt, as rows.
 
@@ -57,7 +57,7 @@ def _blocked_directions(factor: Floats, rows: Floats, active: Ints) -> Floats:
     return blocked[:rank]
 
 
-@kernel
+@inner_kernel
 def _shrink(vector: Floats, directions: Floats, share: float) -> None:
     """Take `share` of the vector's part along each of some orthonormal directions out of it."""
     for d in range(len(directions)):

@@ -20,4 +20,4 @@ def test_a_cold_cache_is_filled_by_another_process(tmp_path):
     )
     environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
     done = subprocess.run([sys.executable, "-c", script], env=environment, capture_output=True, text=True, check=True)
-    assert "load_kernels()" in done.stdout
+    assert "compile_kernels()" in done.stdout

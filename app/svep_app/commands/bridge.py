@@ -10,9 +10,9 @@ from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from svep_app.kernels import prepare_kernels
 from svep_app.tools.fleet.arguments import TOKEN_HELP, between, endpoint_from
 from svep_app.tools.fleet.interruption import until_stopped
-from svep_app.tools.fleet.kernels import prepare_kernels
 
 if TYPE_CHECKING:
     from xml.etree.ElementTree import Element
@@ -23,7 +23,6 @@ if TYPE_CHECKING:
 def add_parser(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "bridge",
-        help="let a live zone drive SUMO's vehicles through one junction",
         description="Run SUMO in real time. Each connected vehicle that nears the junction becomes a client of a live "
         "zone, and is handed back beyond it. Exits 1 if SUMO reports a collision or the zone loses a vehicle. "
         f"{TOKEN_HELP}",

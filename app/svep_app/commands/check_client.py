@@ -6,9 +6,9 @@ import contextlib
 import sys
 from typing import Any
 
+from svep_app.kernels import prepare_kernels
 from svep_app.tools.fleet.arguments import between
 from svep_app.tools.fleet.interruption import until_stopped
-from svep_app.tools.fleet.kernels import prepare_kernels
 
 _LINGER = 4.0  # s for the client to exit after the trials, or for the trials to notice that it has
 _STDERR = 2  # the client's own output goes there, apart from the findings
@@ -17,7 +17,6 @@ _STDERR = 2  # the client's own output goes there, apart from the findings
 def add_parser(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "check-client",
-        help="check your own vehicle client against the protocol",
         description="Play a live zone to one simulated vehicle, and say what its client gets wrong. Commits are lost, "
         "late and repeated, the connection is cut and the zone falls silent, so the route should last at least 15 s.",
         epilog="example: svep check-client -- node my-vehicle.js {url}",

@@ -22,7 +22,6 @@ _MAX_RESULT_BYTES = 2**30
 def add_parser(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "convert",
-        help="write a map or any scenario file as a plain scenario, or export a result",
         description="Write FILE as a plain scenario with explicit routes. With --map, write its roads instead. "
         "With --result, export a run of FILE.",
     )

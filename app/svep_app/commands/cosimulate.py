@@ -9,7 +9,6 @@ from typing import Any
 def add_parser(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "cosimulate",
-        help="plan for bodies that another simulator moves",
         description="Read one JSON object a line, and answer each with one line: first a scenario, and then what is "
         "measured at each step. docs/cosimulation.md has the format.",
     )
@@ -18,7 +17,7 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> int:
     from svep_app.bridges.cosimulation.lines import Conversation, lines_of
-    from svep_app.tools.fleet.kernels import prepare_kernels
+    from svep_app.kernels import prepare_kernels
 
     prepare_kernels()
     conversation = Conversation()

@@ -6,14 +6,13 @@ import sys
 from pathlib import Path
 from typing import Any
 
+from svep_app.kernels import prepare_kernels
 from svep_app.tools.fleet.interruption import until_stopped
-from svep_app.tools.fleet.kernels import prepare_kernels
 
 
 def add_parser(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "demo",
-        help="drive four vehicle processes through a junction, and draw it",
         description="Start an RSU and four vehicle processes on loopback, drive them through a junction in real "
         "time, print how it went and save a picture of the trajectories.",
     )

@@ -12,7 +12,6 @@ _SIZES = ("length", "width", "wheelbase", "rear_overhang")
 def add_parser(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "estimate",
-        help="estimate a car's response and tracking error from a logged drive",
         description="Print the fields that a real car should declare, as JSON. LOG is CSV with the columns t, x, y, "
         "speed and yaw as measured, and acceleration and steering as commanded. It may also have wheels, the "
         "measured angle, and planned_x, planned_y and planned_yaw.",
@@ -44,10 +43,10 @@ def run(args: argparse.Namespace) -> int:
 
 def _declaration(args: argparse.Namespace) -> dict[str, object]:
     from svep_app.formats.text import read_file
+    from svep_app.kernels import prepare_kernels
     from svep_app.tools.estimation.log import read_log
     from svep_app.tools.estimation.response import estimate_response
     from svep_app.tools.estimation.tracking import measured_error, simulated_error
-    from svep_app.tools.fleet.kernels import prepare_kernels
     from svep_core.model.bicycle import Car
     from svep_core.model.specs import Chassis
 

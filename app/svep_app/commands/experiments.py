@@ -9,9 +9,9 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from svep_app.kernels import prepare_kernels
 from svep_app.service.config import cores
 from svep_app.tools.fleet.arguments import between
-from svep_app.tools.fleet.kernels import prepare_kernels
 
 _PLANNERS = ("bare-paper", "bare-newton", "full")  # named here too, so that `--help` does not load the kernels
 
@@ -19,7 +19,6 @@ _PLANNERS = ("bare-paper", "bare-newton", "full")  # named here too, so that `--
 def add_parser(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "experiments",
-        help="rerun the paper's experiments",
         description="Run the paper's four situations with each planner, and write tables and plots to DIR.",
         epilog="Exits with 0 if every run of the full planner succeeded, 1 if one did not, and 2 on bad input.",
     )

@@ -14,7 +14,6 @@ from svep_app.service.telemetry import logs
 def add_parser(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "import-data",
-        help="bring a single server's data directory into a cluster",
         description="Copy the zones, runs and tokens of a stopped server into a cluster. It may be repeated.",
     )
     parser.add_argument("folder", type=Path, metavar="DIR", help="the server's --data-dir")

@@ -6,9 +6,7 @@ from typing import Any
 
 
 def add_parser(subparsers: Any) -> None:
-    parser = subparsers.add_parser(
-        "openapi", help="print the OpenAPI document", description="Print the OpenAPI document of the HTTP API."
-    )
+    parser = subparsers.add_parser("openapi", description="Print the OpenAPI document of the HTTP API.")
     parser.set_defaults(run=run)
 
 

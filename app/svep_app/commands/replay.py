@@ -26,7 +26,6 @@ class _Unreadable(Exception):
 def add_parser(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "replay",
-        help="replay the recording of a zone or run",
         description=f"Print what happened in a recording, and check the gaps between its bodies; {_HINT}.",
         epilog="Exits with 0, with 1 if two bodies overlapped, and with 2 on bad input.",
     )

@@ -4,16 +4,15 @@ import argparse
 import os
 import sys
 from collections import Counter
+from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, get_args
+from typing import Any, get_args
 
 from svep_app import formats, maps
 from svep_app.formats.loading import FORMATS
 from svep_app.service.config import cores
+from svep_app.tools.batch.jobs import Job, Report, Status, run_here
 from svep_core.model.specs import Method
-
-if TYPE_CHECKING:
-    from svep_app.tools.batch.jobs import Job, Report
 
 _MOST_OVER_SOCKETS = 4  # runs whose vehicles one process drives in real time
 
@@ -21,7 +20,6 @@ _MOST_OVER_SOCKETS = 4  # runs whose vehicles one process drives in real time
 def add_parser(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "run",
-        help="run scenarios and write their results",
         description="Run each FILE and write DIR/STEM.result.json.",
         epilog="Exits with 0 if every run succeeded, 1 if one did not, and 2 on bad input.",
     )
@@ -46,11 +44,6 @@ def add_parser(subparsers: Any) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    from tqdm import tqdm
-
-    from svep_app.service.launch import LaunchError
-    from svep_app.tools.batch import runner
-
     try:
         jobs = _jobs(args)
         args.out.mkdir(parents=True, exist_ok=True)
@@ -60,17 +53,28 @@ def run(args: argparse.Namespace) -> int:
     except OSError as error:
         print(f"svep run: cannot write to {args.out}: {error.strerror}", file=sys.stderr)
         return 2
-    counts: Counter[str] = Counter()
+    if len(jobs) == 1 and args.transport == "memory":
+        report = run_here(jobs[0])
+        _tell(jobs[0], report, print)
+        counts = Counter([report.status])
+    else:
+        counts = _run_side_by_side(jobs, args)
+    return 2 if counts["refused"] else 0 if counts["succeeded"] == len(jobs) else 1
+
+
+def _run_side_by_side(jobs: list[Job], args: argparse.Namespace) -> Counter[Status]:
+    # One run in memory does not wait for these.
+    from tqdm import tqdm
+
+    from svep_app.service.launch import LaunchError
+    from svep_app.tools.batch import runner
+
+    counts: Counter[Status] = Counter()
     with tqdm(total=len(jobs), unit="run", leave=False, disable=None if len(jobs) > 1 else True) as bar:
 
-        def tell(job: "Job", report: "Report") -> None:
+        def tell(job: Job, report: Report) -> None:
             counts[report.status] += 1
-            for note in report.notes:
-                bar.write(f"{job.file}: note: {note}", sys.stderr)
-            bar.write(
-                f"{job.file}: {report.status}: {report.summary}",
-                sys.stderr if report.status == "refused" else sys.stdout,
-            )
+            _tell(job, report, bar.write)
             bar.update()
 
         try:
@@ -80,15 +84,20 @@ def run(args: argparse.Namespace) -> int:
                 runner.over_sockets(jobs, args.jobs or min(cores(), _MOST_OVER_SOCKETS), tell)
         except LaunchError as error:
             print(f"svep run: {error}", file=sys.stderr)
-            return 1
+            return counts
     if len(jobs) > 1:
         print(f"{counts['succeeded']} of {len(jobs)} succeeded")
-    return 2 if counts["refused"] else 1 if counts["failed"] else 0
+    return counts
 
 
-def _jobs(args: argparse.Namespace) -> list["Job"]:
-    from svep_app.tools.batch.jobs import Job
+def _tell(job: Job, report: Report, write: Callable[..., None]) -> None:
+    for note in report.notes:
+        write(f"{job.file}: note: {note}", file=sys.stderr)
+    stream = sys.stderr if report.status == "refused" else sys.stdout
+    write(f"{job.file}: {report.status}: {report.summary}", file=stream)
 
+
+def _jobs(args: argparse.Namespace) -> list[Job]:
     if args.jobs is not None and not 1 <= args.jobs <= 1024:
         raise maps.InputError("--jobs must be from 1 to 1024")
     formats, options = tuple(dict.fromkeys(["json", *args.format])), maps.import_options(args)

@@ -33,7 +33,6 @@ _LEVELS = ("debug", "info", "warning", "error")
 def add_parser(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "serve",
-        help="run the roadside unit",
         description="Run the roadside unit. Its page is at /, and its API is described at /docs.",
         epilog="Each flag can be set in the environment: --data-dir is SVEP_DATA_DIR, and so on, with commas between "
         "the values of one that may be repeated. SVEP_OPERATOR_TOKEN sets the operator's token, and `svep token` "

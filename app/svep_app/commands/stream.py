@@ -7,9 +7,9 @@ import logging
 import sys
 from typing import TYPE_CHECKING, Any
 
+from svep_app.kernels import prepare_kernels
 from svep_app.tools.fleet.arguments import TOKEN_HELP, add_link_arguments, between, endpoint_from
 from svep_app.tools.fleet.interruption import until_stopped
-from svep_app.tools.fleet.kernels import prepare_kernels
 
 if TYPE_CHECKING:
     from svep_app.tools.fleet.stream import Demand, Routes, Tally
@@ -21,7 +21,6 @@ _PROGRESS_EVERY = 10  # s
 def add_parser(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "stream",
-        help="drive a stream of simulated vehicles at a live zone",
         description="Send simulated vehicles across a live zone's map, each on its own connection. When the time is "
         f"up, wait for them to arrive, and check all that was driven for collisions. {TOKEN_HELP}",
         epilog="example: svep stream http://127.0.0.1:8000/v1/zones/main --create --rate 2400",

@@ -9,7 +9,6 @@ from svep_app.service.auth.secret import new_token
 def add_parser(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "token",
-        help="print a new random token, for SVEP_OPERATOR_TOKEN",
         description="Print a new token of 256 random bits: export SVEP_OPERATOR_TOKEN=$(svep token)",
     )
     parser.set_defaults(run=run)

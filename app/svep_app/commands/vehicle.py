@@ -8,9 +8,9 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
+from svep_app.kernels import prepare_kernels
 from svep_app.tools.fleet.arguments import TOKEN_HELP, add_link_arguments, endpoint_from
 from svep_app.tools.fleet.interruption import until_stopped
-from svep_app.tools.fleet.kernels import prepare_kernels
 
 if TYPE_CHECKING:
     from svep_client import Control, Driven, Endpoint, Vehicle
@@ -20,7 +20,6 @@ if TYPE_CHECKING:
 def add_parser(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "vehicle",
-        help="drive one simulated vehicle through a live zone or a run",
         description="Drive one simulated vehicle to its goal. In a live zone, give --from and --to, or a --file. "
         f"In a run, the scenario says what the vehicle is. {TOKEN_HELP}",
         epilog="example: svep vehicle http://127.0.0.1:8000/v1/zones/main car --from west --to north",

@@ -38,7 +38,6 @@ class _Failure(Exception):
 def add_parser(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "zone",
-        help="stop, resume or restrict a live zone",
         description="Control a live zone. Each action is logged with who did it, and outlasts a restart.",
         epilog=f"{TOKEN_HELP} Exits with 0 if it was done, 1 if it was not, and 2 on bad input.",
     )

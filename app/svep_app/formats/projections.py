@@ -8,8 +8,8 @@ import pyproj
 
 from svep_app.maps.errors import InputError
 from svep_app.maps.geometry.lines import Points
-from svep_client.georeference import Georeference
 from svep_core.model.compiled import Floats
+from svep_core.model.georeference import Georeference
 
 _CODE = re.compile(r"(?:\+init=)?(epsg|esri):(\d+)", re.IGNORECASE)
 # Heights are dropped, and these name files that are seldom installed.

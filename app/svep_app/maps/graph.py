@@ -9,8 +9,8 @@ from pydantic import Field, model_validator
 
 from svep_app.maps.geometry import lines
 from svep_app.maps.geometry.lines import Points
-from svep_client.georeference import Georeference
 from svep_core.model.compiled import Floats
+from svep_core.model.georeference import Georeference
 from svep_core.model.specs import MAX_ROUTE_POINTS, MAX_SPEED, Coordinate, Flag, LaneWidth, Spec, Speed
 
 MAX_LANES = 200_000

@@ -13,7 +13,7 @@ from svep_app.maps.errors import InputError, chosen
 from svep_app.maps.geometry import lines
 from svep_app.maps.graph import LaneGraph, Strip
 from svep_app.maps.two_way import back
-from svep_client.georeference import Georeference
+from svep_core.model.georeference import Georeference
 
 SEARCH = 150.0  # m from a given place within which its junction must lie
 

@@ -10,7 +10,7 @@ from pydantic import BaseModel, RootModel, ValidationError
 from svep_client.corridor import Corridor
 from svep_client.endpoint import Endpoint, endpoint_of
 from svep_client.errors import Refused, Unreachable, ZoneError
-from svep_client.georeference import Georeference
+from svep_core.model.georeference import Georeference
 from svep_core.model.specs import Route, Vehicle
 from svep_core.protocol.messages import Sites
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from svep_core.model.bicycle import YAW, Car, X, Y
-from svep_core.model.compiled import Flags, Floats, kernel
+from svep_core.model.compiled import Flags, Floats, inner_kernel, kernel
 from svep_core.model.lane import Lane
 from svep_core.model.line import HEADING, LINE_X, LINE_Y, STATION
 from svep_core.roadside.control.instructions import Ground
@@ -58,7 +58,7 @@ def touching(poses: Floats, half_length: float, half_width: float, corners: Floa
     return found
 
 
-@kernel
+@inner_kernel
 def _edge_meets(from_x: float, from_y: float, to_x: float, to_y: float, half_length: float, half_width: float) -> bool:
     """Whether none of the rectangle's two axes, nor the edge's normal, separates them."""
     if min(from_x, to_x) > half_length or max(from_x, to_x) < -half_length:

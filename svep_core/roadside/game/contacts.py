@@ -12,7 +12,7 @@ from svep_core.model.collision import (
     superellipse_contact,
     superellipse_contact_along,
 )
-from svep_core.model.compiled import Flags, Floats, Ints, kernel
+from svep_core.model.compiled import Flags, Floats, Ints, inner_kernel, kernel
 
 NEIGHBOURHOOD = 2.5  # m between bodies within which h is worked out; one round seldom moves a body further
 
@@ -77,12 +77,12 @@ def linearise_contacts(field: Field, pairs: Ints, chosen: Ints, contacts: Contac
                 values[pair, k] -= too_close_by
 
 
-@kernel
+@inner_kernel
 def _is_elliptic(field: Field, i: int, j: int) -> bool:
     return bool(field.elliptic[i] and field.elliptic[j])
 
 
-@kernel
+@inner_kernel
 def _boxes(field: Field, i: int, j: int, k: int) -> tuple[Box, Box]:
     """The stretched boxes of a pair."""
     stretch_i, stretch_j = field.stretch[i, k], field.stretch[j, k]
@@ -96,7 +96,7 @@ def _boxes(field: Field, i: int, j: int, k: int) -> tuple[Box, Box]:
     )
 
 
-@kernel
+@inner_kernel
 def _may_be_neighbours(a: Box, b: Box) -> bool:
     """A quick test by the centres, which errs towards yes."""
     a_x, a_y, _, a_half_length, a_half_width = a
@@ -105,7 +105,7 @@ def _may_be_neighbours(a: Box, b: Box) -> bool:
     return (a_x - b_x) ** 2 + (a_y - b_y) ** 2 <= within**2
 
 
-@kernel
+@inner_kernel
 def _pass_on_one_side(field: Field, i: int, j: int, pair: int, deepest: int, contacts: Contacts) -> None:
     """Replace the constraints of paths that run through each other by one half plane.
 
@@ -129,7 +129,7 @@ def _pass_on_one_side(field: Field, i: int, j: int, pair: int, deepest: int, con
                 _store(contacts, pair, k, body_contact_along(a, b, way_out), field.margins[i] + field.margins[j])
 
 
-@kernel
+@inner_kernel
 def _way_out_of_queue(field: Field, i: int, j: int, last_apart: int) -> float:
     """The direction from i to j, in rad, when they were last apart: the one behind stays behind."""
     a, b = _boxes(field, i, j, last_apart)
@@ -137,7 +137,7 @@ def _way_out_of_queue(field: Field, i: int, j: int, last_apart: int) -> float:
     return math.atan2(out_y, out_x)
 
 
-@kernel
+@inner_kernel
 def _way_out_of_crossing(poses: Floats, i: int, j: int, deepest: int) -> float:
     """The direction from i to j, in rad, across their relative motion, on the side that j is on already.
 
@@ -156,7 +156,7 @@ def _way_out_of_crossing(poses: Floats, i: int, j: int, deepest: int) -> float:
     return math.atan2(across_y, across_x) if side > 0 else math.atan2(-across_y, -across_x)
 
 
-@kernel
+@inner_kernel
 def _store(contacts: Contacts, pair: int, k: int, contact: Contact, margin: float) -> None:
     """Moving the first body has the opposite effect to moving the second, but each turns about its own centre."""
     value, by_x, by_y, by_first_yaw, by_second_yaw = contact

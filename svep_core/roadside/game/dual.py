@@ -13,7 +13,7 @@ import math
 
 import numpy as np
 
-from svep_core.model.compiled import Floats, Ints, kernel
+from svep_core.model.compiled import Floats, Ints, inner_kernel, kernel
 from svep_core.roadside.game.contacts import Contacts
 from svep_core.roadside.game.graph import NEAR, Component
 from svep_core.roadside.game.responses import Responses, add_moves
@@ -49,13 +49,13 @@ def working_rows(responses: Responses, part: Component, contacts: Contacts, mult
     return _most_urgent(rows[:count], urgency[:count], min(priced + _MOST_UNPRICED_ROWS, _MOST_ROWS))
 
 
-@kernel
+@inner_kernel
 def _is_known(responses: Responses, player: int, k: int) -> bool:
     """Whether the model says how this pose responds."""
     return bool(responses.probed[player, k] or not responses.responsive[player])
 
 
-@kernel
+@inner_kernel
 def _most_urgent(rows: Ints, urgency: Floats, most: int) -> Ints:
     """At most `most` of the rows, by a selection sort that reorders both arrays."""
     if len(rows) <= most:
@@ -96,7 +96,7 @@ def dual_qp(
     return QP(matrix, linear, np.empty((0, count)), np.zeros(count), np.full(count, cap))
 
 
-@kernel
+@inner_kernel
 def _rise_when_unpriced(
     poses: Floats, responses: Responses, player: int, k: int, gradient: Floats, moves: Floats
 ) -> float:
@@ -109,7 +109,7 @@ def _rise_when_unpriced(
     return rise
 
 
-@kernel
+@inner_kernel
 def _add_couplings(pairs: Ints, rows: Ints, contacts: Contacts, player: int, moves: Floats, out: Floats) -> None:
     """Add A S a to a row of M: how much each of one player's constraints changes when it makes the `moves` S a."""
     for r in range(len(rows)):
@@ -120,7 +120,7 @@ def _add_couplings(pairs: Ints, rows: Ints, contacts: Contacts, player: int, mov
                     out[r] += contacts.gradients[pair, k, side, i] * moves[k, i]
 
 
-@kernel
+@inner_kernel
 def store_multipliers(chosen: Ints, rows: Ints, solution: Floats, multipliers: Floats) -> None:
     """The `chosen` pairs get the QP's solution at its rows, and zero everywhere else."""
     for pair in chosen:
@@ -131,7 +131,7 @@ def store_multipliers(chosen: Ints, rows: Ints, solution: Floats, multipliers: F
             multipliers[rows[r, 0], rows[r, 1]] = solution[r]
 
 
-@kernel
+@inner_kernel
 def predicted_moves(responses: Responses, part: Component, rows: Ints, contacts: Contacts, solution: Floats) -> Floats:
     """S (answered prices - A' lambda): how far each of the part's players would move from its answer, as [n, k, 3]."""
     steps = responses.poses.shape[1]

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from svep_core.model.compiled import Flags, Floats, Ints, kernel
+from svep_core.model.compiled import Flags, Floats, Ints, inner_kernel, kernel
 
 NEAR = 0.5  # m from contact within which a constraint counts; each one costs a row of the Newton step
 
@@ -49,7 +49,7 @@ def _labels(pairs: Ints, values: Floats, multipliers: Floats, responsive: Flags)
     return labels
 
 
-@kernel
+@inner_kernel
 def _root_of(parent: Ints, player: int) -> int:
     while parent[player] != player:
         parent[player] = parent[parent[player]]  # halves the way for the next search

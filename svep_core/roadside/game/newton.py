@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from svep_core.model.compiled import Floats, Ints, kernel
+from svep_core.model.compiled import Floats, Ints, inner_kernel, kernel
 from svep_core.roadside.game.contacts import Contacts, Field, linearise_contacts
 from svep_core.roadside.game.dual import dual_qp, predicted_moves, store_multipliers, working_rows
 from svep_core.roadside.game.graph import Component
@@ -101,7 +101,7 @@ def _iterate(
         is_solved = False
 
 
-@kernel
+@inner_kernel
 def _at_rows(multipliers: Floats, rows: Ints) -> Floats:
     picked = np.empty(len(rows))
     for r in range(len(rows)):
@@ -109,7 +109,7 @@ def _at_rows(multipliers: Floats, rows: Ints) -> Floats:
     return picked
 
 
-@kernel
+@inner_kernel
 def _largest(vector: Floats) -> float:
     largest = 0.0
     for value in vector:
@@ -117,7 +117,7 @@ def _largest(vector: Floats) -> float:
     return largest
 
 
-@kernel
+@inner_kernel
 def _step_to_prediction(poses: Floats, answered: Floats, players: Ints, moves: Floats) -> Floats:
     """answered + moves - poses for each of the `players`, as [n, k, 3]."""
     step = np.empty(moves.shape)
@@ -128,7 +128,7 @@ def _step_to_prediction(poses: Floats, answered: Floats, players: Ints, moves: F
     return step
 
 
-@kernel
+@inner_kernel
 def _take(poses: Floats, players: Ints, step: Floats, share: float, last_step: Floats) -> None:
     """Move the `players` by a share of `step` [n, k, 3], and keep all of it, flattened, in `last_step`."""
     kept = 0

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from svep_core.model.bicycle import SPEED, YAW, X, Y
-from svep_core.model.compiled import Flags, Floats, Ints, kernel
+from svep_core.model.compiled import Flags, Floats, Ints, inner_kernel, kernel
 from svep_core.model.specs import Settings
 from svep_core.protocol.messages import MAX_STEPS, Neighbour
 from svep_core.roadside.game.contacts import NEIGHBOURHOOD, Field
@@ -82,7 +82,7 @@ def line_up(players: Sequence[Player], deciders: int, settings: Settings, rules:
     return field, _pairs_within_reach(states, table, deciders)
 
 
-@kernel
+@inner_kernel
 def copy_poses(states: Floats, poses: Floats) -> None:
     """Fill `poses` [k, 3] from `states` [k + 1, 4], leaving out the start and the speeds."""
     for k in range(len(poses)):
@@ -121,7 +121,7 @@ def _pairs_within_reach(states: Floats, table: Floats, deciders: int) -> Ints:
     return pairs[:count].copy()
 
 
-@kernel
+@inner_kernel
 def _radius(table: Floats, player: int) -> float:
     """A bound on how far from its start any part of a player can get, in m."""
     return float(table[player, _HALF_LENGTH] + table[player, _HALF_WIDTH] + table[player, _REACH])

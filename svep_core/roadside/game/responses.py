@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from svep_core.model.compiled import Flags, Floats, Ints, kernel
+from svep_core.model.compiled import Flags, Floats, Ints, inner_kernel, kernel
 from svep_core.roadside.game.players import copy_poses
 
 MOST_SENSITIVITY = 1e6  # m^2 per unit of cost; the lightest weights that a vehicle may have give less
@@ -48,7 +48,7 @@ def record(responses: Responses, player: int, states: Floats, probes: Ints, pric
         responses.probed[player, step - 1] = True
 
 
-@kernel
+@inner_kernel
 def add_moves(responses: Responses, player: int, k: int, relief: Floats, moves: Floats) -> None:
     """Add to `moves` [k, 3] how far the probed poses move when the price at one `k` falls by `relief` [3]."""
     sensitivity = responses.sensitivities[player]
@@ -71,7 +71,7 @@ def unpack_sensitivity(triangle: Floats, probes: Ints, sensitivity: Floats) -> N
             read += 1
 
 
-@kernel
+@inner_kernel
 def _index_in_horizon(probes: Ints, index: int) -> int:
     step, axis = probes[index // 3], index % 3
     return int(3 * (step - 1) + axis)

@@ -27,13 +27,17 @@ _PRICE_CAP = 200.0  # no vehicle, whatever it sends, can push another harder tha
 
 
 class Rounds:
-    """The rounds of one cycle. `openings` holds the first request for each vehicle that takes part in them."""
+    """The rounds of one cycle. `openings` holds the first request for each vehicle that takes part in them.
+
+    Those that are `resting` stand by their last answers. Of the `bystanders`, only the plans are known.
+    """
 
     def __init__(
         self,
         settings: Settings,
         cycle: int,
         openings: dict[RoadsideVehicle, Round],
+        resting: Sequence[RoadsideVehicle],
         bystanders: Sequence[RoadsideVehicle],
         hazards: Sequence[Hazard],
         prices: Prices,
@@ -43,20 +47,21 @@ class Rounds:
         self.deadline = self._opened = cycle * DT
         self.slowest_ms = self.vehicle_ms = self._slowest_now = 0.0
         self._openings, self._deciders = openings, list(openings)
-        self._has_no_players = not openings and not all(vehicle.has_left_by(cycle + 1) for vehicle in bystanders)
+        self.resting = len(resting)
+        self._has_no_players = not (openings or resting) and not all(vehicle.has_left_by(cycle + 1) for vehicle in bystanders)
         self._index = {vehicle: i for i, vehicle in enumerate(openings)}
         self._most = settings.max_rounds if settings.method == "paper" else min(settings.max_rounds, _NEWTON_ROUNDS)
         self._round_trip = max((vehicle.link.quickest for vehicle in openings), default=0.0)
         self._close = cycle * DT + _CLOSE - self._round_trip / 2
 
         start, steps = cycle + 1, settings.steps
-        players = [_vehicle(vehicle, start, *_guess(vehicle, start, steps)) for vehicle in openings]
+        players = [_vehicle(vehicle, start, *_guess(vehicle, start, steps)) for vehicle in (*openings, *resting)]
         for vehicle in bystanders:
             states = states_between(track_of_plan(vehicle.expected, vehicle.car), start, steps + 1)
             players.append(_vehicle(vehicle, start, states, vehicle.expected.controls_from(start, steps)))
         players += [obstacle_player(h.name, h.track, start, steps) for h in hazards if h.track.start <= start + steps]
         margin = 2 * settings.tracking_error
-        for player, vehicle in zip(players, (*openings, *bystanders), strict=False):
+        for player, vehicle in zip(players, (*openings, *resting, *bystanders), strict=False):
             player.inexact, player.scale = vehicle.tolerance - settings.tracking_error, vehicle.car.scale
         scale = min((vehicle.car.scale for vehicle in openings), default=1.0)
         rules = Rules(_VIOLATION * scale, _MOVEMENT * scale, _PRICE_CAP, margin, HEADWAY)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from svep_core.model.collision import Box, separation, superellipse_contact
-from svep_core.model.compiled import Floats, Ints, kernel
+from svep_core.model.compiled import Floats, Ints, inner_kernel, kernel
 from svep_core.model.line import HEADING, LINE_X, LINE_Y, sample_before
 
 _ALIGNED = 0.95  # cosine
@@ -73,7 +73,7 @@ def limit_at(limit: Limit, leader: float) -> float:
     return float(here + (position - i) * (next_ - here))
 
 
-@kernel
+@inner_kernel
 def _box(sweep: Sweep, i: int, back: float) -> Box:
     """The body at sample `i`, moved the share `back` of the way to the sample before."""
     x, y, heading = sweep.poses[i, LINE_X], sweep.poses[i, LINE_Y], sweep.poses[i, HEADING]
@@ -82,7 +82,7 @@ def _box(sweep: Sweep, i: int, back: float) -> Box:
     return x, y, heading + back * (before[HEADING] - heading), sweep.half_length, sweep.half_width
 
 
-@kernel
+@inner_kernel
 def _too_close(a: Sweep, i: int, b: Sweep, j: int, back: float, superellipse: bool) -> bool:
     one, other = _box(a, i, 0.0), _box(b, j, back)
     if separation(one, other)[0] < a.margins[i] + b.margins[j]:
@@ -126,7 +126,7 @@ def _runs(a: Sweep, b: Sweep, superellipse: bool) -> Ints:
     return runs
 
 
-@kernel
+@inner_kernel
 def _root_of(roots: list[int], run: int) -> int:
     while roots[run] != run:
         run = roots[run]

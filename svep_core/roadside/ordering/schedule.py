@@ -64,6 +64,11 @@ class Schedule:
     def slot(self, roadside: RoadsideVehicle) -> Slot:
         return self._timetable.slots[self._order[roadside]]
 
+    def wants_nothing_new_of(self, vehicle: OrderVehicle) -> bool:
+        """Whether it needs no pace, and its last answer is still its part in the far game."""
+        slot = self._timetable.slots[vehicle]
+        return slot.pace is None and self._pricing.is_as_answered(vehicle)
+
     def tolls(self, roadside: RoadsideVehicle) -> Tolls | None:
         return None if self.slot(roadside).is_held else self._pricing.tolls(self._order[roadside])
 

@@ -44,11 +44,10 @@ _BEFORE_BOX = 0.3  # m
 
 
 class Intention(NamedTuple):
-    """A station for each step, and the seconds until the route ends. `is_priced` if the far game has the vehicle."""
+    """A station for each step, and the seconds until the route ends."""
 
     curve: Floats
     finish: float
-    is_priced: bool
     is_assumed: bool
     sees_until: float  # the last station that the far game knows its time at
 

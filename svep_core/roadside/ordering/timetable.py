@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from svep_core.model.bicycle import DT, Car
-from svep_core.model.compiled import Floats, kernel
+from svep_core.model.compiled import Floats, inner_kernel, kernel
 from svep_core.model.pace import Ceiling, ceiling_at, easy_acceleration, easy_braking, free_speed
 from svep_core.roadside.ordering.overlap import Limit, limit_at
 from svep_core.safety.stop import STOP_BRAKING
@@ -64,7 +64,7 @@ def keep_behind(bounds: Floats, limit: Limit, leader: Floats, spacing: Spacing) 
         bounds[SHOULD, t] = min(bounds[SHOULD, t], wanted)
 
 
-@kernel
+@inner_kernel
 def _station_at(curve: Floats, step: float) -> float:
     """Between steps, and before the first."""
     t = min(max(int(step), 0), STEPS - 2)
@@ -90,7 +90,7 @@ def braking_distance(speed: float, braking: float, time: float) -> float:
     return speed * time - braking * time * time / 2
 
 
-@kernel
+@inner_kernel
 def _greatest_speed(speed: float, braking: float, acceleration: float, distance: float, time: float) -> float:
     """The greatest speed with which to be `distance` on after `time`: brake first, perhaps wait, then accelerate."""
     # If there is time to stop, it then accelerates over all the distance that is left.
@@ -103,7 +103,7 @@ def _greatest_speed(speed: float, braking: float, acceleration: float, distance:
     return max(speed - braking * (time - accelerating) + acceleration * accelerating, 0.0)
 
 
-@kernel
+@inner_kernel
 def _envelope(
     car: Car, ceiling: Ceiling, cruise: float, station: float, speed: float, bounds: Floats, eager: bool
 ) -> Floats:
@@ -136,7 +136,7 @@ def _envelope(
     return envelope
 
 
-@kernel
+@inner_kernel
 def _speed_under(envelope: Floats, t: int, station: float, speed: float, braking: float, most: float) -> float:
     """The greatest speed after step t from which braking stays under the envelope.
 

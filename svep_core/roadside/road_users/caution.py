@@ -12,7 +12,7 @@ import numpy as np
 
 from svep_core.model.bicycle import DT, Car, X, Y
 from svep_core.model.collision import Box
-from svep_core.model.compiled import Floats, Ints, kernel
+from svep_core.model.compiled import Floats, Ints, inner_kernel, kernel
 from svep_core.model.line import point_at
 from svep_core.model.pace import Ceiling, easy_braking, free_speed
 from svep_core.safety import reach
@@ -118,7 +118,7 @@ def careful_profile(trip: Trip, ceiling: Ceiling, outlook: Outlook) -> Profile:
     return Profile(stations, speeds, causes)
 
 
-@kernel
+@inner_kernel
 def _survey(trip: Trip, outlook: Outlook, rows: Floats, spans: Floats, station: float, until: float) -> float:
     """Extend the `spans` from `station` to `until` or a little further, which is returned.
 
@@ -136,7 +136,7 @@ def _survey(trip: Trip, outlook: Outlook, rows: Floats, spans: Floats, station: 
     return station
 
 
-@kernel
+@inner_kernel
 def _free_speed(trip: Trip, ceiling: Ceiling, station: float, speed: float) -> float:
     """After one stage with nobody about."""
     braking, then = easy_braking(trip.car), speed
@@ -148,7 +148,7 @@ def _free_speed(trip: Trip, ceiling: Ceiling, station: float, speed: float) -> f
     return min(then, to_halt if to_halt > _SLOWEST * trip.car.scale else 0.0)
 
 
-@kernel
+@inner_kernel
 def _lower(trip: Trip, most: Floats, speeds: Floats, stage: int, limit: float) -> int:
     """Limit one stage, and those before it by even braking. Returns the first whose speed has to change."""
     most[stage] = limit if limit >= _SLOWEST * trip.car.scale else 0.0
@@ -160,7 +160,7 @@ def _lower(trip: Trip, most: Floats, speeds: Floats, stage: int, limit: float) -
     return first
 
 
-@kernel
+@inner_kernel
 def _limit(
     trip: Trip,
     outlook: Outlook,
@@ -210,14 +210,14 @@ def _limit(
     return speed, NOBODY
 
 
-@kernel
+@inner_kernel
 def _pin_with_room(trip: Trip, row: Floats) -> None:
     pin(row)
     row[reach.POSITION_ERROR] += trip.room
     row[reach.WANDER] += trip.room
 
 
-@kernel
+@inner_kernel
 def _careful_speed(
     trip: Trip, row: Floats, ways: Ways, time: float, station: float, low: float, high: float, halvings: int
 ) -> float:
@@ -229,14 +229,14 @@ def _careful_speed(
     return low
 
 
-@kernel
+@inner_kernel
 def _is_careful(trip: Trip, row: Floats, ways: Ways, time: float, station: float, speed: float) -> bool:
     share = min(speed / (_CRAWL * trip.car.scale), 1.0)
     in_hand = _IN_HAND_CRAWLING + share * (_IN_HAND - _IN_HAND_CRAWLING)
     return _stands_in_time(trip, row, ways, time, station, speed, in_hand)
 
 
-@kernel
+@inner_kernel
 def _stands_in_time(
     trip: Trip, row: Floats, ways: Ways, time: float, station: float, speed: float, driving: float
 ) -> bool:
@@ -256,7 +256,7 @@ def _stands_in_time(
     return True
 
 
-@kernel
+@inner_kernel
 def _stop_at(trip: Trip, station: float, speed: float, driving: float, elapsed: float) -> float:
     """How far such a plan has got after `elapsed` seconds, with the standoff."""
     driving, braking = driving + trip.car.drive_time, STOP_BRAKING * trip.car.braking
@@ -264,7 +264,7 @@ def _stop_at(trip: Trip, station: float, speed: float, driving: float, elapsed: 
     return station + speed * (min(elapsed, driving) + slowing) - braking * slowing**2 / 2 + _STANDOFF * trip.car.scale
 
 
-@kernel
+@inner_kernel
 def _stretch(trip: Trip, first: float, last: float) -> tuple[Box, float]:
     """A box, and a margin round it for the bend, that hold the body between two stations."""
     a, b = point_at(trip.line, first), point_at(trip.line, last)
@@ -273,7 +273,7 @@ def _stretch(trip: Trip, first: float, last: float) -> tuple[Box, float]:
     return (x, y, heading, half_length, trip.car.half_width), turn * (trip.car.half_length + (last - first) / 4)
 
 
-@kernel
+@inner_kernel
 def _expect(row: Floats, acceleration: float, ways: Ways, later: float, out: Floats) -> None:
     """Write the row that a scan would give so many seconds later, if the stranger took its likeliest path."""
     for column in range(len(row)):
@@ -295,12 +295,12 @@ def _expect(row: Floats, acceleration: float, ways: Ways, later: float, out: Flo
         out[reach.WAY_END] = out[reach.ASIDE] = 0.0
 
 
-@kernel
+@inner_kernel
 def _is_still(row: Floats) -> bool:
     return bool(row[VX] ** 2 + row[VY] ** 2 <= row[reach.VELOCITY_ERROR] ** 2)
 
 
-@kernel
+@inner_kernel
 def _is_close(row: Floats, body: Box, distance: float) -> bool:
     """Whether it is a person, and that near to the body."""
     distance += row[reach.HALF_WIDTH]

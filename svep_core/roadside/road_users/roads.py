@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from svep_core.model.bicycle import X, Y, wrapped
-from svep_core.model.compiled import Flags, Floats, Ints, kernel
+from svep_core.model.compiled import Flags, Floats, Ints, inner_kernel, kernel
 from svep_core.model.strangers import Points, Streets
 from svep_core.safety.reach import Ways
 
@@ -121,7 +121,7 @@ def _polygons(outlines: Iterable[Points]) -> Lines:
     return _lines(np.pad([*outline, outline[0]], ((0, 0), (0, 2))) for outline in outlines)
 
 
-@kernel
+@inner_kernel
 def _nearest(lanes: Lines, spacing: float, lane: int, x: float, y: float, within: float) -> int:
     """The lane's sample that is nearest to a point, or -1 if none is `within` so many metres."""
     i, nearest = lanes.begins[lane], -1
@@ -133,7 +133,7 @@ def _nearest(lanes: Lines, spacing: float, lane: int, x: float, y: float, within
     return int(nearest)
 
 
-@kernel
+@inner_kernel
 def _offsets(sample: Floats, x: float, y: float) -> tuple[float, float]:
     """How far a point is ahead of a sample, and to its left."""
     cos, sin, dx, dy = math.cos(sample[2]), math.sin(sample[2]), x - sample[X], y - sample[Y]

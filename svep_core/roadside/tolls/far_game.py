@@ -42,6 +42,14 @@ class Shares(NamedTuple):
     costs: Floats
 
 
+class Part(NamedTuple):
+    """One player's part in an equilibrium: its times at the knots, its tolls, and what its own cost rises by."""
+
+    times: Floats
+    tolls: Tolls
+    cost: float
+
+
 @dataclass(frozen=True)
 class Equilibrium(Generic[Who]):
     """`cost` is the sum of what the vehicles' own costs rise by, and `prices` has the precedences that bind.
@@ -98,9 +106,10 @@ class FarGame(Generic[Who]):
         shares = _shares(knots.free, rows, labels, solution)
         return Equilibrium(solution.cost, solution.is_solved, solution.x, shares, prices, binding)
 
-    def tolls(self, who: Who, equilibrium: Equilibrium[Who]) -> Tolls:
-        n = self.index[who]
-        return Tolls(self._knots.stations[n], equilibrium.shares.charged[n], equilibrium.shares.net[n])
+    def parts(self, equilibrium: Equilibrium[Who]) -> dict[Who, Part]:
+        charged, net, costs = equilibrium.shares
+        tolls = map(Tolls, self._knots.stations, charged, net)
+        return dict(zip(self._players, map(Part, equilibrium.times, tolls, costs.tolist()), strict=True))
 
     def _likely_labels(
         self, order: Sequence[Precedence[Who]], firsts: list[int], near: Equilibrium[Who] | None

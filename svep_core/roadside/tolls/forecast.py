@@ -1,7 +1,6 @@
 """What the RSU expects of one vehicle over the next 15 s, and how that would move with the tolls."""
 
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -45,8 +44,7 @@ class Forecast(NamedTuple):
     is_assumed: bool
 
 
-@dataclass(frozen=True)
-class Tolls:
+class Tolls(NamedTuple):
     """What the game puts on a vehicle's `stations`. `net` includes what its own limits hold against the `charged`."""
 
     stations: Floats

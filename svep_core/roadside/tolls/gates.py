@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from svep_core.model.compiled import Floats, Ints, kernel
+from svep_core.model.compiled import Floats, Ints, inner_kernel, kernel
 from svep_core.model.lateness import KNOTS, index_of
 from svep_core.roadside.ordering.overlap import Limit
 from svep_core.solvers.sparse import TERMS, SparseRows
@@ -99,7 +99,7 @@ def rows_of(knots: Knots, pairs: Ints, gates: Floats) -> tuple[SparseRows, Ints]
     return used, labels[:filled]
 
 
-@kernel
+@inner_kernel
 def _knot_at(stations: Floats, station: float) -> float:
     """With a fraction. It is negative for a station that has been passed, as if at the first piece's speed."""
     if station >= stations[0]:
@@ -107,13 +107,13 @@ def _knot_at(stations: Floats, station: float) -> float:
     return float((station - stations[0]) / (stations[1] - stations[0] + 1e-9))
 
 
-@kernel
+@inner_kernel
 def _time_at(times: Floats, knot: float) -> float:
     before = min(max(int(knot), 0), len(times) - 2)
     return float(times[before] + (knot - before) * (times[before + 1] - times[before]))
 
 
-@kernel
+@inner_kernel
 def _put(
     rows: SparseRows, row: int, later: int, later_knot: float, sooner: int, sooner_knot: float, gap: float
 ) -> None:

@@ -14,13 +14,14 @@ from svep_core.roadside.ordering.order import PassingOrder
 from svep_core.roadside.ordering.slot import Intention
 from svep_core.roadside.ordering.timetable import STEPS
 from svep_core.roadside.ordering.vehicle import OrderVehicle
-from svep_core.roadside.tolls.far_game import Equilibrium, FarGame
+from svep_core.roadside.tolls.far_game import Equilibrium, FarGame, Part
 from svep_core.roadside.tolls.forecast import Forecast, Tolls
 
 _WORTH_A_CHANGE = 0.03  # of what the two pay; with less, noise would swap them back and forth
 _REVIEW_PERIOD = 6  # cycles
 _FIRST_TRIES = 10  # in a cycle, for conflicts that have just been priced: the sooner a swap, the more it saves
 _VEHICLES_FOR_A_TRY = 12
+_HARDLY = 0.02  # of the time to a knot, which is as much of the speed on the way there
 
 
 class Pricing:
@@ -31,6 +32,7 @@ class Pricing:
         self._game: FarGame[OrderVehicle] = FarGame({}, 0)
         self._forecasts: Mapping[OrderVehicle, Forecast] = {}
         self._equilibrium: Equilibrium[OrderVehicle] | None = None
+        self._parts: dict[OrderVehicle, Part] = {}
         self._start = 0
 
     @property
@@ -42,7 +44,7 @@ class Pricing:
         self._forecasts, self._start = forecasts, start
         players = {v: forecast for v, forecast in forecasts.items() if v not in held and (v.behind or v.ahead_of)}
         self._game = FarGame(players, start)
-        self._equilibrium = self._solve() if len(players) > 1 else None
+        self._adopt(self._solve() if len(players) > 1 else None)
 
     def improve(self, is_fair: Callable[[Move], bool]) -> None:
         """Try swapping some of the conflicts that have a price, the dearest first."""
@@ -70,25 +72,34 @@ class Pricing:
         return {c: prices[c.precedence] for vehicle in followers for c in vehicle.behind if c.precedence in prices}
 
     def tolls(self, vehicle: OrderVehicle) -> Tolls | None:
-        is_playing = self._equilibrium is not None and vehicle in self._game.index
-        return self._game.tolls(vehicle, self._equilibrium) if is_playing and self._equilibrium else None
+        return self._parts[vehicle].tolls if vehicle in self._parts else None
 
     def cost(self, vehicle: OrderVehicle) -> float:
         """What the rest of its part in the equilibrium adds to its own cost."""
-        n = self._game.index.get(vehicle)
-        return float(self._equilibrium.shares.costs[n]) if self._equilibrium and n is not None else 0.0
+        return self._parts[vehicle].cost if vehicle in self._parts else 0.0
+
+    def is_as_answered(self, vehicle: OrderVehicle) -> bool:
+        """Whether its tolls of this cycle would hardly change its outlook."""
+        forecast = self._forecasts[vehicle]
+        age = (self._start - forecast.start) * DT
+        if vehicle in self._parts:
+            return _agree(self._parts[vehicle].times, age, forecast.answered)
+        return _agree(forecast.free, 0.0, forecast.answered)
 
     def intention(self, vehicle: OrderVehicle) -> tuple[Intention, float]:
         """What it will do under its tolls, and the seconds in which it would finish with none."""
-        forecast, n, lane = self._forecasts[vehicle], self._game.index.get(vehicle), vehicle.roadside.lane
+        forecast, lane, cruise = self._forecasts[vehicle], vehicle.roadside.lane, vehicle.cruise
         age, end = (self._start - forecast.start) * DT, lane.end - EXITED * lane.radius
-        is_priced = self._equilibrium is not None and n is not None
-        times = self._equilibrium.times[n] if self._equilibrium and is_priced else forecast.answered - age
-        curve, finish = _curve_through(forecast.stations, times, end, vehicle.cruise)
+        times = self._parts[vehicle].times if vehicle in self._parts else forecast.answered - age
+        curve, finish = _curve_through(forecast.stations, times, end, cruise)
         if len(vehicle.fixed) > 1:
             curve[: len(vehicle.fixed)] = vehicle.fixed
-        unpriced = _finish(forecast.stations, forecast.free, end, vehicle.cruise) - age
-        return Intention(curve, finish, is_priced, forecast.is_assumed, float(forecast.stations[-1])), unpriced
+        unpriced = _finish(forecast.stations, forecast.free, end, cruise) - age
+        return Intention(curve, finish, forecast.is_assumed, forecast.stations.item(-1)), unpriced
+
+    def _adopt(self, equilibrium: Equilibrium[OrderVehicle] | None) -> None:
+        self._equilibrium = equilibrium
+        self._parts = self._game.parts(equilibrium) if equilibrium else {}
 
     def _doubts(self) -> list[Conflict]:
         """Those that are due for a review. The last is the most pressing."""
@@ -108,13 +119,22 @@ class Pricing:
                     best, to_beat = (move, swapped), swapped.cost
         if best is None or not self._order.make(best[0]):
             return False
-        self._equilibrium = best[1]
+        self._adopt(best[1])
         return True
 
     def _solve(self, give_up_above: float = math.inf) -> Equilibrium[OrderVehicle]:
         playing = self._game.index
         order = [c.precedence for vehicle in playing for c in vehicle.behind if c.leader in playing]
         return self._game.solve(order, self._equilibrium, give_up_above)
+
+
+@kernel
+def _agree(times: Floats, age: float, answered: Floats) -> bool:
+    """`times` are counted from `age` seconds after those that were `answered`."""
+    for k in range(1, len(times)):  # noqa: SIM110 (a generator cannot be compiled)
+        if abs(times[k] + age - answered[k]) > _HARDLY * answered[k]:
+            return False
+    return True
 
 
 @kernel

@@ -63,6 +63,7 @@ class TestAWalker:
     def test_can_set_off_in_any_direction(self, yaw):
         assert self.gap(yaw, 0, 5, 0, 0.5) == 4 - 0.3 - 0.25
         assert self.gap(yaw, -5, -5, 0, 0.5) == 5 - 0.3 - 0.25
+        assert self.gap(yaw, 0, 2, 0, 0.5) == 1 - 0.3 - 0.25
 
     def test_has_not_moved_before_it_was_seen(self, yaw):
         assert self.gap(yaw, 0, 5, -2, -1, (0, 1)) == 4 - 0.3
@@ -104,6 +105,11 @@ class TestADriver:
 
     def test_is_not_passed_over_by_the_quick_test_of_distance(self, yaw):
         assert self.gap(yaw, 30, 0, 0, 1, (2.0, 0.01), HALF_WIDTH=0.01) == 30 - 2 - 2.2 - 9
+        assert self.gap(yaw, 0, 9, 0, 0, (0.01, 0.01), HALF_LENGTH=0.01, WANDER=0.4) == 9 - 0.01 - 0.9 - 0.4
+
+    @pytest.mark.parametrize(("x", "y"), [(1, 0), (0, 1), (0.5, 0)])
+    def test_nor_at_the_scale_of_a_laboratory(self, yaw, x, y):
+        assert self.gap(yaw, x, y, 0, 0, (0.01, 0.01), HALF_LENGTH=0.01, HALF_WIDTH=0.01) == x + y - 0.02
 
 
 # A way of its own at samples 1 to 4, between two of other drivers.

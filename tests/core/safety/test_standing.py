@@ -106,6 +106,28 @@ class TestWhoMustKeepClear:
     def test_or_nearly_blocks(self, yaw, x, must):
         assert self.must(yaw, driver, x, 12, -math.pi / 2) == must
 
+    @pytest.mark.parametrize(("x", "speed"), [(5.0, 0), (-2.8, 9)])
+    def test_where_a_driver_is_now_counts_too(self, yaw, x, speed):
+        assert self.must(yaw, driver, x, 0, speed=speed)
+
+    @pytest.mark.parametrize(("x", "must"), [(-0.5, True), (0.5, False)])
+    def test_a_driver_whose_way_turns_into_its_track_follows_only_from_behind(self, yaw, x, must):
+        back, across, along = np.linspace(x, -6, 7), np.linspace(-12, 0, 13)[1:], np.arange(-5.0, 3)
+        poses = [(at, -12, math.pi) for at in back] + [(-6, at, math.pi / 2) for at in across[:-1]]
+        poses += [(at, 0, 0) for at in (-6, *along)]
+        ways = Ways(np.array([(*turned(x, y, yaw), yaw + turn, 0) for x, y, turn in poses]), 1.0)
+        row = driver(*turned(x, -12, yaw), FACING=yaw + math.pi, VX=9, WAY_END=len(poses) - 1)
+        assert must_keep_clear(row, ways, (*turned(0, 0, yaw), yaw, 2.25, 0.9)) == must
+
+
+def test_the_swept_box_of_a_small_body_is_as_small():
+    small = track(state(0), state(0))._replace(half_length=0.2, half_width=0.1)
+    assert _swept(small, 0, 1, 0.0)[0] == pytest.approx((0, 0, 0, 0.2, 0.1))
+
+
+def test_a_driver_whose_way_it_is_only_about_to_block_is_not_excused():
+    assert contact(ROLLS, driver(4.5, 12, FACING=-math.pi / 2)) != NEVER
+
 
 def test_one_that_is_known_exactly_to_stand_must_too():
     assert must_keep_clear(driver(12, 0, FACING=math.pi), NO_WAYS, (0.0, 0.0, 0.0, 2.25, 0.9))

@@ -18,7 +18,7 @@ from svep_app.maps.graph import MAX_GAP, Lane, LaneGraph, Strip, lane_between
 from svep_app.maps.junctions import lanes_that_cross_near, place_named
 from svep_app.maps.options import ImportOptions
 from svep_app.maps.two_way import Side, back, own_half, turned_round
-from svep_client.georeference import Georeference
+from svep_core.model.georeference import Georeference
 
 _FOR_PEOPLE = {"sidewalk", "crosswalk"}
 _NO_THROUGH_WAY = {"shoulder", "border", "parking", "restricted", "restricted_area"}

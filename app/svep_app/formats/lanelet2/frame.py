@@ -7,7 +7,7 @@ from svep_app.formats.projections import fitted, utm_around
 from svep_app.formats.xmltree import number
 from svep_app.maps.errors import InputError
 from svep_app.maps.geometry.lines import Points
-from svep_client.georeference import Georeference
+from svep_core.model.georeference import Georeference
 
 _WIDEST = 100_000.0  # m
 

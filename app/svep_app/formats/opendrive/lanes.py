@@ -26,7 +26,7 @@ from svep_app.maps.graph import MAX_GAP, MAX_LANES, Lane, LaneGraph, lane_betwee
 from svep_app.maps.junctions import SEARCH, junction_named
 from svep_app.maps.options import ImportOptions
 from svep_app.maps.two_way import Side, back, own_half, turned_round
-from svep_client.georeference import Georeference
+from svep_core.model.georeference import Georeference
 
 MAX_LENGTH = 5e6  # m of lanes in all
 _U_TURN = 8.0  # m across, which is less than a car needs

@@ -11,7 +11,7 @@ import sumo
 from svep_app.formats.xmltree import parse_xml
 from svep_app.maps.errors import InputError
 from svep_app.maps.two_way import Side
-from svep_client.georeference import Georeference
+from svep_core.model.georeference import Georeference
 
 _WITHIN = 120.0  # s
 _TYPES = ("osmNetconvert.typ.xml", "osmNetconvertUrbanDe.typ.xml")  # the second makes untagged roads town streets

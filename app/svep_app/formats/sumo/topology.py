@@ -18,7 +18,7 @@ from svep_app.maps.geometry import lines
 from svep_app.maps.geometry.lines import Points
 from svep_app.maps.graph import TOWN_SPEED
 from svep_app.maps.junctions import junction_named
-from svep_client.georeference import Georeference
+from svep_core.model.georeference import Georeference
 
 _LENGTHS_DIFFER = 2.0  # times, at most, between the length that a lane states and its shape's
 

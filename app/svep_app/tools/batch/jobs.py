@@ -1,6 +1,5 @@
 """One file's way from scenario to result."""
 
-import time
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal
@@ -10,12 +9,14 @@ from pydantic import ValidationError
 from svep_app import formats, maps
 from svep_app.formats.examples import file_or_example
 from svep_app.formats.exports import is_benchmark
+from svep_app.kernels import kernels_on_demand
 from svep_app.maps.errors import explain
 from svep_core.model.specs import Method
 from svep_core.simulation.result import Result
 from svep_core.simulation.run import simulate
 from svep_core.simulation.scenario import Scenario
-from svep_core.simulation.warm_up import warm_up
+
+Status = Literal["succeeded", "failed", "refused"]
 
 SUFFIXES = {"json": "result.json", "csv": "csv", "fcd": "fcd.xml", "commonroad": "solution.xml"}
 
@@ -24,7 +25,7 @@ SUFFIXES = {"json": "result.json", "csv": "csv", "fcd": "fcd.xml", "commonroad":
 class Report:
     """What became of a file. `refused` is the fault of the input, or of the place for the output."""
 
-    status: Literal["succeeded", "failed", "refused"]
+    status: Status
     summary: str
     notes: tuple[str, ...] = ()
 
@@ -45,8 +46,17 @@ class Job:
 def run_in_memory(job: Job) -> Report:
     if isinstance(loaded := load(job), Report):
         return loaded
-    warm_up()  # or the first cycles' timings would count the loading of the kernels
-    return save(job, loaded, simulate(loaded.scenario, timer=time.perf_counter))
+    with kernels_on_demand() as timer:
+        result = simulate(loaded.scenario, timer=timer)
+    return save(job, loaded, result)
+
+
+def run_here(job: Job) -> Report:
+    """For a single job: a worker would take longer to start than most runs take."""
+    try:
+        return run_in_memory(job)
+    except Exception as error:
+        return Report("failed", f"internal error: {error!r}")
 
 
 def load(job: Job) -> maps.Loaded | Report:

@@ -6,30 +6,25 @@ from collections.abc import Awaitable, Callable, Sequence
 
 import httpx
 
+from svep_app.kernels import are_cached, prepare_kernels
 from svep_app.service.launch import local_server
 from svep_app.service.workers.pool import Pool, WorkerError
 from svep_app.tools.batch.jobs import Job, Report, run_in_memory
 from svep_app.tools.batch.sockets import run_over_sockets
 from svep_core.simulation.scenario import MAX_VEHICLES
-from svep_core.simulation.warm_up import warm_up
 
 Tell = Callable[[Job, Report], None]
 _Runner = Callable[[Job, Pool], Awaitable[Report]]
 
 
 def in_memory(jobs: Sequence[Job], at_once: int, tell: Tell) -> None:
-    if len(jobs) == 1:  # a worker would take longer to start than most runs take
-        try:
-            report = run_in_memory(jobs[0])
-        except Exception as error:
-            report = Report("failed", f"internal error: {error!r}")
-        tell(jobs[0], report)
-    else:
-        asyncio.run(_each(jobs, at_once, at_once, _in_worker, tell))
+    if not are_cached():  # or each worker would compile them
+        prepare_kernels()
+    asyncio.run(_each(jobs, at_once, at_once, _in_worker, tell))
 
 
 def over_sockets(jobs: Sequence[Job], at_once: int, tell: Tell) -> None:
-    warm_up()
+    prepare_kernels()
     sockets = at_once * MAX_VEHICLES
     limits = f"--max-live-runs={at_once}", f"--max-sockets={sockets}", f"--max-per-address={2 * sockets}"
     with local_server("--log-level=warning", "--max-body-mb=256", *limits) as server:
