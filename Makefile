@@ -2,8 +2,10 @@ PYTHON ?= python3
 VENV ?= .venv
 SHARED ?= ../shared
 BIN := $(VENV)/bin
+# Without bytecode, each of the many processes that the tests start would compile all that it imports.
+unexport PYTHONDONTWRITEBYTECODE
 # Every version comes from the lock file.
-INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --constraint constraints.txt
+INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --no-compile --constraint constraints.txt
 
 .PHONY: demo serve kernels test all-tests drills lowest soak lint protocol mutants accept prices people mixed experiments bench cluster-tests failover corridor cluster-costs lock
 

@@ -1,6 +1,7 @@
 """The `svep` command. Each module in `commands` adds one subcommand."""
 
 import argparse
+import atexit
 import gc
 import importlib
 import os
@@ -20,6 +21,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     for variable in _THREAD_POOLS:
         os.environ.setdefault(variable, "1")
     gc.set_threshold(_COLLECT_AFTER)
+    atexit.register(gc.freeze)  # or Python searches all that was imported for garbage before it exits
     arguments = list(sys.argv[1:] if argv is None else argv)
     try:
         args = _parser(arguments[0] if arguments else "").parse_args(arguments)

@@ -73,7 +73,7 @@ class Car(NamedTuple):
         return cls.of(chassis)._replace(min_speed=max(float(chassis.limits.speed[0]), 0.0))
 
 
-@kernel
+@inner_kernel
 def wrapped(angle: float) -> float:
     """The same direction, between -pi and pi."""
     return angle - math.tau * math.floor(angle / math.tau + 0.5)

@@ -44,9 +44,10 @@ def kernel(function: _Function) -> _Function:
 
 
 def inner_kernel(function: _Function) -> _Function:
-    """For a function that only kernels call. It is compiled into them, and Python would run it as it is written.
+    """Compiled into the kernels that call it, whereas Python runs it as it is written.
 
-    That spares it the code which takes its arguments from Python, and which is often longer than its own.
+    It is for a function that only kernels call, or one so short that calling a kernel would take longer. It needs no
+    code to take its arguments from Python, and no file to be loaded at each start.
     """
     return cast(_Function, register_jitable(forceinline=True, **_OPTIONS)(function))
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from svep_core.model.bicycle import SPEED, Car, X, Y
 from svep_core.model.collision import Box
-from svep_core.model.compiled import Floats, kernel
+from svep_core.model.compiled import Floats, inner_kernel
 from svep_core.model.corridor import Corridor, clearances, half_widths
 from svep_core.model.detour import detour
 from svep_core.model.line import STATION, locate, smooth
@@ -137,7 +137,7 @@ def station_on(lane: Lane, state: Floats) -> float:
     return locate(lane.line, state, lane.start)
 
 
-@kernel
+@inner_kernel
 def has_arrived(lane: Lane, state: Floats, station: float, share: float) -> bool:
     """By a `share` of the arrival radius. A vehicle that passes too far to the side still leaves at the end."""
     radius = share * lane.radius

@@ -23,6 +23,7 @@ from svep_core.model.specs import Weights
 # enough to take in an approach, a wait and a crossing. Each is a whole number of steps.
 KNOT_TIMES = np.array([0.4, 0.8, 1.3, 1.9, 2.5, 3.2, 4.0, 4.8, 5.6, 6.5, 7.5, 8.6, 10.0, 11.5, 13.2, 15.0])
 KNOTS = len(KNOT_TIMES)
+UPPER_TRIANGLE = np.triu_indices(KNOTS)  # the rows and columns of a sensitivity that a message carries
 
 _LONGEST_SETTLING = 2.5  # s; a vehicle with no weight on its speed must still get going
 

@@ -17,7 +17,7 @@ def has_rate_limits(car: Car) -> bool:
     return car.jerk < math.inf or car.steering_rate < math.inf
 
 
-@kernel
+@inner_kernel
 def clipped(value: float, least: float, most: float) -> float:
     return min(max(value, least), most)
 
@@ -28,7 +28,7 @@ def steering_limit(car: Car, speed: float) -> float:
     return math.atan2(car.lateral * car.wheelbase, speed * speed)
 
 
-@kernel
+@inner_kernel
 def within_limits(car: Car, speed: float, acceleration: float, steering: float) -> tuple[float, float]:
     """The nearest control that the car can hold at this speed. It does not reverse unless its limits allow it."""
     acceleration = clipped(acceleration, (min(car.min_speed, 0.0) - speed) / DT, (car.max_speed - speed) / DT)
@@ -39,12 +39,12 @@ def within_limits(car: Car, speed: float, acceleration: float, steering: float) 
     )
 
 
-@kernel
+@inner_kernel
 def within_steering_rate(car: Car, before: float, steering: float) -> float:
     return clipped(steering, before - car.steering_rate * DT, before + car.steering_rate * DT)
 
 
-@kernel
+@inner_kernel
 def easable_braking(car: Car, speed: float) -> float:
     """The hardest braking, in m/s^2, that the car can still ease off within its jerk limit before it stands.
 

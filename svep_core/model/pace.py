@@ -30,13 +30,13 @@ class Ceiling(NamedTuple):
     braking: float
 
 
-@kernel
+@inner_kernel
 def easy_braking(car: Car) -> float:
     """In m/s^2, positive."""
     return min(BRAKING_USED * car.braking, _BRAKING_ONSET * car.jerk)
 
 
-@kernel
+@inner_kernel
 def easy_acceleration(car: Car) -> float:
     """A slow drive is led by commanding more than is wanted, so it needs more of its limit in hand."""
     return ACCELERATION_USED * car.acceleration / (1 + _RESTRAINT * max(car.drive_time - _QUICK_DRIVE, 0.0))

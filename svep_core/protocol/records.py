@@ -66,6 +66,10 @@ class Cycle:
     concessions: tuple[Concession, ...] = ()
     resting: int = 0
 
+    @property
+    def is_all_at_rest(self) -> bool:
+        return 0 < self.vehicles == self.resting
+
 
 @dataclass(frozen=True)
 class Event:

@@ -307,7 +307,7 @@ class Zone:
         self._outgoing += [(vehicle.id, request) for vehicle, request in rounds.ask(self._now)]
         if rounds.awaited:
             return began
-        self._rounds, prices = None, rounds.game.prices()
+        self._rounds, prices = None, rounds.prices()
         commits = self._coordinator.close(rounds.cycle, prices, rounds.converged)
         self._outgoing += [(vehicle.id, commit) for vehicle, commit in commits.items()]
         schedule = self._coordinator.schedule

@@ -4,7 +4,6 @@ import itertools
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable
-from dataclasses import replace
 
 import numpy as np
 
@@ -50,6 +49,7 @@ class Coordinator:
         self._obstacles = Obstacles(settings.tracking_error)
         self._hazards = Hazards(self._obstacles, settings.tracking_error)
         self._prices: Prices = {}
+        self._is_at_rest = False  # in the cycle that is open, nobody is asked
         self._numbers = itertools.count()
         self._lookout, self._pacing = lookout, Pacing(lookout, settings.steps)
         self.observe(())
@@ -119,6 +119,7 @@ class Coordinator:
             bystanders.append(vehicle)
             if not (is_leaving or vehicle.wish or vehicle.is_answering(now)):
                 slow[vehicle] = vehicle.ask(self._opening(vehicle, cycle, lead))
+        self._is_at_rest = bool(rested) and not (quick or bystanders)
         return Rounds(self._settings, cycle, quick, rested, bystanders, self._hazards.at(cycle), self._prices), slow
 
     def close(self, cycle: int, prices: Prices, converged: bool) -> dict[RoadsideVehicle, Commit]:
@@ -126,6 +127,8 @@ class Coordinator:
         # Next cycle's warm start: the same prices, a step nearer.
         self._prices = {pair: np.append(values[1:], 0.0) for pair, values in prices.items() if values.any()}
         priced = {name for pair in self._prices for name in pair}
+        if self._is_at_rest:
+            return {}
         verifier = Verifier(
             self._ledger, self._obstacles, cycle + 1, self._settings.clock_error, self._lookout.strangers
         )
@@ -162,7 +165,8 @@ class Coordinator:
             if vehicle.steer_round(self._hazards.standing) or route:
                 self.order.reroute(vehicle)
             vehicle.restrain(self.marshal.review(vehicle, cycle + vehicle.link.lead(now)))
-        if outside := [vehicle for vehicle in self.vehicles.values() if not self.order.includes(vehicle)]:
+        outside = [vehicle for vehicle in self.vehicles.values() if not self.order.includes(vehicle)]
+        if any(v.held.plans or v.join.step <= cycle + v.link.lead(now) for v in outside):
             picture = picture_of(self._ledger, self._obstacles, cycle + 1, self._settings.clock_error)
             welcome = [v for v in outside if self._lookout.lets_in(v, now) and (v.held.plans or not v.restraint.halts)]
             admit(welcome, self.order, picture, cycle, now)
@@ -178,8 +182,9 @@ class Coordinator:
         return picture_of(self._ledger, self._obstacles, cycle + 1, self._settings.clock_error, strangers)
 
     def _opening(self, vehicle: RoadsideVehicle, cycle: int, lead: int) -> Round:
-        return replace(
-            vehicle.open_round(cycle, cycle + lead),
+        return vehicle.open_round(
+            cycle,
+            cycle + lead,
             pace=self._pacing.pace(vehicle, self.schedule.slot(vehicle), cycle, lead),
             tolls=vehicle.forecaster.send(self.schedule.tolls(vehicle), vehicle.expected.station_at(cycle + lead)),
             probe_outlook=vehicle.forecaster.needs_sensitivity,

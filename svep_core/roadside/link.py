@@ -19,14 +19,8 @@ class LinkTiming:
     def __init__(self, now: float) -> None:
         self.heard = now
         self._round_trips = deque([0.0], maxlen=3)
-
-    @property
-    def quickest(self) -> float:
-        return min(self._round_trips)
-
-    @property
-    def slowest(self) -> float:
-        return max(self._round_trips)
+        self.quickest = self.slowest = 0.0  # of those
+        self._was_quick_lately = True
 
     def hear(self, now: float) -> None:
         self.heard = now
@@ -34,14 +28,15 @@ class LinkTiming:
     def measure(self, round_trip: float) -> None:
         if 0 <= round_trip < _LONGEST_ROUND_TRIP:
             self._round_trips.append(round_trip)
+            self.quickest, self.slowest = min(self._round_trips), max(self._round_trips)
+            self._was_quick_lately = min(round_trip, self._round_trips[-2]) <= QUICK_ROUND_TRIP
 
     def is_silent(self, now: float) -> bool:
         return now - self.heard > _SILENCE + 2 * self.slowest
 
     def lead(self, now: float) -> int:
         """How many steps ahead its next plan must begin for the commit to be there in time."""
-        was_quick_lately = min(list(self._round_trips)[-2:]) <= QUICK_ROUND_TRIP
-        if was_quick_lately and now - self.heard < (_PATIENCE + 1) * DT:
+        if self._was_quick_lately and now - self.heard < (_PATIENCE + 1) * DT:
             return 1
         # The round, the answer and the commit are one and a half round trips, and the answer waits for a cycle's end.
         return min(math.ceil((1.6 * self.slowest + 1.5 * DT) / DT), LONGEST_LEAD)

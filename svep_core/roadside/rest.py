@@ -5,6 +5,7 @@ moved. Such a vehicle is not asked, and drives on the plan that it holds. It sta
 and is asked again in the first cycle that wants something else of it. Safety does not depend on any of this.
 """
 
+import math
 from collections.abc import Callable, Set
 
 from svep_core.roadside.control.restraint import FREE
@@ -17,6 +18,7 @@ from svep_core.safety.picture import Picture
 PERIOD = 5  # cycles; everybody is asked at least this often, which is while its outlook still counts
 
 _FEW = 4  # vehicles, up to which there is nothing worth saving
+_TOGETHER = 24  # vehicles whose turn is in one cycle: that leaves other cycles with no round at all, and still fits
 _LEAST_AGREED = 8  # steps of its own proposal that its plan must have left
 
 
@@ -29,10 +31,12 @@ def resting(
     """
     if len(order.line) <= _FEW:
         return set()
+    groups = math.ceil(len(order.line) / _TOGETHER)
     calm = [
         vehicle.roadside
         for vehicle in order.line
-        if _has_a_good_plan(vehicle.roadside, cycle)
+        if (cycle + vehicle.roadside.number % groups) % PERIOD  # it is not the turn of its group
+        and _has_a_good_plan(vehicle.roadside, cycle)
         and vehicle.roadside.id not in priced
         and _is_left_alone(vehicle)
         and schedule.wants_nothing_new_of(vehicle)
@@ -45,10 +49,8 @@ def resting(
 def _has_a_good_plan(vehicle: RoadsideVehicle, cycle: int) -> bool:
     """It was committed lately, over a quick link, and has not been lost."""
     wish, held = vehicle.last_wish, vehicle.held
-    # Each has its own turn, so that a crowd which was asked together does not stay in step.
-    is_its_turn = (cycle + vehicle.number) % PERIOD == 0
     # At a border, a vehicle needs a round from both zones in the same cycle.
-    if is_its_turn or wish is None or vehicle.asked is not wish.request or held.drifts or vehicle.join.corridor:
+    if wish is None or vehicle.asked is not wish.request or held.drifts or vehicle.join.corridor:
         return False
     request, plan = wish.request, vehicle.expected
     age = cycle - request.cycle

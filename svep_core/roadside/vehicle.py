@@ -3,9 +3,13 @@
 import math
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import Any
 
-from svep_core.model.bicycle import ACCELERATION, DT, SPEED, step_at
+import numpy as np
+
+from svep_core.model.bicycle import ACCELERATION, DT, SPEED, STEERING, Car, rollout, step_at
 from svep_core.model.collision import Box
+from svep_core.model.compiled import Floats, kernel
 from svep_core.model.corridor import half_widths
 from svep_core.model.detour import shadow_of
 from svep_core.model.itinerary import Itinerary
@@ -37,7 +41,7 @@ class RoadsideVehicle:
 
     def __init__(self, name: str, join: Join, ledger: Ledger, now: float, priority: float, number: int = 0) -> None:
         self.id, self.number, self.join, self._ledger = name, number, join, ledger
-        declared = ledger.declared(name)
+        self._all_held, declared = ledger.vehicles, ledger.declared(name)
         self.car, self.entry, self.tolerance = declared.car, declared.station, declared.tolerance
         self.since = max(join.step, step_at(now))
         self.link = LinkTiming(now)
@@ -56,7 +60,7 @@ class RoadsideVehicle:
 
     @property
     def held(self) -> LedgerVehicle:
-        return self._ledger[self.id]
+        return self._all_held[self.id]
 
     @property
     def lane(self) -> Lane:
@@ -84,8 +88,18 @@ class RoadsideVehicle:
         assert plan
         return plan
 
+    def intent(self, start: int, steps: int) -> tuple[Floats, Floats]:
+        """The states and controls that it last asked for, moved on to step `start` with the last control held."""
+        plan, wish = self.expected, self.last_wish
+        state = plan.state_at(start)
+        if wish and 0 <= (age := start - wish.request.start) < steps:
+            return _moved_on(self.car, state, wish.controls, age, plan.control_before(start))
+        controls = plan.controls_from(start, steps) if plan.cycle is not None else np.zeros((steps, 2))
+        return rollout(state, controls, self.car.wheelbase, self.car.pivot), controls
+
     def has_left_by(self, step: int) -> bool:
-        return self.is_on_the_road and self.held.has_left_by(step)
+        held = self.held
+        return held.acknowledged is not None and held.acknowledged.exits and held.has_left_by(step)
 
     def is_there(self, step: int) -> bool:
         """Whether it is at its goal, give or take the radius within which it arrives."""
@@ -143,11 +157,12 @@ class RoadsideVehicle:
     def let_others_enter_until(self, cycle: int) -> None:
         self.retry_at = cycle
 
-    def open_round(self, cycle: int, start: int) -> Round:
-        """The first round of a cycle, with no more than where the trajectory begins."""
+    def open_round(self, cycle: int, start: int, **terms: Any) -> Round:
+        """The first round of a cycle: where the trajectory begins, and the other fields in `terms`."""
         beginning = self._ledger.ask(self.id, cycle, start)
         state, before = beginning.state, beginning.before if has_rate_limits(self.car) else None
-        return Round(cycle=cycle, round=1, start=start, state=state, restart=beginning.is_restart, before=before)
+        restart = beginning.is_restart
+        return Round(cycle=cycle, round=1, start=start, state=state, restart=restart, before=before, **terms)
 
     def ask(self, request: Round) -> Round:
         self.asked = request
@@ -189,3 +204,13 @@ class RoadsideVehicle:
         else:
             self.on_fallback = self.is_on_the_road
         self.on_fallback &= not self.restraint.halts  # it has got what the operator asked for
+
+
+@kernel
+def _moved_on(car: Car, state: Floats, controls: Floats, age: int, before: Floats) -> tuple[Floats, Floats]:
+    later = np.empty(controls.shape)
+    for k in range(len(controls)):
+        row = min(k + age, len(controls) - 1)
+        later[k, ACCELERATION], later[k, STEERING] = controls[row, ACCELERATION], controls[row, STEERING]
+    later = applicable(car, state[SPEED], later, before)
+    return rollout(state, later, car.wheelbase, car.pivot), later

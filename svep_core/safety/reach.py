@@ -40,7 +40,7 @@ def is_out_of_reach(row: Floats, ways: Ways, box: Box, margin: float, since: flo
     return _gap_seen_from(row, box, 0.0, young, old) > margin or _gap_seen_from(row, box, old, young, old) > margin
 
 
-@kernel
+@inner_kernel
 def most_progress(row: Floats, speed: float, age: float) -> float:
     """How far it gets in a direction in which it was seen to have `speed`: flat out, up to its top speed."""
     top = max(row[TOP_SPEED], math.sqrt(row[VX] ** 2 + row[VY] ** 2) + row[VELOCITY_ERROR])
@@ -49,7 +49,7 @@ def most_progress(row: Floats, speed: float, age: float) -> float:
     return float(row[POSITION_ERROR] + speed * rising + row[SPEEDING_UP] * rising**2 / 2 + top * (age - rising))
 
 
-@kernel
+@inner_kernel
 def least_progress(row: Floats, speed: float, age: float) -> float:
     """How far a driver gets if it brakes as hard as it can. It does not reverse."""
     speed = max(speed - row[VELOCITY_ERROR], 0.0)

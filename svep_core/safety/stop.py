@@ -25,7 +25,7 @@ _SLOWER = 1.2  # than declared, the brakes may be: with the pedal at its limit, 
 _RETURN_TIME, _LEAST_RETURN = 0.5, 2.5  # s of travel, and m at full scale
 
 
-@kernel
+@inner_kernel
 def stopping_distance(car: Car, speed: float, acceleration: float) -> float:
     """About how far a stop takes, in m. The brakes are `drive_time` late for a car that was holding its speed."""
     braking = STOP_BRAKING * car.braking

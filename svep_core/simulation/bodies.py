@@ -7,7 +7,7 @@ import numpy as np
 
 from svep_core.model.actuator import Actuator, answers_exactly
 from svep_core.model.bicycle import DT, SPEED, Car, advance
-from svep_core.model.compiled import Floats
+from svep_core.model.compiled import Floats, kernel
 from svep_core.model.limits import clipped, within_limits, within_steering_rate
 from svep_core.model.specs import Response, Vehicle
 from svep_core.simulation.plants import LibraryMotion
@@ -73,12 +73,21 @@ class PromptBody:
         return self._disturbances.measured(self.state)
 
     def move(self, acceleration: float, steering: float) -> tuple[float, float]:
-        before, self.state, car = self.state, np.empty(4), self._car
-        commands = self._disturbances.commanded(before[SPEED], acceleration, steering)
-        acceleration, steering = within_limits(car, before[SPEED], *commands)
-        self._steering = within_steering_rate(car, self._steering, steering)
-        advance(before, acceleration, self._steering, car.wheelbase, car.pivot, DT, self.state)
+        before, self.state = self.state, np.empty(4)
+        commands = self._disturbances.commanded(before.item(SPEED), acceleration, steering)
+        acceleration, self._steering = _obey(self._car, before, self._steering, *commands, self.state)
         return acceleration, self._steering
+
+
+@kernel
+def _obey(
+    car: Car, state: Floats, wheels: float, acceleration: float, steering: float, out: Floats
+) -> tuple[float, float]:
+    """Write the state after a step into `out`. Returns the control that acted, within the car's limits."""
+    acceleration, steering = within_limits(car, state[SPEED], acceleration, steering)
+    steering = within_steering_rate(car, wheels, steering)
+    advance(state, acceleration, steering, car.wheelbase, car.pivot, DT, out)
+    return acceleration, steering
 
 
 class _BicycleMotion:

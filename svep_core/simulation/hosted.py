@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from svep_core.model.bicycle import DT, SPEED, Car, X, Y, step_at
+from svep_core.model.bicycle import DT, Car, step_at
 from svep_core.model.compiled import Floats
 from svep_core.model.lane import ARRIVED, has_arrived, lane_of, station_on
 from svep_core.model.line import project
@@ -68,5 +68,6 @@ class HostedVehicle:
         state = self._body.state
         self.states.append(state)
         self.controls.append(applied)
-        self._station = project(self._lane.line, state[X], state[Y], self._station + state[SPEED] * DT)[0]
-        self.has_arrived = has_arrived(self._lane, state, self._station, ARRIVED)
+        lane, (x, y, speed, _) = self._lane, state.tolist()
+        self._station = project(lane.line, x, y, self._station + speed * DT)[0]
+        self.has_arrived = has_arrived(lane, state, self._station, ARRIVED)

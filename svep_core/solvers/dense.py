@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from svep_core.model.compiled import Flags, Floats, inner_kernel
+from svep_core.model.extremes import index_of_least, least_of
 from svep_core.solvers.qp import QP
 
 _LEAST_PIVOT = 1e-12  # keeps the factor finite where rounding has made a matrix singular
@@ -81,8 +82,8 @@ def optimum_near(problem: QP, guess: Floats) -> tuple[Floats, bool]:
         for i in range(len(x)):
             if is_free[i] and not x[i] < problem.upper[i]:
                 return x, False
-        if len(x) and x.min() < 0:
-            is_free[x.argmin()] = False
+        if len(x) and least_of(x) < 0:
+            is_free[index_of_least(x)] = False
             continue
         steepest = _steepest_descent(problem, x, is_free)
         if steepest < 0:

@@ -7,7 +7,15 @@ import numpy as np
 
 from svep_core.model.bicycle import DT, Car
 from svep_core.model.compiled import Floats, inner_kernel, kernel
-from svep_core.model.lateness import KNOT_TIMES, KNOTS, Haste, index_of, lateness_rates, sensitivity_to_tolls
+from svep_core.model.lateness import (
+    KNOT_TIMES,
+    KNOTS,
+    UPPER_TRIANGLE,
+    Haste,
+    index_of,
+    lateness_rates,
+    sensitivity_to_tolls,
+)
 from svep_core.model.pace import SETTLING_TIME, Ceiling, ceiling_at, easy_acceleration, easy_braking
 from svep_core.model.specs import Weights
 from svep_core.protocol.messages import Round
@@ -38,32 +46,39 @@ class FarProblem:
     def __init__(self, car: Car, weights: Weights, target_speed: float) -> None:
         self._car, self._target_speed = car, min(target_speed, car.max_speed)
         self.weights, self._haste = weights, Haste.of(weights, self._target_speed)
-        self._usual: tuple[Floats, Floats] | None = None  # the speeds of a ceiling, and the usual ones under it
+        self._usual: tuple[Ceiling, Ceiling] | None = None  # a ceiling, and the usual speeds under it
 
     def respond(
         self, request: Round, ceiling: Ceiling, station: float, speed: float, steps: int
     ) -> tuple[Floats, FarAnswer]:
         """The speed that it wishes for after each step, and what it tells the zone."""
-        if self._usual is None or self._usual[0] is not ceiling.speeds:
-            self._usual = ceiling.speeds, usual_speeds(self._car, ceiling, self._target_speed)
-        usual, tolls = ceiling._replace(speeds=self._usual[1]), _NO_TOLLS if request.tolls is None else request.tolls
+        if self._usual is None or self._usual[0] is not ceiling:
+            self._usual = ceiling, self._usual_under(ceiling)
+        usual, tolls = self._usual[1], _NO_TOLLS if request.tolls is None else request.tolls
         outlook = look_ahead(self._car, ceiling, usual, self._haste, station, max(speed, 0.0), tolls, steps)
         if request.tolls is None:  # this zone has no far game
             return outlook.speeds, FarAnswer()
         triangle = None
         if request.probe_outlook:
-            triangle = sensitivity_to_tolls(self._haste, KNOT_TIMES)[np.triu_indices(KNOTS)]
+            triangle = sensitivity_to_tolls(self._haste, KNOT_TIMES)[UPPER_TRIANGLE]
         return outlook.speeds, FarAnswer(outlook.knots, triangle)
+
+    def _usual_under(self, ceiling: Ceiling) -> Ceiling:
+        """Only its halt changes from cycle to cycle."""
+        if self._usual and self._usual[0].speeds is ceiling.speeds:
+            return ceiling._replace(speeds=self._usual[1].speeds)
+        return ceiling._replace(speeds=usual_speeds(self._car, ceiling, self._target_speed))
 
 
 @kernel
 def usual_speeds(car: Car, ceiling: Ceiling, target_speed: float) -> Floats:
     """The speed at each sample of the line of a vehicle that has the road to itself, and has had for a while."""
-    speeds = np.minimum(ceiling.speeds, target_speed)
+    speeds = ceiling.speeds.copy()
+    speeds[0] = min(speeds[0], target_speed)
     for i in range(1, len(speeds)):
         before = speeds[i - 1]
         acceleration = min(easy_acceleration(car), (target_speed - before) / SETTLING_TIME)
-        speeds[i] = min(speeds[i], math.sqrt(before**2 + 2 * acceleration * ceiling.spacing))
+        speeds[i] = min(speeds[i], target_speed, math.sqrt(before**2 + 2 * acceleration * ceiling.spacing))
     return speeds
 
 

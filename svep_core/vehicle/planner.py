@@ -1,5 +1,6 @@
 """One vehicle's side of a cycle: it sets up its problem at the first round, and answers each."""
 
+import functools
 import math
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -14,10 +15,10 @@ from svep_core.model.lane import lane_of
 from svep_core.model.limits import easable_braking
 from svep_core.model.line import stations_of
 from svep_core.model.pace import ACCELERATION_USED, daring, easy_acceleration
-from svep_core.model.specs import Settings, Vehicle
+from svep_core.model.specs import Settings, Vehicle, Weights
 from svep_core.protocol.messages import Round
 from svep_core.vehicle.outlook import FarAnswer, FarProblem
-from svep_core.vehicle.reference import follow_lane, papers_cost
+from svep_core.vehicle.reference import Cost, follow_lane, papers_cost
 from svep_core.vehicle.response import LocalProblem, Response
 from svep_core.vehicle.road import Road
 
@@ -78,16 +79,13 @@ class Planner:
         wished, far = self._far.respond(request, lane.ceiling, station, state[SPEED], steps)
         if request.pace is not None:
             wished = np.minimum(wished, request.pace)
-        base, surge = papers_cost(np.empty((steps, 4)), vehicle.weights), departure[:, ACCELERATION].copy()
-        # The same angle moves a small car's corners less far, so its angles weigh less beside its positions.
-        base.state_weights[:, YAW] *= car.scale**2
-        base.control_weights[:, STEERING] *= car.scale**2
+        base, surge = _base_cost(vehicle.weights, car.scale, steps), departure[:, ACCELERATION].copy()
         # The far game has taken account of the target speed, so nothing but those speeds holds the reference back.
         cost = follow_lane(lane, self.car, state, station, math.inf, wished, surge, base)
         margin = (vehicle.tracking_error or settings.tracking_error) + _LANE_MARGIN * car.scale
         road = Road(lane, station, margin, settings.collision == "superellipse")
         # A least speed gives way to a pace or a curve that is clearly below it.
-        if cost.states[:, SPEED].min() <= car.min_speed - _CLEARLY_SLOWER * car.scale:
+        if car.min_speed and cost.states[:, SPEED].min() <= car.min_speed - _CLEARLY_SLOWER * car.scale:
             car = car._replace(min_speed=0.0)
         # Braking that is too hard to ease off may be let go at once, but only as far as the declared limit says.
         if car.jerk < self.car.jerk and -outset.before[ACCELERATION] > easable_braking(car, state[SPEED]):
@@ -111,6 +109,16 @@ class Planner:
             known = (problem.controls - problem.cost.controls)[age:steps]
             departure[: len(known)] = known
         return departure
+
+
+@functools.lru_cache(maxsize=64)
+def _base_cost(weights: Weights, scale: float, steps: int) -> Cost:
+    """The weights of each step, with no reference yet."""
+    base = papers_cost(np.empty((steps, 4)), weights)
+    # The same angle moves a small car's corners less far, so its angles weigh less beside its positions.
+    base.state_weights[:, YAW] *= scale**2
+    base.control_weights[:, STEERING] *= scale**2
+    return base
 
 
 def _with_reserve(car: Car) -> Car:

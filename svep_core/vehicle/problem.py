@@ -32,7 +32,7 @@ class Surroundings(NamedTuple):
     top_speeds: Floats
 
 
-@kernel
+@inner_kernel
 def firm_rows(car: Car, steps: int) -> int:
     """How many rows come first that can always be kept: one for each speed, and one for each limited change."""
     return steps + (steps - 1) * (int(car.jerk < math.inf) + int(car.steering_rate < math.inf))

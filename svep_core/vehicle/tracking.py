@@ -9,7 +9,7 @@ The second goes by the distance D and not by time, so it stays sound down to a s
 import math
 
 from svep_core.model.bicycle import ACCELERATION, DT, SPEED, STEERING, YAW, Car, X, Y, wrapped
-from svep_core.model.compiled import Floats, kernel
+from svep_core.model.compiled import Floats, inner_kernel, kernel
 from svep_core.model.limits import within_limits
 from svep_core.safety.stop import STANDSTILL
 
@@ -18,7 +18,7 @@ _PATIENCE = 0.6  # s more for each second by which the actuator is late, so that
 _LEAST_DISTANCE = 2.0  # m at full scale: D at a crawl, where an error of 0.1 m then asks for 0.07 rad
 
 
-@kernel
+@inner_kernel
 def catching_up(car: Car, planned: Floats, state: Floats) -> float:
     """The acceleration to add to the plan's."""
     ahead = (state[X] - planned[X]) * math.cos(planned[YAW]) + (state[Y] - planned[Y]) * math.sin(planned[YAW])
@@ -26,7 +26,7 @@ def catching_up(car: Car, planned: Floats, state: Floats) -> float:
     return float(-ahead / time**2 - 2 * (state[SPEED] - planned[SPEED]) / time)
 
 
-@kernel
+@inner_kernel
 def turning_back(car: Car, planned: Floats, state: Floats, slip: float, steering: float) -> float:
     """The plan's `steering`, corrected. The point that rolls moves `slip` radians to the right of the heading."""
     skew = wrapped(state[YAW] - planned[YAW])

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from svep_core.model.compiled import Floats, Ints, kernel
+from svep_core.model.extremes import greatest_of
 from svep_core.protocol.messages import Rows
 from svep_core.roadside.game.contacts import Contacts
 from svep_core.roadside.game.graph import NEAR
@@ -54,7 +55,7 @@ def brief(
     steps, gradients, offsets, paid = np.empty(most, np.int64), np.empty((most, 3)), np.empty(most), np.empty(most)
     for pair in own_pairs:
         side = int(pairs[pair, 1] == player)
-        if contacts.values[pair].max() > -math.inf:
+        if greatest_of(contacts.values[pair]) > -math.inf:
             neighbours[met] = pairs[pair, 1 - side]
             met += 1
         for k in range(horizon):

@@ -14,6 +14,7 @@ import math
 import numpy as np
 
 from svep_core.model.compiled import Floats, Ints, inner_kernel, kernel
+from svep_core.model.extremes import index_of_greatest
 from svep_core.roadside.game.contacts import Contacts
 from svep_core.roadside.game.graph import NEAR, Component
 from svep_core.roadside.game.responses import Responses, add_moves
@@ -61,7 +62,7 @@ def _most_urgent(rows: Ints, urgency: Floats, most: int) -> Ints:
     if len(rows) <= most:
         return rows
     for n in range(most):
-        best = n + urgency[n:].argmax()
+        best = n + index_of_greatest(urgency[n:])
         urgency[n], urgency[best] = urgency[best], urgency[n]
         for i in range(2):
             rows[n, i], rows[best, i] = rows[best, i], rows[n, i]

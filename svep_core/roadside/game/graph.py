@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from svep_core.model.compiled import Flags, Floats, Ints, inner_kernel, kernel
+from svep_core.model.extremes import greatest_of
 
 NEAR = 0.5  # m from contact within which a constraint counts; each one costs a row of the Newton step
 
@@ -38,7 +39,7 @@ def _labels(pairs: Ints, values: Floats, multipliers: Floats, responsive: Flags)
     is_linked, parent = np.empty(len(pairs), np.bool_), np.arange(len(responsive))
     for pair in range(len(pairs)):
         i, j = pairs[pair, 0], pairs[pair, 1]
-        is_linked[pair] = values[pair].max() > -NEAR or multipliers[pair].max() > 0
+        is_linked[pair] = greatest_of(values[pair]) > -NEAR or greatest_of(multipliers[pair]) > 0
         if is_linked[pair] and responsive[i] and responsive[j]:
             parent[_root_of(parent, i)] = _root_of(parent, j)
     labels = np.full(len(pairs), _UNLINKED)

@@ -55,7 +55,7 @@ class Boxes:
 
 def _stretch_of(limit: Limit) -> Box:
     """Of the leader's path, from the last sample that is clear of the region to the first that is past it."""
-    return (limit.first - 1) * limit.spacing, (limit.first + len(limit.stations)) * limit.spacing
+    return limit.begins - limit.spacing, limit.ends
 
 
 def _merged(stretches: list[Box], least_gap: float) -> list[Box]:

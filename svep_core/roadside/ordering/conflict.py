@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from svep_core.roadside.ordering.overlap import Region, is_past, limit_at
+from svep_core.roadside.ordering.overlap import Region, limit_at
 from svep_core.roadside.tolls.far_game import Precedence
 from svep_core.roadside.tolls.gates import gates_of
 
@@ -61,7 +61,7 @@ class Conflict:
         self.attach()
 
     def is_over(self) -> bool:
-        return is_past(self.limit, self.leader.sure_station) or is_past(self.reverse, self.follower.sure_station)
+        return self.leader.sure_station >= self.limit.ends or self.follower.sure_station >= self.reverse.ends
 
     def intrusion(self) -> float:
         """How far the follower is past its limit, whichever plan it holds."""
@@ -81,4 +81,4 @@ class Conflict:
 
     def way_to_go(self) -> float:
         """How far the leader is from the region."""
-        return self.limit.first * self.limit.spacing - self.leader.station
+        return self.limit.begins - self.leader.station

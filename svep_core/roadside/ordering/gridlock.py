@@ -55,7 +55,7 @@ def crammed(vehicles: Sequence[OrderVehicle]) -> list[Conflict]:
 
 
 def _how_much_further_the_leader_is(conflict: Conflict) -> float:
-    return conflict.way_to_go() - (conflict.reverse.first * conflict.reverse.spacing - conflict.follower.station)
+    return conflict.way_to_go() - (conflict.reverse.begins - conflict.follower.station)
 
 
 def _circles(waits_at: dict[OrderVehicle, Conflict]) -> list[list[Conflict]]:

@@ -166,6 +166,8 @@ class PassingOrder:
 
 
 def _follower_has_gone_first(conflict: Conflict) -> bool:
+    if conflict.follower.sure_station <= conflict.limit.stations.item(0):  # as it is for most: a limit only rises
+        return False
     has_trespassed = conflict.intrusion() > _TRESPASS * conflict.follower.scale
     return has_trespassed and conflict.trouble(swapped=True) < conflict.trouble()
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from svep_core.model.collision import Box, separation, superellipse_contact
 from svep_core.model.compiled import Floats, Ints, inner_kernel, kernel
+from svep_core.model.extremes import greatest_of, least_of
 from svep_core.model.line import HEADING, LINE_X, LINE_Y, sample_before
 
 _ALIGNED = 0.95  # cosine
@@ -38,6 +39,16 @@ class Limit(NamedTuple):
     stations: Floats
     spacing: float  # of the leader's samples
 
+    @property
+    def begins(self) -> float:
+        """The leader's first station in the region."""
+        return self.first * self.spacing
+
+    @property
+    def ends(self) -> float:
+        """The leader's first station past the region."""
+        return (self.first + len(self.stations)) * self.spacing
+
 
 class Region(NamedTuple):
     """`limits[0]` holds if the first path leads. In a `shared` region the two run the same way for a while."""
@@ -48,7 +59,7 @@ class Region(NamedTuple):
 
 def regions_of(a: Sweep, b: Sweep, superellipse: bool) -> list[Region]:
     runs, regions = _runs(a, b, superellipse), []
-    for label in np.unique(runs[:, _REGION]):
+    for label in sorted(set(runs[:, _REGION].tolist())):
         own = runs[runs[:, _REGION] == label]
         middles = (own[:, _FIRST] + own[:, _LAST]) // 2
         angles = a.poses[own[:, _SAMPLE], HEADING] - b.poses[middles, HEADING]
@@ -57,12 +68,7 @@ def regions_of(a: Sweep, b: Sweep, superellipse: bool) -> list[Region]:
     return regions
 
 
-def is_past(limit: Limit, leader: float) -> bool:
-    """Whether a leader at this station has left the region."""
-    return leader >= (limit.first + len(limit.stations)) * limit.spacing
-
-
-@kernel
+@inner_kernel
 def limit_at(limit: Limit, leader: float) -> float:
     """The follower's greatest station while the leader is at this one. It is infinite once the leader is through."""
     position = max(leader / limit.spacing - limit.first, 0.0)
@@ -101,7 +107,8 @@ def _runs(a: Sweep, b: Sweep, superellipse: bool) -> Ints:
     Runs at neighbouring samples of `a` that touch are in one region, which a union-find on `roots` keeps track of.
     """
     # Centres that are further apart than this are never too close, whichever shape is used.
-    reach = 1.2 * (a.half_length + a.half_width + b.half_length + b.half_width) + a.margins.max() + b.margins.max()
+    sizes = a.half_length + a.half_width + b.half_length + b.half_width
+    reach = 1.2 * sizes + greatest_of(a.margins) + greatest_of(b.margins)
     found, roots = [(0, 0, 0)], [0]  # the first of each is a dummy, which gives the list its type
     earlier = 1  # where the runs of the sample before begin
     for i in range(len(a.poses)):
@@ -138,7 +145,7 @@ def _limit(leader: Sweep, follower: Sweep, runs: Ints, transposed: bool, superel
     """The limit in one region. If `transposed`, the leader's is the second path of the `runs`."""
     first, last = runs[0, _SAMPLE], runs[-1, _SAMPLE]
     if transposed:
-        first, last = runs[:, _FIRST].min(), runs[:, _LAST].max()
+        first, last = least_of(runs[:, _FIRST]), greatest_of(runs[:, _LAST])
     # For each of the leader's samples, the follower's first that is too close to it.
     nearest = np.full(last - first + 1, len(follower.poses))
     for run in runs:

@@ -87,10 +87,9 @@ class Schedule:
 
     def concessions(self) -> tuple[Concession, ...]:
         given = (
-            Concession(v.roadside.id, round(v.roadside.delay.seconds, 2), round(self._pricing.cost(v), 3))
-            for v in self._order.line
+            (v.roadside, round(v.roadside.delay.seconds, 2), round(self._pricing.cost(v), 3)) for v in self._order.line
         )
-        return tuple(concession for concession in given if concession.seconds or concession.cost)
+        return tuple(Concession(roadside.id, seconds, cost) for roadside, seconds, cost in given if seconds or cost)
 
     def hindrance(self, roadside: RoadsideVehicle) -> str | None:
         """The obstacle or vehicle that this one waits for."""
@@ -173,8 +172,10 @@ class Schedule:
 
 def _forecast(vehicle: OrderVehicle, start: int) -> Forecast:
     roadside = vehicle.roadside
+    if told := roadside.forecaster.told_for(start):
+        return told
     speed = max(float(roadside.expected.state_at(start)[SPEED]), 0.0)
-    return roadside.forecaster.forecast(roadside.lane, start, vehicle.station, speed)
+    return roadside.forecaster.assumed(roadside.lane, start, vehicle.station, speed)
 
 
 def _badness(vehicle: OrderVehicle, slot: Slot) -> float:

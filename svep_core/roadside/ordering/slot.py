@@ -110,7 +110,7 @@ class Timetable:
     def _is_within_the_game(self, conflict: Conflict) -> bool:
         """Whether the far game sees the leader get as far as the follower needs."""
         sees_until, limit = self._intentions[conflict.leader].sees_until, conflict.limit
-        return sees_until >= (limit.first + (0 if conflict.shared else len(limit.stations))) * limit.spacing
+        return sees_until >= (limit.begins if conflict.shared else limit.ends)
 
     def _paced(self, vehicle: OrderVehicle, leaders: list[tuple[Conflict, Slot]], is_held: bool) -> Slot:
         bounds, scale, waits_for = np.full((2, STEPS), np.inf), vehicle.scale, None

@@ -83,7 +83,7 @@ def least_slack(limit: Limit, leader: Floats, follower: Floats, headway: float) 
     return least
 
 
-@kernel
+@inner_kernel
 def braking_distance(speed: float, braking: float, time: float) -> float:
     """How far it goes in `time`, standing still once it has stopped."""
     time = min(time, speed / braking)

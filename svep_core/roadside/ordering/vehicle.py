@@ -11,7 +11,7 @@ from svep_core.model.line import SPACING
 from svep_core.model.pace import easy_braking
 from svep_core.roadside.ordering.conflict import Conflict
 from svep_core.roadside.ordering.footprint import Footprint, regions_between
-from svep_core.roadside.ordering.overlap import Limit, Region, is_past, limit_at
+from svep_core.roadside.ordering.overlap import Limit, Region, limit_at
 from svep_core.roadside.ordering.timetable import STEPS, braking_distance, least_slack
 from svep_core.roadside.road_users.obstacles import Hazard, Hazards
 from svep_core.roadside.vehicle import RoadsideVehicle
@@ -58,14 +58,15 @@ class OrderVehicle:
         self.is_silent = roadside.link.is_silent(now)
         self.restrictions: list[Restriction] = []
         free_from = start + (STEPS - 1 if self.is_silent else roadside.link.lead(now) - 1)
-        self.fixed = np.array([plan.station_at(step) for step in range(start, free_from + 1)])
-        self.speed = max(float(plan.state_at(free_from)[SPEED]), 0.0)
+        fixed = [plan.station_at(step) for step in range(start, free_from + 1)]
+        self.fixed, self.speed = np.array(fixed), max(plan.state_at(free_from).item(SPEED), 0.0)
         if self.is_silent and plan.exits:
             self.fixed[max(plan.end - start, 1) :] = math.inf
-        self.station, last_fixed = float(self.fixed[0]), float(self.fixed[-1])
-        plans = roadside.plans
-        self.sure_station = min(held.station_at(start) for held in plans)
-        self.furthest = max(held.reach for held in plans)
+        self.station, last_fixed = fixed[0], self.fixed.item(-1)
+        self.sure_station, self.furthest = math.inf, -math.inf
+        for held in roadside.plans:
+            self.sure_station = min(self.sure_station, held.station_at(start))
+            self.furthest = max(self.furthest, held.reach)
         self.easy_stop = last_fixed + self.speed * car.drive_time + self.speed**2 / (2 * easy_braking(car))
         self.hard_stop = last_fixed + stopping_distance(car, self.speed, 0.0)
         self._look_for_obstacles(start, hazards)
@@ -86,7 +87,7 @@ class OrderVehicle:
         self.chasers: list[float] = []
         for hazard, region in hazards.on_path(self.footprint, start - 1):
             curve, (behind_it, before_it) = hazard.curve(start), region.limits
-            if is_past(before_it, self.sure_station) or is_past(behind_it, curve[0]):
+            if self.sure_station >= before_it.ends or curve[0] >= behind_it.ends:
                 continue
             if not self._is_in_front(behind_it, curve):
                 self.encounters.append(Encounter(hazard, region, curve))

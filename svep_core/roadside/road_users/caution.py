@@ -13,6 +13,7 @@ import numpy as np
 from svep_core.model.bicycle import DT, Car, X, Y
 from svep_core.model.collision import Box
 from svep_core.model.compiled import Floats, Ints, inner_kernel, kernel
+from svep_core.model.extremes import least_of
 from svep_core.model.line import point_at
 from svep_core.model.pace import Ceiling, easy_braking, free_speed
 from svep_core.safety import reach
@@ -113,7 +114,7 @@ def careful_profile(trip: Trip, ceiling: Ceiling, outlook: Outlook) -> Profile:
             most[stage:] = 0.0  # nothing is expected to change
         stage = _lower(trip, most, speeds, stage, min(limit, most[stage] - _SLOWEST * trip.car.scale / 2))
         left_behind[left_behind >= stage] = STAGES
-    if most.min() == math.inf and trip.halt == math.inf:
+    if least_of(most) == math.inf and trip.halt == math.inf:
         speeds[1:] = math.inf
     return Profile(stations, speeds, causes)
 

@@ -1,5 +1,6 @@
 """A roadside sensor sees the connected vehicles too. Those sightings are echoes, and no strangers."""
 
+import math
 from collections.abc import Iterable
 
 import numpy as np
@@ -15,25 +16,24 @@ class Echoes:
     """Where the connected vehicles have been. A scan is late, and may show one that has left since."""
 
     def __init__(self) -> None:
-        self._bodies: dict[int, Floats] = {}
+        self._known: dict[int, list[LedgerVehicle]] = {}
 
     def note(self, step: int, vehicles: Iterable[LedgerVehicle]) -> None:
-        """One whose last commit may or may not have arrived has the same state on both plans until that begins."""
-        rows = [
-            (*plan.state_at(step), vehicle.half_length, vehicle.half_width)
-            for vehicle in vehicles
-            if (plan := vehicle.drifts[0] if vehicle.drifts else vehicle.acknowledged or vehicle.offered)
-            and plan.start <= step + 1
-        ]
-        self._bodies[step] = np.array(rows).reshape(-1, 6)
-        if len(self._bodies) > _KEPT:
-            del self._bodies[next(iter(self._bodies))]
+        self._known[step] = list(vehicles)
+        if len(self._known) > _KEPT:
+            del self._known[next(iter(self._known))]
 
     def among(self, sightings: Floats, time: float) -> Flags:
         """Which rows of [x, y, length, width], seen at `time`, are echoes."""
-        step = min(step_at(time), max(self._bodies, default=0))
-        bodies = self._bodies.get(step, np.empty((0, 6)))
-        return _echoes(sightings, bodies, time - step * DT)
+        step = min(step_at(time), max(self._known, default=0))
+        # One whose last commit may or may not have arrived has the same state on both plans until that begins.
+        bodies = [
+            (*plan.state_at(step).tolist(), vehicle.half_length, vehicle.half_width)
+            for vehicle in self._known.get(step, ())
+            if (plan := vehicle.drifts[0] if vehicle.drifts else vehicle.acknowledged or vehicle.offered)
+            and plan.start <= step + 1
+        ]
+        return _echoes(sightings, np.array(bodies).reshape(-1, 6), time - step * DT)
 
 
 @kernel
@@ -44,7 +44,7 @@ def _echoes(sightings: Floats, bodies: Floats, later: float) -> Flags:
     """
     flags = np.zeros(len(sightings), np.bool_)
     for body in bodies:
-        cos, sin, half_length, half_width = np.cos(body[YAW]), np.sin(body[YAW]), body[4], body[5]
+        cos, sin, half_length, half_width = math.cos(body[YAW]), math.sin(body[YAW]), body[4], body[5]
         for n in range(len(sightings)):
             dx, dy = sightings[n, X] - body[X], sightings[n, Y] - body[Y]
             is_inside = (

@@ -1,6 +1,7 @@
 """A map as strangers use it: how far a person is from the road, and which ways a driver can take."""
 
 import math
+import statistics
 from collections import deque
 from collections.abc import Iterable
 from typing import NamedTuple
@@ -41,7 +42,7 @@ class Roads:
     def __init__(self, streets: Streets) -> None:
         self.streets = streets
         widths = [lane.width for lane in streets.lanes]
-        self._spacing = float(np.median(widths or [3.5])) / _SAMPLES_ACROSS
+        self._spacing = statistics.median(widths or [3.5]) / _SAMPLES_ACROSS
         sampled = [_poses(np.array(lane.centerline), self._spacing) for lane in streets.lanes]
         self._lanes = _lines(np.c_[p[:, :3], np.full(len(p), w / 2)] for p, w in zip(sampled, widths, strict=True))
         self._junctions = np.array([lane.junction for lane in streets.lanes], bool)

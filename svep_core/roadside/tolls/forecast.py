@@ -8,7 +8,7 @@ import numpy as np
 from svep_core.model.bicycle import ACCELERATION, DT, SPEED, Car
 from svep_core.model.compiled import Floats, kernel
 from svep_core.model.lane import Lane
-from svep_core.model.lateness import KNOT_TIMES, KNOTS, Haste, index_of, sensitivity_to_tolls
+from svep_core.model.lateness import KNOT_TIMES, KNOTS, UPPER_TRIANGLE, Haste, index_of, sensitivity_to_tolls
 from svep_core.model.pace import SETTLING_TIME, Ceiling, ceiling_at, easy_acceleration, free_speed
 from svep_core.model.specs import Weights
 from svep_core.protocol.messages import Proposal
@@ -75,10 +75,12 @@ class Forecaster:
     def has_outlook(self) -> bool:
         return self._told is not None
 
-    def forecast(self, lane: Lane, start: int, station: float, speed: float) -> Forecast:
-        """For a vehicle that its plan has at `station` at step `start`."""
-        if self._told and start <= self._told.start + _FRESH:
-            return self._told
+    def told_for(self, start: int) -> Forecast | None:
+        """Its own outlook, if that still counts at step `start`."""
+        return self._told if self._told and start <= self._told.start + _FRESH else None
+
+    def assumed(self, lane: Lane, start: int, station: float, speed: float) -> Forecast:
+        """In place of an outlook, for a vehicle that its plan has at `station` at step `start`."""
         stations, times = _cruising(self._car, lane.ceiling, self.cruise, station, speed), _with_start(KNOT_TIMES)
         # All that such a vehicle can be given is a pace, so it can be made later but never earlier.
         least = np.diff(times, prepend=0.0)
@@ -152,7 +154,7 @@ def read_outlook(outlook: Floats) -> tuple[Floats, Floats]:
 def read_sensitivity(triangle: Floats) -> Floats:
     """The whole matrix, with a row and a column of zeros for the start."""
     matrix = np.zeros((KNOTS + 1, KNOTS + 1))
-    rows, columns = np.triu_indices(KNOTS)
+    rows, columns = UPPER_TRIANGLE
     matrix[rows + 1, columns + 1] = matrix[columns + 1, rows + 1] = triangle
     values, vectors = np.linalg.eigh(matrix[1:, 1:])
     if values[0] < -1e-5 * values[-1] or not 0 < matrix.diagonal()[1:].min() <= matrix.max() < _SOFTEST:

@@ -315,8 +315,9 @@ class LiveZone:
 
     def _settle(self, outgoing: Outgoing) -> None:
         records = self._zone.take_records()
+        has_news = any(isinstance(record, Event) or not record.is_all_at_rest for record in records)
         # Each of these tells a vehicle that the zone knows its plans, so the ledger goes to disk first.
-        if records or any(isinstance(message, Commit | Welcome) for _, message in outgoing):
+        if has_news or any(isinstance(message, Commit | Welcome) for _, message in outgoing):
             self.ledger.store(self._zone.snapshot())
         self.ledger.send(outgoing)
         for fork in self._zone.take_forks():
