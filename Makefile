@@ -7,7 +7,7 @@ unexport PYTHONDONTWRITEBYTECODE
 # Every version comes from the lock file.
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --no-compile --constraint constraints.txt
 
-.PHONY: demo serve kernels test all-tests drills lowest soak lint protocol mutants accept prices people mixed experiments bench cluster-tests failover corridor cluster-costs lock
+.PHONY: demo serve kernels test all-tests drills lowest soak lint protocol mutants accept prices people mixed crossings against-release overload experiments bench cluster-tests failover corridor cluster-costs lock
 
 demo: $(VENV)/.installed  ## a real RSU and four vehicle processes cross a junction
 	$(BIN)/svep demo
@@ -58,6 +58,15 @@ people: $(VENV)/.developing  ## people and human drivers through a faulty sensor
 
 mixed: $(VENV)/.developing  ## connected vehicles among SUMO's drivers; needs the sumo extra
 	$(BIN)/python -m benchmarks.mixed $(SHARED) $(FLAGS)
+
+crossings: $(VENV)/.developing  ## 100,000 crossings on faulty links, a tenth with real cars and people
+	$(BIN)/python -m benchmarks.crossings $(SHARED) $(FLAGS)
+
+against-release: $(VENV)/.developing  ## speed beside the last release, which it takes from git
+	$(BIN)/python -m benchmarks.release $(SHARED) $(FLAGS)
+
+overload: $(VENV)/.developing  ## junction runs over WebSockets beside thirty busy processes
+	$(BIN)/python -m benchmarks.overload $(SHARED) $(FLAGS)
 
 experiments: $(VENV)/.developing  ## the paper's Monte Carlo runs
 	$(BIN)/svep experiments $(FLAGS)

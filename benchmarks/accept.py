@@ -26,11 +26,10 @@ from typing import Any
 import httpx
 import numpy as np
 
-from benchmarks.judges import acceptance
+from benchmarks.judges import Finding, acceptance, report
 from svep_app.service.launch import local_server
 
 Json = dict[str, Any]
-Finding = tuple[bool, str]
 
 _TRAFFIC_TARGETS = {1200: 2.0, 2400: 4.0, 3600: 8.0}  # mean delay in s, by vehicles an hour
 _BARE_TARGET = 0.95  # faultless
@@ -212,12 +211,8 @@ def main() -> int:
     args = parser.parse_args()
     if unknown := set(args.checks) - set(known):
         parser.error(f"there is no check {min(unknown)!r}")
-    checks, missed = Checks(args.shared.resolve(), args.sample, args.seed), 0
-    for name in args.checks or usual:
-        for holds, text in getattr(checks, name)():
-            print("ok    " if holds else "MISSED", text, flush=True)
-            missed += not holds
-    return 1 if missed else 0
+    checks = Checks(args.shared.resolve(), args.sample, args.seed)
+    return report(finding for name in args.checks or usual for finding in getattr(checks, name)())
 
 
 if __name__ == "__main__":

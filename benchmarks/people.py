@@ -11,6 +11,7 @@ It exits with 1 if a check misses its target.
 
 import argparse
 import cmath
+import itertools
 import json
 import math
 import os
@@ -26,7 +27,7 @@ os.environ.setdefault("COSIMULATE", f"{sys.executable} -m svep_app cosimulate")
 
 import numpy as np
 
-from benchmarks.judges import acceptance
+from benchmarks.judges import Finding, acceptance, report
 from svep_app.formats.documents import parse_document
 from svep_app.formats.draft import ScenarioDraft
 from svep_app.maps.streets import streets_of
@@ -36,7 +37,6 @@ from svep_core.simulation.run import Simulation
 from svep_core.simulation.warm_up import warm_up
 
 Json = dict[str, Any]
-Finding = tuple[bool, str]
 
 KERB, CROSSING = 3.5, 12.0  # m from the middle of a road, and from the middle of the junction
 _STRIP = [complex(-CROSSING + along, side * KERB) for along, side in ((-2, -1), (2, -1), (2, 1), (-2, 1))]
@@ -64,7 +64,7 @@ def crowd(shared: Path, seeds: range) -> Iterator[Finding]:
             scenario, strangers = _four_cars_and_six_people(shared, seed)
             if is_late:
                 scenario["network"] = {"round_trip_ms": trace, "seed": seed}
-            body_of = _dynamic_car(shared, seed) if is_real else world.IdealCar
+            body_of = dynamic_car(shared, seed) if is_real else world.IdealCar
             scenario = cars.declared(scenario, "dynamic", seed) if is_real else scenario
             outcomes.append(world.play(planner, scenario, body_of, strangers, people.Sensor(seed)))
         clean, _, words = world.tally(outcomes)
@@ -76,7 +76,7 @@ def crowd(shared: Path, seeds: range) -> Iterator[Finding]:
         yield clean and passing <= people.MOST_PASSING_SPEED, "\n  ".join([text, *faults[:10]])
 
 
-def _dynamic_car(shared: Path, seed: int) -> Any:
+def dynamic_car(shared: Path, seed: int) -> Any:
     plants, cars = acceptance(shared, "plants"), acceptance(shared, "cars")
 
     def body_of(vehicle: Json) -> Any:
@@ -86,14 +86,19 @@ def _dynamic_car(shared: Path, seed: int) -> Any:
     return body_of
 
 
+def person_at_a_crossing(people: Any, rng: np.random.Generator, name: str, step: int, at: float = CROSSING) -> Any:
+    """It is in the middle of one arm at `step`, `at` metres from the middle of the junction."""
+    path = people.walk(rng, 24) * rng.choice([1j, -1j])
+    return people.person(name, (path - path[step] - at) * 1j ** rng.integers(4))
+
+
 def _four_cars_and_six_people(shared: Path, seed: int) -> tuple[Json, list[Any]]:
     """A car from each arm. Five people use crossings and one does not, all at about the time that the cars come."""
     made, people, rng = acceptance(shared, "scenarios"), acceptance(shared, "people"), np.random.default_rng(seed)
-    strangers = []
-    for n in range(6):
-        path = people.walk(rng, 24) * rng.choice([1j, -1j])
-        path += -path[rng.integers(50, 120)] - (CROSSING if n else rng.uniform(18, 30))
-        strangers.append(people.person(f"person{n}", path * 1j ** rng.integers(4)))
+    places = [rng.uniform(18, 30), *[CROSSING] * 5]
+    strangers = [
+        person_at_a_crossing(people, rng, f"person{n}", rng.integers(50, 120), at) for n, at in enumerate(places)
+    ]
     return made.scenario(f"crowd-{seed}", _four_cars(made, rng), 90, map=MAP), strangers
 
 
@@ -166,13 +171,11 @@ def main() -> int:
     args = parser.parse_args()
     if unknown := set(args.checks) - set(checks):
         parser.error(f"there is no check {min(unknown)!r}")
-    missed = 0
+    findings = []
     for check, full, sample in (checks[name] for name in args.checks or checks):
         if seeds := range(args.seed, args.seed + (args.seeds or (sample if args.sample else full))):
-            for holds, text in check(args.shared.resolve(), seeds):
-                print("ok    " if holds else "MISSED", text, flush=True)
-                missed += not holds
-    return 1 if missed else 0
+            findings.append(check(args.shared.resolve(), seeds))
+    return report(itertools.chain(*findings))
 
 
 if __name__ == "__main__":

@@ -21,7 +21,7 @@ from unittest import mock
 
 import numpy as np
 
-from benchmarks.judges import acceptance
+from benchmarks.judges import Finding, acceptance, report
 from svep_core.model.specs import Weights
 from svep_core.protocol.messages import Round
 from svep_core.protocol.zone import Zone
@@ -31,7 +31,6 @@ from svep_core.simulation import Scenario, run, simulate
 from svep_core.vehicle.outlook import FarProblem
 
 Json = dict[str, Any]
-Finding = tuple[bool, str]
 
 _DENSE = 4800  # vehicles an hour
 _HEAVY = 100  # times the default weights
@@ -132,12 +131,8 @@ def main() -> int:
     args = parser.parse_args()
     if unknown := set(args.figures) - set(known):
         parser.error(f"there is no figure {min(unknown)!r}")
-    figures, missed = Figures(args.shared.resolve(), args.sample), 0
-    for name in args.figures or known:
-        for holds, text in getattr(figures, name)():
-            print("ok    " if holds else "MISSED", text, flush=True)
-            missed += not holds
-    return 1 if missed else 0
+    figures = Figures(args.shared.resolve(), args.sample)
+    return report(finding for name in args.figures or known for finding in getattr(figures, name)())
 
 
 if __name__ == "__main__":

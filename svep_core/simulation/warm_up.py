@@ -18,6 +18,11 @@ _CROSSING = [
     }
     for name, cos, sin, yaw in (("east", 1, 0, 0), ("north", 0, 1, 1.57))
 ]
+_LONG_ROAD = {"centerline": [[0, 0], [120, 0]], "width": 3.5}
+_COLUMN = [
+    _CROSSING[0] | {"id": f"car{n}", "state": {"x": 20 * n, "y": 0, "speed": 8, "yaw": 0}, "route": _LONG_ROAD}
+    for n in range(5)
+]
 _REAL = {
     "rear_overhang": 0.9,
     "response": {"drive_lag": 0.1},
@@ -41,6 +46,7 @@ def warm_up() -> None:
     for extra in (_AMONG_STRANGERS, {"obstacles": [_WALKER]}, papers_way):
         simulate(Scenario.model_validate({"duration": 0.6, "vehicles": _CROSSING} | extra))
     simulate(Scenario.model_validate({"duration": 0.3, "vehicles": [_CROSSING[0] | _REAL]}))
+    simulate(Scenario.model_validate({"duration": 0.3, "vehicles": _COLUMN}))  # enough for some to rest
     touching(np.zeros((1, 3)), 1.0, 1.0, np.zeros((3, 2)))
     warm_up_single_games()
 

@@ -35,6 +35,15 @@ def test_late_and_skipped_cycles_are_missed_deadlines():
     assert (stats.count, stats.skipped, stats.missed_deadlines, stats.cycle_ms.max) == (5, 2, 3, 330)
 
 
+def test_a_zone_is_overloaded_while_it_keeps_missing_deadlines_and_not_for_a_hiccup():
+    tally, verdicts = Tally(), []
+    for step in range(200):
+        is_late = 20 <= step < 25 or 100 <= step < 130
+        tally.add(cycle(step / 10), step / 10 + (0.01 if is_late else -0.05))
+        verdicts.append(tally.is_overloaded)
+    assert [step for step in range(1, 200) if verdicts[step] != verdicts[step - 1]] == [110, 177]
+
+
 def test_a_zone_that_is_empty_or_not_planning_misses_nothing():
     tally = Tally()
     for record in (cycle(1.0, vehicles=0), cycle(5.0), None, cycle(9.0)):

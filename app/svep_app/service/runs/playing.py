@@ -80,16 +80,24 @@ def play(channel: Channel, scenario: bytes, recording_bytes: int) -> Ending:
     warm_up()
     simulation = run_of(unpack_scenario(scenario), time.perf_counter)
     film = _Film(simulation, channel, recording_bytes)
+    lags: list[float] = []
     is_live = any(vehicle.external for vehicle in simulation.scenario.vehicles)
     if is_live and isinstance(simulation, Simulation):
-        stop = _on_the_wall_clock(simulation, film, channel)
+        stop = _on_the_wall_clock(simulation, film, channel, lags)
     else:
         stop = _at_full_speed(simulation, film, channel)
     film.finish()
     result = simulation.result(cancelled=stop is not None)
     if stop and stop.cause:
         result.status, result.reasons = "failed", [stop.cause, *result.reasons]
+    if lags and result.status == "failed":
+        result.reasons.append(_short_of_time(lags))
     return Ending.of(result)
+
+
+def _short_of_time(lags: list[float]) -> str:
+    behind = f"{len(lags)} time{'s' * (len(lags) > 1)}, by up to {max(lags):.1f} s"
+    return f"the machine was short of processor time: the RSU fell a cycle behind {behind}"
 
 
 def _at_full_speed(simulation: Simulation | BareRun, film: "_Film", channel: Channel) -> Stop | None:
@@ -100,7 +108,8 @@ def _at_full_speed(simulation: Simulation | BareRun, film: "_Film", channel: Cha
     return None
 
 
-def _on_the_wall_clock(simulation: Simulation, film: "_Film", channel: Channel) -> Stop | None:
+def _on_the_wall_clock(simulation: Simulation, film: "_Film", channel: Channel, lags: list[float]) -> Stop | None:
+    """`lags` gets the seconds by which it was late, each time that was more than a cycle."""
     channel.send(Loaded())
     if isinstance(order := channel.receive(), Stop):
         return order
@@ -110,6 +119,8 @@ def _on_the_wall_clock(simulation: Simulation, film: "_Film", channel: Channel) 
         if isinstance(order, Stop):
             return order
         now = time.monotonic() - zero
+        if (lag := now - simulation.wake_at) > DT:
+            lags.append(lag)
         messages = film.advance(now)
         if isinstance(order, Said):
             messages += simulation.receive(order.vehicle, order.message, now)

@@ -1,6 +1,6 @@
 """How well a live zone keeps time, since the server started. Cycles with no vehicle on the road do not count."""
 
-from collections import Counter
+from collections import Counter, deque
 
 import numpy as np
 from prometheus_client import Histogram
@@ -10,6 +10,8 @@ from svep_core.model.bicycle import DT
 from svep_core.protocol.records import Cycle
 
 _RECENT = 6000  # cycles
+# A zone is overloaded from when it misses this many of its last deadlines, until it misses no more than a few.
+_JUDGED, _TOO_MANY, _A_FEW = 50, 10, 2
 _SECONDS = (0.005, 0.01, 0.02, 0.03, 0.05, 0.07, 0.08, 0.09, DT, 0.15, 0.3, 1.0)
 _ROUNDS = (1, 2, 3, 4, 5, 8, 16)
 
@@ -46,12 +48,18 @@ class Tally:
         self.least_clearance: float | None = None
         self._recent = np.empty((_RECENT, 2))
         self._previous: Cycle | None = None
+        self.is_overloaded = False
+        self._missed: deque[bool] = deque(maxlen=_JUDGED)
 
     def add(self, cycle: Cycle | None, closed_at: float) -> None:
         """No cycle means that the zone is not planning, and so is missing nothing."""
         previous, self._previous = self._previous, cycle
         if cycle and previous and previous.vehicles:
-            self.skipped += max(round((cycle.t - previous.t) / DT) - 1, 0)
+            skipped = max(round((cycle.t - previous.t) / DT) - 1, 0)
+            self.skipped += skipped
+            self._missed += [True] * min(skipped, _JUDGED)
+        self._missed.append(bool(cycle and cycle.vehicles and closed_at > cycle.t))
+        self.is_overloaded = sum(self._missed) > (_A_FEW if self.is_overloaded else _TOO_MANY)
         if cycle and cycle.vehicles:
             seconds = max(closed_at - (cycle.t - DT), 0.0)
             self._recent[self.closed % _RECENT] = 1e3 * seconds, cycle.rsu_ms

@@ -105,6 +105,8 @@ class LiveZone:
 
     def info(self) -> ZoneInfo:
         now, vehicles, trouble = zone_time(), self._zone.vehicles(), self.ledger.trouble or self.journal.trouble
+        absent, is_stale = self._zone.absent(), self._is_feed_stale(now)
+        alerts = alerts_of(vehicles, absent, is_stale, self.feed.clock_errors, trouble, self.tally.is_overloaded)
         return ZoneInfo(
             id=self.spec.id,
             status=self.status,
@@ -113,11 +115,9 @@ class LiveZone:
             has_map=self.spec.map is not None,
             corridor=self.spec.corridor,
             control=self.desk.control,
-            alerts=list(
-                alerts_of(vehicles, self._zone.absent(), self._is_feed_stale(now), self.feed.clock_errors, trouble)
-            ),
+            alerts=list(alerts),
             vehicles=[self._described(vehicle, step_at(now)) for vehicle in vehicles],
-            absent=self._zone.absent(),
+            absent=absent,
             obstacles=len(self.feed.obstacles),
             strangers=len(self._zone.lookout.tracked),
             clock_errors=self.feed.clock_errors,
@@ -334,7 +334,10 @@ class LiveZone:
             self._set_timer(self._zone.wake_at)
 
     def _publish(self, step: int, cycle: Cycle | None) -> None:
+        was_overloaded = self.tally.is_overloaded
         self.tally.add(cycle, zone_time())
+        if self.tally.is_overloaded != was_overloaded:
+            self.logbook.announce(_entry("caught_up" if was_overloaded else "overloaded"))
         vehicles, events, self._events, self._shown = self._zone.vehicles(), self._events, [], step
         notices = self.logbook.take_news()
         is_recorded, self._was_occupied = bool(vehicles or events or notices or self._was_occupied), bool(vehicles)

@@ -13,11 +13,10 @@ from svep_core.protocol.records import Event
 KEPT = 500  # of each of the two sorts, so that alerts cannot crowd out what the operators did
 
 Action = Literal["stop", "resume", "limit", "hold", "release", "bar", "unbar", "close", "open", "remove"]
-Happening = Literal[
-    "astray", "danger", "silent", "quit", "rerouted", "feed_stale", "feed_restored", "restarted", "clock"
-]
+_OfAVehicle = Literal["astray", "danger", "silent", "quit", "rerouted"]
+Happening = Literal[_OfAVehicle, "feed_stale", "feed_restored", "restarted", "clock", "overloaded", "caught_up"]
 
-_REASSURING = ("rerouted", "feed_restored")
+_REASSURING = ("rerouted", "feed_restored", "caught_up")
 
 
 class Entry(BaseModel):

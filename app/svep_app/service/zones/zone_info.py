@@ -29,7 +29,7 @@ class VehicleInfo(BaseModel):
 class Alert(BaseModel):
     """Something that is wrong now."""
 
-    kind: Literal["danger", "astray", "silent", "absent", "feed_stale", "clock", "storage"]
+    kind: Literal["danger", "astray", "silent", "absent", "feed_stale", "clock", "storage", "overloaded"]
     vehicle: str | None = None
     text: str
 
@@ -64,6 +64,7 @@ def alerts_of(
     is_feed_stale: bool,
     clock_errors: Mapping[str, float],
     storage_error: str | None,
+    is_overloaded: bool,
 ) -> Iterator[Alert]:
     for vehicle in vehicles:
         if vehicle.threats:
@@ -78,6 +79,8 @@ def alerts_of(
         yield Alert(kind="clock", text=f"sensor {sensor}: {state_of_clock(seconds)}")
     if storage_error:
         yield Alert(kind="storage", text=storage_error)
+    if is_overloaded:
+        yield Alert(kind="overloaded", text="the zone keeps missing its deadlines, so vehicles slow down")
     for vehicle in vehicles:
         if vehicle.status == "silent":
             yield Alert(kind="silent", vehicle=vehicle.id, text=f"{vehicle.id} does not answer, and stops on its plan")

@@ -21,6 +21,8 @@ const ACTIONS = {
   feed_stale: "Feed stale",
   feed_restored: "Feed restored",
   restarted: "Restarted",
+  overloaded: "Overloaded",
+  caught_up: "Keeping time again",
 };
 
 const span = (name, ...children) => element("span", { class: name }, ...children);
