@@ -33,5 +33,5 @@ export default [
     },
   },
   { files: ["app/**"], languageOptions: { globals: globals.browser } },
-  { files: ["clients/node/**"], languageOptions: { globals: globals.node } },
+  { files: ["clients/node/**", "tests/node/**"], languageOptions: { globals: globals.node } },
 ];

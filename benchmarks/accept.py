@@ -33,7 +33,7 @@ Json = dict[str, Any]
 
 _TRAFFIC_TARGETS = {1200: 2.0, 2400: 4.0, 3600: 8.0}  # mean delay in s, by vehicles an hour
 _BARE_TARGET = 0.95  # faultless
-_JUNCTIONS = ("FRA_Anglet-1_1_T-1.xml", "ZAM_Tjunction-1_42_T-1.xml")
+JUNCTIONS = ("FRA_Anglet-1_1_T-1.xml", "ZAM_Tjunction-1_42_T-1.xml")
 _TRACES = ("urban", "arterial", "rural")
 
 
@@ -81,7 +81,7 @@ class Checks:
 
     def paper(self) -> Iterator[Finding]:
         made = self._scenarios
-        outcome = self._run([made.paper(name, seed) for name in made.SITUATIONS for seed in self._seeds(500, 5)])
+        outcome = self.run([made.paper(name, seed) for name in made.SITUATIONS for seed in self._seeds(500, 5)])
         yield outcome.finding("paper", outcome.delay <= 1.2)
 
     def bare(self) -> Iterator[Finding]:
@@ -89,25 +89,25 @@ class Checks:
         made = self._scenarios
         situations = [made.paper(name, seed) for name in made.SITUATIONS for seed in self._seeds(25, 1)]
         for shape in ("superellipse", "body"):
-            outcome = self._run([one | {"planner": {"mode": "bare", "collision": shape}} for one in situations])
+            outcome = self.run([one | {"planner": {"mode": "bare", "collision": shape}} for one in situations])
             _, text = outcome.finding(f"bare newton, {shape}")
             yield outcome.faultless >= _BARE_TARGET * outcome.runs, text
 
     def junction(self) -> Iterator[Finding]:
-        maps = [self.shared / "data" / "commonroad" / name for name in _JUNCTIONS]
+        maps = [self.shared / "data" / "commonroad" / name for name in JUNCTIONS]
         scenarios = [self._scenarios.junction(path, seed) for path in maps for seed in self._seeds(20, 1)]
-        yield self._run(scenarios, "--transport", "websocket").finding("junction, over WebSockets")
+        yield self.run(scenarios, "--transport", "websocket").finding("junction, over WebSockets")
 
     def hard(self) -> Iterator[Finding]:
         made, rng = self._scenarios, np.random.default_rng(self.seed)
-        yield self._run(made.hard()).finding("hard")
+        yield self.run(made.hard()).finding("hard")
         moves = [(rng.uniform(0, math.tau), rng.uniform(-5e6, 5e6, 2)) for _ in self._seeds(10, 1)]
-        yield self._run([made.moved(one, *move) for move in moves for one in made.hard()]).finding("hard, moved")
+        yield self.run([made.moved(one, *move) for move in moves for one in made.hard()]).finding("hard, moved")
 
     def traffic(self) -> Iterator[Finding]:
         for per_hour, target in _TRAFFIC_TARGETS.items():
             seconds = 20 if self.sample else 300
-            outcome = self._run([self._scenarios.traffic(per_hour, seconds, seed + 1) for seed in self._seeds(3, 1)])
+            outcome = self.run([self._scenarios.traffic(per_hour, seconds, seed + 1) for seed in self._seeds(3, 1)])
             yield outcome.finding(
                 f"traffic at {per_hour} an hour", outcome.delay <= target and max(outcome.delays) <= 40
             )
@@ -124,10 +124,10 @@ class Checks:
                 _outages(one, seed) | {"round_trip_ms": traces["rural"], "loss": 0.3}
             ),
         }
-        perfect = self._run(list(scenarios.values()))
+        perfect = self.run(list(scenarios.values()))
         yield perfect.finding("perfect network")
         for name, link in links.items():
-            outcome = self._run([one | {"network": link(one, seed)} for seed, one in scenarios.items()])
+            outcome = self.run([one | {"network": link(one, seed)} for seed, one in scenarios.items()])
             yield outcome.finding(name, name not in ("urban", "arterial") or outcome.delay <= 1.25 * perfect.delay)
 
     def cars(self) -> Iterator[Finding]:
@@ -143,14 +143,14 @@ class Checks:
         """Beside SUMO's best control on the same arrivals."""
         made, signals = self._scenarios, acceptance(self.shared, "signals")
         for per_hour in (1200, 2400, 3600, 4800, 6000, 7200):
-            outcome, rows = self._run([made.traffic(per_hour, 300, 1)]), made.arrivals(per_hour, 300, 1)
+            outcome, rows = self.run([made.traffic(per_hour, 300, 1)]), made.arrivals(per_hour, 300, 1)
             delay, control = min((signals.mean_delay(control, rows), control) for control in signals.CONTROLS)
             yield outcome.finding(f"{per_hour} an hour ({control} {delay:.1f} s)")
 
     def queues(self) -> Iterator[Finding]:
         """They grow where each five minutes' arrivals wait longer than the last."""
         for per_hour in (4800, 5400, 6000, 6600):
-            outcome = self._run([self._scenarios.traffic(per_hour, 900, self.seed + 1)])
+            outcome = self.run([self._scenarios.traffic(per_hour, 900, self.seed + 1)])
             thirds = ", ".join(f"{statistics.fmean(third):.1f}" for third in np.array_split(outcome.delays, 3))
             yield outcome.finding(f"{per_hour} an hour (by thirds {thirds} s)")
 
@@ -167,7 +167,7 @@ class Checks:
             return dict(made.traffic(2400, 20, seed))
         return dict(made.hard()[seed // 5 % 13] if seed % 5 == 0 else made.paper(list(made.SITUATIONS)[seed % 4], seed))
 
-    def _run(self, scenarios: list[Json], *flags: str) -> Outcome:
+    def run(self, scenarios: list[Json], *flags: str) -> Outcome:
         with tempfile.TemporaryDirectory() as name:
             named = [one | {"name": f"{one['name']}_{n}"} for n, one in enumerate(scenarios)]
             paths = self._scenarios.write(named, Path(name))

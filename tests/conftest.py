@@ -30,14 +30,3 @@ def start_server():
     """`start_server(*flags, env={...}, log=file)` gives a ready server that a test may kill or start again."""
     with contextlib.ExitStack() as stack:
         yield lambda *flags, **options: stack.enter_context(local_server(*map(str, flags), **options))
-
-
-# Each of these starts many processes. `make all-tests` runs them, as it does the tests that are marked `costly`.
-_COSTLY_FILES = [
-    "client/test_commands.py",
-    "cluster/test_*.py",
-    "service/test_closures.py",
-    "service/test_commands.py",
-    "viewer/test_recordings.py",
-]
-collect_ignore_glob = [] if os.environ.get("COSTLY_TESTS") else _COSTLY_FILES

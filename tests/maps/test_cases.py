@@ -118,9 +118,13 @@ def test_each_flow_uses_more_than_one_lane():
 
 
 def test_a_trip_takes_the_bypass_that_is_longer_and_faster():
-    states, _ = only_trip(sumo("trip_fastest", "detour"))
-    # SUMO takes 43 s, and rounds the bypass's corners faster than a car can. The direct road takes over 110 s.
-    assert states[:, 1].max() > 90 and len(states) / 10 == pytest.approx(43, rel=0.1)
+    scenario = sumo("trip_fastest", "detour")
+    assert only_trip(scenario)[0][:, 1].max() > 90
+    # SUMO's cars take any bend at the lane's speed limit, so its 43 s are those of one with no lateral limit.
+    (vehicle,) = scenario.vehicles
+    like_sumos = vehicle.model_copy(update={"limits": vehicle.limits.model_copy(update={"lateral_acceleration": None})})
+    states, _ = only_trip(scenario.model_copy(update={"vehicles": (like_sumos,)}))
+    assert len(states) / 10 == pytest.approx(43, abs=1)
 
 
 @pytest.mark.parametrize(

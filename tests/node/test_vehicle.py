@@ -1,11 +1,16 @@
 """The JavaScript vehicle knows only docs/protocol.md, so these also test that page."""
 
+import asyncio
+import subprocess
 import time
+from pathlib import Path
 
 import httpx
 import pytest
 
 from svep_app.service.launch import local_server
+from svep_app.tools.conformance.host import examination
+from tests.clockwork import in_no_time, now, on_own_clock
 
 OPERATOR = "the-operator-token-of-the-node-tests"
 PATIENCE = 180  # s; only a hang takes this long
@@ -31,12 +36,6 @@ def finish(process, status=0):
 
 def socket_url(operator, path):
     return str(operator.base_url.copy_with(scheme="ws", path=path))
-
-
-@pytest.fixture(scope="module", autouse=True)
-def conformance_check(spawn, svep, node_vehicle):
-    """It takes a whole trip in real time, so it goes on while the other tests run."""
-    return spawn(svep, "check-client", "--", *node_vehicle, "{url}", "--from", "west", "--to", "south")
 
 
 @pytest.fixture(scope="module")
@@ -89,7 +88,31 @@ def test_needs_an_entry_and_an_exit_in_a_live_zone(operator, spawn, node_vehicle
     assert "needs --from and --to" in finish(spawn(*node_vehicle, url, "--from", "west"), status=2)
 
 
-def test_passes_check_client(conformance_check):
-    output = finish(conformance_check)
-    assert "The client passed." in output
-    assert "arrived" in output.splitlines()
+async def keep_in_step(client, said):
+    """Tell the client each moment of the test's clock, which waits for it. `said` gets all else that it prints."""
+    while True:
+        client.stdin.write(f"{1e3 * now()}\n".encode())
+        while (line := await in_no_time(client.stdout.readline())) != b"tick\n":
+            assert line, "the client has died"
+            said.append(line.decode().strip())
+        await asyncio.sleep(0.005)
+
+
+@on_own_clock
+async def test_passes_check_client(node_vehicle):
+    node, main = node_vehicle
+    said, pipes = [], {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    async with examination() as exam:
+        arguments = "--import", Path(__file__).with_name("own-clock.mjs"), main, exam.url, "--from=west", "--to=south"
+        client = await in_no_time(asyncio.create_subprocess_exec(node, *arguments, **pipes))
+        try:
+            async with asyncio.TaskGroup() as tasks:
+                ticking = tasks.create_task(keep_in_step(client, said))
+                assert await exam.run(patience=3600) is None
+                await asyncio.sleep(1)
+                ticking.cancel()
+        finally:
+            client.kill()
+            await in_no_time(client.wait())
+    assert exam.findings.has_passed, exam.findings.table()
+    assert said == ["arrived"]

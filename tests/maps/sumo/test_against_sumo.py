@@ -94,14 +94,15 @@ def test_a_trip_with_stops_takes_as_long_as_in_sumo(attributes, stop, tmp_path):
         tmp_path, f'{EXACT}<vehicle id="v" route="r" depart="0" {attributes}>{stop}</vehicle>', place
     )
     x, y, speed, _ = np.array(driven(scenario).vehicles[0].states).T
-    # The planner draws up at 1.8 m/s2 and SUMO at 4.5, which from 13.9 m/s takes 2.3 s longer.
-    assert len(x) / 10 == pytest.approx(float(trips["v"]["duration"]), abs=2.5)
+    # From 13.9 m/s the planner draws up at 1.8 m/s2 and SUMO at 4.5. Only a wait `until` a time makes up for that.
+    draws_up = "duration" in stop and "departPos" not in attributes
+    gentler = 13.9 / 2 * (1 / 1.8 - 1 / 4.5) * draws_up
+    assert len(x) / 10 == pytest.approx(float(trips["v"]["duration"]) + gentler, abs=1)
     for theirs in (one for one in stops if "speed" not in stop):
         standing, lane = speed < 0.05, theirs.get("lane")
         began = 0 if "until" in stop else float(theirs.get("started")) - standing.argmax() / 10
         assert np.flatnonzero(standing)[-1] / 10 == pytest.approx(float(theirs.get("ended")) - began, abs=0.7)
-        # A vehicle leaves near its route's end, so the planner makes a stop there just before that.
-        front = min(float(theirs.get("pos")) + 110.4 * (lane[0] == "c"), 198.3)
+        front = float(theirs.get("pos")) + 110.4 * (lane[0] == "c")
         assert x[standing] + 2.5 == pytest.approx(front, abs=0.5)
         assert y[standing] == pytest.approx(95.2 + 3.2 * int(lane[-1]), abs=0.3)
 

@@ -11,6 +11,7 @@ from svep_app.formats.xmltree import MAX_DEPTH, MAX_ELEMENTS
 from svep_app.maps.errors import InputError
 
 _VARINT, _DOUBLE, _BYTES, _FLOAT = 0, 1, 2, 5
+_MOST_FIELDS = 200_000  # a map has one for each lanelet, and a trajectory one for each step
 _DAMAGED = "damaged protobuf data"
 
 
@@ -23,7 +24,9 @@ class Message:
         if self._depth > MAX_DEPTH:
             raise InputError(f"nested more than {MAX_DEPTH} deep")
         self._fields: dict[tuple[int, int], list[int | memoryview]] = defaultdict(list)
-        for number, kind, value in _fields(memoryview(data)):
+        for count, (number, kind, value) in enumerate(_fields(memoryview(data))):
+            if count == _MOST_FIELDS:
+                raise InputError(f"more than {_MOST_FIELDS} fields in one message")
             self._fields[number, kind].append(value)
             self._counted()
 

@@ -7,6 +7,7 @@ from svep_app.formats.sumo.routes import Journey
 from svep_app.formats.sumo.stops import Halt
 from svep_app.maps import speeds
 from svep_app.maps.roadmap import Course
+from svep_core.model.lane import ARRIVED, AT_A_STOP, arrival_radius
 from svep_core.model.pace import ACCELERATION_USED, BRAKING_USED
 from svep_core.model.specs import MAX_SIGNS, Route, Stop
 
@@ -40,7 +41,22 @@ def with_stops(
             if stops and at <= stops[-1].at + 0.01:
                 at, dwell = stops[-1].at, dwell + stops.pop().dwell
             stops.append(Stop(at=math.floor(at * 100) / 100, dwell=round(min(dwell, _LONGEST_DWELL), 1)))
-    return route.model_copy(update={"stops": tuple(stops)})
+    route = route.model_copy(update={"stops": tuple(stops)})
+    # With less route than this after a stop, the planner would make the stop early.
+    needed = (2 * AT_A_STOP + ARRIVED) * arrival_radius(course.sweep.chassis.length)
+    if stops and (lacking := stops[-1].at + needed - route.length) > 0:
+        changes.append(f"its route is {lacking:.1f} m longer, so that it makes its last stop before it arrives")
+        return _lengthened(route, lacking)
+    return route
+
+
+def _lengthened(route: Route, metres: float) -> Route:
+    """Straight on past its end."""
+    before, end = (complex(*point) for point in route.centerline[-2:])
+    further = end + (end - before) / abs(end - before) * metres
+    centerline = (*route.centerline, (round(further.real, 3), round(further.imag, 3)))
+    width = (*route.width, route.width[-1]) if isinstance(route.width, tuple) else route.width
+    return route.model_copy(update={"centerline": centerline, "width": width})
 
 
 def _dwell(halt: Halt, arrival: float, changes: list[str]) -> float:
