@@ -120,7 +120,8 @@ class Coordinator:
             if not (is_leaving or vehicle.wish or vehicle.is_answering(now)):
                 slow[vehicle] = vehicle.ask(self._opening(vehicle, cycle, lead))
         self._is_at_rest = bool(rested) and not (quick or bystanders)
-        return Rounds(self._settings, cycle, quick, rested, bystanders, self._hazards.at(cycle), self._prices), slow
+        hazards = self._hazards.at(cycle) + self._lookout.being_edged_past(quick)
+        return Rounds(self._settings, cycle, quick, rested, bystanders, hazards, self._prices), slow
 
     def close(self, cycle: int, prices: Prices, converged: bool) -> dict[RoadsideVehicle, Commit]:
         """Have every wish checked, and say what each vehicle is to follow."""
@@ -162,7 +163,7 @@ class Coordinator:
             if route := self.marshal.route_taken(vehicle):
                 vehicle.change_route(route)
                 self._tell(vehicle.id, "rerouted", "")
-            if vehicle.steer_round(self._hazards.standing) or route:
+            if vehicle.steer_round(self._hazards.standing + self._lookout.to_edge_past(vehicle, cycle + 1)) or route:
                 self.order.reroute(vehicle)
             vehicle.restrain(self.marshal.review(vehicle, cycle + vehicle.link.lead(now)))
         outside = [vehicle for vehicle in self.vehicles.values() if not self.order.includes(vehicle)]

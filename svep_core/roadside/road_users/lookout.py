@@ -8,13 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from svep_core.model.bicycle import DT, SPEED, YAW, Car, X, Y
+from svep_core.model.collision import Box
 from svep_core.model.compiled import Flags, Floats
 from svep_core.model.lane import lane_of
 from svep_core.model.pace import easy_braking
 from svep_core.model.specs import Obstacle, Route
 from svep_core.model.strangers import Bounds, Streets
+from svep_core.roadside.road_users import standstill
 from svep_core.roadside.road_users.caution import NOBODY, STAGES, STRIDE, Outlook, Profile, Trip, careful_profile
 from svep_core.roadside.road_users.echoes import Echoes
+from svep_core.roadside.road_users.obstacles import Hazard
 from svep_core.roadside.road_users.roads import Place, Roads
 from svep_core.roadside.road_users.scans import STILL, Scan
 from svep_core.roadside.road_users.tracks import Stranger, follow
@@ -55,6 +58,7 @@ class Lookout:
         self.parked: tuple[Obstacle, ...] = ()
         self._by_sensor: dict[str, list[Stranger]] = {}
         self._slices: dict[Stranger, slice] = {}
+        self._stalled: dict[Box, str] = {}
         self._scans: list[Scan] = []
         self._echoes = Echoes()
         self._outlook: Outlook | None = None
@@ -98,6 +102,24 @@ class Lookout:
         return all(
             reach.is_out_of_reach(row, strangers.ways, box, vehicle.tolerance, now, until) for row in strangers.rows
         )
+
+    def to_edge_past(self, vehicle: RoadsideVehicle, step: int) -> tuple[Box, ...]:
+        """The stalled drivers that a vehicle should steer round, since it has come to stand in the way of others.
+
+        A driver who waits for it may have stopped with a corner in its lane, and then neither would ever move.
+        """
+        if not (self._stalled and vehicle.is_on_the_road):
+            return ()
+        plan = vehicle.expected
+        if not self._is_in_the_way(vehicle, plan.station_at(step)):
+            return ()
+        is_standing = plan.state_at(step)[SPEED] < STILL * vehicle.car.scale
+        return tuple(box for box in self._stalled if is_standing or box in vehicle.standing)
+
+    def being_edged_past(self, vehicles: Iterable[RoadsideVehicle]) -> list[Hazard]:
+        """Those drivers as obstacles for the game, whose prices make a vehicle steer as hard as it must."""
+        boxes = dict.fromkeys(box for vehicle in vehicles for box in vehicle.standing if box in self._stalled)
+        return [Hazard(self._stalled[box], standstill.track_of(box)) for box in boxes]
 
     def wariness(self, vehicle: RoadsideVehicle, start: int, cruise: float, steps: int) -> Wariness | None:
         """For a vehicle whose next plan begins at step `start`. None if nobody holds it back."""
@@ -194,6 +216,7 @@ class Lookout:
             self._slices[one] = slice(first, len(rows))
         self.strangers = Strangers(names, _table(rows), self.roads.ways)
         self.parked = tuple(one.parked for one in self.tracked if one.parked)
+        self._stalled = {one.stalled: one.seen.id for one in self.tracked if one.stalled}
         passing = self.bounds.passing_speed, self.bounds.passing_distance
         outlook = Outlook(self.strangers.rows, np.array(accelerations), _table(bystanders), self.roads.ways, *passing)
         self._outlook = outlook if rows or bystanders else None
@@ -222,7 +245,8 @@ class Lookout:
         seen, wander, error = driver.seen, self.bounds.vehicle.wander, driver.scan.accuracy.position
         places = self.roads.places(seen.x, seen.y, yaw)
         fitting = [place for place in places if abs(place.left) <= 2 * wander + error]
-        driver.parked = _parked(driver, yaw) if is_still and not fitting else None
+        driver.parked = standstill.parked(driver, yaw) if is_still and not fitting else None
+        standstill.note_standing(driver, yaw, is_still and bool(fitting) and not math.isnan(yaw))
         if driver.parked:
             return []
         ways = [way for place in fitting or places for way in self._ways_from(place, yaw, wander, error)]
@@ -234,18 +258,6 @@ class Lookout:
         for first, last in self.roads.ways_from(place.lane):
             way = min(first + place.at, last), last, (left + right) / 2, (left - right) / 2
             yield place.heading if math.isnan(yaw) else yaw, *way
-
-
-def _parked(driver: Stranger, yaw: float) -> Obstacle:
-    """It stays the same obstacle while noise can explain where it is seen, so that lines bend round it once."""
-    seen, error = driver.seen, driver.scan.accuracy.position
-    if driver.parked and math.dist(driver.parked.trajectory[0][1:3], (seen.x, seen.y)) <= max(2 * error, STILL):
-        return driver.parked
-    width = max(seen.length, seen.width) if math.isnan(yaw) else seen.width
-    pose = 0.0, seen.x, seen.y, 0.0 if math.isnan(yaw) else yaw
-    return Obstacle.model_construct(
-        None, id=seen.id, length=seen.length + 2 * error, width=width + 2 * error, trajectory=(pose,)
-    )
 
 
 def _table(rows: list[Row]) -> Floats:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from svep_core.model.collision import Box
 from svep_core.model.specs import Obstacle
 from svep_core.model.strangers import Bounds
 from svep_core.roadside.road_users.scans import Scan, Seen
@@ -25,6 +26,8 @@ class Stranger:
     acceleration: float = 0.0  # along its way, in m/s^2
     counts_until: float = -math.inf  # for a person: until when it is taken to be able to step onto the road
     parked: Obstacle | None = None
+    stands_since: float = math.inf  # for a driver on a lane
+    stalled: Box | None = None  # its body, once it has stood for long
 
     def position_at(self, time: float) -> complex:
         seen, age = self.seen, time - self.scan.time

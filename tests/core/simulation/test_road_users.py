@@ -1,5 +1,6 @@
 """Driving among people and drivers who look out for nobody."""
 
+import cmath
 import math
 from unittest import mock
 
@@ -121,3 +122,18 @@ def test_somebody_who_steps_out_from_nowhere_is_a_danger_and_the_run_says_so():
     assert "danger" in {event.kind for event in result.events}
     assert result.status == "failed"
     assert columns(result.vehicles[0])[4].min() == pytest.approx(-6)
+
+
+@pytest.mark.parametrize(("room", "gap"), [(0.9, 0.15), (1.2, 0.05), (0.5, 0.15), (2.0, -0.1)])
+def test_a_car_in_the_junction_edges_past_a_driver_who_waits_for_it_with_a_corner_in_its_lane(room, gap):
+    """The driver is turning left across it. That corner is `room` metres ahead of its nose, and `gap` to its left."""
+    heading = cmath.rect(1, math.radians(201))
+    corner = complex(3.4, -0.85 + gap)
+    centre = corner - heading * (2.25 + 0.9j)
+    waiting = human((0, centre.real, centre.imag, cmath.phase(heading)))
+    stuck = car("east", through(0, before=2.25 + room - corner.real), 0, target_speed=10)
+    sensor = {"accuracy": {"position": 0.1, "velocity": 0.1}}
+    assert among(waiting, vehicles=[stuck], sensor=sensor, duration=20).least_clearance > 0.1
+    with mock.patch.object(Lookout, "to_edge_past", return_value=()):
+        given = scenario([stuck], road_users=[waiting], streets=CROSSROADS, sensor=sensor, duration=10)
+        assert simulate(given).vehicles[0].arrived is None
