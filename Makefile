@@ -7,7 +7,7 @@ unexport PYTHONDONTWRITEBYTECODE
 # Every version comes from the lock file.
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --no-compile --constraint constraints.txt
 
-.PHONY: demo serve kernels test all-tests drills lowest soak lint protocol mutants accept prices people mixed crossings against-release overload experiments bench cluster-tests failover corridor cluster-costs lock
+.PHONY: demo serve kernels test drills lowest soak lint protocol mutants accept prices people mixed crossings against-release overload experiments bench failover corridor cluster-costs lock
 
 demo: $(VENV)/.installed  ## a real RSU and four vehicle processes cross a junction
 	$(BIN)/svep demo
@@ -23,9 +23,6 @@ test: $(VENV)/.developing kernels
 
 drills: $(VENV)/.developing  ## every operator's action with no fault, with losses, with a restart, and with both
 	ALL_FAULTS=1 $(BIN)/pytest -q tests/service/test_control.py tests/service/test_closures.py
-
-all-tests: $(VENV)/.developing kernels  ## with those that take too long for every change
-	COSTLY_TESTS=1 $(BIN)/pytest -q --numprocesses 4 --dist loadfile
 
 lowest: $(VENV)/.developing  ## tests with the lowest version of every dependency that pyproject.toml allows
 	PYTHON=$(BIN)/python .ci/lowest --all
@@ -73,9 +70,6 @@ experiments: $(VENV)/.developing  ## the paper's Monte Carlo runs
 
 bench: $(VENV)/.developing  ## every speed figure
 	$(BIN)/python -m benchmarks.speed $(SHARED)
-
-cluster-tests: $(VENV)/.developing  ## the tests of clusters and corridors, with those that are too costly for CI
-	COSTLY_TESTS=1 $(BIN)/pytest -q tests/cluster tests/client/test_handover.py tests/service/test_processes.py
 
 failover: $(VENV)/.developing  ## 50 kills, 20 freezes and 5 drains of a zone's node, with cars crossing
 	$(BIN)/python -m benchmarks.cluster failover $(FLAGS)

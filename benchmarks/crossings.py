@@ -83,7 +83,7 @@ def _real_cars_among_people(shared: Path, seed: int) -> Totals:
     made, people, world, real = (acceptance(shared, name) for name in ("scenarios", "people", "world", "cars"))
     rng = np.random.default_rng([seed, 1])
     cars = _stream(made, rng, REAL, per_hour=3600, before=30, after=18)
-    walkers = [person_at_a_crossing(people, rng, f"person{n}", rng.integers(30, 80)) for n in range(2)]
+    walkers = [person_at_a_crossing(people, rng, f"person{n}", int(rng.integers(30, 80))) for n in range(2)]
     scenario = made.scenario("real", cars, 300, map=MAP, network=_network(shared, seed, cars, rng))
     declared = real.declared(scenario, "dynamic", seed)
     outcome = world.play(_cosimulation(shared), declared, dynamic_car(shared, seed), walkers, people.Sensor(seed))

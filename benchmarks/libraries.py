@@ -4,13 +4,16 @@ It needs `pip install ruamel.yaml networkx pydantic-settings shapely`. Each figu
 """
 
 import importlib
+import os
 import resource
+import signal
 import subprocess
 import sys
 import time
 import timeit
 from collections.abc import Callable
 
+import loky
 import numpy as np
 
 from svep_app.formats.documents import parse_document
@@ -31,6 +34,16 @@ def import_milliseconds(module: str) -> float:
     return min(started_with(f"import {module}") for _ in range(3)) - min(started_with("pass") for _ in range(3))
 
 
+def calls_lost_with_one_worker(workers: int) -> int:
+    """Of one call on each of loky's workers, how many fail when one worker is killed, as for a cancelled run."""
+    with loky.ProcessPoolExecutor(workers) as pool:
+        victim = pool.submit(os.getpid).result()
+        calls = [pool.submit(time.sleep, 3) for _ in range(workers)]
+        time.sleep(1.5)
+        os.kill(victim, signal.SIGKILL)
+        return sum(call.exception() is not None for call in calls)
+
+
 def main() -> None:
     text = "vehicles:\n" + "".join(f"  - {{id: car{n}, from: west, speed: 10, enter: {n}.5}}\n" for n in range(2000))
     ruamel = importlib.import_module("ruamel.yaml").YAML(typ="safe")
@@ -43,6 +56,8 @@ def main() -> None:
     ours = milliseconds(lambda: lines.sample(0.99 * along, along, points))
     theirs = milliseconds(lambda: shapely.line_interpolate_point(line, 0.99 * along))
     print(f"400 points along a line: ours {ours:.2f} ms, shapely {theirs:.2f} ms")
+
+    print(f"killing one of loky's 4 workers fails {calls_lost_with_one_worker(4)} of their 4 calls")
 
     for module in ("networkx", "pydantic_settings", "svep_app.commands.serve"):
         print(f"import {module}: {import_milliseconds(module):.0f} ms")

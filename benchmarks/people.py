@@ -97,7 +97,7 @@ def _four_cars_and_six_people(shared: Path, seed: int) -> tuple[Json, list[Any]]
     made, people, rng = acceptance(shared, "scenarios"), acceptance(shared, "people"), np.random.default_rng(seed)
     places = [rng.uniform(18, 30), *[CROSSING] * 5]
     strangers = [
-        person_at_a_crossing(people, rng, f"person{n}", rng.integers(50, 120), at) for n, at in enumerate(places)
+        person_at_a_crossing(people, rng, f"person{n}", int(rng.integers(50, 120)), at) for n, at in enumerate(places)
     ]
     return made.scenario(f"crowd-{seed}", _four_cars(made, rng), 90, map=MAP), strangers
 

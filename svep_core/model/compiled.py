@@ -14,7 +14,6 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core.caching import FunctionCache
-from numba.core.dispatcher import Dispatcher
 from numba.core.runtime import rtsys
 from numba.extending import register_jitable
 from numpy.typing import NDArray
@@ -34,8 +33,8 @@ def kernel(function: _Function) -> _Function:
     # numba notices a change to a kernel's own file, but not to one that it calls into. It names its cache files
     # after the function, so this keeps an upgrade from running old code.
     function.__qualname__ += f"_{_fingerprint(function.__module__):08x}"
-    compiled = numba.njit(nogil=True, **_OPTIONS)(function)
-    if isinstance(compiled, Dispatcher):
+    compiled: Any = numba.njit(nogil=True, **_OPTIONS)(function)
+    if compiled is not function:  # which it is when compiling is turned off
         try:
             compiled._cache = _QuickCache(function)
         except RuntimeError:  # numba found no folder that it may write to

@@ -1,6 +1,5 @@
 """What a zone tells its operator."""
 
-from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Literal
 
@@ -96,13 +95,3 @@ class VehicleRecord:
     round_trip: float = 0.0
     waits_for: str | None = None
     threats: tuple[str, ...] = ()
-
-
-def pairs_of(multipliers: Mapping[tuple[str, str], float], conflicts: Iterable[PricedConflict]) -> tuple[Pair, ...]:
-    """The edges of both games. A pair with no multiplier in the near game has its price in the far one."""
-    merged = dict(multipliers)
-    for conflict in conflicts:
-        names = conflict.leader, conflict.follower
-        names = names[::-1] if names[::-1] in merged else names
-        merged[names] = merged.get(names) or conflict.price
-    return tuple(Pair(*names, multiplier) for names, multiplier in merged.items())

@@ -22,7 +22,8 @@ from svep_core.protocol.messages import (
     ToZone,
     Welcome,
 )
-from svep_core.protocol.records import Cycle, Event, EventKind, Status, VehicleRecord, pairs_of
+from svep_core.protocol.records import Cycle, Event, EventKind, Status, VehicleRecord
+from svep_core.roadside.account import account_of
 from svep_core.roadside.control.diversion import Fork
 from svep_core.roadside.control.instructions import Instructions
 from svep_core.roadside.coordinator import Coordinator
@@ -310,31 +311,8 @@ class Zone:
         self._rounds, prices = None, rounds.prices()
         commits = self._coordinator.close(rounds.cycle, prices, rounds.converged)
         self._outgoing += [(vehicle.id, commit) for vehicle, commit in commits.items()]
-        schedule = self._coordinator.schedule
-        conflicts, concessions = schedule.priced_conflicts(), schedule.concessions()
-        pairs = pairs_of({names: float(values.max()) for names, values in prices.items()}, conflicts)
-        ended = self._timer()
-        rsu_ms = 1e3 * (self._spent + ended - began)
-        on_road = self._coordinator.order.leaders_first
-        self._records.append(
-            Cycle(
-                t=round((rounds.cycle + 1) * DT, 1),
-                rounds=rounds.count,
-                converged=rounds.converged and schedule.is_solved,
-                active_pairs=sum(pair.multiplier > 0 for pair in pairs),
-                critical_ms=rsu_ms + rounds.slowest_ms,
-                rsu_ms=rsu_ms,
-                vehicle_ms=rounds.vehicle_ms,
-                vehicles=len(on_road),
-                timed_out=rounds.timed_out,
-                fallbacks=tuple(vehicle.id for vehicle in on_road if vehicle.on_fallback),
-                pairs=pairs,
-                conflicts=conflicts,
-                concessions=concessions,
-                resting=rounds.resting,
-            )
-        )
-        return ended
+        self._records.append(account_of(rounds, prices, self._coordinator, lambda: self._spent + self._timer() - began))
+        return self._timer()
 
     def _status(self, vehicle: RoadsideVehicle) -> Status:
         if not vehicle.is_on_the_road:

@@ -12,7 +12,6 @@ from svep_app.cli import main
 from svep_app.tools.fleet.zones import create_zone
 from svep_client import Endpoint
 from tests.client.junction import SMALL_JUNCTION, TIMEOUT, car
-from tests.costly import costly
 
 
 @pytest.fixture(scope="module")
@@ -45,7 +44,6 @@ def finished(server, tmp_path_factory):
         yield finish
 
 
-@costly
 def test_the_demo_prints_its_table_and_saves_only_a_picture(finished):
     folder, output = finished("demo")
     assert len(re.findall(r"^\w+-to-\w+ +[\d.]+ s", output, re.MULTILINE)) == 4

@@ -21,7 +21,6 @@ from svep_core.protocol.codec import decode_to_vehicle, decode_to_zone
 from svep_core.simulation.judge import collisions
 from tests.client.junction import SMALL_JUNCTION, TIMEOUT, assert_faultless, car, together, until
 from tests.client.tap import Tap
-from tests.costly import costly
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 
@@ -182,7 +181,6 @@ def played(server, tmp_path_factory):
         return asyncio.run(play())
 
 
-@costly
 def test_a_killed_vehicle_is_kept_clear_of_until_the_operator_removes_it(played):
     wrecks, trips, follower_waited = played["killed"].result()
     assert follower_waited

@@ -18,7 +18,6 @@ from svep_core.safety.borders import Borders
 from svep_core.simulation.judge import collisions
 from tests.client.junction import assert_faultless
 from tests.clockwork import now, on_own_clock, rsu
-from tests.costly import costly
 
 MAP = JunctionRow(junctions=2, spacing=100, arm_length=20)
 ROADS, SITES, BORDER = RoadMap(MAP), {"west": (0.0, 0.0), "east": (100.0, 0.0)}, 50.0
@@ -101,7 +100,6 @@ async def queue_across_the_border(road):
     return places, await asyncio.gather(*trips)
 
 
-@costly
 @on_own_clock
 async def test_a_queue_stands_across_the_border_and_drives_on_though_messages_are_lost():
     chance, send = random.Random(1), Connection.send
@@ -117,7 +115,6 @@ async def test_a_queue_stands_across_the_border_and_drives_on_though_messages_ar
     assert_faultless(trips)
 
 
-@costly
 @on_own_clock
 async def test_without_the_rule_a_car_runs_into_one_that_only_the_other_zone_knows():
     """The zone ahead is never joined, and what the first one commits is taken."""
@@ -144,7 +141,6 @@ async def test_a_client_that_knows_no_borders_may_drive_within_one_zone_and_no_f
         assert "must have a site for this zone" in answer.text
 
 
-@costly
 @on_own_clock
 async def test_on_a_slow_link_both_zones_come_to_ask_alike():
     send = Connection.send

@@ -11,7 +11,6 @@ from benchmarks.cluster.rig import NodeProcess
 from svep_client import Endpoint, drive
 from tests.client.junction import SMALL_JUNCTION, assert_faultless, car, together, until
 from tests.cluster.nodes import PATIENCE, Cable, end_lease, eventually, hear, running
-from tests.costly import costly
 from tests.service.test_ledger_store import stand_and_be_offered_a_way_out
 
 ZONE = {"id": "main", "map": SMALL_JUNCTION}
@@ -101,7 +100,6 @@ async def test_a_node_that_stops_hands_its_zone_over_first(nats):
         assert [(node["name"], node["zones"]) for node in await b.json("/v1/nodes")] == [("b", ["main"])]
 
 
-@costly
 async def test_real_processes_that_are_frozen_and_killed(nats, tmp_path):
     async def owner(asked):
         async def look():

@@ -9,7 +9,6 @@ from benchmarks.cluster.rig import three_nats
 from svep_app.service.cluster.fenced_store import FencedStore
 from svep_app.service.storage.database import StorageError
 from tests.cluster.nodes import Cable, backbone_of
-from tests.costly import costly
 
 
 async def seized(backbone, epoch, **options):
@@ -53,7 +52,6 @@ async def test_a_takeover_misses_no_write_that_was_acknowledged(nats):
         await check_that_no_acknowledged_write_is_missed(one, other)
 
 
-@costly
 async def test_nor_does_it_on_three_servers(tmp_path):
     with three_nats(tmp_path) as servers:
         async with backbone_of(servers[0].url, replicas=3) as one, backbone_of(servers[1].url, replicas=3) as other:

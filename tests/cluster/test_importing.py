@@ -12,7 +12,6 @@ import pytest
 from svep_app.cli import main
 from tests.cluster.nodes import running
 from tests.cluster.test_runs import reaches
-from tests.costly import costly
 from tests.release.test_messages import MADE, is_within
 from tests.release.test_stored import KNOWN, stored
 
@@ -47,7 +46,6 @@ async def test_a_released_folder_comes_in_whole_and_once(folder, nats, bring_in,
         assert (await node.http.get("/v1/zones/main/map", headers=as_vehicle)).is_success
 
 
-@costly
 async def test_a_run_that_was_queued_is_played_by_the_cluster(folder, nats, bring_in):
     with closing(sqlite3.connect(folder / "svep.sqlite")) as connection, connection:
         connection.execute("UPDATE runs SET info = json_set(info, '$.status', 'queued', '$.ended', NULL)")

@@ -6,7 +6,6 @@ from websockets.asyncio.client import connect
 
 from svep_client import Endpoint, drive, fetch_vehicle
 from tests.cluster.nodes import Cable, backbone_of, end_lease, eventually, running
-from tests.costly import costly
 from tests.service.wire import ENDLESS, SHORT, WITH_EXTERNAL
 
 TOKEN = "a-token-for-tests-0123456789"
@@ -24,7 +23,6 @@ async def reaches(node, run, *statuses):
     return await eventually(look)
 
 
-@costly
 async def test_runs_are_played_where_a_worker_is_free_and_are_the_same_from_every_node(nats):
     async with (
         running(nats.url, "a", token=TOKEN, max_queued_runs=4) as a,
@@ -62,7 +60,6 @@ async def test_runs_are_played_where_a_worker_is_free_and_are_the_same_from_ever
         assert (await a.http.get(short)).status_code == 404
 
 
-@costly
 async def test_a_run_whose_node_is_cut_off_ends_once_and_that_node_cannot_end_it_again(nats):
     async with Cable(nats) as cable, running(cable.url, "a") as a:
         run, live = await submit(a, SHORT), await submit(a, WITH_EXTERNAL)
@@ -86,7 +83,6 @@ async def test_a_run_whose_node_is_cut_off_ends_once_and_that_node_cannot_end_it
         assert {file.name for file in await backbone._files.list(ignore_deletes=True)} == kept
 
 
-@costly
 async def test_an_external_vehicle_drives_through_a_node_that_does_not_play_its_run(nats):
     async with running(nats.url, "a", token=TOKEN) as a, running(nats.url, "b", token=TOKEN) as b:
         run = await submit(a, {"duration": 120, "vehicles": WITH_EXTERNAL["vehicles"][:1]})

@@ -11,7 +11,6 @@ from svep_app.tools.fleet.stream import setting_out
 from tests.client.junction import SMALL_JUNCTION, car, until
 from tests.client.plain import PlainClient
 from tests.clockwork import on_own_clock
-from tests.costly import costly
 from tests.maps.test_diversions import bypassed
 from tests.service.test_control import Defiant
 from tests.service.testbed import FAULTS, bed_with, swept
@@ -62,7 +61,6 @@ async def test_a_car_that_cannot_stop_before_an_area_drives_out_of_it_and_the_ne
     assert client.states and not swept(list(client.states.values())).intersects(BOX)
 
 
-@costly
 @pytest.mark.parametrize("fault", FAULTS)
 @on_own_clock
 async def test_cars_change_lane_for_a_closed_exit_while_others_cross(tmp_path, fault):
@@ -100,7 +98,6 @@ async def test_a_car_takes_another_way_and_a_version_1_client_waits(tmp_path):
             await waiting
 
 
-@costly
 @pytest.mark.parametrize("broken", ["an obstacle", "a held vehicle"])
 @on_own_clock
 async def test_cars_pass_one_that_has_broken_down_among_traffic_in_the_free_lane(tmp_path, broken):

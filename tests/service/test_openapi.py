@@ -14,7 +14,6 @@ from schemathesis.specs.openapi.checks import (
 
 from svep_app.service.http.app import create_api
 from svep_app.service.launch import local_server
-from tests.costly import costly
 from tests.service.wire import SHORT, client, ended, submit
 
 PUBLISHED = json.loads(Path(__file__).parents[2].joinpath("openapi.json").read_text())
@@ -36,7 +35,6 @@ def playground():
         yield server, http, {"runs": run, "zones": "four-way"}
 
 
-@costly
 def test_every_example_is_accepted(playground):
     _, http, _ = playground
     for path, operations in sorted(PUBLISHED["paths"].items(), reverse=True, key=lambda item: item[0].split("/")[2:3]):

@@ -9,7 +9,6 @@ from pathlib import Path
 import pytest
 from websockets.sync.client import connect
 
-from tests.costly import costly
 from tests.service.wire import client
 
 TOKEN = "a-token-for-tests-0123456789"
@@ -36,7 +35,6 @@ def get_a_commit(socket):
             socket.send(json.dumps({"v": 1, "type": "proposal"} | answer))
 
 
-@costly
 @pytest.mark.skipif(not Path("/proc/self/task").exists(), reason="finds the processes in /proc")
 def test_a_zone_that_is_stuck_holds_up_no_other_and_one_whose_process_dies_comes_back(start_server, tmp_path):
     flags = "--data-dir", tmp_path, "--zone", "four-way", "--zone-processes", 2

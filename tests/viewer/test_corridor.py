@@ -2,7 +2,6 @@
 
 from playwright.sync_api import expect
 
-from tests.costly import costly
 from tests.service.wire import say, socket
 from tests.viewer.user import row
 
@@ -15,7 +14,6 @@ def stand(ws, x, time):
     say(ws, "join", trip=1, chassis={}, route=route, state=state, step=step, on_road=True, corridor=SITES)
 
 
-@costly
 def test_the_vehicles_of_every_zone_are_shown_and_each_once(page, server, http):
     for id in SITES:
         made = http.post("/v1/zones", json={"id": id, "map": {"kind": "corridor", "junctions": 2}, "corridor": SITES})

@@ -39,9 +39,8 @@ class Rounds:
         self.slowest_ms = self.vehicle_ms = self._slowest_now = 0.0
         self._openings, self._deciders = openings, list(openings)
         self.resting = len(resting)
-        self._has_no_players = not (openings or resting) and not all(
-            vehicle.has_left_by(cycle + 1) for vehicle in bystanders
-        )
+        is_anybody_left_out = not all(vehicle.has_left_by(cycle + 1) for vehicle in bystanders)
+        self._has_no_players = is_anybody_left_out and not (openings or resting)
         self._index = {vehicle: i for i, vehicle in enumerate(openings)}
         self._most = settings.max_rounds if settings.method == "paper" else min(settings.max_rounds, _NEWTON_ROUNDS)
         self._round_trip = max((vehicle.link.quickest for vehicle in openings), default=0.0)

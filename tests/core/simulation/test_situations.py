@@ -7,7 +7,6 @@ import pytest
 
 from svep_core.simulation.run import simulate
 from tests.core.roads import car, columns, crossroads, drive, obstacle, path, scenario, through
-from tests.costly import costly
 
 ROAD = path(-50, 50)
 
@@ -161,7 +160,6 @@ def test_vehicles_wait_off_the_road_and_enter_in_turn():
     assert np.diff(entries).min() > 0.4
 
 
-@costly
 def test_a_side_road_is_not_starved_by_a_stream():
     stream = [car(f"main{n}", ROAD, 13, enter=0.1 + n) for n in range(25)]
     assert drive([car("side", ROAD * 1j, enter=3), *stream]).vehicles[0].delay < 10

@@ -3,7 +3,6 @@
 import asyncio
 import dataclasses
 import functools
-import logging
 import math
 import time
 from collections import Counter
@@ -18,19 +17,16 @@ from svep_app.service.errors import Refusal
 from svep_app.service.http.connection import Switchboard
 from svep_app.service.storage.journal import Journal
 from svep_app.service.storage.zone_store import ZoneStore
-from svep_app.service.telemetry.clearance import least_gap
-from svep_app.service.telemetry.frames import Camera
 from svep_app.service.telemetry.logs import log
-from svep_app.service.telemetry.tally import Tally
-from svep_app.service.zones.audience import Audience
 from svep_app.service.zones.control import Desk
 from svep_app.service.zones.diverter import Diverter, FindRoute
 from svep_app.service.zones.feed import Feed, FeedUpdate
 from svep_app.service.zones.feed_rate import FeedRate
 from svep_app.service.zones.gate import Gate
 from svep_app.service.zones.ledger_store import LedgerStore
-from svep_app.service.zones.logbook import Entry, Happening, Logbook
+from svep_app.service.zones.logbook import Logbook
 from svep_app.service.zones.parking import Parking, standing_bodies
+from svep_app.service.zones.reporter import Reporter
 from svep_app.service.zones.roster import snapshot_of_roster
 from svep_app.service.zones.zone_info import VehicleInfo, ZoneInfo, ZoneStatus, alerts_of
 from svep_app.service.zones.zone_spec import ZoneSpec
@@ -43,10 +39,7 @@ from svep_core.roadside.control.diversion import Fork
 from svep_core.roadside.control.instructions import Ground, Instructions
 from svep_core.roadside.road_users.lookout import Lookout
 
-_WORRYING = ("set_aside", "silent", "astray", "danger", "clock")
 _PARKING_EVERY = 0.5  # s
-_EVENTS_PER_FRAME = 500
-_LOGGED_PER_FRAME = 20
 _PAUSE_AFTER_BREAKDOWN = 0.5  # s, so that a fault that comes back does not flood the log
 
 # Unix time, so that steps go on across a restart, but counted on a clock that never jumps.
@@ -55,10 +48,6 @@ _EPOCH = time.time() - time.monotonic()
 
 def zone_time() -> float:
     return _EPOCH + time.monotonic()
-
-
-def _entry(kind: Happening, detail: str = "") -> Entry:
-    return Entry(time=round(zone_time(), 3), kind=kind, detail=detail)
 
 
 class LiveZone:
@@ -72,12 +61,14 @@ class LiveZone:
         find_route: FindRoute,
     ) -> None:
         self.spec, self.journal, self._limits, self._rejoin_seconds = spec, Journal(store), limits, rejoin_seconds
-        self.switchboard, self.audience, self.tally, self.feed = Switchboard(), Audience(), Tally(), Feed()
+        self.switchboard, self.feed = Switchboard(), Feed()
         self._streets, self._feed_rate = streets_of(road.graph) if road else None, FeedRate()
-        self._gate, self._camera = Gate(spec, road), Camera()
+        self._gate = Gate(spec, road)
         self._zone = Zone(spec.planner, timer=time.perf_counter)
         self.ledger = LedgerStore(store, self.switchboard.send)
         self.logbook = Logbook(spec.id, self.journal)
+        self._reporter = Reporter(spec.id, self.journal, self.logbook)
+        self.audience, self.tally, self._camera = self._reporter.audience, self._reporter.tally, self._reporter.camera
         self.desk = Desk(store, road, self.logbook, self._instruct)
         self._diverter = Diverter(spec.id, find_route, self._divert)
         self._instructions = Instructions()
@@ -85,10 +76,8 @@ class LiveZone:
         self._road, self._ways = road, list[Route]()
         self._absent: list[str] = []
         self._rejoin_until = self._unknown_until = -math.inf
-        self._events: list[Event] = []
         self._handed_over: str | None = None
-        self._is_running = self._was_occupied = False
-        self._shown = 0
+        self._is_running = False
         self._timer: asyncio.TimerHandle | None = None
         self._wake_at = math.nan
 
@@ -99,13 +88,13 @@ class LiveZone:
             return "stopped"
         if not self._is_running:
             return "starting"
-        if self._is_feed_stale(now):
+        if self.feed.is_stale(now):
             return "feed_stale"
         return "awaiting_vehicles" if now < self._awaited_until() else "open"
 
     def info(self) -> ZoneInfo:
         now, vehicles, trouble = zone_time(), self._zone.vehicles(), self.ledger.trouble or self.journal.trouble
-        absent, is_stale = self._zone.absent(), self._is_feed_stale(now)
+        absent, is_stale = self._zone.absent(), self.feed.is_stale(now)
         alerts = alerts_of(vehicles, absent, is_stale, self.feed.clock_errors, trouble, self.tally.is_overloaded)
         return ZoneInfo(
             id=self.spec.id,
@@ -163,7 +152,7 @@ class LiveZone:
         self._observe()
         self._instruct()
         if self._absent:
-            self.logbook.announce(_entry("restarted", f"{len(self._absent)} on the road"))
+            self.logbook.report(zone_time(), "restarted", f"{len(self._absent)} on the road")
         self._set_timer(zone_time() + pause)
 
     def stop(self, reason: GoodbyeReason) -> None:
@@ -224,9 +213,9 @@ class LiveZone:
 
     def _look_out(self, now: float) -> None:
         """Note a feed that has gone stale or come back, and bodies that have come to stand in the road."""
-        if (is_stale := self._is_feed_stale(now)) != self._was_feed_stale:
+        if (is_stale := self.feed.is_stale(now)) != self._was_feed_stale:
             self._was_feed_stale = is_stale
-            self.logbook.announce(_entry("feed_stale" if is_stale else "feed_restored"))
+            self.logbook.report(now, "feed_stale" if is_stale else "feed_restored")
         if self.spec.map and now >= self._parked_at + _PARKING_EVERY:
             self._parked_at, step = now, step_at(now)
             vehicles = [] if self.desk.control.stopped else self._zone.vehicles()
@@ -276,10 +265,7 @@ class LiveZone:
     def _note(self, event: Event) -> None:
         if (event.vehicle, event.detail) == (self._handed_over, "quit"):
             event = dataclasses.replace(event, detail="handed over")
-        self.tally.events[event.kind] += 1
-        self.logbook.note(event)
-        if len(self._events) < _EVENTS_PER_FRAME:
-            self._events.append(event)
+        self._reporter.note(event)
 
     def _set_feed(self, feed: Feed) -> None:
         before, self.feed = self.feed, feed
@@ -292,9 +278,6 @@ class LiveZone:
         self._zone.observe(self.feed.obstacles)
         self._camera.observe([*self.feed.obstacles, *self._zone.resting_places()])
 
-    def _is_feed_stale(self, now: float) -> bool:
-        return self.feed.is_stale(now)
-
     def _set_timer(self, at: float) -> None:
         if at != self._wake_at:
             if self._timer:
@@ -305,12 +288,12 @@ class LiveZone:
     def _wake(self) -> None:
         now, self._wake_at = zone_time(), math.nan
         # A zone that cannot see plans nothing, and every vehicle comes to the stop at the end of its plan.
-        self._zone.opens_at = math.inf if self._is_feed_stale(now) else self._awaited_until()
+        self._zone.opens_at = math.inf if self.feed.is_stale(now) else self._awaited_until()
         if self.desk.control.stopped:  # it commits nothing but braking, which need not wait for anything
             self._zone.opens_at = self._unknown_until
         self._look_out(now)
         self._settle(self._zone.advance(now))
-        if now < self._zone.opens_at and step_at(now) >= self._shown:
+        if now < self._zone.opens_at and step_at(now) >= self._reporter.shown:
             self._publish(step_at(now) + 1, None)
 
     def _settle(self, outgoing: Outgoing) -> None:
@@ -334,23 +317,5 @@ class LiveZone:
             self._set_timer(self._zone.wake_at)
 
     def _publish(self, step: int, cycle: Cycle | None) -> None:
-        was_overloaded = self.tally.is_overloaded
-        self.tally.add(cycle, zone_time())
-        if self.tally.is_overloaded != was_overloaded:
-            self.logbook.announce(_entry("caught_up" if was_overloaded else "overloaded"))
-        vehicles, events, self._events, self._shown = self._zone.vehicles(), self._events, [], step
-        notices = self.logbook.take_news()
-        is_recorded, self._was_occupied = bool(vehicles or events or notices or self._was_occupied), bool(vehicles)
-        if not (is_recorded or self.audience):
-            return
-        frame = self._camera.frame(step, vehicles, cycle, events, notices, self.desk.control)
-        text = frame.model_dump_json()
-        whole = functools.cache(lambda: self._camera.with_all_routes(frame).model_dump_json())
-        self.audience.show(text, whole)
-        if is_recorded:
-            self.journal.record(frame.time, whole() if self.journal.starts_a_reel else text, is_last=not vehicles)
-        gap = least_gap(frame)
-        self.tally.add_clearance(gap.metres if gap else None)
-        for event in events[:_LOGGED_PER_FRAME]:
-            about = {"zone": self.spec.id, "vehicle": event.vehicle, "detail": event.detail}
-            log.log(logging.WARNING if event.kind in _WORRYING else logging.INFO, "vehicle %s", event.kind, extra=about)
+        self._reporter.count(cycle, zone_time())
+        self._reporter.publish(step, cycle, self._zone.vehicles(), self.desk.control)

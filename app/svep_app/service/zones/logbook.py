@@ -68,6 +68,10 @@ class Logbook:
         level = logging.INFO if entry.kind in _REASSURING else logging.WARNING
         log.log(level, "%s %s", "operator" if entry.by else "zone", entry.kind, extra=about)
 
+    def report(self, now: float, kind: Happening, detail: str = "") -> None:
+        """Announce something that has happened to the zone as a whole."""
+        self.announce(Entry(time=round(now, 3), kind=kind, detail=detail))
+
     def take_news(self) -> list[Entry]:
         """Call it for each frame."""
         if not self._is_saved:
