@@ -42,3 +42,8 @@ def test_a_part_that_is_missing_is_named():
 def test_a_file_that_is_cut_short_says_so():
     with pytest.raises(InputError, match="damaged protobuf"):
         load_scenario((MADE / "small.pb").read_bytes()[:-9], "small.pb")
+
+
+def test_a_message_with_endless_fields_is_refused():
+    with pytest.raises(InputError, match="more than 200000 fields in one message"):
+        load_scenario((MADE / "small.pb").read_bytes() + b"\x78\x00" * 10**6, "small.pb")
