@@ -23,6 +23,7 @@ from svep_core.vehicle.tracking import catching_up, turning_back
 
 _QUICKENED_LAG = 0.12  # s to which `haste` shortens a lag; nearer to the 0.1 s between commands it would ring
 _HOLDING = 0.05  # of the braking limit, to hold a car that stands: enough against a slope of 3%, and soon released
+_SLOPE_SEES = 1.5  # steps ahead, from which a control counts in the slope that `_lead` takes
 _RESTING = 0.01  # m/s at full scale; a plan that is slower than this stands
 
 
@@ -77,6 +78,9 @@ class Controller:
         lead = _lead(plan, ACCELERATION, then.drive, correction, acts, hold)
         if self._rests(plan, acts + hold + 1):
             lead = min(lead, 0.0)  # braking ends when the car stands, and needs no letting go
+        elif command > 0 and acts + hold / 2 < plan.agreed < acts + hold / 2 + _SLOPE_SEES:
+            # The next plan usually goes on instead, and a drive at its limit could not make a lifted pedal good.
+            lead = max(lead, 0.0)  # the stop needs no lead, since it waits for the brakes
         return clipped(command + lead, -car.braking, car.acceleration)
 
     def _wheel(self, plan: Plan, motion: Motion, acts: float, hold: float) -> float:

@@ -28,6 +28,9 @@ NOBODY = -1
 _STAGE = STRIDE * DT
 _IN_HAND = 0.45  # s of driving before the stop: the shortest useful plan, and a little for a sensor's noise
 _IN_HAND_CRAWLING = 0.15  # s; one step of a plan will do, so that somebody who stands at the kerb can be passed
+# Times a late drive's lateness, which is kept in hand besides. Its controller lifts the pedal ahead of a plan's stop,
+# and a car that is pulling away flat out cannot make that good when the next plan goes on.
+_FORESIGHT = 1.0
 _CRAWL = 3.0  # m/s below which what is kept in hand shrinks
 _LONGEST_PLAN = 1.8  # s of driving before the stop, which may take a vehicle through before a driver can come
 _STANDOFF = 1.0  # m between the end of a stop and anybody's reach
@@ -103,7 +106,7 @@ def careful_profile(trip: Trip, ceiling: Ceiling, outlook: Outlook) -> Profile:
         can_be_lower = most[stage] > 0 and speeds[stage] > max(trip.speed - hardest * stage * _STAGE, 0.0) + 1e-6
         limit = math.inf
         if can_be_lower and stations[stage] < trip.end:
-            stops_at = _stop_at(trip, stations[stage], speeds[stage], _IN_HAND, math.inf)
+            stops_at = _stop_at(trip, stations[stage], speeds[stage], _in_hand(trip.car, math.inf), math.inf)
             surveyed = _survey(trip, outlook, rows, spans, surveyed, stops_at)
             limit, cause = _limit(trip, outlook, rows, spans, left_behind, stage, stations[stage], speeds[stage], cause)
         if limit >= speeds[stage]:
@@ -180,9 +183,10 @@ def _limit(
     ways, scale, row = outlook.ways, trip.car.scale, np.empty(reach.COLUMNS)
     body, time = _stretch(trip, station, station)[0], trip.time + stage * _STAGE
     lowest, passing_speed = max(speed - _LOWERING * scale, 0.0), outlook.passing_speed
-    stops_at = _stop_at(trip, station, speed, _IN_HAND, math.inf)
+    most_in_hand = _in_hand(trip.car, math.inf)
+    stops_at = _stop_at(trip, station, speed, most_in_hand, math.inf)
     whole_stop, stray = _stretch(trip, station, stops_at)
-    stop_ends = time + _IN_HAND + trip.car.drive_time + speed / (STOP_BRAKING * trip.car.braking)
+    stop_ends = time + most_in_hand + trip.car.drive_time + speed / (STOP_BRAKING * trip.car.braking)
     for tried in range(len(rows)):
         i = (max(suspect, 0) + tried) % len(rows)
         if left_behind[i] <= stage or spans[i, 0] > stops_at or spans[i, 1] < station:
@@ -232,9 +236,14 @@ def _careful_speed(
 
 @inner_kernel
 def _is_careful(trip: Trip, row: Floats, ways: Ways, time: float, station: float, speed: float) -> bool:
-    share = min(speed / (_CRAWL * trip.car.scale), 1.0)
-    in_hand = _IN_HAND_CRAWLING + share * (_IN_HAND - _IN_HAND_CRAWLING)
-    return _stands_in_time(trip, row, ways, time, station, speed, in_hand)
+    return _stands_in_time(trip, row, ways, time, station, speed, _in_hand(trip.car, speed))
+
+
+@inner_kernel
+def _in_hand(car: Car, speed: float) -> float:
+    """The seconds for which it must be able to drive on."""
+    share = min(speed / (_CRAWL * car.scale), 1.0)
+    return _IN_HAND_CRAWLING + share * (_IN_HAND - _IN_HAND_CRAWLING) + _FORESIGHT * car.drive_time
 
 
 @inner_kernel
