@@ -2,14 +2,15 @@
 
     python -m benchmarks.crossings SHARED [--count 100000] [--seed 0] [--jobs N]
 
-They come in batches of a hundred, each with a seed and a kind of link of its own. Ninety are a stream of ideal cars,
-which the referee judges. Ten are the library's cars, moved through `svep cosimulate` among people that a faulty sensor
-sees. The arms are short, so that the time goes on the junction. It prints the totals so far as it goes, and exits with
-1 if any crossing has a fault.
+They come in batches of a hundred, each with a seed and a kind of link of its own. Ninety are ideal cars at six
+junctions of one zone, which the referee judges. Ten are the library's cars, moved through `svep cosimulate` among
+people that a faulty sensor sees. The arms are short, so that the time goes on the junction. It prints the totals so far
+as it goes, and exits with 1 if any crossing has a fault.
 """
 
 import argparse
 import functools
+import gc
 import json
 import os
 import statistics
@@ -35,6 +36,7 @@ Json = dict[str, Any]
 IDEAL, REAL = 90, 10  # crossings in a batch
 LINKS = ("arterial trace and 5% loss", "rural trace", "30% loss", "outages", "rural trace, loss and outages")
 
+_JUNCTIONS, _APART = 6, 200.0  # in the zone of the ideal cars, which makes it busy enough for them to rest; and m
 _TURNS = ("straight", "straight", "left", "right")
 _REPORT_EVERY = 10  # batches
 
@@ -71,8 +73,12 @@ def batch(shared: Path, seed: int) -> Totals:
 
 def _ideal_cars(shared: Path, seed: int) -> Totals:
     made, rng = acceptance(shared, "scenarios"), np.random.default_rng([seed, 0])
-    cars = _stream(made, rng, IDEAL, per_hour=rng.uniform(2400, 3600), before=22, after=14)
-    scenario = made.scenario("ideal", cars, cars[-1]["enter"] + 600, network=_network(shared, seed, cars, rng))
+    cars: list[Json] = []
+    for junction in range(_JUNCTIONS):
+        stream = _stream(made, rng, IDEAL // _JUNCTIONS, per_hour=rng.uniform(2400, 4200), before=22, after=14)
+        shifted = made.moved({"vehicles": stream}, shift=(_APART * junction, 0))["vehicles"]
+        cars += [car | {"id": f"{car['id']}@{junction}"} for car in shifted]
+    scenario = made.scenario("ideal", cars, 600, network=_network(shared, seed, cars, rng))
     result = simulate(Scenario.model_validate_json(json.dumps(scenario)))
     driven = {"vehicles": [trip.model_dump() for trip in result.vehicles]}
     verdict = acceptance(shared, "referee").judge(scenario, driven)
@@ -136,6 +142,7 @@ def main() -> int:
     args = parser.parse_args()
     seeds, totals = range(args.seed, args.seed - (-args.count // (IDEAL + REAL))), Totals()
     prepare_kernels()
+    gc.freeze()  # or each full collection walks all that was imported
     with ProcessPoolExecutor(args.jobs) as pool:
         for seed, found in zip(seeds, pool.map(functools.partial(batch, args.shared.resolve()), seeds), strict=True):
             totals.add(found)
