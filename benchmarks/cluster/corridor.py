@@ -56,6 +56,8 @@ async def run(args: argparse.Namespace, folder: Path) -> list[str]:
             for info in (await http.get("/v1/zones")).json():
                 cycles = info["cycles"]
                 print(f"{info['id']} on {info['node']}: {cycles['missed_deadlines']} of {cycles['count']} cycles late")
+    taken = sum((folder / f"{name}.log").read_text().count('"zone taken"') for name in "ab")
+    print(f"zones moved: {taken - len(EXAMPLE)}")
     return report(tally, corridor)
 
 
@@ -63,7 +65,6 @@ def report(tally: Tally, corridor: Corridor) -> list[str]:
     """Prints the figures, and returns the faults."""
     faults, gap = tally.judge()
     lost = [loss for trip in tally.arrived for loss in losses(trip, corridor)]
-    print("each loss:", *(f"{loss:.2f}" for loss in lost))
     print(f"trips: {len(tally.arrived)}, least gap between two bodies {gap or 0:.2f} m")
     print(f"borders crossed: {len(lost)}; lost {statistics.mean(lost):.2f} s in the mean,", end=" ")
     print(f"{statistics.median(lost):.2f} s in the median, and {max(lost):.2f} s at most")
