@@ -75,7 +75,7 @@ def _ideal_cars(shared: Path, seed: int) -> Totals:
     made, rng = acceptance(shared, "scenarios"), np.random.default_rng([seed, 0])
     cars: list[Json] = []
     for junction in range(_JUNCTIONS):
-        stream = _stream(made, rng, IDEAL // _JUNCTIONS, per_hour=rng.uniform(2400, 4200), before=22, after=14)
+        stream = _stream(made, rng, IDEAL // _JUNCTIONS, per_hour=rng.uniform(1200, 2400), before=22, after=14)
         shifted = made.moved({"vehicles": stream}, shift=(_APART * junction, 0))["vehicles"]
         cars += [car | {"id": f"{car['id']}@{junction}"} for car in shifted]
     scenario = made.scenario("ideal", cars, 600, network=_network(shared, seed, cars, rng))
