@@ -42,7 +42,7 @@ def are_cached() -> bool:
 
 
 def _all_kernels() -> set[Dispatcher]:
-    modules = [module for name, module in list(sys.modules.items()) if name.startswith("svep_core")]
+    modules = [module for name, module in list(sys.modules.items()) if name.startswith(("svep_core", "svep_app"))]
     return {value for module in modules for value in vars(module).values() if isinstance(value, Dispatcher)}
 
 

@@ -1,11 +1,13 @@
 """How near the bodies in a frame are to each other."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from svep_app.service.telemetry.frames import Frame
 from svep_core.model.collision import Box, separation
+from svep_core.model.compiled import Floats, kernel
 
 _NEAR = 5.0  # m between the circles around two bodies
 
@@ -29,15 +31,23 @@ def least_gap(frame: Frame) -> Gap | None:
     boxes += [(o.id, (*o.pose, o.length / 2, o.width / 2)) for o in frame.obstacles]
     if not vehicles or len(boxes) < 2:
         return None
-    x, y, _, half_length, half_width = np.array([box for _, box in boxes]).T
-    centres, radii = x + 1j * y, np.hypot(half_length, half_width)
-    apart = np.abs(centres[:vehicles, None] - centres) - radii[:vehicles, None] - radii
-    pairs = np.argwhere(np.triu(apart < _NEAR, 1)).tolist()
-    if not pairs:
-        return None
-    metres, i, j = min((separation(boxes[i][1], boxes[j][1])[0], i, j) for i, j in pairs)
-    return Gap(metres, frame.time, boxes[i][0], boxes[j][0])
+    metres, i, j = _nearest_pair(np.array([box for _, box in boxes], float), vehicles)
+    return Gap(metres, frame.time, boxes[i][0], boxes[j][0]) if metres < math.inf else None
+
+
+@kernel
+def _nearest_pair(boxes: Floats, vehicles: int) -> tuple[float, int, int]:
+    """The gap and the rows of the two, of which the first is a vehicle. It is infinite if no two are near."""
+    nearest = math.inf, 0, 0
+    for i in range(vehicles):
+        for j in range(i + 1, len(boxes)):
+            a, b = boxes[i], boxes[j]
+            if math.hypot(a[0] - b[0], a[1] - b[1]) - math.hypot(a[3], a[4]) - math.hypot(b[3], b[4]) < _NEAR:
+                gap = separation((a[0], a[1], a[2], a[3], a[4]), (b[0], b[1], b[2], b[3], b[4]))[0]
+                if gap < nearest[0]:
+                    nearest = gap, i, j
+    return nearest
 
 
 def warm_up() -> None:
-    separation((0.0, 0.0, 0.0, 1.0, 1.0), (3.0, 0.0, 0.0, 1.0, 1.0))
+    _nearest_pair(np.zeros((2, 5)), 1)

@@ -1,15 +1,18 @@
 """What watchers see. A watch socket sends one frame to a message, and a recording holds one to a line."""
 
 from collections.abc import Iterable, Sequence
-from typing import Literal
+from dataclasses import dataclass
+from typing import Annotated, Literal
+from weakref import WeakKeyDictionary
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, with_config
 
 from svep_app.service.telemetry.strangers import StrangerView, stranger_views
 from svep_app.service.zones.control import Control
 from svep_app.service.zones.logbook import Entry
 from svep_core.model.bicycle import DT, X, Y
+from svep_core.model.plan import Plan
 from svep_core.model.specs import Obstacle, Route
 from svep_core.model.strangers import Polygon
 from svep_core.protocol.records import Cycle, Event, Status, VehicleRecord
@@ -19,24 +22,31 @@ MAX_PATH_STEPS = 80
 
 _OBSTACLE_PATH = np.arange(0.0, 3.1, 0.5)  # s ahead
 
+_Pair = tuple[float, float]
+_Row = tuple[float, float, float, float]
+
 
 class _View(BaseModel):
     model_config = ConfigDict(allow_inf_nan=False)
 
 
-class VehicleView(_View):
+# pydantic checks a dataclass when it reads one, and not each of the many that the camera makes.
+@with_config(_View.model_config)
+@dataclass
+class VehicleView:
     """A vehicle, where its newest plan has it."""
 
     id: str
     status: Status
     length: float
     width: float
-    state: tuple[float, float, float, float] | None = Field(description="[x, y, speed, yaw]; null while off the road.")
-    control: tuple[float, float] | None = Field(description="[acceleration, steering].")
-    path: list[tuple[float, float]] = Field(description="The planned [x, y] at each following step.")
-    waits_for: str | None = Field(
-        None, description="What is in its way, while it is slow or braking.", exclude_if=lambda name: name is None
-    )
+    state: Annotated[_Row | None, Field(description="[x, y, speed, yaw]; null while off the road.")]
+    control: Annotated[_Pair | None, Field(description="[acceleration, steering].")]
+    path: Annotated[list[_Pair], Field(description="The planned [x, y] at each following step.")]
+    waits_for: Annotated[
+        str | None,
+        Field(description="What is in its way, while it is slow or braking.", exclude_if=lambda name: name is None),
+    ] = None
 
 
 class ObstacleView(_View):
@@ -77,6 +87,7 @@ class Camera:
     def __init__(self) -> None:
         self.routes: dict[str, Route] = {}
         self._control: Control | None = None
+        self._paths: WeakKeyDictionary[Plan, list[_Pair]] = WeakKeyDictionary()
         self._obstacles: list[tuple[Obstacle, np.ndarray]] = []
         self._lookout, self._has_shown_crossings = Lookout(), False
 
@@ -109,7 +120,7 @@ class Camera:
         return Frame(
             time=round(step * DT, 1),
             cycle=cycle,
-            vehicles=[_vehicle_view(vehicle, step) for vehicle in vehicles],
+            vehicles=[self._vehicle_view(vehicle, step) for vehicle in vehicles],
             obstacles=self.obstacle_views(step),
             strangers=stranger_views(self._lookout, step * DT),
             crossings=crossings,
@@ -124,25 +135,19 @@ class Camera:
         crossings = self._lookout.roads.streets.crossings
         return frame.model_copy(update={"routes": self.routes, "control": self._control, "crossings": crossings})
 
-
-def _vehicle_view(vehicle: VehicleRecord, step: int) -> VehicleView:
-    plan, state, control, path = vehicle.plan, None, None, []
-    # One who waits may have a place held for it, or a first plan that has yet to begin.
-    if plan and (vehicle.status != "waiting" or (plan.cycle is not None and plan.start <= step)):
-        state, control = plan.state_at(step).round(3).tolist(), plan.control_at(step).round(3).tolist()
-        ahead = max(step - plan.start, 0) + 1
-        path = plan.states[ahead : ahead + MAX_PATH_STEPS, X : Y + 1].round(2).tolist()
-    size = vehicle.chassis
-    return VehicleView(
-        id=vehicle.id,
-        status=vehicle.status,
-        length=size.length,
-        width=size.width,
-        state=state,
-        control=control,
-        path=path,
-        waits_for=vehicle.waits_for,
-    )
+    def _vehicle_view(self, vehicle: VehicleRecord, step: int) -> VehicleView:
+        plan, size, state, control, path = vehicle.plan, vehicle.chassis, None, None, []
+        # One who waits may have a place held for it, or a first plan that has yet to begin.
+        if plan and (vehicle.status != "waiting" or (plan.cycle is not None and plan.start <= step)):
+            state, control = (
+                tuple(plan.state_at(step).round(3).tolist()),
+                tuple(plan.control_at(step).round(3).tolist()),
+            )
+            if plan not in self._paths:  # most are shown for several steps
+                self._paths[plan] = list(map(tuple, plan.states[:, X : Y + 1].round(2).tolist()))
+            ahead = max(step - plan.start, 0) + 1
+            path = self._paths[plan][ahead : ahead + MAX_PATH_STEPS]
+        return VehicleView(vehicle.id, vehicle.status, size.length, size.width, state, control, path, vehicle.waits_for)
 
 
 def _obstacle_view(obstacle: Obstacle, columns: np.ndarray, time: float) -> ObstacleView | None:
