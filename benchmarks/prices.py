@@ -25,7 +25,7 @@ from benchmarks.judges import Finding, acceptance, report
 from svep_core.model.specs import Weights
 from svep_core.protocol.messages import Round
 from svep_core.protocol.zone import Zone
-from svep_core.roadside.game import rounds
+from svep_core.roadside.game import entry
 from svep_core.roadside.tolls.far_game import FarGame
 from svep_core.simulation import Scenario, run, simulate
 from svep_core.vehicle.outlook import FarProblem
@@ -105,7 +105,7 @@ def _prices_at_zero() -> Iterator[None]:
     solve = FarGame.solve
     with (
         mock.patch.object(FarGame, "solve", lambda game, _, *rest: solve(game, [], *rest)),
-        mock.patch.object(rounds, "_PRICE_CAP", 0.0),
+        mock.patch.object(entry, "_PRICE_CAP", 0.0),
     ):
         yield
 
