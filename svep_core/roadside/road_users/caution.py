@@ -187,9 +187,12 @@ def _limit(
     stops_at = _stop_at(trip, station, speed, most_in_hand, math.inf)
     whole_stop, stray = _stretch(trip, station, stops_at)
     stop_ends = time + most_in_hand + trip.car.drive_time + speed / (STOP_BRAKING * trip.car.braking)
+    spare = stray + max(trip.tolerance, outlook.passing_distance + _PASSING_NOISE * scale)
     for tried in range(len(rows)):
         i = (max(suspect, 0) + tried) % len(rows)
         if left_behind[i] <= stage or spans[i, 0] > stops_at or spans[i, 1] < station:
+            continue
+        if not rows[i, reach.BRAKING] and _walks_elsewhere(rows, i, stage * _STAGE, whole_stop, spare, stop_ends):
             continue
         _expect(rows[i], outlook.accelerations[i], ways, stage * _STAGE, row)
         if speed > passing_speed and _is_close(row, body, outlook.passing_distance + _PASSING_NOISE * scale):
@@ -213,6 +216,18 @@ def _limit(
         if speed > passing_speed and _is_close(bystander, body, outlook.passing_distance):
             return max(passing_speed, lowest), NOBODY
     return speed, NOBODY
+
+
+@inner_kernel
+def _walks_elsewhere(rows: Floats, i: int, later: float, box: Box, margin: float, until: float) -> bool:
+    """A quick test, which errs towards no, of whether a person cannot reach a box after walking on for `later` s."""
+    vx, vy, age = rows[i, VX], rows[i, VY], max(until - rows[i, SEEN_AT] - later, 0.0)
+    speed, unsure = abs(vx) + abs(vy), rows[i, reach.VELOCITY_ERROR]
+    furthest = rows[i, reach.POSITION_ERROR] + max(rows[i, reach.TOP_SPEED], speed + unsure) * age + unsure * later
+    dx, dy = offset_to(box, rows[i, AT_X] + later * vx, rows[i, AT_Y] + later * vy)
+    return bool(
+        dx * dx + dy * dy > (furthest + margin + max(rows[i, reach.HALF_LENGTH], rows[i, reach.HALF_WIDTH])) ** 2
+    )
 
 
 @inner_kernel
