@@ -60,4 +60,5 @@ async def test_a_simulated_plant_and_the_papers_bicycle_share_a_live_zone():
     real = Vehicle(id="bmw", state=plain.state, target_speed=10, route=plain.route, **BMW)
     async with rsu() as server:
         zone = await junction_on(server)
-        assert_faultless(await together(drive(zone, real), drive(zone, car("south", "north"))))
+        trips = await together(drive(zone, real, clock=now), drive(zone, car("south", "north"), clock=now))
+    assert_faultless(trips)
