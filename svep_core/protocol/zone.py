@@ -89,6 +89,10 @@ class Zone:
             began = self._open_cycle(step_at(now), began)
         return self._flush(began)
 
+    def skip_cycles_until(self, time: float) -> None:
+        """For a host that is short of processor time. Vehicles are then asked further ahead."""
+        self._next_cycle = max(self._next_cycle, math.ceil(time / DT) * DT)
+
     def receive(self, sender: str, message: ToZone, now: float) -> Outgoing:
         began, self._now, vehicle = self._timer(), now, self._vehicles.get(sender)
         was_waiting = vehicle and not vehicle.is_on_the_road

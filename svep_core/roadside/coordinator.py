@@ -17,7 +17,7 @@ from svep_core.roadside.choice import Choice
 from svep_core.roadside.control.marshal import Marshal
 from svep_core.roadside.game.game import Prices
 from svep_core.roadside.game.rounds import Rounds
-from svep_core.roadside.link import LONGEST_LEAD
+from svep_core.roadside.link import LONGEST_LEAD, Cadence, LinkTiming
 from svep_core.roadside.ordering.admission import admit
 from svep_core.roadside.ordering.order import PassingOrder
 from svep_core.roadside.ordering.schedule import Schedule
@@ -50,7 +50,7 @@ class Coordinator:
         self._hazards = Hazards(self._obstacles, settings.tracking_error)
         self._prices: Prices = {}
         self._is_at_rest = False  # in the cycle that is open, nobody is asked
-        self._numbers = itertools.count()
+        self._numbers, self._cadence = itertools.count(), Cadence()
         self._lookout, self._pacing = lookout, Pacing(lookout, settings.steps)
         self.observe(())
 
@@ -60,7 +60,8 @@ class Coordinator:
         self._hazards.replace([*self._observed, *self._lookout.parked, *resting_places(self._ledger)])
 
     def watch(self, cycle: int) -> None:
-        """Bring the strangers up to date. Those that are parked are obstacles."""
+        """Begin a cycle, whether it plans or not, with the strangers. Those that are parked are obstacles."""
+        self._cadence.open(cycle)
         parked = self._lookout.parked
         self._lookout.watch(cycle, self._ledger.vehicles.values())
         if self._lookout.parked != parked:
@@ -83,7 +84,8 @@ class Coordinator:
             self.observe(self._observed)
         longest_stop = max(car.max_speed, join.state[SPEED]) / (STOP_BRAKING * car.braking) + 2 * car.drive_time
         self._obstacles.foresee(self._settings.steps + math.ceil(longest_stop / DT) + LONGEST_LEAD)
-        self.vehicles[name] = RoadsideVehicle(name, join, ledger, now, priority, next(self._numbers))
+        link = LinkTiming(now, self._cadence)
+        self.vehicles[name] = RoadsideVehicle(name, join, ledger, link, priority, next(self._numbers))
         self.schedule.know_roads([(join.route, car)])
         return self.vehicles[name]
 

@@ -39,12 +39,13 @@ class RoadsideVehicle:
     one that was checked last.
     """
 
-    def __init__(self, name: str, join: Join, ledger: Ledger, now: float, priority: float, number: int = 0) -> None:
+    def __init__(
+        self, name: str, join: Join, ledger: Ledger, link: LinkTiming, priority: float, number: int = 0
+    ) -> None:
         self.id, self.number, self.join, self._ledger = name, number, join, ledger
         self._all_held, declared = ledger.vehicles, ledger.declared(name)
         self.car, self.entry, self.tolerance = declared.car, declared.station, declared.tolerance
-        self.since = max(join.step, step_at(now))
-        self.link = LinkTiming(now)
+        self.link, self.since = link, max(join.step, step_at(link.heard))
         self.itinerary = Itinerary(declared.lane, declared.station)
         self.forecaster = Forecaster(self.car, float(join.state[SPEED]), priority)
         self.delay = Delay()

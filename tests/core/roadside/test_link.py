@@ -1,10 +1,10 @@
 import pytest
 
-from svep_core.roadside.link import LinkTiming
+from svep_core.roadside.link import Cadence, LinkTiming
 
 
 def link_with(*round_trips):
-    link = LinkTiming(0.0)
+    link = LinkTiming(0.0, Cadence())
     for round_trip in round_trips:
         link.measure(round_trip)
     return link

@@ -40,6 +40,8 @@ from svep_core.roadside.control.instructions import Ground, Instructions
 from svep_core.roadside.road_users.lookout import Lookout
 
 _PARKING_EVERY = 0.5  # s
+_LATE = 0.07  # s after its work was due; a zone that is still at it then skips cycles
+_FOR_THE_SOCKETS, _LONGEST_PAUSE = 0.5, 1.0  # how many: for this share of that time, and at most these seconds
 _PAUSE_AFTER_BREAKDOWN = 0.5  # s, so that a fault that comes back does not flood the log
 
 # Unix time, so that steps go on across a restart, but counted on a clock that never jumps.
@@ -286,15 +288,24 @@ class LiveZone:
             self._wake_at, self._timer = at, asyncio.get_running_loop().call_later(delay, self._safely, self._wake)
 
     def _wake(self) -> None:
-        now, self._wake_at = zone_time(), math.nan
+        now = zone_time()
+        due, self._wake_at = max(self._wake_at, step_at(now) * DT), math.nan
         # A zone that cannot see plans nothing, and every vehicle comes to the stop at the end of its plan.
         self._zone.opens_at = math.inf if self.feed.is_stale(now) else self._awaited_until()
         if self.desk.control.stopped:  # it commits nothing but braking, which need not wait for anything
             self._zone.opens_at = self._unknown_until
         self._look_out(now)
-        self._settle(self._zone.advance(now))
+        outgoing = self._zone.advance(now)
+        self._make_time_for_the_sockets(due)
+        self._settle(outgoing)
         if now < self._zone.opens_at and step_at(now) >= self._reporter.shown:
             self._publish(step_at(now) + 1, None)
+
+    def _make_time_for_the_sockets(self, due: float) -> None:
+        """A zone that planned back to back would never read the answers that it asked for, and all would stand."""
+        now = zone_time()
+        if now - due > _LATE:
+            self._zone.skip_cycles_until(now + min(_FOR_THE_SOCKETS * (now - due), _LONGEST_PAUSE))
 
     def _settle(self, outgoing: Outgoing) -> None:
         records = self._zone.take_records()
