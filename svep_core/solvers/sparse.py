@@ -16,7 +16,7 @@ from svep_core.model.compiled import Flags, Floats, Ints, inner_kernel, kernel
 
 TERMS = 4  # in a row
 
-_MOST_ACTIVE = 400
+_MOST_ACTIVE = 800
 
 
 class SparseRows(NamedTuple):
@@ -43,21 +43,24 @@ class SparseSolution(NamedTuple):
 def solve_sparse(
     free: Floats, inverse: Floats, rows: SparseRows, guess: Ints, tolerance: float, give_up_above: float
 ) -> SparseSolution:
-    """`free` is [block, entry] and `inverse` [block, entry, entry]. `guess` lists rows that are likely to be active."""
+    """`free` is [block, entry] and `inverse` [block, entry, entry].
+
+    `guess` lists rows that are likely to be active. The factor has least in it if they are sorted by block.
+    """
     most = min(len(rows.least), _MOST_ACTIVE)
     factor, active, prices = np.empty((most, most)), np.empty(most, np.int64), np.zeros(most)
     is_active, count = np.zeros(len(rows.least), np.bool_), 0
     for row in guess:
         if count < most and not is_active[row]:
             count = _activate(row, count, active, is_active, factor, inverse, rows)
-    x, cost = free, 0.0
+    x, cost, suspects = free, 0.0, guess[:0]
     for _ in range(4 * most + 1):
         count, cost = _settle_prices(count, active, is_active, prices, factor, free, rows)
         x = _moved(free, inverse, rows, active[:count], prices)
-        worst, violation = -1, tolerance
-        for row in range(len(rows.least)):
-            if not is_active[row] and _violation(rows, row, x) > violation:
-                worst, violation = row, _violation(rows, row, x)
+        worst = _most_violated(rows, suspects, is_active, x, tolerance)
+        if worst < 0:  # only now is it worth looking through all the rows
+            suspects = _violated(rows, x, tolerance)
+            worst = _most_violated(rows, suspects, is_active, x, tolerance)
         if worst < 0 or cost > give_up_above or count == most:
             return SparseSolution(x, active[:count], prices[:count], cost, worst < 0)
         prices[count] = 0.0
@@ -71,6 +74,25 @@ def _violation(rows: SparseRows, row: int, x: Floats) -> float:
     for t in range(TERMS):
         violation -= rows.weights[row, t] * x[rows.blocks[row, t], rows.entries[row, t]]
     return violation
+
+
+@inner_kernel
+def _violated(rows: SparseRows, x: Floats, tolerance: float) -> Ints:
+    found, count = np.empty(len(rows.least), np.int64), 0
+    for row in range(len(rows.least)):
+        if _violation(rows, row, x) > tolerance:
+            found[count], count = row, count + 1
+    return found[:count]
+
+
+@inner_kernel
+def _most_violated(rows: SparseRows, among: Ints, is_active: Flags, x: Floats, tolerance: float) -> int:
+    """Of those that are not active; or -1."""
+    worst, most = -1, tolerance
+    for row in among:
+        if not is_active[row] and _violation(rows, row, x) > most:
+            worst, most = row, _violation(rows, row, x)
+    return worst
 
 
 @inner_kernel
@@ -104,10 +126,14 @@ def _activate(
 ) -> int:
     """Add a row at the bottom of the lower Cholesky factor. Returns the new count."""
     remainder = _coupling(inverse, rows, row, row) + rows.compliance[row]
+    zeros = 0  # the new row has them up to the first that it shares a block with
     for i in range(count):
         entry = _coupling(inverse, rows, row, active[i])
-        for j in range(i):
-            entry -= factor[count, j] * factor[i, j]
+        if entry == 0 and zeros == i:
+            zeros += 1
+        ours, theirs = factor[count, zeros:i], factor[i, zeros:i]
+        for j in range(len(ours)):
+            entry -= ours[j] * theirs[j]
         factor[count, i] = entry / factor[i, i]
         remainder -= factor[count, i] ** 2
     # In exact arithmetic the remainder is at least the compliance.

@@ -90,7 +90,7 @@ class FarGame(Generic[Who]):
         firsts = (np.cumsum(pairs[:, 2]) - pairs[:, 2]).tolist()
         rows, labels = rows_of(self._knots, pairs, np.concatenate([np.empty((0, 3)), *(p.gates for p in order)]))
         guess = _rows_labelled(labels, np.array(self._likely_labels(order, firsts, near), np.int64))
-        knots = self._knots
+        knots, guess = self._knots, guess[rows.blocks[guess, 0].argsort(kind="stable")]
         solution = solve_sparse(knots.free, knots.sensitivity, rows, guess, _TOLERANCE, give_up_above)
 
         prices: dict[Precedence[Who], float] = {}

@@ -21,6 +21,7 @@ _WORTH_A_CHANGE = 0.03  # of what the two pay; with less, noise would swap them 
 _REVIEW_PERIOD = 6  # cycles
 _FIRST_TRIES = 10  # in a cycle, for conflicts that have just been priced: the sooner a swap, the more it saves
 _VEHICLES_FOR_A_TRY = 12
+_CROWD = 48  # players; a crossroads that is just at its capacity has about 35
 _HARDLY = 0.02  # of the time to a knot, which is as much of the speed on the way there
 
 
@@ -48,7 +49,7 @@ class Pricing:
 
     def improve(self, is_fair: Callable[[Move], bool]) -> None:
         """Try swapping some of the conflicts that have a price, the dearest first."""
-        first_tries, repeats = _FIRST_TRIES, 1 + len(self._game.index) // _VEHICLES_FOR_A_TRY
+        first_tries, repeats = self._tries()
         doubts = self._doubts()
         while doubts:
             conflict = doubts.pop()
@@ -100,6 +101,12 @@ class Pricing:
     def _adopt(self, equilibrium: Equilibrium[OrderVehicle] | None) -> None:
         self._equilibrium = equilibrium
         self._parts = self._game.parts(equilibrium) if equilibrium else {}
+
+    def _tries(self) -> tuple[int, int]:
+        """For new conflicts and for old ones. A try costs up to the cube of the game's size, so a jam gets fewer."""
+        players = len(self._game.index)
+        share = min(_CROWD / max(players, 1), 1.0) ** 3
+        return math.ceil(share * _FIRST_TRIES), math.ceil(share * (1 + players // _VEHICLES_FOR_A_TRY))
 
     def _doubts(self) -> list[Conflict]:
         """Those that are due for a review. The last is the most pressing."""
