@@ -1,7 +1,8 @@
 """A live zone on real WebSockets, with the RSU on one core and all its vehicles on another.
 
-    python -m benchmarks.live                  32 vehicles for a minute
-    python -m benchmarks.live --minutes 20     the soak
+    python -m benchmarks.live                            32 vehicles for a minute
+    python -m benchmarks.live --minutes 20               the soak
+    python -m benchmarks.live --vehicles 100 --zones 5   junctions that share the core
 
 Nothing else should be running: the report says how much of the two cores other processes took.
 """
@@ -14,7 +15,8 @@ import os
 import statistics
 import sys
 import time
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
@@ -38,7 +40,7 @@ _MEGABYTE = 1e6
 
 @dataclass(frozen=True)
 class Sample:
-    """`metrics` has the RSU's series by name, followed by the value of any label but the zone's."""
+    """`metrics` has the RSU's series by name, followed by the value of any other label, summed over the zones."""
 
     seconds: float
     metrics: dict[str, float]
@@ -52,8 +54,8 @@ class Report:
 
     A cycle is `within_100_ms` if its commits were sent by then; one that is `cut_short` stopped its rounds, or
     stopped waiting for a vehicle, to do so. `cycle_ms` and `planner_ms` are the RSU's own figures, over at most the
-    last ten minutes, ramp-up included. `memory_mb` has pairs of seconds and the RSU's resident memory, without its
-    idle worker processes, and `memory_mb_per_hour` is the trend over the second half.
+    last ten minutes of the first zone, ramp-up included. `memory_mb` has pairs of seconds and the RSU's resident
+    memory, without its idle worker processes, and `memory_mb_per_hour` is the trend over the second half.
     """
 
     seconds: float
@@ -83,8 +85,10 @@ class BenchmarkError(Exception):
     """There is nothing to report."""
 
 
-def measure(vehicles: int = 32, seconds: float = 60.0, *, seed: int = 0, arm_length: float = ARM_LENGTH) -> Report:
-    """Keep `vehicles` on the road of a four-way zone for `seconds`, and check all that they drove."""
+def measure(
+    vehicles: int = 32, seconds: float = 60.0, *, seed: int = 0, arm_length: float = ARM_LENGTH, zones: int = 1
+) -> Report:
+    """Keep `vehicles` on the road, shared among four-way `zones`, for `seconds`, and check all that they drove."""
     cores = sorted(os.sched_getaffinity(0))[-2:] if sys.platform == "linux" else []
     if len(cores) < 2:
         raise BenchmarkError("this needs Linux and two cores")
@@ -92,10 +96,16 @@ def measure(vehicles: int = 32, seconds: float = 60.0, *, seed: int = 0, arm_len
     with contextlib.ExitStack() as stack:
         with _pinned(cores[0]):  # every thread and worker of the RSU inherits it
             server = stack.enter_context(local_server("--log-level", "error"))
-        zone = Endpoint(f"{server.url}/v1/zones/bench")
-        create_zone(zone, {"kind": "four-way", "arm_length": arm_length})
+        demands = {
+            Endpoint(f"{server.url}/v1/zones/bench-{n}"): Demand(
+                RAMP_UP + seconds, count=(vehicles + n) // zones, seed=seed + n
+            )
+            for n in range(zones)
+        }
+        for zone in demands:
+            create_zone(zone, {"kind": "four-way", "arm_length": arm_length})
         with _pinned(cores[1]):
-            return asyncio.run(_measure(server.url, zone, Demand(RAMP_UP + seconds, count=vehicles, seed=seed), cores))
+            return asyncio.run(_measure(server.url, demands, seconds, cores))
 
 
 @contextlib.contextmanager
@@ -108,27 +118,34 @@ def _pinned(core: int) -> Iterator[None]:
         os.sched_setaffinity(0, before)
 
 
-async def _measure(server: str, zone: Endpoint, demand: Demand, cores: list[int]) -> Report:
-    tally, samples, routes = Tally(), list[Sample](), routes_across(zone)
+async def _measure(server: str, demands: dict[Endpoint, Demand], seconds: float, cores: list[int]) -> Report:
+    tallies, samples, first_zone = {zone: Tally() for zone in demands}, list[Sample](), next(iter(demands))
+    routes = routes_across(first_zone)
     async with httpx.AsyncClient(trust_env=False, timeout=60) as http:
-        traffic, began = asyncio.create_task(stream(zone, routes, demand, tally)), time.monotonic()
-        count = int((demand.duration - RAMP_UP) / _SAMPLE_EVERY) + 1
+        streams = [asyncio.create_task(stream(zone, routes, demands[zone], tallies[zone])) for zone in demands]
+        began, count = time.monotonic(), int(seconds / _SAMPLE_EVERY) + 1
         for number in tqdm(range(count), "live zone", unit="sample", disable=None):
-            await asyncio.wait([traffic], timeout=began + RAMP_UP + number * _SAMPLE_EVERY - time.monotonic())
-            if traffic.done():
+            wait = began + RAMP_UP + number * _SAMPLE_EVERY - time.monotonic()
+            ended, _ = await asyncio.wait(streams, timeout=wait, return_when=asyncio.FIRST_COMPLETED)
+            if ended:
                 break
             metrics = _parsed((await http.get(f"{server}/metrics")).raise_for_status().text)
             samples.append(Sample(time.monotonic() - began - RAMP_UP, metrics, time.process_time(), _busy(cores)))
-        spreads = (await http.get(zone.url)).raise_for_status().json()["cycles"]
-        await traffic
+        spreads = (await http.get(first_zone.url)).raise_for_status().json()["cycles"]
+        await asyncio.gather(*streams)
     if len(samples) < count:
-        raise BenchmarkError(f"the traffic ended early: {'; '.join(tally.failures)}")
-    return _report(samples, spreads["cycle_ms"], spreads["rsu_ms"], tally)
+        failures = (failure for tally in tallies.values() for failure in tally.failures)
+        raise BenchmarkError(f"the traffic ended early: {'; '.join(failures)}")
+    return _report(samples, spreads["cycle_ms"], spreads["rsu_ms"], list(tallies.values()))
 
 
 def _parsed(exposition: str) -> dict[str, float]:
-    series = (sample for family in text_string_to_metric_families(exposition) for sample in family.samples)
-    return {" ".join([s.name, *(v for k, v in s.labels.items() if k != "zone")]): s.value for s in series}
+    sums = defaultdict[str, float](float)
+    for family in text_string_to_metric_families(exposition):
+        for series in family.samples:
+            labels = (value for label, value in series.labels.items() if label != "zone")
+            sums[" ".join([series.name, *labels])] += series.value
+    return dict(sums)
 
 
 def _busy(cores: list[int]) -> float:
@@ -139,7 +156,9 @@ def _busy(cores: list[int]) -> float:
     return ticks / os.sysconf("SC_CLK_TCK")
 
 
-def _report(samples: list[Sample], cycle_ms: dict[str, float], planner_ms: dict[str, float], tally: Tally) -> Report:
+def _report(
+    samples: list[Sample], cycle_ms: dict[str, float], planner_ms: dict[str, float], tallies: Sequence[Tally]
+) -> Report:
     first, last = samples[0], samples[-1]
     seconds = last.seconds - first.seconds
 
@@ -155,7 +174,9 @@ def _report(samples: list[Sample], cycle_ms: dict[str, float], planner_ms: dict[
     )
     memory = [(round(s.seconds, 1), round(s.metrics["process_resident_memory_bytes"] / _MEGABYTE, 2)) for s in samples]
     times, sizes = zip(*memory[(len(memory) - 1) // 2 :], strict=True)
-    faults, gap = tally.judge()
+    verdicts = [tally.judge() for tally in tallies]
+    faults = [fault for found, _ in verdicts for fault in found]
+    arrived = sum(len(tally.arrived) for tally in tallies)
     if breakdowns := last.metrics["svep_zone_breakdowns_total"]:
         faults.append(f"the zone broke down {breakdowns:g} times")
     return Report(
@@ -167,7 +188,7 @@ def _report(samples: list[Sample], cycle_ms: dict[str, float], planner_ms: dict[
         cut_short=grown("svep_timed_out_cycles_total") / cycles,
         mean_rounds=grown("svep_cycle_rounds_sum") / closed,
         in_two_rounds=grown("svep_cycle_rounds_bucket 2.0") / closed,
-        on_fallback=grown("svep_fallbacks_total") / (closed * on_road),
+        on_fallback=grown("svep_fallbacks_total") / (closed * on_road / len(tallies)),
         cycle_ms=cycle_ms,
         planner_ms=planner_ms,
         rsu_cpu=rsu_cpu / seconds,
@@ -176,9 +197,9 @@ def _report(samples: list[Sample], cycle_ms: dict[str, float], planner_ms: dict[
         peak_memory_mb=max(size for _, size in memory),
         memory_mb_per_hour=3600 * statistics.linear_regression(times, sizes).slope,
         memory_mb=memory,
-        arrived=len(tally.arrived),
-        mean_delay=tally.delay / len(tally.arrived) if tally.arrived else None,
-        least_gap=gap,
+        arrived=arrived,
+        mean_delay=sum(tally.delay for tally in tallies) / arrived if arrived else None,
+        least_gap=min((gap for _, gap in verdicts if gap is not None), default=None),
         faults=faults,
     )
 
@@ -208,13 +229,16 @@ def table(report: Report) -> str:
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--vehicles", type=between(int, 1, 200), default=32)
+    parser.add_argument("--zones", type=between(int, 1, 20), default=1, help="that share the vehicles")
     parser.add_argument("--minutes", type=between(float, 0.1, 110), default=1.0)
     parser.add_argument("--arm-length", type=between(float, 20, 2000), default=ARM_LENGTH, help="of the junction, in m")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--out", type=argparse.FileType("w"), metavar="FILE", help="also write the report as JSON")
     args = parser.parse_args()
+    if args.zones > args.vehicles:
+        parser.error("each zone needs a vehicle")
     try:
-        report = measure(args.vehicles, 60 * args.minutes, seed=args.seed, arm_length=args.arm_length)
+        report = measure(args.vehicles, 60 * args.minutes, seed=args.seed, arm_length=args.arm_length, zones=args.zones)
     except BenchmarkError as error:
         print(error, file=sys.stderr)
         return 1

@@ -32,7 +32,7 @@ def against_ipopt(oracle: Any, count: int) -> Iterator[Figure]:
                 reply = http.post("/v1/plans", json=request).raise_for_status().json()
             whole.append(1e3 * (time.perf_counter() - began))
             critical.append(reply["critical_ms"])
-    for name, ours, target in (("`critical_ms`", critical, 8), ("the whole `POST /v1/plans`", whole, 2)):
+    for name, ours, target in (("`critical_ms`", critical, 20), ("the whole `POST /v1/plans`", whole, 5)):
         ratio = median(ipopt) / median(ours)
         measured = f"{ratio:.1f} ({median(ipopt):.1f} ms over {median(ours):.2f} ms)"
         yield Figure(f"Four-car games: IPOPT over {name}", measured, f"at least {target}", ratio >= target)
