@@ -49,7 +49,8 @@ class Zone:
 
     After a restart, give it the last `snapshot`. It plans nothing before `opens_at`, which gives the vehicles time to
     come back. `priority_of` gives, for a vehicle that joins, how many times the default weights its answers may count
-    for. `timer` measures compute time for the records, and no decision depends on it.
+    for. Zones that share a processor should differ in `phase`, so that each is busiest in other cycles. `timer`
+    measures compute time for the records, and no decision depends on it.
     """
 
     def __init__(
@@ -60,6 +61,7 @@ class Zone:
         lookout: Lookout | None = None,
         opens_at: float = -math.inf,
         priority_of: Callable[[str], float] = lambda _: math.inf,
+        phase: int = 0,
         timer: Callable[[], float] = lambda: 0.0,
     ) -> None:
         self.settings, self.opens_at, self._timer = settings, opens_at, timer
@@ -67,7 +69,7 @@ class Zone:
         self._ledger = restore(snapshot) if snapshot else Ledger()
         self.lookout = lookout or Lookout()
         self._skewed: set[str] = set()
-        self._coordinator = Coordinator(settings, self._ledger, self.lookout, self._tell)
+        self._coordinator = Coordinator(settings, self._ledger, self.lookout, self._tell, phase)
         self._vehicles, self._marshal = self._coordinator.vehicles, self._coordinator.marshal
         self._rounds: Rounds | None = None
         self._now, self._next_cycle = -math.inf, -math.inf

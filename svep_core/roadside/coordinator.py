@@ -37,10 +37,15 @@ _BACK_OFF = 10  # cycles for which a vehicle that could not enter within its lan
 
 
 class Coordinator:
-    """`tell` is called with what happens to a vehicle."""
+    """`tell` is called with what happens to a vehicle. `phase` shifts the turns of those that rest."""
 
     def __init__(
-        self, settings: Settings, ledger: Ledger, lookout: Lookout, tell: Callable[[str, EventKind, str], None]
+        self,
+        settings: Settings,
+        ledger: Ledger,
+        lookout: Lookout,
+        tell: Callable[[str, EventKind, str], None],
+        phase: int,
     ) -> None:
         self.vehicles: dict[str, RoadsideVehicle] = {}
         self.order, self.marshal = PassingOrder(settings), Marshal()
@@ -49,6 +54,7 @@ class Coordinator:
         self._obstacles = Obstacles(settings.tracking_error)
         self._hazards = Hazards(self._obstacles, settings.tracking_error)
         self._prices: Prices = {}
+        self._phase = phase
         self._is_at_rest = False  # in the cycle that is open, nobody is asked
         self._numbers, self._cadence = itertools.count(), Cadence()
         self._lookout, self._pacing = lookout, Pacing(lookout, settings.steps)
@@ -106,7 +112,7 @@ class Coordinator:
         """The rounds of a cycle, and the requests to those whose links are too slow to take part in them."""
         self._update_order(cycle, now)
         priced = {name for pair in self._prices for name in pair}
-        at_rest = resting(self.order, self.schedule, priced, cycle, lambda: self._surprises(cycle))
+        at_rest = resting(self.order, self.schedule, priced, cycle, self._phase, lambda: self._surprises(cycle))
         quick, slow, bystanders, rested = {}, {}, [], []
         for vehicle in filter(self.order.includes, self.vehicles.values()):
             if vehicle in at_rest:

@@ -10,32 +10,36 @@ from collections.abc import Callable, Set
 
 from svep_core.roadside.control.restraint import FREE
 from svep_core.roadside.ordering.order import PassingOrder
-from svep_core.roadside.ordering.schedule import Schedule
+from svep_core.roadside.ordering.schedule import FEW, Schedule
 from svep_core.roadside.ordering.vehicle import OrderVehicle
 from svep_core.roadside.vehicle import RoadsideVehicle
 from svep_core.safety.picture import Picture
 
 PERIOD = 5  # cycles; everybody is asked at least this often, which is while its outlook still counts
 
-_FEW = 4  # vehicles, up to which there is nothing worth saving
 _TOGETHER = 24  # vehicles whose turn is in one cycle: that leaves other cycles with no round at all, and still fits
 _LEAST_AGREED = 8  # steps of its own proposal that its plan must have left
 
 
 def resting(
-    order: PassingOrder, schedule: Schedule, priced: Set[str], cycle: int, surprises: Callable[[], Picture | None]
+    order: PassingOrder,
+    schedule: Schedule,
+    priced: Set[str],
+    cycle: int,
+    phase: int,
+    surprises: Callable[[], Picture | None],
 ) -> set[RoadsideVehicle]:
-    """`priced` names those that paid in the last near game.
+    """`priced` names those that paid in the last near game. All turns come `phase` cycles early.
 
     `surprises` gives the picture if it holds anything that the plans may not have been checked against.
     """
-    if len(order.line) <= _FEW:
+    if len(order.line) <= FEW:
         return set()
     groups = math.ceil(len(order.line) / _TOGETHER)
     calm = [
         vehicle.roadside
         for vehicle in order.line
-        if (cycle + vehicle.roadside.number % groups) % PERIOD  # it is not the turn of its group
+        if (cycle + phase + vehicle.roadside.number % groups) % PERIOD  # it is not the turn of its group
         and _has_a_good_plan(vehicle.roadside, cycle)
         and vehicle.roadside.id not in priced
         and _is_left_alone(vehicle)

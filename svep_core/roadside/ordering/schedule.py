@@ -21,6 +21,9 @@ from svep_core.roadside.wish import Wish
 
 PATIENCE = 15.0  # s; nobody is passed by a vehicle that has given up this much less, whatever their weights
 
+FEW = 4  # vehicles, up to which there is no work worth saving
+
+_KEEPS_FOR = 3  # cycles, in a busy zone where nothing new has come up
 _WORTH_A_CHANGE = 0.15  # s
 _TIGHT = 2.5  # m at full scale from a limit, within which the leader holds the follower up
 _REVIEW_PERIOD = 5  # cycles
@@ -36,6 +39,7 @@ class Schedule:
         self._order, self._pricing, self._boxes = order, Pricing(order), Boxes(tolerance)
         self._timetable = Timetable({}, {}, set(), self._boxes)
         self._doubts: deque[Conflict] = deque()
+        self._made_for, self._is_carried_over = -math.inf, False
 
     @property
     def is_solved(self) -> bool:
@@ -45,8 +49,14 @@ class Schedule:
         self._boxes.know(roads)
 
     def update(self, start: int) -> None:
-        """For the cycle whose plans begin at step `start`, once the order has observed it."""
-        order, earlier = self._order, self._timetable.slots
+        """For the cycle whose plans begin at step `start`, once the order has observed it.
+
+        It may leave all as it was. The slots then have no pace, and their curves begin at an earlier step.
+        """
+        self._is_carried_over = self._still_holds(start)
+        if self._is_carried_over:
+            return
+        order, earlier, self._made_for = self._order, self._timetable.slots, start
         self._pass_those_that_must_stop()
         order.prevent_gridlock()
         held = {v for v in order.line if v.is_silent or v.restrictions or (v in earlier and earlier[v].is_held)}
@@ -67,7 +77,7 @@ class Schedule:
     def wants_nothing_new_of(self, vehicle: OrderVehicle) -> bool:
         """Whether it needs no pace, and its last answer is still its part in the far game."""
         slot = self._timetable.slots[vehicle]
-        return slot.pace is None and self._pricing.is_as_answered(vehicle)
+        return slot.pace is None and (self._is_carried_over or self._pricing.is_as_answered(vehicle))
 
     def tolls(self, roadside: RoadsideVehicle) -> Tolls | None:
         return None if self.slot(roadside).is_held else self._pricing.tolls(self._order[roadside])
@@ -103,6 +113,13 @@ class Schedule:
         prices = {c.leader.roadside.id: price for c, price in self._pricing.prices().items() if c.follower is vehicle}
         slot = self._timetable.slots.get(vehicle)
         return (slot and slot.waits_for) or max(prices, key=prices.__getitem__, default=nearest)
+
+    def _still_holds(self, start: int) -> bool:
+        """Tolls belong to places, so they keep for a moment. A pace belongs to its steps, and does not."""
+        line, slots = self._order.line, self._timetable.slots
+        if len(line) <= FEW or start >= self._made_for + _KEEPS_FOR:
+            return False
+        return all(v in slots and slots[v].pace is None and v.has_a_clear_road for v in line)
 
     def _pass_those_that_must_stop(self) -> None:
         """A vehicle that is told to stop loses its turn, and so does everybody who cannot pass it.

@@ -52,6 +52,11 @@ class OrderVehicle:
     def cruise(self) -> float:
         return self.roadside.forecaster.cruise
 
+    @property
+    def has_a_clear_road(self) -> bool:
+        """Whether it is heard, and has only other vehicles to mind."""
+        return not (self.is_silent or self.restrictions or self.encounters or self.chasers)
+
     def observe(self, start: int, now: float, hazards: Hazards) -> None:
         """Take the vehicle's state from its plan. What it cannot change in time is fixed, and all of it if silent."""
         roadside, plan, car = self.roadside, self.roadside.expected, self.roadside.car

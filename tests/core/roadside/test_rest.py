@@ -7,6 +7,7 @@ from svep_core.model.specs import Obstacle
 from svep_core.protocol.messages import Commit, Proposal, Round
 from svep_core.roadside import coordinator, rest
 from svep_core.roadside.control.instructions import Instructions
+from svep_core.roadside.tolls.pricing import Pricing
 from tests.core.protocol.wiring import Wiring, at_once
 from tests.core.roads import car, drive, obstacle, path, through
 
@@ -98,3 +99,13 @@ def test_resting_costs_traffic_no_time(monkeypatch):
     monkeypatch.setattr(coordinator, rest.resting.__name__, lambda *_: set())
     assert rested.mean_delay == pytest.approx(drive(cars).mean_delay, abs=0.1)
     assert sum(cycle.resting for cycle in rested.cycles) > 0.5 * sum(cycle.vehicles for cycle in rested.cycles)
+
+
+def test_a_busy_zone_keeps_its_prices_for_three_cycles_unless_something_new_comes_up(monkeypatch):
+    wiring, settled, settle = just_after_a_turn(), [], Pricing.settle
+    monkeypatch.setattr(Pricing, "settle", lambda *arguments: (settled.append(arguments[-1]), settle(*arguments)))
+    wiring.run(9)
+    assert np.diff(settled).tolist() == [3, 3]
+    wiring.zone.observe([Obstacle(**obstacle("crate", [0, 60, 0, 0]))])
+    wiring.run(3)
+    assert settled[3:] == [22, 23, 24]

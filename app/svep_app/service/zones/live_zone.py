@@ -3,6 +3,7 @@
 import asyncio
 import dataclasses
 import functools
+import itertools
 import math
 import time
 from collections import Counter
@@ -44,6 +45,8 @@ _LATE = 0.07  # s after its work was due; a zone that is still at it then skips 
 _FOR_THE_SOCKETS, _LONGEST_PAUSE = 0.5, 1.0  # how many: for this share of that time, and at most these seconds
 _PAUSE_AFTER_BREAKDOWN = 0.5  # s, so that a fault that comes back does not flood the log
 
+_PHASES = itertools.count()  # one for each zone of this process
+
 # Unix time, so that steps go on across a restart, but counted on a clock that never jumps.
 _EPOCH = time.time() - time.monotonic()
 
@@ -65,7 +68,7 @@ class LiveZone:
         self.spec, self.journal, self._limits, self._rejoin_seconds = spec, Journal(store), limits, rejoin_seconds
         self.switchboard, self.feed = Switchboard(), Feed()
         self._streets, self._feed_rate = streets_of(road.graph) if road else None, FeedRate()
-        self._gate = Gate(spec, road)
+        self._gate, self._phase = Gate(spec, road), next(_PHASES)
         self._zone = Zone(spec.planner, timer=time.perf_counter)
         self.ledger = LedgerStore(store, self.switchboard.send)
         self.logbook = Logbook(spec.id, self.journal)
@@ -142,6 +145,7 @@ class LiveZone:
             snapshot=self.ledger.latest,
             lookout=lookout,
             priority_of=self._priority_of,
+            phase=self._phase,
             timer=time.perf_counter,
         )
         self._zone.know_roads((way, Chassis()) for way in self._ways)
