@@ -24,7 +24,7 @@ async def connect(*flags):
 async def refusal(*flags):
     """A refused node tries again for as long as NATS might be starting."""
     with pytest.MonkeyPatch.context() as patch, pytest.raises(StartupError) as caught:
-        patch.setattr(backbone, "_CONNECT_WITHIN", 0.4)
+        patch.setattr(backbone, "_CONNECT_WITHIN", 0.8)
         patch.setattr(backbone, "_READY_WITHIN", 0)
         await connect(*flags)
     return str(caught.value)

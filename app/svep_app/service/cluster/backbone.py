@@ -176,6 +176,8 @@ class Backbone:
         self.news.set()
 
     async def _note_error(self, error: Exception) -> None:
+        if self._last_error and isinstance(error, ConnectionResetError):
+            return  # a server that refuses us closes at once, which can overtake the reason that it gave before
         if repr(error) != repr(self._last_error):
             self._complaints.warn(cause=str(error) or repr(error))
         self._last_error = error
