@@ -13,6 +13,7 @@ export default [
   {
     ignores: [
       ".venv",
+      "out",
       "clients/node/main.js",
       ...within("clients/node/src", VEHICLE),
       ...within("app/svep_app/viewer/static", PAGE),
