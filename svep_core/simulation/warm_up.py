@@ -46,7 +46,7 @@ def warm_up() -> None:
     for extra in (_AMONG_STRANGERS, {"obstacles": [_WALKER]}, papers_way):
         simulate(Scenario.model_validate({"duration": 0.6, "vehicles": _CROSSING} | extra))
     simulate(Scenario.model_validate({"duration": 0.3, "vehicles": [_CROSSING[0] | _REAL]}))
-    simulate(Scenario.model_validate({"duration": 0.3, "vehicles": _COLUMN}))  # enough for some to rest
+    simulate(Scenario.model_validate({"duration": 0.9, "vehicles": _COLUMN}))  # enough for some to rest
     touching(np.zeros((1, 3)), 1.0, 1.0, np.zeros((3, 2)))
     warm_up_single_games()
 

@@ -13,7 +13,7 @@ import math
 
 import numpy as np
 
-from svep_core.model.compiled import Floats, Ints, inner_kernel, kernel
+from svep_core.model.compiled import Floats, Ints, inner_kernel
 from svep_core.model.extremes import index_of_greatest
 from svep_core.roadside.game.contacts import Contacts
 from svep_core.roadside.game.graph import NEAR, Component
@@ -31,7 +31,7 @@ _PROXIMAL, _LEAST_DIAGONAL = 1e-6, 1e-3
 _NO_MULTIPLIER, _NO_RELIEF = 1e-10, 1e-12  # rounding errors of zero
 
 
-@kernel
+@inner_kernel
 def working_rows(responses: Responses, part: Component, contacts: Contacts, multipliers: Floats) -> Ints:
     """The constraints that are priced or near contact, as [row, (pair, k)]. In a crowd, the most urgent of them."""
     steps = multipliers.shape[1]
@@ -69,7 +69,7 @@ def _most_urgent(rows: Ints, urgency: Floats, most: int) -> Ints:
     return rows[:most]
 
 
-@kernel
+@inner_kernel
 def dual_qp(
     poses: Floats, responses: Responses, pairs: Ints, rows: Ints, contacts: Contacts, multipliers: Floats, cap: float
 ) -> QP:

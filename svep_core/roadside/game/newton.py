@@ -16,7 +16,7 @@ from svep_core.roadside.game.dual import dual_qp, predicted_moves, store_multipl
 from svep_core.roadside.game.graph import Component
 from svep_core.roadside.game.responses import Responses
 from svep_core.solvers.dense import optimum_near
-from svep_core.solvers.qp import solve_with_daqp
+from svep_core.solvers.qp import QP, solve_with_daqp
 from svep_core.solvers.relaxation import aitken_share
 
 _WHOLE_STEPS = 2  # iterations that are still finding their constraints, and say nothing about overshooting
@@ -50,9 +50,8 @@ def newton_step(
     """
     progress, solution = np.array([0.0, 1.0, math.inf]), _UNSOLVED
     last_step = np.empty(len(part.players) * field.poses[0].size)
-    while not _iterate(field, responses, part, contacts, multipliers, cap, *effort, progress, last_step, solution):
-        rows = working_rows(responses, part, contacts, multipliers)
-        found = solve_with_daqp(dual_qp(field.poses, responses, part.pairs, rows, contacts, multipliers, cap))
+    while hard := _iterate(field, responses, part, contacts, multipliers, cap, *effort, progress, last_step, solution):
+        found = solve_with_daqp(hard)
         if found is None:
             return math.inf
         solution = found.x
@@ -72,11 +71,11 @@ def _iterate(
     progress: Floats,
     last_step: Floats,
     solution: Floats,
-) -> bool:
+) -> QP | None:
     """Solve for the multipliers, move the poses towards where those lead, linearise there, and so on.
 
-    A kernel cannot call the solver. So this returns False at a QP that is too hard for the short cut, and is called
-    again with that QP's `solution`.
+    A kernel cannot call the solver. So this returns any QP that is too hard for the short cut, and is called again
+    with that QP's `solution`. It returns None at the end.
     """
     is_solved = len(solution) > 0
     while True:
@@ -85,7 +84,7 @@ def _iterate(
             problem = dual_qp(field.poses, responses, part.pairs, rows, contacts, multipliers, cap)
             solution, is_solved = optimum_near(problem, _at_rows(multipliers, rows))
             if not is_solved:
-                return False
+                return problem
         store_multipliers(part.chosen, rows, solution, multipliers)
         moves = predicted_moves(responses, part, rows, contacts, solution)
         progress[_DISTANCE] = _largest(moves.ravel())
@@ -96,7 +95,7 @@ def _iterate(
         _take(field.poses, part.players, step, progress[_SHARE], last_step)
         progress[_ITERATIONS] += 1
         if _largest(last_step) < tolerance or progress[_ITERATIONS] == most_iterations:
-            return True
+            return None
         linearise_contacts(field, part.pairs, part.chosen, contacts)
         is_solved = False
 
