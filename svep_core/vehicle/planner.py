@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from svep_core.model.bicycle import ACCELERATION, DT, SPEED, STEERING, YAW, Car
+from svep_core.model.bicycle import ACCELERATION, SPEED, STEERING, YAW, Car
 from svep_core.model.collision import Box
 from svep_core.model.compiled import Floats
 from svep_core.model.itinerary import Itinerary
@@ -29,6 +29,7 @@ _CLEARLY_SLOWER = 1.0  # m/s at full scale
 # The shares of its limits that a real car plans with. Its controller needs the rest, to make errors good.
 _ACCELERATION_PLANNED, _CORNERING_PLANNED, _STEERING_RATE_PLANNED = 0.92, 0.95, 0.85
 _JERK_PLANNED = 0.9
+_CALM_STEERING = 0.5  # s; wheels with a limited rate are turned as calmly as if they were this late
 
 
 class Outset(NamedTuple):
@@ -123,8 +124,8 @@ def _base_cost(weights: Weights, scale: float, steps: int) -> Cost:
 
 def _with_reserve(car: Car) -> Car:
     return car._replace(
-        # Wheels that turn at a limited rate take about a step to get there, and should be steered as calmly.
-        steering_time=max(car.steering_time, DT if car.steering_rate < np.inf else 0.0),
+        # A swerve at the steering's full rate leaves the controller none, and the car then swings about its plan.
+        steering_time=max(car.steering_time, _CALM_STEERING if car.steering_rate < np.inf else 0.0),
         acceleration=_ACCELERATION_PLANNED * easy_acceleration(car) / ACCELERATION_USED,
         jerk=_JERK_PLANNED * car.jerk,
         lateral=_CORNERING_PLANNED * daring(car) * car.lateral,
