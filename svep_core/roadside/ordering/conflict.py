@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING
 
+from svep_core.model.pace import easy_braking
 from svep_core.roadside.ordering.overlap import Region, limit_at
 from svep_core.roadside.tolls.far_game import Precedence
 from svep_core.roadside.tolls.gates import gates_of
@@ -13,6 +14,7 @@ FOLLOWING_HEADWAY = 4.0  # steps that the timetable keeps in one lane; at a cros
 WAITING_DISTANCE = 1.0  # m at full scale
 
 _CRAMMED_DISTANCE = 0.05  # m at full scale; the limit has a margin of its own
+_ENTRY_HEADWAY = 0.3  # s; what the far game keeps in one lane
 _INTRUSION = 10.0  # how much worse it is to be past a limit than to be unable to stop before it
 
 
@@ -74,6 +76,20 @@ class Conflict:
         intrusion = max(follower.station - limit_at(limit, leader.station), 0.0)
         overrun = max(follower.easy_stop - limit_at(limit, leader.hard_stop), 0.0)
         return _INTRUSION * intrusion + overrun
+
+    def can_fall_in(self) -> bool:
+        """Whether a follower that comes into its leader's lane can settle behind it in comfort.
+
+        That takes less room than to have no `trouble`, since the leader drives on as far as its plans go.
+        """
+        leader, follower, car = self.leader, self.follower, self.follower.roadside.car
+        if not self.shared or self.way_to_go() > 0:
+            return False
+        gap = follower.speed * (_ENTRY_HEADWAY + car.drive_time) + WAITING_DISTANCE * follower.scale
+        closing = max(follower.speed - leader.speed, 0.0) ** 2 / (2 * easy_braking(car))
+        can_slow_to_its_speed = follower.station + closing + gap <= limit_at(self.limit, leader.station)
+        leaders_reach = min(plan.reach for plan in leader.roadside.plans)
+        return can_slow_to_its_speed and follower.easy_stop + gap <= limit_at(self.limit, leaders_reach)
 
     def can_swap(self) -> bool:
         """Only if nothing that the leader might be following takes it into the region: a new plan may be lost."""

@@ -69,7 +69,7 @@ class PassingOrder:
         new = OrderVehicle(roadside, footprint)
         new.observe(*self._moment)
         conflicts = [conflict for other in self.line for conflict in new.conflicts_with(other, self._is_superellipse)]
-        troubles = [(conflict.trouble(), conflict.trouble(swapped=True)) for conflict in conflicts]
+        troubles = [(0.0 if c.can_fall_in() else c.trouble(), c.trouble(swapped=True)) for c in conflicts]
         if only_if_easy and any(map(min, troubles)):
             return False
         for conflict, (as_follower, as_leader) in zip(conflicts, troubles, strict=True):

@@ -170,10 +170,10 @@ def drive(
     for t in range(first, STEPS - 1):
         slowest = max(speed - STOP_BRAKING * car.braking * DT, 0.0)
         gently = _speed_under(envelope, t - first, station, speed, _GENTLY * braking, car.max_speed)
-        # Only where gentle braking comes too late does it brake as hard as is easy.
+        # Where gentle braking comes too late it brakes as hard as is easy, and harder only for what it must keep.
         floor = max(speed - braking * DT, min(car.min_speed, speed))
         if gently < floor:
-            gently = _speed_under(envelope, t - first, station, speed, braking, floor)
+            gently = _speed_under(bounds[MUST], t, station, speed, braking, floor)
         pace[t] = max(gently, slowest)
         if pace[t] < _CREEPING * car.scale:
             pace[t] = 0.0
