@@ -21,6 +21,7 @@ _WORTH_A_CHANGE = 0.03  # of what the two pay; with less, noise would swap them 
 _REVIEW_PERIOD = 6  # cycles
 _FIRST_TRIES = 10  # in a cycle, for conflicts that have just been priced: the sooner a swap, the more it saves
 _VEHICLES_FOR_A_TRY = 12
+_PRESSING = 0.25  # of the price that the head of a queue pays
 _CROWD = 48  # players; a crossroads that is just at its capacity has about 35
 _HARDLY = 0.02  # of the time to a knot, which is as much of the speed on the way there
 
@@ -118,7 +119,10 @@ class Pricing:
         assert self._equilibrium
         best, playing = None, self._game.index
         to_beat = self._equilibrium.cost - _WORTH_A_CHANGE * (self.cost(conflict.leader) + self.cost(conflict.follower))
-        for move in moves_for(conflict, self._order.line):
+        moves = moves_for(conflict, self._order.line)
+        if last_of_queue := self._with_last_of_queue(conflict):
+            moves += moves_for(last_of_queue, self._order.line)
+        for move in moves:
             if all(c.follower in playing for c in move.swaps) and is_fair(move):
                 with move.tried():
                     swapped = self._solve(give_up_above=to_beat)
@@ -128,6 +132,21 @@ class Pricing:
             return False
         self._adopt(best[1])
         return True
+
+    def _with_last_of_queue(self, conflict: Conflict) -> Conflict | None:
+        """The leader's conflict with the last of those that press the follower from behind, if any do.
+
+        Letting only the follower go first would just hand the wait on to them, so a queue may have to pass as one.
+        """
+        assert self._equilibrium
+        prices = self._equilibrium.prices
+        least = _PRESSING * prices[conflict.precedence]
+        queue = [conflict.follower]
+        for vehicle in queue:
+            pressing = (c.follower for c in vehicle.ahead_of if c.shared and prices.get(c.precedence, 0.0) > least)
+            queue += [follower for follower in pressing if follower not in queue]
+        with_leader = {c.follower: c for c in conflict.leader.ahead_of}
+        return next((with_leader[vehicle] for vehicle in reversed(queue[1:]) if vehicle in with_leader), None)
 
     def _solve(self, give_up_above: float = math.inf) -> Equilibrium[OrderVehicle]:
         playing = self._game.index

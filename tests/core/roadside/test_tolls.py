@@ -60,6 +60,14 @@ def test_the_order_goes_by_cost_and_not_by_who_came_first():
     assert lost["first"] < 0 < lost["second"]
 
 
+def test_a_queue_with_a_bus_in_it_passes_as_one():
+    """With swaps of one pair at a time, the bus loses 0.66 s."""
+    oncoming = [car(f"oncoming{n}", through(2, "left", before=100), 14, enter=3.5 + 1.5 * n) for n in range(2)]
+    ahead = car("ahead", through(0, "right", before=100), 14, enter=4.0)
+    bus = car("bus", through(0, before=100), 14, enter=5.5, **weights(100))
+    assert delays([oncoming[0], ahead, oncoming[1], bus])[0]["bus"] < 0.3
+
+
 def arrivals_in_a_zone(vehicles, priority_of, carry=at_once):
     wiring = Wiring([], carry)
     wiring.zone = Zone(Settings(), priority_of=priority_of)
