@@ -19,7 +19,7 @@ from svep_core.model.limits import clipped, within_limits
 from svep_core.model.plan import Plan
 from svep_core.model.specs import Response
 from svep_core.vehicle.estimator import DRIVE_BIAS, Estimator, Motion
-from svep_core.vehicle.tracking import catching_up, turning_back
+from svep_core.vehicle.tracking import catching_up, turning_back, within_spare_rate
 
 _QUICKENED_LAG = 0.12  # s to which `haste` shortens a lag; nearer to the 0.1 s between commands it would ring
 _HOLDING = 0.05  # of the braking limit, to hold a car that stands: enough against a slope of 3%, and soon released
@@ -89,7 +89,9 @@ class Controller:
         state, ahead = then.mean[:4], acts + 2 * then.tyre_lag / DT
         planned = _control_at(plan, STEERING, ahead + hold / 2)
         if not self._rests(plan, acts):  # otherwise the wheel would wander with the noise
-            wanted = turning_back(car, _state_at(plan, car, acts), state, then.slip, planned)
+            target = _state_at(plan, car, acts)
+            back = turning_back(car, target, state, then.slip, planned) - planned
+            wanted = planned + within_spare_rate(car, target[SPEED], back)
             fastest = max(state[SPEED], state[SPEED] + then.drive.value * hold * DT)
             self._correction = then.wheels_for(within_limits(car, fastest, 0.0, wanted)[1]) - planned
         lead = _lead(plan, STEERING, then.wheels, self._correction, ahead, hold)

@@ -16,6 +16,7 @@ from svep_core.safety.stop import STANDSTILL
 _RESPONSE_TIME = 0.35  # s: T, and D over the speed. With a control every 0.1 s, much less would ring
 _PATIENCE = 0.6  # s more for each second by which the actuator is late, so that a wrong lag does not make it ring
 _LEAST_DISTANCE = 2.0  # m at full scale: D at a crawl, where an error of 0.1 m then asks for 0.07 rad
+_SPARE_RATE = 0.12  # of the steering rate, which a plan always leaves unused
 
 
 @inner_kernel
@@ -32,8 +33,25 @@ def turning_back(car: Car, planned: Floats, state: Floats, slip: float, steering
     skew = wrapped(state[YAW] - planned[YAW])
     left = (state[Y] - planned[Y]) * math.cos(planned[YAW]) - (state[X] - planned[X]) * math.sin(planned[YAW])
     left -= car.pivot * math.sin(skew)
-    distance = max(planned[SPEED] * (_RESPONSE_TIME + _PATIENCE * car.steering_time), _LEAST_DISTANCE * car.scale)
+    distance = _return_distance(car, planned[SPEED])
     return math.atan(math.tan(steering) - car.wheelbase * (left / distance**2 + 2 * (skew - slip) / distance))
+
+
+def within_spare_rate(car: Car, speed: float, correction: float) -> float:
+    """As much of a correction to the steering as the wheels can take back in time. With more, the car would weave.
+
+    The correction c stands for an error in heading of c D / 2 L. While an angle a is taken back at the rate r, the car
+    turns by another v a^2 / 2 L r. That is no more than the error if a^2 <= r c D / v.
+    """
+    if not (correction and speed > 0):
+        return correction
+    most = math.sqrt(_SPARE_RATE * car.steering_rate * abs(correction) * _return_distance(car, speed) / speed)
+    return math.copysign(min(abs(correction), most), correction)
+
+
+@inner_kernel
+def _return_distance(car: Car, speed: float) -> float:
+    return max(speed * (_RESPONSE_TIME + _PATIENCE * car.steering_time), _LEAST_DISTANCE * car.scale)
 
 
 @kernel

@@ -7,7 +7,7 @@ from svep_core.model.specs import Vehicle
 from svep_core.safety.stop import stopping_plan
 from svep_core.vehicle.controller import Controller
 from tests.core.real import BMW
-from tests.core.roads import car, through
+from tests.core.roads import car, path, through
 
 VEHICLE = Vehicle(**car("a", through(0), 2, **BMW))
 PULLING_AWAY = np.array([2.4, 0.0])
@@ -26,3 +26,30 @@ def test_a_car_that_pulls_away_does_not_lift_the_pedal_for_a_stop_that_may_never
 
 def test_but_it_does_when_the_stop_is_upon_it():
     assert pedal(0) < pedal(1) < 1
+
+
+def offsets_after_a_knock(speed, skew):
+    """A plain bicycle, whose wheels lag and turn at 0.4 rad/s at most, begins `skew` radians off a straight plan."""
+    vehicle = Vehicle(**car("a", path(0, 200), speed, **BMW))
+    chassis, state = Car.in_zone(vehicle), vehicle.state.row()
+    lane = lane_of(vehicle.route, chassis)
+    plan = stopping_plan(lane, chassis, 0, state, lane.start, np.zeros((80, 2)), 80, before=np.zeros(2))
+    controller, response = Controller(chassis, vehicle.response), vehicle.response
+    yaw, wheels, offsets = skew, 0.0, []
+    rear_axle = -chassis.pivot * np.exp(1j * yaw)
+    for step in range(70):
+        centre = rear_axle + chassis.pivot * np.exp(1j * yaw)
+        offsets.append(centre.imag)
+        wanted = controller.command(plan, step, 0.0, np.array([centre.real, centre.imag, speed, yaw, wheels]))[1]
+        for _ in range(10):
+            wheels += 0.01 * np.clip((wanted - wheels) / response.steering_lag, -0.4, 0.4)
+            yaw += 0.01 * speed * np.tan(wheels) / chassis.wheelbase
+            rear_axle += 0.01 * speed * np.exp(1j * yaw)
+    return np.array(offsets)
+
+
+@pytest.mark.parametrize("speed", [3, 4.5, 8])
+def test_a_car_with_slow_steering_comes_back_to_its_plan_and_does_not_weave(speed):
+    offsets = offsets_after_a_knock(speed, 0.2)
+    assert offsets.min() > -0.1
+    assert abs(offsets[-1]) < 0.05
