@@ -1,10 +1,11 @@
 """A scenario played out: a zone, its vehicles and their links, on one clock."""
 
+import functools
 import heapq
 import itertools
 import math
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 
 from svep_core.model.bicycle import DT, step_at
 from svep_core.protocol.messages import ToVehicle, ToZone
@@ -109,11 +110,12 @@ class Simulation:
         """The outcome so far."""
         for remote in self._external.values():
             remote.record_until(self._step)
-        return result_of(self.scenario, self.hosted | self._external, self.cycles, self.events, self._why, cancelled)
+        why = functools.partial(self._why, {vehicle.id: vehicle.status for vehicle in self.zone.vehicles()})
+        return result_of(self.scenario, self.hosted | self._external, self.cycles, self.events, why, cancelled)
 
-    def _why(self, trip: Trip) -> str:
+    def _why(self, statuses: Mapping[str, str], trip: Trip) -> str:
         """Why a vehicle has not arrived."""
-        name, status = trip.id, next((v.status for v in self.zone.vehicles() if v.id == trip.id), None)
+        name, status = trip.id, statuses.get(trip.id)
         if trip.entered is None:
             return "it was never safe to at its state" if status else "the RSU did not hear from it in time"
         if name in self.hosted and self.hosted[name].has_arrived:

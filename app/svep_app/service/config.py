@@ -5,11 +5,11 @@ import os
 from dataclasses import dataclass, field
 from pathlib import Path
 
-import loky
-
 
 def cores() -> int:
     """As many as this process may use. The standard library's counts ignore a container's CPU quota."""
+    import loky  # a single run does not wait for it
+
     return int(loky.cpu_count())
 
 

@@ -110,7 +110,7 @@ class Schedule:
         nearest = min(limits, key=limits.__getitem__, default=None)
         if nearest and limits[nearest] < vehicle.easy_stop + _TIGHT * vehicle.scale:
             return nearest
-        prices = {c.leader.roadside.id: price for c, price in self._pricing.prices().items() if c.follower is vehicle}
+        prices = {c.leader.roadside.id: price for c, price in self._pricing.prices_of_following(vehicle).items()}
         slot = self._timetable.slots.get(vehicle)
         return (slot and slot.waits_for) or max(prices, key=prices.__getitem__, default=nearest)
 

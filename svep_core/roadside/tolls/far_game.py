@@ -34,6 +34,10 @@ class Precedence(Generic[Who]):
     gates: Floats
 
 
+# The active gates of each precedence, and the knots at which each player's own limits are active.
+Binding = dict[Precedence[Who] | Who, list[int]]
+
+
 class Shares(NamedTuple):
     """Indexed [player, knot], but for `costs`, which has what each player's own cost rises by."""
 
@@ -52,17 +56,14 @@ class Part(NamedTuple):
 
 @dataclass(frozen=True)
 class Equilibrium(Generic[Who]):
-    """`cost` is the sum of what the vehicles' own costs rise by, and `prices` has the precedences that bind.
-
-    `binding` lists the active gates of each precedence and the active limits of each player, for a warm start.
-    """
+    """`cost` is the sum of what the vehicles' own costs rise by, and `prices` has the precedences that bind."""
 
     cost: float
     is_solved: bool
     times: Floats
     shares: Shares
     prices: dict[Precedence[Who], float]
-    binding: dict[Precedence[Who] | Who, list[int]]
+    binding: Binding[Who]
 
 
 class FarGame(Generic[Who]):
@@ -82,19 +83,19 @@ class FarGame(Generic[Who]):
         )
 
     def solve(
-        self, order: Sequence[Precedence[Who]], near: Equilibrium[Who] | None, give_up_above: float = math.inf
+        self, order: Sequence[Precedence[Who]], likely: Binding[Who], give_up_above: float = math.inf
     ) -> Equilibrium[Who]:
-        """`near` is an equilibrium to start from. The search ends unsolved once the cost is sure to be too high."""
+        """It starts from what is `likely` to bind. The search ends unsolved once the cost is sure to be too high."""
         index = self.index
         pairs = np.array([(index[p.leader], index[p.follower], len(p.gates)) for p in order], np.int64).reshape(-1, 3)
         firsts = (np.cumsum(pairs[:, 2]) - pairs[:, 2]).tolist()
         rows, labels = rows_of(self._knots, pairs, np.concatenate([np.empty((0, 3)), *(p.gates for p in order)]))
-        guess = _rows_labelled(labels, np.array(self._likely_labels(order, firsts, near), np.int64))
+        guess = _rows_labelled(labels, np.array(self._likely_labels(order, firsts, likely), np.int64))
         knots, guess = self._knots, guess[rows.blocks[guess, 0].argsort(kind="stable")]
         solution = solve_sparse(knots.free, knots.sensitivity, rows, guess, _TOLERANCE, give_up_above)
 
         prices: dict[Precedence[Who], float] = {}
-        binding: dict[Precedence[Who] | Who, list[int]] = {}
+        binding: Binding[Who] = {}
         for label, price in zip(labels[solution.active].tolist(), solution.prices.tolist(), strict=True):
             if label < 0:
                 player, knot = divmod(-label, KNOTS + 1)
@@ -111,10 +112,7 @@ class FarGame(Generic[Who]):
         tolls = map(Tolls, self._knots.stations, charged, net)
         return dict(zip(self._players, map(Part, equilibrium.times, tolls, costs.tolist()), strict=True))
 
-    def _likely_labels(
-        self, order: Sequence[Precedence[Who]], firsts: list[int], near: Equilibrium[Who] | None
-    ) -> list[int]:
-        binding = near.binding if near else {}
+    def _likely_labels(self, order: Sequence[Precedence[Who]], firsts: list[int], binding: Binding[Who]) -> list[int]:
         gates = [first + gate for p, first in zip(order, firsts, strict=True) if p in binding for gate in binding[p]]
         limits = [-(n * (KNOTS + 1) + knot) for who, n in self.index.items() for knot in binding.get(who, ())]
         return gates + limits
@@ -122,12 +120,17 @@ class FarGame(Generic[Who]):
 
 @kernel
 def _rows_labelled(labels: Ints, wanted: Ints) -> Ints:
+    """The row of each of the `wanted` labels that has one."""
+    lowest, highest = 0, 0
+    for label in labels:
+        lowest, highest = min(lowest, label), max(highest, label)
+    row_of = np.full(highest - lowest + 1, -1)
+    for row in range(len(labels)):
+        row_of[labels[row] - lowest] = row
     rows, count = np.empty(len(wanted), np.int64), 0
     for label in wanted:
-        for row in range(len(labels)):
-            if labels[row] == label:
-                rows[count], count = row, count + 1
-                break
+        if lowest <= label <= highest and row_of[label - lowest] >= 0:
+            rows[count], count = row_of[label - lowest], count + 1
     return rows[:count]
 
 

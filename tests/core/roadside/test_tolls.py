@@ -8,7 +8,9 @@ import pytest
 from svep_core.model.specs import Settings
 from svep_core.protocol.messages import Error, Proposal, Round
 from svep_core.protocol.zone import Zone
+from svep_core.roadside import coordinator
 from svep_core.roadside.ordering import schedule
+from svep_core.roadside.tolls.far_game import FarGame
 from svep_core.simulation import simulate
 from tests.core.protocol.wiring import Wiring, at_once
 from tests.core.roads import car, least_gap, scenario, through
@@ -155,3 +157,20 @@ def test_a_vehicle_that_is_to_stop_at_its_goal_is_not_taken_for_a_slow_one():
     wiring = Wiring(vehicles)
     wiring.run(100)
     assert "north" in wiring.finished()
+
+
+def test_junctions_of_a_large_zone_are_priced_apart_and_each_as_if_alone(monkeypatch):
+    sizes, begin = [], FarGame.__init__
+    monkeypatch.setattr(FarGame, "__init__", lambda *given: (sizes.append(len(given[1])), begin(*given))[1])
+    monkeypatch.setattr(coordinator, "resting", lambda *_: set())
+    alone, _ = delays(dead_heat(east=4.0))
+    cars = []
+    for n in range(26):
+        east, north = through(0, before=48.25) + 200 * n, through(1, before=51.75) + 200 * n
+        cars += [car(f"east{n}", east, 10, **weights(4.0)), car(f"north{n}", north, 10, **weights(1.0))]
+    result = simulate(scenario(cars))
+    assert result.status == "succeeded"
+    assert max(sizes) == 48
+    assert len(result.cycles[10].conflicts) == 26
+    for trip in result.vehicles:
+        assert abs(trip.delay) == pytest.approx(abs(alone[trip.id.rstrip("0123456789")]), abs=0.1)
