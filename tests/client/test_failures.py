@@ -64,13 +64,17 @@ class Victim:
         return Driven(VICTIM, int(rows[0, 0]), rollout(rows[0, 1:5].copy(), controls, VICTIM.wheelbase), controls)
 
     def seen_through(self, commits, until_step):
-        """What its body did if, after the process had died, its brakes and steering followed these commits."""
+        """What its body did if, after the process had died, its brakes and steering followed these commits in turn.
+
+        On a busy machine the trace can end well before the last commit begins, and the earlier ones fill that gap.
+        """
         so_far = self.driven()
         controls = np.zeros((until_step - so_far.entered, 2))
-        controls[: len(so_far.controls)] = so_far.controls
         for commit in commits:
-            rest = controls[commit.start - so_far.entered :]
-            rest[:] = np.vstack([commit.controls, np.zeros(rest.shape)])[: len(rest)]
+            rest = controls[max(commit.start - so_far.entered, 0) :]
+            still_to_come = commit.controls[max(so_far.entered - commit.start, 0) :]
+            rest[:] = np.vstack([still_to_come, np.zeros(rest.shape)])[: len(rest)]
+        controls[: len(so_far.controls)] = so_far.controls
         return self.driven(controls)
 
 
@@ -105,11 +109,11 @@ async def zone_has_passed(zone, step):
 
 
 def plans_it_might_hold(tap):
-    """The last commit that it said it held, and those that it was sent later."""
-    holding = max(getattr(decode_to_zone(frame), "holding", None) or 0 for frame in tap.frames(up=True))
-    told = map(decode_to_vehicle, tap.frames(up=False))
-    commits = {message.cycle: message for message in told if message.type == "commit"}
-    return commits[holding], [commit for cycle, commit in commits.items() if cycle > holding]
+    """The commits that it said it held, in order, and those that it was sent after the last of them."""
+    holdings = {getattr(decode_to_zone(frame), "holding", None) or 0 for frame in tap.frames(up=True)}
+    commits = [message for message in map(decode_to_vehicle, tap.frames(up=False)) if message.type == "commit"]
+    held = [commit for commit in commits if commit.cycle in holdings]
+    return held, [commit for commit in commits if commit.cycle > max(holdings)]
 
 
 def junction_on(server, name):
@@ -126,7 +130,7 @@ async def kill_a_vehicle(zone, folder):
         follower_waited = not others[-1].done()
         await asyncio.to_thread(httpx.delete, f"{zone}/vehicles/victim", trust_env=False, timeout=TIMEOUT)
         trips = await together(*others)
-    futures = [held], *([held, commit] for commit in offered)
+    futures = held, *([*held, commit] for commit in offered)
     return [victim.seen_through(commits, removed) for commits in futures], trips, follower_waited
 
 
