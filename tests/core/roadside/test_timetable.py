@@ -20,7 +20,7 @@ def held_until(step, line, eager=False):
 def test_a_vehicle_that_has_to_wait_slows_early_and_passes_at_speed():
     patient, eager = held_until(90, 90.0), held_until(90, 90.0, eager=True)
     assert max(patient.curve[:90].max(), eager.curve[:90].max()) == pytest.approx(90, abs=0.01)
-    assert np.diff(patient.curve)[90] > 0.9 > 3 * np.diff(eager.curve)[90]
+    assert patient.curve[91] - patient.curve[90] > 0.9 > 3 * (eager.curve[91] - eager.curve[90])
     assert patient.finish == pytest.approx(9 + 11, abs=0.3)
     assert patient.finish < eager.finish - 1
 
