@@ -38,6 +38,7 @@ _SLOWEST = 0.25  # m/s; rather than creep, a vehicle stands
 _LOWERING = 1.5  # m/s at a time, since being slower at one stage also changes where and when the next is
 _NEAR_STAGES = 12  # whose speeds are found finely, as comfortable braking for them begins now
 _PIECE = 5.0  # m of a vehicle's line that are taken together in finding who matters where
+_SHORT_PIECE = 0.2  # m of it, over which a box needs next to no margin for a bend
 _TREND_LASTS = 2.5  # s for which a driver is expected to keep its acceleration
 _PASSING_NOISE = 0.3  # m for the error in where a person is expected to be
 
@@ -277,7 +278,24 @@ def _stands_in_time(
         elif length > 1.5 * DT:
             length /= 2
         else:
+            last = _stop_at(trip, station, speed, driving, math.inf)
+            return _is_pinned(row) and _passes(trip, row, ways, first, last)
+    return True
+
+
+@inner_kernel
+def _passes(trip: Trip, row: Floats, ways: Ways, first: float, last: float) -> bool:
+    """Whether the body keeps clear of a pinned stranger between two stations, tried in short pieces.
+
+    In a tight turn, one box for the whole standoff is half a metre too wide. A vehicle with a driver waiting that
+    near would never pull away, though it only leaves that driver behind.
+    """
+    piece = _SHORT_PIECE * trip.car.scale
+    while first < last:
+        box, stray = _stretch(trip, first, min(first + piece, last))
+        if not is_out_of_reach(row, ways, box, trip.tolerance + stray, trip.time, trip.time):
             return False
+        first += piece
     return True
 
 
@@ -318,6 +336,11 @@ def _expect(row: Floats, acceleration: float, ways: Ways, later: float, out: Flo
     out[reach.WAY_AT] += distance / ways.spacing
     if out[reach.WAY_AT] >= row[reach.WAY_END]:
         out[reach.WAY_END] = out[reach.ASIDE] = 0.0
+
+
+@inner_kernel
+def _is_pinned(row: Floats) -> bool:
+    return bool(row[SEEN_AT] == math.inf)
 
 
 @inner_kernel

@@ -137,3 +137,15 @@ def test_a_car_in_the_junction_edges_past_a_driver_who_waits_for_it_with_a_corne
     with mock.patch.object(Lookout, "to_edge_past", return_value=()):
         given = scenario([stuck], road_users=[waiting], streets=CROSSROADS, sensor=sensor, duration=10)
         assert simulate(given).vehicles[0].arrived is None
+
+
+@pytest.mark.parametrize("gap", [0.45, 0.55])
+def test_a_car_in_a_tight_turn_pulls_away_from_a_driver_who_waits_at_its_tail(gap):
+    """It has turned right into that driver's lane, and the driver has stopped `gap` metres from its side."""
+    turning = car("turning", through(0, "right")[10:], 0, target_speed=8, lane=4.5)
+    body = rectangles(np.array(list(turning["state"].values())))[0]
+    y = next(y for y in np.arange(-3, 5, 0.01) if body.distance(rectangles([-1.75, y, 0, -math.pi / 2])[0]) > gap)
+    sensor = {"accuracy": {"position": 0.1, "velocity": 0.1}}
+    result = among(human((0, -1.75, y, -math.pi / 2)), vehicles=[turning], sensor=sensor, duration=15)
+    assert columns(result.vehicles[0])[2][15] > 2  # m/s after 1.5 s, before the driver even counts as stalled
+    assert result.least_clearance > 0.2  # the sensor's error and its own
