@@ -10,6 +10,7 @@ from svep_core.model.compiled import Flags, Floats, kernel
 from svep_core.safety.ledger import LedgerVehicle
 
 _KEPT = 100  # steps; a scan that is older than this has no echoes that could be told
+_STANDING, _DRIVING = 0.1, 1.5  # m/s; between them is room for a scan whose time is a little off
 
 
 class Echoes:
@@ -24,7 +25,7 @@ class Echoes:
             del self._known[next(iter(self._known))]
 
     def among(self, sightings: Floats, time: float) -> Flags:
-        """Which rows of [x, y, length, width], seen at `time`, are echoes."""
+        """Which rows of [x, y, length, width, least speed], seen at `time`, are echoes."""
         step = min(step_at(time), max(self._known, default=0))
         # One whose last commit may or may not have arrived has the same state on both plans until that begins.
         bodies = [
@@ -41,6 +42,7 @@ def _echoes(sightings: Floats, bodies: Floats, later: float) -> Flags:
     """A sighting with its centre inside a vehicle is that vehicle, unless it is half as large again.
 
     Another vehicle cannot have its centre there, so a sensor may be nearly half a body off, and no stranger is lost.
+    A simulator's driver can, when it drives through a vehicle that stands. So one that drives is no echo of such a one.
     """
     flags = np.zeros(len(sightings), np.bool_)
     for body in bodies:
@@ -50,5 +52,7 @@ def _echoes(sightings: Floats, bodies: Floats, later: float) -> Flags:
             is_inside = (
                 abs(dx * cos + dy * sin - body[SPEED] * later) < half_length and abs(dy * cos - dx * sin) < half_width
             )
-            flags[n] |= is_inside and sightings[n, 2] < 3 * half_length and sightings[n, 3] < 3 * half_width
+            is_its_size = sightings[n, 2] < 3 * half_length and sightings[n, 3] < 3 * half_width
+            drives_through = body[SPEED] < _STANDING and sightings[n, 4] > _DRIVING
+            flags[n] |= is_inside and is_its_size and not drives_through
     return flags

@@ -19,7 +19,7 @@ from svep_core.roadside.road_users.caution import NOBODY, STAGES, STRIDE, Outloo
 from svep_core.roadside.road_users.echoes import Echoes
 from svep_core.roadside.road_users.obstacles import Hazard
 from svep_core.roadside.road_users.roads import Place, Roads
-from svep_core.roadside.road_users.scans import STILL, Scan
+from svep_core.roadside.road_users.scans import STILL, Scan, Seen
 from svep_core.roadside.road_users.tracks import Stranger, follow
 from svep_core.roadside.vehicle import RoadsideVehicle
 from svep_core.safety import reach
@@ -169,7 +169,7 @@ class Lookout:
         vehicles = [seen for seen in scan.seen if seen.kind == "vehicle"]
         if not vehicles:
             return scan
-        rows = np.array([(seen.x, seen.y, seen.length, seen.width) for seen in vehicles], float)
+        rows = np.array([_as_echo(seen, complex(seen.x, seen.y), scan) for seen in vehicles], float)
         flags = self._echoes.among(rows, scan.time)
         if scan.doubt:
             flags |= self._echoes.among(rows, scan.time + scan.doubt)
@@ -181,7 +181,7 @@ class Lookout:
         vehicles = [one for one in known if one.seen.kind == "vehicle"]
         if not vehicles:
             return known
-        rows = [((at := one.position_at(now)).real, at.imag, one.seen.length, one.seen.width) for one in vehicles]
+        rows = [_as_echo(one.seen, one.position_at(now), one.scan) for one in vehicles]
         flags = self._echoes.among(np.array(rows, float), now)
         joined = {one for one, is_echo in zip(vehicles, flags, strict=True) if is_echo}
         return [one for one in known if one not in joined]
@@ -258,6 +258,10 @@ class Lookout:
         for first, last in self.roads.ways_from(place.lane):
             way = min(first + place.at, last), last, (left + right) / 2, (left - right) / 2
             yield place.heading if math.isnan(yaw) else yaw, *way
+
+
+def _as_echo(seen: Seen, at: complex, scan: Scan) -> Row:
+    return at.real, at.imag, seen.length, seen.width, seen.speed - scan.accuracy.velocity
 
 
 def _table(rows: list[Row]) -> Floats:

@@ -88,6 +88,16 @@ def test_a_late_echo_is_no_stranger_even_once_its_vehicle_has_left():
     assert set(lookout.strangers.names) == {"follower", "oncoming", "in its way"}
 
 
+@pytest.mark.parametrize(("speed", "strangers"), [(0, []), (1, []), (4, ["a"])])
+def test_a_driver_who_drives_through_a_standing_vehicle_is_not_taken_for_its_echo(speed, strangers):
+    states = np.tile([-50, -1.75, 0, 0], (40, 1))
+    standing = LedgerVehicle(0, 2.25, 0.9, 0.1, Plan(0, states, np.zeros((39, 2)), states[:, 0], exits=False))
+    lookout = Lookout(streets=STREETS)
+    lookout.see(scan(0, driver("a", -50.5, -1.75, speed)))
+    lookout.watch(0, [standing])
+    assert [one.seen.id for one in lookout.tracked] == strangers
+
+
 def test_a_driver_who_connects_does_not_haunt_itself():
     lookout = seeing(driver("a", -50, -1.75, 10))
     lookout.see(scan(0.1, driver("a", -49, -1.75, 10)))
