@@ -7,7 +7,7 @@ unexport PYTHONDONTWRITEBYTECODE
 # Every version comes from the lock file.
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --no-compile --constraint constraints.txt
 
-.PHONY: demo serve kernels test drills lowest soak lint protocol mutants accept prices people mixed crossings against-release overload experiments bench failover corridor cluster-costs lock
+.PHONY: demo serve kernels test full-tests drills lowest soak lint protocol mutants accept prices people mixed crossings against-release overload experiments bench failover corridor cluster-costs lock
 
 demo: $(VENV)/.installed  ## a real RSU and four vehicle processes cross a junction
 	$(BIN)/svep demo
@@ -20,6 +20,9 @@ kernels: $(VENV)/.installed  ## compile them now, and not at first use
 
 test: $(VENV)/.developing kernels
 	$(BIN)/pytest -q --numprocesses 4 --dist loadfile
+
+full-tests: $(VENV)/.developing kernels  ## the tests that take too long for every change
+	$(BIN)/pytest -q --numprocesses 2 --dist loadfile -m full
 
 drills: $(VENV)/.developing  ## every operator's action with no fault, with losses, with a restart, and with both
 	ALL_FAULTS=1 $(BIN)/pytest -q tests/service/test_control.py tests/service/test_closures.py
