@@ -10,6 +10,7 @@ from svep_app.formats.xmltree import parse_xml
 from svep_app.maps.errors import InputError
 
 MAX_FILES = 100
+PROJECTOR = "map_projector_info.yaml"  # beside a Lanelet2 map, where Autoware looks for it
 
 
 @dataclass(frozen=True)

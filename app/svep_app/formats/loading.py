@@ -11,7 +11,7 @@ from pydantic import ValidationError
 
 from svep_app.formats.commonroad.protobuf import is_protobuf, read_protobuf
 from svep_app.formats.documents import parse_document
-from svep_app.formats.files import Companions, File
+from svep_app.formats.files import PROJECTOR, Companions, File
 from svep_app.formats.sumo.configuration import CONFIGURATIONS, DEMANDS
 from svep_app.formats.text import MAX_BYTES, decode, read_file, unpacked
 from svep_app.formats.typed.scenario import typed_scenario
@@ -103,7 +103,7 @@ def main_file(files: Sequence[File], max_bytes: int = MAX_BYTES) -> File:
 
     def rank(file: File) -> int:
         head = unpacked(file.data, file.name, max_bytes)[: 2**16].replace(b"\0", b"")
-        marks = (b"net-file", b"<net ", b"<net>")
+        marks = (b"net-file", b"<net ", b"<net>", b"<osm")
         # The comment that opens a network or a route file quotes the configuration that made it.
         body = b"".join(part.rpartition(b"-->")[2] for part in head.split(b"<!--"))
         return next((number for number, mark in enumerate(marks) if mark in body), len(marks))
@@ -122,8 +122,11 @@ def _read(data: bytes, name: str, companions: Companions, notes: list[str]) -> E
         text = decode(data, name, companions.max_bytes)
         is_xml = text.lstrip().startswith("<")
         content = parse_xml(text, name) if is_xml else Document(parse_document(text, name), text)
-        if companions.given and not (isinstance(content, Element) and content.tag in _SUMO):
-            raise InputError(f"{name}: route and additional files go with a SUMO network, and this is not one")
+        if companions.given and not (isinstance(content, Element) and _goes_with(content, companions.given)):
+            raise InputError(
+                f"{name}: route and additional files go with a SUMO network, and {PROJECTOR} with a Lanelet2 map; "
+                "this is not one"
+            )
     if isinstance(content, Element):
         if content.tag in DEMANDS:
             raise InputError(f"{name}: this is a SUMO route file; give the network, and this file as its routes")
@@ -131,6 +134,14 @@ def _read(data: bytes, name: str, companions: Companions, notes: list[str]) -> E
             raise InputError(f"{name}: holds <{content.tag[:40]}>, and is not {FORMATS}")
         require_extra("maps", f"{name}: reading other programs' files", "pyproj", "scipy", "shapely")
     return content
+
+
+def _is_lanelet2(root: Element) -> bool:
+    return root.find("relation/tag[@k='type'][@v='lanelet']") is not None
+
+
+def _goes_with(root: Element, others: Sequence[File]) -> bool:
+    return root.tag in _SUMO or (_is_lanelet2(root) and [file.base_name for file in others] == [PROJECTOR])
 
 
 def _roads(root: Element, name: str, companions: Companions, options: ImportOptions, notes: list[str]) -> LaneGraph:
@@ -147,12 +158,12 @@ def _roads(root: Element, name: str, companions: Companions, options: ImportOpti
         from svep_app.formats.opendrive.lanes import read_opendrive
 
         return read_opendrive(root, options, notes)
-    if root.find("relation/tag[@k='type'][@v='lanelet']") is not None:
+    if _is_lanelet2(root):
         if importlib.util.find_spec("lanelet2") is None:
             raise InputError("Lanelet2 needs the lanelet2 library, which the `maps` extra has on Linux for x86-64 only")
         from svep_app.formats.lanelet2.lanes import read_lanelet2
 
-        return read_lanelet2(root, options, notes)
+        return read_lanelet2(root, companions.find(PROJECTOR, name), options, notes)
     require_extra("sumo", "a plain OpenStreetMap file", "sumo")
     from svep_app.formats.osm.streets import read_streets
 

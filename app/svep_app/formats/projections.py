@@ -15,7 +15,7 @@ _CODE = re.compile(r"(?:\+init=)?(epsg|esri):(\d+)", re.IGNORECASE)
 # Heights are dropped, and these name files that are seldom installed.
 _NOT_FOR_THE_PLANE = ("+geoidgrids", "+nadgrids", "+vunits", "+geoid_crs")
 _NO_PLACE = 0.1  # degrees from latitude and longitude 0, where maps of nowhere are put
-_FIT = 0.25  # m by which local coordinates may disagree with latitude and longitude
+FIT = 0.25  # m by which local coordinates may disagree with latitude and longitude
 
 
 def from_projection(
@@ -36,6 +36,10 @@ def from_projection(
     return georeference
 
 
+def utm(zone: int, south: bool) -> str:
+    return f"+proj=utm +zone={zone}{' +south' * south} +datum=WGS84"
+
+
 def utm_around(latitudes: Floats, longitudes: Floats) -> Georeference:
     """UTM less the place of a round origin among these points, as Lanelet2's `UtmProjector` has it."""
     if np.abs(latitudes).max() > 90 or np.abs(longitudes).max() > 180:
@@ -43,16 +47,15 @@ def utm_around(latitudes: Floats, longitudes: Floats) -> Georeference:
     latitude, longitude = (round(float(np.median(values)), 2) for values in (latitudes, longitudes))
     if max(abs(latitude), abs(longitude)) < _NO_PLACE:
         latitude = longitude = 0.0
-    zone = min(int((longitude + 180) // 6) + 1, 60)
-    projection = f"+proj=utm +zone={zone}{' +south' * (latitude < 0)} +datum=WGS84"
+    projection = utm(min(int((longitude + 180) // 6) + 1, 60), south=latitude < 0)
     x, y = Georeference(projection=projection).to_xy(latitude, longitude)
     return Georeference(projection=projection, offset=(-round(x, 4), -round(y, 4)))
 
 
 def fitted(points: Points, latitudes: Floats, longitudes: Floats) -> Georeference | None:
     """The georeference under which places given both ways agree, if there is one."""
-    utm = Georeference(projection=utm_around(latitudes, longitudes).projection)
-    projected = utm.project(latitudes, longitudes)
+    projection = utm_around(latitudes, longitudes).projection
+    projected = Georeference(projection=projection).project(latitudes, longitudes)
     if not np.isfinite(projected).all():
         return None
     theirs, ours = projected - projected.mean(), points - points.mean()
@@ -61,10 +64,10 @@ def fitted(points: Points, latitudes: Floats, longitudes: Floats) -> Georeferenc
     # Least squares for `ours = turn * theirs`, where a complex factor both rotates and scales.
     turn = complex(np.vdot(theirs, ours) / np.vdot(theirs, theirs))
     offset = complex(points.mean() - turn * projected.mean())
-    if np.quantile(np.abs(turn * theirs - ours), 0.95) > _FIT or not 0.9 < abs(turn) < 1.1:
+    if np.quantile(np.abs(turn * theirs - ours), 0.95) > FIT or not 0.9 < abs(turn) < 1.1:
         return None
     return Georeference(
-        projection=utm.projection, offset=(offset.real, offset.imag), rotation=cmath.phase(turn), scale=abs(turn)
+        projection=projection, offset=(offset.real, offset.imag), rotation=cmath.phase(turn), scale=abs(turn)
     )
 
 

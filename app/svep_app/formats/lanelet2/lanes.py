@@ -8,8 +8,10 @@ from xml.etree.ElementTree import Element
 import numpy as np
 import shapely
 
+from svep_app.formats.files import File
 from svep_app.formats.lanelet2.frame import placed_nodes
 from svep_app.formats.lanelet2.library import Lanelet, interpret, is_speed_limit
+from svep_app.formats.lanelet2.projector import read_projector
 from svep_app.formats.osm.extract import Extract, members, tags
 from svep_app.maps.cropping import crop_graph, with_loose_ends
 from svep_app.maps.demand import grouped
@@ -29,10 +31,10 @@ _JOINED_IDS = 2**60  # below which no editor numbers its new ways
 _BRIDGE = 3.0  # m
 
 
-def read_lanelet2(root: Element, options: ImportOptions, notes: list[str]) -> LaneGraph:
+def read_lanelet2(root: Element, projector: File | None, options: ImportOptions, notes: list[str]) -> LaneGraph:
     extract = Extract.of(root)
     names = _whole_lanelets(extract, notes)
-    points, georeference = placed_nodes(extract, notes)
+    points, georeference = placed_nodes(extract, read_projector(projector, notes) if projector else None, notes)
     place = None
     if options.junction is not None:
         edges = {name: _line(extract, members(extract.relations[name], "left")[0], points) for name in names}
