@@ -1,4 +1,4 @@
-"""Version 1 of the messages, in both directions, judged by the schema that release 0.1.0 published."""
+"""Version 1 of the messages, in both directions, judged by the schemas that the releases published."""
 
 import gzip
 import json
@@ -15,23 +15,39 @@ from svep_core.model.specs import Settings
 from svep_core.protocol.codec import decode_to_vehicle, decode_to_zone, encode
 from svep_core.protocol.messages import ToZone
 from svep_core.protocol.zone import Zone
-from svep_core.simulation import Scenario
+from svep_core.simulation import Scenario, simulate
 from tests.client.plain import DT, PlainClient
 
-MADE = Path(__file__).with_name("made")
-SCENARIO = Scenario.model_validate_json((MADE / "scenario.json").read_text())
-RECORDED = [json.loads(line) for line in gzip.decompress((MADE / "messages.jsonl.gz").read_bytes()).splitlines()]
-DEFINITIONS = json.loads((MADE / "messages.schema.json").read_text())["$defs"]
-# Arrays that the release packed as 4-byte floats. It packed all others as 8-byte floats.
+# Arrays that the releases packed as 4-byte floats. They packed all others as 8-byte floats.
 SINGLE = {"round.pace", "round.neighbours.controls", "commit.neighbours", "proposal.controls", "proposal.sensitivity"}
+SINGLE |= {"round.tolls", "proposal.outlook", "proposal.outlook_sensitivity"}
 
 
-def released_faults(message):
+class Release:
+    """What one release wrote. The `recorded` messages are those of the `vehicle`."""
+
+    def __init__(self, commit):
+        self.folder = Path(__file__).with_name(commit)
+        self.scenario = Scenario.model_validate_json((self.folder / "scenario.json").read_text())
+        self.vehicle = self.scenario.vehicles[-1]
+        self.recorded = [json.loads(line) for line in self.unpacked("messages.jsonl.gz").splitlines()]
+        self.definitions = json.loads((self.folder / "messages.schema.json").read_text())["$defs"]
+
+    def unpacked(self, name):
+        return gzip.decompress((self.folder / name).read_bytes())
+
+
+FIRST, SECOND = Release("9d46e14"), Release("d551591")
+MADE, SCENARIO = FIRST.folder, FIRST.scenario
+each_release = pytest.mark.parametrize("release", [FIRST, SECOND], ids=lambda release: release.folder.name)
+
+
+def released_faults(message, release=FIRST):
     """Why the release would refuse a message. Its vehicles forbid unknown fields in `planner`, and its RSU anywhere."""
     fields = json.loads(encode(message))
-    if (name := fields["type"].capitalize()) not in DEFINITIONS:
+    if (name := fields["type"].capitalize()) not in release.definitions:
         return [f"the release has no message {fields['type']!r}"]
-    schema = DEFINITIONS[name] | {"$defs": DEFINITIONS}
+    schema = release.definitions[name] | {"$defs": release.definitions}
     if isinstance(message, ToZone):
         schema["additionalProperties"] = False
     faults = [f"{name}: {error.message}" for error in jsonschema_rs.validator_for(schema).iter_errors(fields)]
@@ -109,26 +125,40 @@ def test_a_version_1_client_accepts_all_that_the_rsu_says_to_it(planner):
     assert {fault for message in sample for fault in released_faults(message)} == set()
 
 
-def test_the_released_rsu_accepts_all_that_the_sdk_says_for_a_vehicle_that_it_could_describe():
-    session, said = Session(SCENARIO.vehicles[2], "when_admitted"), []
+def test_the_second_release_s_sdk_accepts_all_that_the_rsu_says_to_a_real_car_among_people():
+    forms = {}
+
+    def keep_one_of_each_form(vehicle, message, now):
+        if not isinstance(message, ToZone):
+            forms[vehicle, message.type, *(name for name, value in vars(message).items() if value is None)] = message
+
+    assert simulate(SECOND.scenario, tap=keep_one_of_each_form).status == "succeeded"
+    assert {message.type for message in forms.values()} >= {"welcome", "round", "commit"}
+    assert {fault for message in forms.values() for fault in released_faults(message, SECOND)} == set()
+
+
+@each_release
+def test_the_released_rsu_accepts_all_that_the_sdk_says_for_a_vehicle_that_it_could_describe(release):
+    session, said = Session(release.vehicle, "when_admitted"), []
     for _ in range(4):
         session.clock.observe(0.0, 0.0, 0.0)
     said += session.due(0.0)
-    for line in RECORDED:
-        if not line["to_zone"] and '"goodbye"' not in line["json"]:
+    for line in release.recorded:
+        if not line["to_zone"] and line["time"] < 1:
             plan = session.driver.plan
-            state = plan.state_at(round(line["time"] / DT)) if plan else SCENARIO.vehicles[2].state.row()
+            state = plan.state_at(round(line["time"] / DT)) if plan else release.vehicle.state.row()
             said += session.control(state, None, line["time"])[1]
             said += session.receive(decode_to_vehicle(line["json"]), line["time"])
     assert session.driver.holding is not None, "it takes the released RSU's commits"
     session.leave()
     said += session.due(2.0)
     assert {message.type for message in said} == {"ping", "join", "proposal", "report", "leave"}
-    assert {fault for message in said for fault in released_faults(message)} == set()
+    assert {fault for message in said for fault in released_faults(message, release)} == set()
 
 
-def test_every_released_frame_is_read_with_the_same_meaning():
-    for line in RECORDED:
+@each_release
+def test_every_released_frame_is_read_with_the_same_meaning(release):
+    for line in release.recorded:
         decode, written = decode_to_zone if line["to_zone"] else decode_to_vehicle, json.loads(line["json"])
         assert is_within(written, json.loads(encode(decode(line["json"]))))
         packed = bytes.fromhex(line["msgpack"])
@@ -145,7 +175,7 @@ def is_within(old, new):
 
 
 def test_the_judge_refuses_a_new_field_in_the_planner():
-    welcome = json.loads(next(line["json"] for line in RECORDED if '"welcome"' in line["json"]))
-    judge = jsonschema_rs.validator_for(DEFINITIONS["Welcome"] | {"$defs": DEFINITIONS})
+    welcome = json.loads(next(line["json"] for line in FIRST.recorded if '"welcome"' in line["json"]))
+    judge = jsonschema_rs.validator_for(FIRST.definitions["Welcome"] | {"$defs": FIRST.definitions})
     assert judge.is_valid(welcome)
     assert not judge.is_valid(welcome | {"planner": welcome["planner"] | {"new": 1}})

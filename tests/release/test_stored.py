@@ -1,4 +1,4 @@
-"""What users stored and wrote with release 0.1.0 still works. `record.py` says how the files were made."""
+"""What users stored and wrote with release 0.1.0 still works. `9d46e14/record.py` says how the files were made."""
 
 import asyncio
 import gzip
@@ -7,7 +7,6 @@ import shutil
 import sqlite3
 import subprocess
 import sys
-from pathlib import Path
 from unittest import mock
 
 import numpy as np
@@ -103,7 +102,7 @@ def test_a_released_result_and_recording_are_read_whole(capsys):
 
 def test_a_released_program_runs_unchanged(server, http):
     http.post("/v1/zones", json={"id": "released", "map": {"kind": "four-way", "arm_length": 20}}).raise_for_status()
-    program = Path(__file__).with_name("program.py")
+    program = MADE / "program.py"
     command = [sys.executable, program, f"{server.url}/v1/zones/released", MADE / "scenario.json"]
     ended = subprocess.run(command, capture_output=True, text=True, timeout=600, check=False)
     http.delete("/v1/zones/released")

@@ -1,7 +1,7 @@
-"""How the files in `made/` were made. Run it with release 0.1.0 (commit 9d46e14) on the path, and never a later one:
+"""How the files in this folder were made. Run it with commit 9d46e14 on the path, and never a later one:
 
 git worktree add ../release 9d46e14
-PYTHONPATH=../release:../release/app:../release/clients/python python -P tests/release/record.py FOLDER
+PYTHONPATH=../release:../release/app:../release/clients/python python -P tests/release/9d46e14/record.py FOLDER
 """
 
 import asyncio
