@@ -9,8 +9,8 @@ from unittest.mock import patch
 from benchmarks.protocol.search import Bound, Search, Verdict
 from svep_core.model.plan import Plan
 from svep_core.safety import snapshot
-from svep_core.safety.holding import Holding
-from svep_core.safety.ledger import Ledger
+from svep_core.safety.vehicles.holding import Holding
+from svep_core.safety.vehicles.ledger import Ledger
 from svep_core.safety.verify import Verifier
 
 _take_snapshot, _may_take = snapshot.take_snapshot, Holding.may_take
@@ -44,7 +44,7 @@ def _take_despite_a_later_answer(rule: Holding, cycle: int, start: int, step: in
 
 
 def _commit_unseen(verifier: Verifier, plan: Plan) -> None:
-    verifier.ledger.offer(verifier._owners[plan], plan, verifier.picture.first)
+    verifier.ledger.offer(verifier._owners[plan], plan, verifier.occupied.first)
 
 
 FLAWS = {

@@ -18,8 +18,8 @@ from svep_core.model.compiled import Floats
 from svep_core.model.plan import Plan
 from svep_core.model.specs import Chassis, Route
 from svep_core.safety import snapshot
-from svep_core.safety.ledger import Declaration, Impossible, Ledger
 from svep_core.safety.obstacles import Obstacles
+from svep_core.safety.vehicles.ledger import Declaration, Impossible, Ledger
 from svep_core.safety.verify import Unsafe, Verifier
 
 # The proposals: brake at once, or speed up until the car is over the crossing and off its route.

@@ -23,7 +23,7 @@ from benchmarks.protocol.road import NAMES, Motion, encounter
 from benchmarks.protocol.rsu import WISHES, Ask, Close, Event, Fingerprints, Rsu
 from benchmarks.protocol.vehicle import Vehicle
 from svep_core.safety import snapshot
-from svep_core.safety.ledger import Ledger
+from svep_core.safety.vehicles.ledger import Ledger
 
 T = TypeVar("T")
 

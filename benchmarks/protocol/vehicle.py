@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from benchmarks.protocol.messages import Answer, Commit, Join, Report, Round, ToRsu, ToVehicle
 from benchmarks.protocol.road import Motion, departure, taking_over
-from svep_core.safety.holding import Holding
+from svep_core.safety.vehicles.holding import Holding
 
 
 class Vehicle(NamedTuple):

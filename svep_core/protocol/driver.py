@@ -14,8 +14,8 @@ from svep_core.model.line import stations_of
 from svep_core.model.plan import Plan
 from svep_core.model.specs import Backend, Response, Settings, Vehicle
 from svep_core.protocol.messages import Commit, Join, Proposal, Report, Round, ToVehicle, Welcome
-from svep_core.safety.holding import Holding
 from svep_core.safety.stop import stopping_plan
+from svep_core.safety.vehicles.holding import Holding
 from svep_core.vehicle.controller import Controller
 from svep_core.vehicle.planner import Outset, Planner
 from svep_core.vehicle.tracking import track

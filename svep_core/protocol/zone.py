@@ -29,12 +29,12 @@ from svep_core.roadside.control.instructions import Instructions
 from svep_core.roadside.coordinator import Coordinator
 from svep_core.roadside.game.rounds import Rounds
 from svep_core.roadside.road_users.absent import resting_places
-from svep_core.roadside.road_users.lookout import Lookout
-from svep_core.roadside.road_users.scans import Scan, state_of_clock
+from svep_core.roadside.road_users.yielding import Lookout
 from svep_core.roadside.vehicle import RoadsideVehicle
 from svep_core.roadside.wish import require_possible
-from svep_core.safety.ledger import Impossible, Ledger
+from svep_core.safety.road_users.scans import Scan, state_of_clock
 from svep_core.safety.snapshot import restore, take_snapshot
+from svep_core.safety.vehicles.ledger import Impossible, Ledger
 
 Outgoing = list[tuple[str, ToVehicle]]
 

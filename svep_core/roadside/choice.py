@@ -1,11 +1,11 @@
 """The end of a cycle: each vehicle gets the longest beginning of its proposal that `safety` passes."""
 
+from svep_core.emergency.escape import escape
 from svep_core.model.plan import Plan
 from svep_core.roadside.options import Options
 from svep_core.roadside.ordering.order import PassingOrder
 from svep_core.roadside.ordering.schedule import Schedule
 from svep_core.roadside.vehicle import SHORTEST_USEFUL, RoadsideVehicle
-from svep_core.safety.escape import escape
 from svep_core.safety.verify import Verifier
 
 

@@ -24,14 +24,14 @@ from svep_core.roadside.ordering.schedule import Schedule
 from svep_core.roadside.pacing import Pacing
 from svep_core.roadside.rest import resting
 from svep_core.roadside.road_users.absent import resting_places
-from svep_core.roadside.road_users.lookout import Lookout
 from svep_core.roadside.road_users.obstacles import Hazards
+from svep_core.roadside.road_users.yielding import Lookout
 from svep_core.roadside.vehicle import RoadsideVehicle
-from svep_core.safety.ledger import Declaration, Ledger
 from svep_core.safety.obstacles import Obstacles
-from svep_core.safety.picture import Picture
+from svep_core.safety.occupancy_map import OccupancyMap
 from svep_core.safety.stop import STOP_BRAKING
-from svep_core.safety.verify import Verifier, picture_of
+from svep_core.safety.vehicles.ledger import Declaration, Ledger
+from svep_core.safety.verify import Verifier, occupancy_map_of
 
 _BACK_OFF = 10  # cycles for which a vehicle that could not enter within its lane lets others go first
 
@@ -176,19 +176,19 @@ class Coordinator:
             vehicle.restrain(self.marshal.review(vehicle, cycle + vehicle.link.lead(now)))
         outside = [vehicle for vehicle in self.vehicles.values() if not self.order.includes(vehicle)]
         if any(v.held.plans or v.join.step <= cycle + v.link.lead(now) for v in outside):
-            picture = picture_of(self._ledger, self._obstacles, cycle + 1, self._settings.clock_error)
+            picture = occupancy_map_of(self._ledger, self._obstacles, cycle + 1, self._settings.clock_error)
             welcome = [v for v in outside if self._lookout.lets_in(v, now) and (v.held.plans or not v.restraint.halts)]
             admit(welcome, self.order, picture, cycle, now)
         self._pacing.update(self.order, cycle, now)
         self.schedule.update(cycle + 1)
 
-    def _surprises(self, cycle: int) -> Picture | None:
+    def _surprises(self, cycle: int) -> OccupancyMap | None:
         """The picture, if it has an obstacle, a stranger, or a vehicle that is astray or was placed on the road."""
         strangers = self._lookout.strangers
         is_unchecked = any(v.held.drifts or (v.held.acknowledged and not v.last_wish) for v in self.vehicles.values())
         if not (is_unchecked or strangers.names or self._hazards.at(cycle)):
             return None
-        return picture_of(self._ledger, self._obstacles, cycle + 1, self._settings.clock_error, strangers)
+        return occupancy_map_of(self._ledger, self._obstacles, cycle + 1, self._settings.clock_error, strangers)
 
     def _opening(self, vehicle: RoadsideVehicle, cycle: int, lead: int) -> Round:
         return vehicle.open_round(

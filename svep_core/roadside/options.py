@@ -11,7 +11,7 @@ from svep_core.model.pace import Ceiling, ceiling_at, easy_braking
 from svep_core.model.plan import Plan
 from svep_core.roadside.vehicle import RoadsideVehicle
 from svep_core.roadside.wish import Wish
-from svep_core.safety.picture import Conflicts
+from svep_core.safety.occupancy_map import Conflicts
 from svep_core.safety.stop import stopping_distance
 from svep_core.safety.verify import Verifier
 

@@ -6,7 +6,7 @@ from svep_core.model.bicycle import SPEED
 from svep_core.model.compiled import Floats
 from svep_core.roadside.ordering.order import PassingOrder
 from svep_core.roadside.ordering.slot import Slot
-from svep_core.roadside.road_users.lookout import Lookout, Wariness
+from svep_core.roadside.road_users.yielding import Lookout, Wariness
 from svep_core.roadside.vehicle import RoadsideVehicle
 
 # The order is told of speeds this much higher, so that the timetable's pace never binds before their own.

@@ -13,7 +13,7 @@ from svep_core.roadside.ordering.order import PassingOrder
 from svep_core.roadside.ordering.schedule import FEW, Schedule
 from svep_core.roadside.ordering.vehicle import OrderVehicle
 from svep_core.roadside.vehicle import RoadsideVehicle
-from svep_core.safety.picture import Picture
+from svep_core.safety.occupancy_map import OccupancyMap
 
 PERIOD = 5  # cycles; everybody is asked at least this often, which is while its outlook still counts
 
@@ -27,7 +27,7 @@ def resting(
     priced: Set[str],
     cycle: int,
     phase: int,
-    surprises: Callable[[], Picture | None],
+    surprises: Callable[[], OccupancyMap | None],
 ) -> set[RoadsideVehicle]:
     """`priced` names those that paid in the last near game. All turns come `phase` cycles early.
 

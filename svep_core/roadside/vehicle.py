@@ -23,8 +23,8 @@ from svep_core.roadside.link import LinkTiming
 from svep_core.roadside.tolls.delay import Delay
 from svep_core.roadside.tolls.forecast import Forecaster
 from svep_core.roadside.wish import Wish
-from svep_core.safety.ledger import Ledger, LedgerVehicle
 from svep_core.safety.stop import stopping_plan
+from svep_core.safety.vehicles.ledger import Ledger, LedgerVehicle
 
 SHORTEST_USEFUL = 3  # steps; a vehicle with less than this of its proposal is on its fallback
 

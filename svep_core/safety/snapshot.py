@@ -10,9 +10,9 @@ import msgpack
 import numpy as np
 
 from svep_core.model.plan import Plan
-from svep_core.safety.ledger import Ledger, LedgerVehicle
-from svep_core.safety.leeway import Leeway
-from svep_core.safety.picture import Squeezes
+from svep_core.safety.occupancy_map import Squeezes
+from svep_core.safety.vehicles.lane_tolerance import LaneTolerance
+from svep_core.safety.vehicles.ledger import Ledger, LedgerVehicle
 
 VERSION = 1
 
@@ -35,7 +35,13 @@ def restore(snapshot: bytes) -> Ledger:
 
 
 def _vehicle_fields(vehicle: LedgerVehicle) -> dict[str, Any]:
-    return vars(vehicle) | {
+    return {
+        "trip": vehicle.trip,
+        "half_length": vehicle.half_length,
+        "half_width": vehicle.half_width,
+        "tolerance": vehicle.tolerance,
+        "must_restart": vehicle.must_restart,
+        "leeway": vehicle.lane_tolerance,
         "acknowledged": vehicle.acknowledged and _plan_fields(vehicle.acknowledged),
         "offered": vehicle.offered and _plan_fields(vehicle.offered),
         "drifts": [_plan_fields(drift) for drift in vehicle.drifts],
@@ -47,7 +53,7 @@ def _vehicle(fields: dict[str, Any]) -> LedgerVehicle:
         "acknowledged": fields["acknowledged"] and _plan(fields["acknowledged"]),
         "offered": fields["offered"] and _plan(fields["offered"]),
         "drifts": tuple(map(_plan, fields["drifts"])),
-        "leeway": Leeway(*fields["leeway"]),
+        "lane_tolerance": LaneTolerance(*fields.pop("leeway")),
     }
     return LedgerVehicle(**fields | decoded)
 

@@ -8,26 +8,26 @@ from svep_core.model.bicycle import SPEED, STEERING
 from svep_core.model.compiled import Floats
 from svep_core.model.limits import keeps_its_grip
 from svep_core.model.plan import Plan
-from svep_core.safety.ledger import Ledger
 from svep_core.safety.obstacles import Obstacles
 from svep_core.safety.occupancy import Occupancy
-from svep_core.safety.picture import Conflicts, Picture
-from svep_core.safety.standing import NO_STRANGERS, Strangers
+from svep_core.safety.occupancy_map import Conflicts, OccupancyMap
+from svep_core.safety.road_users.standing import NO_STRANGERS, Strangers
 from svep_core.safety.stop import STANDSTILL, STOP_BRAKING, stopping_plan
+from svep_core.safety.vehicles.ledger import Ledger
 
 
 class Unsafe(Exception):
     """The planner's own mistake: it tried to commit a plan that had not passed."""
 
 
-def picture_of(
+def occupancy_map_of(
     ledger: Ledger, obstacles: Obstacles, first: int, clock_error: float, strangers: Strangers = NO_STRANGERS
-) -> Picture:
+) -> OccupancyMap:
     """All that anybody might do from step `first` on."""
     present = (
         o for o in obstacles.from_step(first - 1) if o.track.lasts or o.track.start + len(o.track.states) >= first
     )
-    return Picture(first, clock_error, [*present, *ledger.occupancies()], ledger.squeezes.clearances, strangers)
+    return OccupancyMap(first, clock_error, [*present, *ledger.occupancies()], ledger.squeezes.clearances, strangers)
 
 
 class Verifier:
@@ -40,13 +40,13 @@ class Verifier:
     def __init__(
         self, ledger: Ledger, obstacles: Obstacles, first: int, clock_error: float, strangers: Strangers = NO_STRANGERS
     ) -> None:
-        self.ledger, self.picture = ledger, picture_of(ledger, obstacles, first, clock_error, strangers)
+        self.ledger, self.occupied = ledger, occupancy_map_of(ledger, obstacles, first, clock_error, strangers)
         self.committed: dict[str, Plan] = {}
         self._known_until = obstacles.known_until
         self._owners: dict[Plan, str] = {}
         self._drivable: dict[Plan, bool] = {}
         self._conflicts: dict[Plan, Conflicts] = {}
-        ledger.squeezes.update(self.picture)
+        ledger.squeezes.update(self.occupied)
 
     def candidate(self, name: str, controls: Floats, agreed: int, braking: float = STOP_BRAKING) -> Plan:
         """The first `agreed` controls and then a stop, by the exact model and within the vehicle's limits.
@@ -55,7 +55,7 @@ class Verifier:
         count as the vehicle's own.
         """
         beginning, declared = self.ledger.promised(name), self.ledger.declared(name)
-        if beginning is None or beginning.start < self.picture.first:
+        if beginning is None or beginning.start < self.occupied.first:
             raise Unsafe(f"{name} has given no answer whose time is still to come")
         start, state, station = beginning.start, beginning.state, beginning.station
         lane, car = declared.lane, declared.car
@@ -70,11 +70,11 @@ class Verifier:
         """Whether a candidate keeps to its lane and its grip and ends safely, whoever else is on the road."""
         if plan not in self._drivable:
             name = self._owners[plan]
-            declared, leeway = self.ledger.declared(name), self.ledger[name].leeway
+            declared, lane_tolerance = self.ledger.declared(name), self.ledger[name].lane_tolerance
             ends_safely = plan.exits or bool(plan.states[-1, SPEED] < STANDSTILL)
             is_foreseen = plan.end <= self._known_until
             is_possible = keeps_its_grip(declared.car, plan.states, plan.controls)
-            is_in_lane = leeway.allows(declared.lane, declared.car, plan)
+            is_in_lane = lane_tolerance.allows(declared.lane, declared.car, plan)
             self._drivable[plan] = ends_safely and is_foreseen and is_possible and is_in_lane
         return self._drivable[plan]
 
@@ -84,7 +84,7 @@ class Verifier:
     def conflicts(self, name: str, plan: Plan) -> Conflicts:
         """All that a plan of this vehicle's is not clear of."""
         if plan not in self._conflicts:
-            self._conflicts[plan] = self.picture.conflicts(self.occupancy(name, plan))
+            self._conflicts[plan] = self.occupied.conflicts(self.occupancy(name, plan))
         return self._conflicts[plan]
 
     def commit(self, plan: Plan) -> None:
@@ -96,8 +96,8 @@ class Verifier:
     def commit_unchecked(self, plan: Plan) -> None:
         """For `escape` alone, when an assumption has been broken and no plan is safe."""
         name = self._owners[plan]
-        offered = self.ledger.offer(name, plan, self.picture.first)
+        offered = self.ledger.offer(name, plan, self.occupied.first)
         self.committed[name] = plan
         # Those that are checked after it must be clear of this one too.
-        self.picture.add(self.occupancy(name, offered))
+        self.occupied.add(self.occupancy(name, offered))
         self._conflicts.clear()

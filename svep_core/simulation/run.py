@@ -11,7 +11,7 @@ from svep_core.model.bicycle import DT, step_at
 from svep_core.protocol.messages import ToVehicle, ToZone
 from svep_core.protocol.records import Cycle, Event, VehicleRecord
 from svep_core.protocol.zone import Outgoing, Zone
-from svep_core.roadside.road_users.lookout import Lookout
+from svep_core.roadside.road_users.yielding import Lookout
 from svep_core.simulation.bare import BareRun
 from svep_core.simulation.bodies import BodyMaker, body_of
 from svep_core.simulation.external import ExternalVehicle

@@ -11,8 +11,8 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from svep_core.model.feasibility import require_able_to_stop, require_feasible
+from svep_core.model.road_users import Bounds, Streets
 from svep_core.model.specs import Name, Number, Obstacle, Seed, Settings, Spec, Time, Vehicle
-from svep_core.model.strangers import Bounds, Streets
 from svep_core.simulation.sensor import RoadUser, Sensor
 
 MAX_DURATION = 7200.0  # s

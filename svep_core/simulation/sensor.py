@@ -10,9 +10,9 @@ from pydantic import Field
 
 from svep_core.model.bicycle import DT, SPEED, YAW, X, Y
 from svep_core.model.compiled import Floats
+from svep_core.model.road_users import Accuracy, Kind
 from svep_core.model.specs import Flag, Number, Obstacle, Seed, Spec, Time, Vehicle
-from svep_core.model.strangers import Accuracy, Kind
-from svep_core.roadside.road_users.scans import Scan, Seen
+from svep_core.safety.road_users.scans import Scan, Seen
 
 _NAME = "sensor"
 _GLANCE = 0.01  # s to either side over which a velocity is measured

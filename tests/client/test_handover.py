@@ -14,7 +14,7 @@ from svep_app.service.http.connection import Connection
 from svep_app.tools.fleet.stream import setting_out
 from svep_client import Corridor, Limits, Refused, drive
 from svep_core.protocol.messages import Commit, Round
-from svep_core.safety.borders import Borders
+from svep_core.safety.vehicles.borders import Borders
 from svep_core.simulation.judge import collisions
 from tests.client.junction import assert_faultless
 from tests.clockwork import now, on_own_clock, rsu

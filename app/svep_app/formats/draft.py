@@ -21,6 +21,7 @@ from svep_app.maps.graph import LaneId
 from svep_app.maps.options import DEFAULT_WINDOW
 from svep_app.maps.roadmap import RoadMap
 from svep_app.maps.streets import streets_of
+from svep_core.model.road_users import Bounds, Streets
 from svep_core.model.specs import (
     Chassis,
     Flag,
@@ -36,7 +37,6 @@ from svep_core.model.specs import (
     Vehicle,
     Weights,
 )
-from svep_core.model.strangers import Bounds, Streets
 from svep_core.simulation.scenario import MAX_DURATION, MAX_OBSTACLES, MAX_VEHICLES, Network, Noise, Scenario
 from svep_core.simulation.sensor import RoadUser, Sensor
 

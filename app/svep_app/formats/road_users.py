@@ -11,8 +11,8 @@ from svep_app.maps.geometry import lines
 from svep_app.maps.geometry.lines import Points
 from svep_core.model.bicycle import DT
 from svep_core.model.compiled import Floats
+from svep_core.model.road_users import Kind
 from svep_core.model.specs import MAX_OBSTACLE_ROWS, Coordinate, Distance, Name, Number, Spec, Speed, Time
-from svep_core.model.strangers import Kind
 from svep_core.simulation.sensor import RoadUser
 
 Size = Annotated[Number, Field(gt=0, le=30)]

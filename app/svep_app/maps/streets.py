@@ -8,7 +8,7 @@ from svep_app.maps.builtin import MapSpec
 from svep_app.maps.errors import InputError
 from svep_app.maps.graph import Surroundings
 from svep_app.maps.roadmap import RoadMap
-from svep_core.model.strangers import MAX_STREETS, Street, Streets
+from svep_core.model.road_users import MAX_STREETS, Street, Streets
 
 
 def streets_of(spec: Surroundings) -> Streets:

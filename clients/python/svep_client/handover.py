@@ -32,8 +32,8 @@ from svep_core.protocol.messages import (
     ToZone,
     Welcome,
 )
-from svep_core.safety.borders import Borders, Course, reach_of
-from svep_core.safety.holding import Holding
+from svep_core.safety.vehicles.borders import Borders, Course, reach_of
+from svep_core.safety.vehicles.holding import Holding
 
 # Seconds of travel beyond the end of the plan. Joining earlier costs both zones work, and the vehicle its part in the
 # game; joining later leaves no time for the welcome.

@@ -5,13 +5,15 @@ from collections.abc import Iterable
 
 from svep_core.roadside.ordering.order import PassingOrder
 from svep_core.roadside.vehicle import RoadsideVehicle
-from svep_core.safety.picture import Picture
+from svep_core.safety.occupancy_map import OccupancyMap
 
 _SAME_ENTRY = 2.0  # m at full scale
 _PATIENCE = 20  # cycles
 
 
-def admit(outside: Iterable[RoadsideVehicle], order: PassingOrder, picture: Picture, cycle: int, now: float) -> None:
+def admit(
+    outside: Iterable[RoadsideVehicle], order: PassingOrder, picture: OccupancyMap, cycle: int, now: float
+) -> None:
     """Those that may be on the road already are taken as they are. Others enter when that is easy for everybody.
 
     Of those that wait at one place, the one that came first enters first. A place in the order is not yet a

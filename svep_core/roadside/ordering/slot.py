@@ -30,7 +30,7 @@ from svep_core.roadside.ordering.timetable import (
     least_slack,
 )
 from svep_core.roadside.ordering.vehicle import Encounter, OrderVehicle
-from svep_core.safety.picture import LOOKAHEAD
+from svep_core.safety.occupancy_map import LOOKAHEAD
 
 # Lengths and speeds are at full scale.
 _FOLLOWING_DISTANCE = 1.0  # m beyond the limit, in a queue and behind an obstacle

@@ -2,7 +2,7 @@
 
 from svep_core.model.bicycle import DT
 from svep_core.model.specs import Obstacle
-from svep_core.safety.ledger import Ledger
+from svep_core.safety.vehicles.ledger import Ledger
 
 
 def resting_places(ledger: Ledger) -> list[Obstacle]:

@@ -6,9 +6,9 @@ import numpy as np
 
 from svep_core.model.collision import Box
 from svep_core.model.specs import Obstacle
-from svep_core.roadside.road_users.scans import STILL
-from svep_core.roadside.road_users.tracks import Stranger
 from svep_core.safety.occupancy import Track
+from svep_core.safety.road_users.scans import STILL
+from svep_core.safety.road_users.tracks import Stranger
 
 _STALLED_AFTER = 2.0  # s
 

@@ -9,16 +9,16 @@ from svep_core.model.bicycle import Car
 from svep_core.model.lane import lane_of
 from svep_core.model.plan import Plan
 from svep_core.model.specs import Chassis, Obstacle, Route
-from svep_core.safety import reach
-from svep_core.safety.ledger import Declaration, Ledger
 from svep_core.safety.occupancy import Occupancy, Track
+from svep_core.safety.road_users import reachable
+from svep_core.safety.vehicles.ledger import Declaration, Ledger
 
 CAR = Car.in_zone(Chassis())  # 4.5 m by 1.8 m, and it stops with 5.4 m/s^2
 EAST = Route(centerline=((-40, 0), (40, 0)), width=3.5)
 NORTH = Route(centerline=((0, -40), (0, 40)), width=3.5)
 LANE = lane_of(EAST, CAR)
 EDGE = 0.85  # the y at which a car that heads along EAST touches the edge of its lane
-NO_WAYS = reach.Ways(np.empty((0, 4)), 1.0)
+NO_WAYS = reachable.Ways(np.empty((0, 4)), 1.0)
 
 
 def state(x, y=0.0, speed=0.0, yaw=0.0):
@@ -96,8 +96,8 @@ def walker(x, y, **columns):
         "TOP_SPEED": 2.5,
         "SPEEDING_UP": 2,
     } | columns
-    row = np.zeros(reach.COLUMNS)
-    row[[getattr(reach, name) for name in columns]] = list(columns.values())
+    row = np.zeros(reachable.COLUMNS)
+    row[[getattr(reachable, name) for name in columns]] = list(columns.values())
     return row
 
 

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 from svep_core.model.plan import Plan
-from svep_core.safety.ledger import Ledger, LedgerVehicle
-from svep_core.safety.leeway import Leeway
-from svep_core.safety.picture import Squeezes
+from svep_core.safety.occupancy_map import Squeezes
 from svep_core.safety.snapshot import restore, take_snapshot
+from svep_core.safety.vehicles.lane_tolerance import LaneTolerance
+from svep_core.safety.vehicles.ledger import Ledger, LedgerVehicle
 from tests.core.safety.street import cruise
 
 
@@ -29,7 +29,7 @@ def spelt_out(value):
 def test_all_that_anybody_might_hold_comes_back_exactly():
     vehicles = {
         "astray": LedgerVehicle(
-            7, 2, 1, 0.3, odd_plan(4), odd_plan(5), (odd_plan(6), cruise(0)), True, Leeway(0.2, 1.2)
+            7, 2, 1, 0.3, odd_plan(4), odd_plan(5), (odd_plan(6), cruise(0)), True, LaneTolerance(0.2, 1.2)
         ),
         "entering": LedgerVehicle(8, 3, 1.1, 0.1, offered=odd_plan(5)),
         "placed": LedgerVehicle(9, 3, 1.1, 0.1, acknowledged=cruise(0)),

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 
 from svep_core.safety.obstacles import Obstacles
-from svep_core.safety.picture import Squeezes
-from svep_core.safety.standing import Strangers
+from svep_core.safety.occupancy_map import Squeezes
+from svep_core.safety.road_users.standing import Strangers
 from svep_core.safety.stop import STANDSTILL
-from svep_core.safety.verify import Unsafe, Verifier, picture_of
+from svep_core.safety.verify import Unsafe, Verifier, occupancy_map_of
 from tests.core.safety.street import (
     CAR,
     NO_WAYS,
@@ -187,6 +187,6 @@ def test_a_plan_must_not_outlast_what_is_known_of_the_obstacles(steps, is_drivab
 def test_the_picture_leaves_out_only_obstacles_that_have_gone():
     obstacles, ledger = Obstacles(0.1), ledger_of()
     obstacles.replace([obstacle("post", (0, 5, 5, 0)), obstacle("walker", (0, 0, 0, 0), (1, 1, 0, 0))])
-    assert picture_of(ledger, obstacles, 4, 0.0).occupancies[1].track.start == 3
-    present = [[one.name for one in picture_of(ledger, obstacles, first, 0.0).occupancies] for first in (11, 12)]
+    assert occupancy_map_of(ledger, obstacles, 4, 0.0).occupancies[1].track.start == 3
+    present = [[one.name for one in occupancy_map_of(ledger, obstacles, first, 0.0).occupancies] for first in (11, 12)]
     assert present == [["post", "walker"], ["post"]]

@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 import shapely
 
-from svep_core.roadside.road_users.lookout import Lookout
+from svep_core.roadside.road_users.yielding import Lookout
 from svep_core.simulation.run import simulate
 from tests.core.roads import car, columns, drive, obstacle, rectangles, scenario, through
-from tests.core.roadside.road_users.sightings import CROSSROADS
+from tests.core.safety.road_users.sightings import CROSSROADS
 
 FAULTY = {"delay": 0.1, "accuracy": {"position": 0.2, "velocity": 0.3}, "losses_per_second": 0.2}
 EAST = car("east", through(0, before=70, after=10), 12)

@@ -14,7 +14,7 @@ from svep_core.protocol.driver import Driver
 from svep_core.protocol.messages import Error, Leave
 from svep_core.protocol.records import Event
 from svep_core.protocol.zone import Outgoing, Zone
-from svep_core.roadside.road_users.lookout import Lookout
+from svep_core.roadside.road_users.yielding import Lookout
 
 
 @dataclass(frozen=True)

@@ -21,8 +21,8 @@ from svep_app.service.zones.feed import MAX_OBSTACLES, Sighting
 from svep_client import State, Vehicle
 from svep_core.model.bicycle import SPEED, YAW, X, Y
 from svep_core.model.compiled import Floats
+from svep_core.model.road_users import Accuracy, Kind
 from svep_core.model.specs import MAX_SPEED
-from svep_core.model.strangers import Accuracy, Kind
 
 # SUMO's positions are exact, but it moves a body in whole steps, and turns it by its bumpers.
 ACCURACY = Accuracy(position=0.1, velocity=0.1)

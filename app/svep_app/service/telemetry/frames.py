@@ -8,15 +8,15 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, with_config
 
-from svep_app.service.telemetry.strangers import StrangerView, stranger_views
+from svep_app.service.telemetry.road_users import StrangerView, stranger_views
 from svep_app.service.zones.control import Control
 from svep_app.service.zones.logbook import Entry
 from svep_core.model.bicycle import DT, X, Y
 from svep_core.model.plan import Plan
+from svep_core.model.road_users import Polygon
 from svep_core.model.specs import Obstacle, Route
-from svep_core.model.strangers import Polygon
 from svep_core.protocol.records import Cycle, Event, Status, VehicleRecord
-from svep_core.roadside.road_users.lookout import Lookout
+from svep_core.roadside.road_users.yielding import Lookout
 
 MAX_PATH_STEPS = 80
 

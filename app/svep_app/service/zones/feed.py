@@ -6,9 +6,9 @@ from typing import Annotated, Self
 from pydantic import BaseModel, Discriminator, Field, Tag, computed_field, model_validator
 
 from svep_app.maps.errors import InputError
+from svep_core.model.road_users import Accuracy, Kind
 from svep_core.model.specs import Coordinate, Name, Number, Obstacle, Spec, Time, Yaw
-from svep_core.model.strangers import Accuracy, Kind
-from svep_core.roadside.road_users.scans import STILL, Scan, Seen, possible_times, skew_of
+from svep_core.safety.road_users.scans import STILL, Scan, Seen, possible_times, skew_of
 from svep_core.simulation.scenario import require_distinct
 
 MAX_BYTES = 256 * 2**10

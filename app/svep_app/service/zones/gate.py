@@ -13,7 +13,7 @@ from svep_core.model.bicycle import Car
 from svep_core.model.compiled import Floats
 from svep_core.model.specs import Chassis, Route
 from svep_core.protocol.messages import Join
-from svep_core.safety.borders import Borders, reach_of
+from svep_core.safety.vehicles.borders import Borders, reach_of
 
 # A join is handled between two cycles, and its cost grows with the route.
 MAX_ROUTE_LENGTH = 2000.0  # m

@@ -38,7 +38,7 @@ from svep_core.protocol.records import Cycle, Event, VehicleRecord
 from svep_core.protocol.zone import Outgoing, Zone
 from svep_core.roadside.control.diversion import Fork
 from svep_core.roadside.control.instructions import Ground, Instructions
-from svep_core.roadside.road_users.lookout import Lookout
+from svep_core.roadside.road_users.yielding import Lookout
 
 _PARKING_EVERY = 0.5  # s
 _LATE = 0.07  # s after its work was due; a zone that is still at it then skips cycles

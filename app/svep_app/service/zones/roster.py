@@ -7,8 +7,8 @@ import numpy as np
 from pydantic import TypeAdapter
 
 from svep_core.model.plan import Plan
-from svep_core.safety.ledger import Ledger, LedgerVehicle
 from svep_core.safety.snapshot import take_snapshot
+from svep_core.safety.vehicles.ledger import Ledger, LedgerVehicle
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from svep_app.service.zones.control import Control
 from svep_core.model.specs import Settings
 from svep_core.protocol.messages import Sites
 from svep_core.protocol.records import Status, VehicleRecord
-from svep_core.roadside.road_users.scans import state_of_clock
+from svep_core.safety.road_users.scans import state_of_clock
 
 ZoneStatus = Literal["starting", "open", "stopped", "awaiting_vehicles", "feed_stale"]
 

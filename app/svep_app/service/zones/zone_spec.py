@@ -15,8 +15,8 @@ from svep_app.formats.typed.repairs import validated
 from svep_app.maps import diversions
 from svep_app.maps.geometry import lines
 from svep_app.service.errors import refusing
+from svep_core.model.road_users import Bounds
 from svep_core.model.specs import Chassis, Route, Settings, Spec
-from svep_core.model.strangers import Bounds
 from svep_core.protocol.messages import Sites
 from svep_core.roadside.control.diversion import Fork
 from svep_core.roadside.control.instructions import Ground

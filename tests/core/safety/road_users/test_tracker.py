@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from svep_core.model.plan import Plan
-from svep_core.model.strangers import Accuracy
-from svep_core.roadside.road_users.lookout import Lookout
-from svep_core.roadside.road_users.scans import Scan
-from svep_core.safety.ledger import LedgerVehicle
-from svep_core.safety.reach import SEEN_AT
-from tests.core.roadside.road_users.sightings import STREETS, driver, person, scan
+from svep_core.model.road_users import Accuracy
+from svep_core.roadside.road_users.yielding import Lookout
+from svep_core.safety.road_users.reachable import SEEN_AT
+from svep_core.safety.road_users.scans import Scan
+from svep_core.safety.vehicles.ledger import LedgerVehicle
+from tests.core.safety.road_users.sightings import STREETS, driver, person, scan
 
 
 def seeing(*seen, streets=STREETS):

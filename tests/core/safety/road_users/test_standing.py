@@ -3,11 +3,18 @@ import math
 import numpy as np
 import pytest
 
-from svep_core.safety import reach
 from svep_core.safety.occupancy import NEVER, Occupancy
-from svep_core.safety.picture import Picture
-from svep_core.safety.reach import Ways
-from svep_core.safety.standing import NO_STRANGERS, Strangers, _swept, as_they_count, first_contacts, must_keep_clear
+from svep_core.safety.occupancy_map import OccupancyMap
+from svep_core.safety.road_users import reachable
+from svep_core.safety.road_users.reachable import Ways
+from svep_core.safety.road_users.standing import (
+    NO_STRANGERS,
+    Strangers,
+    _swept,
+    as_they_count,
+    first_contacts,
+    must_keep_clear,
+)
 from svep_core.safety.stop import STANDSTILL
 from tests.core.safety.street import NO_WAYS, driver, state, track, turned, walker
 
@@ -138,7 +145,7 @@ def test_those_count_only_where_they_were_seen():
     rows = np.array([driver(-20, 0, **columns), walker(9, 0)])
     follower, other = as_they_count(rows, ALONG_X, (0.0, 0.0, 0.0, 2.25, 0.9))
     assert follower.tolist() == driver(-20, 0, POSITION_ERROR=0.2, WAY_AT=10, WANDER=0.2, SEEN_AT=math.inf).tolist()
-    assert (other.tolist(), rows[0, reach.VX]) == (walker(9, 0).tolist(), 9)
+    assert (other.tolist(), rows[0, reachable.VX]) == (walker(9, 0).tolist(), 9)
     assert contact(ROLLS, rows[0], ways=ALONG_X) == NEVER
 
 
@@ -151,7 +158,7 @@ def test_each_contact_is_named_and_shown_where_it_was_seen():
     own = Occupancy("own", ROLLS, 0.1)
     oncoming = driver(20, 0.5, FACING=3, SEEN_AT=10, POSITION_ERROR=0.2, WAY_AT=50, WAY_END=60)
     strangers = Strangers(["far", "near"], np.array([post(5, 9), oncoming]), ALONG_X)
-    ((seen, step),) = Picture(103, 0.01, [], {}, strangers).conflicts(own).items()
+    ((seen, step),) = OccupancyMap(103, 0.01, [], {}, strangers).conflicts(own).items()
     assert (seen.name, seen.tolerance, seen.plan, step) == ("near", 0.2, None, 115)
     assert (seen.track.start, seen.track.states.tolist(), *seen.track[2:]) == (103, [[20, 0.5, 0, 3]], 2.2, 0.9, False)
     assert NO_STRANGERS.contacts(own, 0, 0.01) == {}

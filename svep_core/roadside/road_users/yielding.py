@@ -12,19 +12,19 @@ from svep_core.model.collision import Box
 from svep_core.model.compiled import Flags, Floats
 from svep_core.model.lane import lane_of
 from svep_core.model.pace import easy_braking
+from svep_core.model.road_users import Bounds, Streets
 from svep_core.model.specs import Obstacle, Route
-from svep_core.model.strangers import Bounds, Streets
 from svep_core.roadside.road_users import standstill
-from svep_core.roadside.road_users.caution import NOBODY, STAGES, STRIDE, Outlook, Profile, Trip, careful_profile
-from svep_core.roadside.road_users.echoes import Echoes
+from svep_core.roadside.road_users.careful_speed import NOBODY, STAGES, STRIDE, Outlook, Profile, Trip, careful_profile
 from svep_core.roadside.road_users.obstacles import Hazard
-from svep_core.roadside.road_users.roads import Place, Roads
-from svep_core.roadside.road_users.scans import STILL, Scan, Seen
-from svep_core.roadside.road_users.tracks import Stranger, follow
 from svep_core.roadside.vehicle import RoadsideVehicle
-from svep_core.safety import reach
-from svep_core.safety.ledger import LedgerVehicle
-from svep_core.safety.standing import Strangers
+from svep_core.safety.road_users import reachable
+from svep_core.safety.road_users.duplicates import Echoes
+from svep_core.safety.road_users.roads import Place, Roads
+from svep_core.safety.road_users.scans import STILL, Scan, Seen
+from svep_core.safety.road_users.standing import Strangers
+from svep_core.safety.road_users.tracks import Stranger, follow
+from svep_core.safety.vehicles.ledger import LedgerVehicle
 
 _STILL_COUNTS = 1.0  # s for which a person counts after the last sign of it, so that noise does not make it flicker
 _GLANCE = 0.1  # s of a person's walk by which its speed towards the road is found
@@ -100,7 +100,7 @@ class Lookout:
         box = state[X], state[Y], state[YAW], car.half_length, car.half_width
         until = now + _ROOM_TO_ENTER
         return all(
-            reach.is_out_of_reach(row, strangers.ways, box, vehicle.tolerance, now, until) for row in strangers.rows
+            reachable.is_out_of_reach(row, strangers.ways, box, vehicle.tolerance, now, until) for row in strangers.rows
         )
 
     def to_edge_past(self, vehicle: RoadsideVehicle, step: int) -> tuple[Box, ...]:
@@ -265,4 +265,4 @@ def _as_echo(seen: Seen, at: complex, scan: Scan) -> Row:
 
 
 def _table(rows: list[Row]) -> Floats:
-    return np.array(rows, float).reshape(-1, reach.COLUMNS)
+    return np.array(rows, float).reshape(-1, reachable.COLUMNS)

@@ -10,8 +10,8 @@ import numpy as np
 
 from svep_core.model.bicycle import X, Y, wrapped
 from svep_core.model.compiled import Flags, Floats, Ints, inner_kernel, kernel
-from svep_core.model.strangers import Points, Streets
-from svep_core.safety.reach import Ways
+from svep_core.model.road_users import Points, Streets
+from svep_core.safety.road_users.reachable import Ways
 
 _SAMPLES_ACROSS = 7  # samples along a lane in the length of its width
 _WAY_LENGTH = 300  # samples past the end of a driver's lane: 150 m, or 7 s at its top speed

@@ -19,11 +19,11 @@ from svep_core.model.limits import AT_EASE
 from svep_core.model.line import project
 from svep_core.model.plan import Plan
 from svep_core.model.specs import Route
-from svep_core.safety.astray import carrying_on, distance_from, stopping_now
-from svep_core.safety.leeway import Leeway
 from svep_core.safety.occupancy import Occupancy, Track
-from svep_core.safety.picture import Squeezes
+from svep_core.safety.occupancy_map import Squeezes
 from svep_core.safety.stop import stopping_plan
+from svep_core.safety.vehicles.lane_tolerance import LaneTolerance
+from svep_core.safety.vehicles.off_plan import carrying_on, distance_from, stopping_now
 
 HISTORY = 10  # steps of the past that a plan keeps, so that a report which comes late can still be judged
 NOISE_ALLOWED = 3.0  # standard deviations of its sensors by which a report may exceed the tolerance
@@ -86,7 +86,7 @@ class LedgerVehicle:
     offered: Plan | None = None
     drifts: tuple[Plan, ...] = ()
     must_restart: bool = False
-    leeway: Leeway = Leeway()  # noqa: RUF009 (it is a tuple)
+    lane_tolerance: LaneTolerance = LaneTolerance()  # noqa: RUF009 (it is a tuple)
 
     @property
     def holding(self) -> int | None:
@@ -169,12 +169,12 @@ class Ledger:
                 self.squeezes.consider(name)
             return True
         car, lane = declared.car, declared.lane
-        # Joining again under a new trip number earns no new leeway.
-        leeway = before.leeway if before else Leeway()
+        # Joining again under a new trip number earns no more room.
+        lane_tolerance = before.lane_tolerance if before else LaneTolerance()
         at_entry = Plan(0, declared.state[None], np.empty((0, 2)), np.array([declared.station]), exits=False)
         size = car.half_length, car.half_width
-        leeway = leeway.widened_for(lane, car, at_entry)
-        self._vehicles[name] = LedgerVehicle(declared.trip, *size, declared.tolerance, leeway=leeway)
+        lane_tolerance = lane_tolerance.widened_for(lane, car, at_entry)
+        self._vehicles[name] = LedgerVehicle(declared.trip, *size, declared.tolerance, lane_tolerance=lane_tolerance)
         return False
 
     def place(
@@ -191,9 +191,11 @@ class Ledger:
         station = station_on(lane, state)
         agreed = 0 if controls is None else len(controls)
         plan = stopping_plan(lane, car, step, state, station, controls, agreed, before=before)
-        # What it chose to hold earns it no leeway: only where it is does.
-        leeway = self[name].leeway.widened_for(lane, car, stopping_plan(lane, car, step, state, station, before=before))
-        self._update(name, acknowledged=replace(plan, cycle=holding), leeway=leeway)
+        # What it chose to hold earns it no more room: only where it is does.
+        lane_tolerance = self[name].lane_tolerance.widened_for(
+            lane, car, stopping_plan(lane, car, step, state, station, before=before)
+        )
+        self._update(name, acknowledged=replace(plan, cycle=holding), lane_tolerance=lane_tolerance)
         self._promised.pop(name, None)
         self.squeezes.consider(name)
 
@@ -208,7 +210,7 @@ class Ledger:
         self._declared[name] = replace(self._declared[name], standing=tuple(standing))
 
     def change_route(self, name: str, route: Route) -> None:
-        """Its next plans are checked against this corridor, with no new leeway. Those it might hold still count."""
+        """Its next plans are checked against this corridor, with no more room. Those it might hold still count."""
         self._declared[name] = replace(self._declared[name], route=route, standing=())
 
     def confirm(self, name: str, holding: int | None) -> None:
@@ -238,15 +240,17 @@ class Ledger:
             return None
         if holding != vehicle.holding:
             raise Impossible(f"holding: {holding} is not a commit that this vehicle can hold")
-        held, leeway = vehicle.acknowledged, vehicle.leeway
+        held, lane_tolerance = vehicle.acknowledged, vehicle.lane_tolerance
         if held and holding is not None and not beginning.is_restart:
             start = beginning.start
             state, station, before = held.state_at(start), held.station_at(start), held.control_before(start)
             beginning = Beginning(cycle, start, state, station, before, is_restart=False)
             if not vehicle.drifts:
-                leeway = leeway.once_following(self._declared[name].lane, self._declared[name].car, held)
+                lane_tolerance = lane_tolerance.once_following(
+                    self._declared[name].lane, self._declared[name].car, held
+                )
         # If there is still an offer it was lost, and with this answer the vehicle has promised not to take it.
-        self._update(name, offered=None, leeway=leeway)
+        self._update(name, offered=None, lane_tolerance=lane_tolerance)
         self._promised[name] = beginning
         return beginning
 
@@ -283,8 +287,8 @@ class Ledger:
         drifts = [carrying_on(nearest, lane, car, step, measured)]
         if not is_as_expected:  # nobody knows what it is following, so it may just as well be stopping
             drifts.append(stopping_now(nearest, lane, car, step, measured))
-        leeway = vehicle.leeway.widened_for(lane, car, drifts[0])
-        self._update(name, drifts=tuple(drifts), must_restart=True, leeway=leeway)
+        lane_tolerance = vehicle.lane_tolerance.widened_for(lane, car, drifts[0])
+        self._update(name, drifts=tuple(drifts), must_restart=True, lane_tolerance=lane_tolerance)
         return error
 
     def _found_on_the_road(self, name: str, step: int, measured: Floats) -> float:

@@ -3,7 +3,7 @@ import math
 import numpy as np
 import pytest
 
-from svep_core.safety.reach import (
+from svep_core.safety.road_users.reachable import (
     Ways,
     first_touch,
     is_out_of_reach,

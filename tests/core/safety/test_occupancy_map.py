@@ -3,15 +3,15 @@ import math
 import pytest
 
 from svep_core.safety.occupancy import NEVER
-from svep_core.safety.picture import Picture, Squeezes
+from svep_core.safety.occupancy_map import OccupancyMap, Squeezes
 from tests.core.safety.street import state, thing, vehicle
 
 OWN = vehicle("own", state(0))
 PAIR = frozenset({"own", "other"})
 
 
-def picture(*occupancies, first=0, clock_error=0.0, squeezed=None):
-    return Picture(first, clock_error, occupancies, {} if squeezed is None else squeezed)
+def occupied(*occupancies, first=0, clock_error=0.0, squeezed=None):
+    return OccupancyMap(first, clock_error, occupancies, {} if squeezed is None else squeezed)
 
 
 def ahead(gap, make=vehicle, **fields):
@@ -21,30 +21,30 @@ def ahead(gap, make=vehicle, **fields):
 @pytest.mark.parametrize("make", [vehicle, thing])
 def test_two_bodies_keep_both_of_their_tolerances(make):
     clear, close = ahead(0.41, make, tolerance=0.3), ahead(0.39, make, tolerance=0.3)
-    assert picture(OWN, clear, close, first=7).conflicts(OWN) == {close: 7}
+    assert occupied(OWN, clear, close, first=7).conflicts(OWN) == {close: 7}
 
 
 def test_a_vehicle_is_not_in_its_own_way_but_an_obstacle_of_its_name_is():
     namesake = thing("own", state(1))
-    assert picture(vehicle("own", state(1)), namesake).conflicts(OWN) == {namesake: 0}
+    assert occupied(vehicle("own", state(1)), namesake).conflicts(OWN) == {namesake: 0}
 
 
 def test_a_wrong_clock_makes_moving_bodies_longer():
     own, other = vehicle("own", state(0, speed=10), lasts=False), ahead(0.29)
-    assert picture(other).conflicts(own) == {}
-    assert picture(other, clock_error=0.01).conflicts(own) == {other: 0}
+    assert occupied(other).conflicts(own) == {}
+    assert occupied(other, clock_error=0.01).conflicts(own) == {other: 0}
 
 
 def test_what_is_past_does_not_count():
     leaves = vehicle("other", state(0), state(10), state(20))
-    assert picture(leaves, first=0).conflicts(OWN) == {leaves: 0}
-    assert picture(leaves, first=1).conflicts(OWN) == {}
-    assert picture(leaves, first=2).near(OWN) == []
+    assert occupied(leaves, first=0).conflicts(OWN) == {leaves: 0}
+    assert occupied(leaves, first=1).conflicts(OWN) == {}
+    assert occupied(leaves, first=2).near(OWN) == []
 
 
 def test_a_place_to_stand_is_checked_against_moving_obstacles_for_15_s_and_against_all_else_for_ever():
     def comes(make, step, lasts=False):
-        return picture(first=10).first_conflict(OWN, make("other", state(0), start=step, lasts=lasts))
+        return occupied(first=10).first_conflict(OWN, make("other", state(0), start=step, lasts=lasts))
 
     assert (comes(thing, 160), comes(thing, 161)) == (160, NEVER)
     assert comes(thing, 9000, lasts=True) == comes(vehicle, 9000) == 9000
@@ -52,7 +52,7 @@ def test_a_place_to_stand_is_checked_against_moving_obstacles_for_15_s_and_again
 
 def test_a_plan_that_is_longer_than_that_is_checked_to_its_end():
     own = vehicle("own", *[state(0)] * 200, start=5)
-    found = [picture().first_conflict(own, thing("other", state(0), start=step, lasts=False)) for step in (204, 205)]
+    found = [occupied().first_conflict(own, thing("other", state(0), start=step, lasts=False)) for step in (204, 205)]
     assert found == [204, NEVER]
 
 
@@ -63,24 +63,24 @@ def test_bodies_are_near_when_their_bounding_boxes_touch(east, north):
     near, far = (
         vehicle("other", state(east * distance, north * distance)) for distance in (reach - 0.01, reach + 0.01)
     )
-    assert picture(far, near, clock_error=0.01).near(OWN) == [near]
+    assert occupied(far, near, clock_error=0.01).near(OWN) == [near]
 
 
 def test_a_crowd_is_all_seen():
     crowd = [thing(f"person{n}", state(20 * n)) for n in range(40)]
-    seen = picture(*crowd)
+    seen = occupied(*crowd)
     assert all(seen.conflicts(vehicle("own", state(20 * n))) == {crowd[n]: 0} for n in (0, 15, 16, 31, 32, 39))
 
 
 def test_a_squeezed_pair_keeps_its_own_clearance_and_no_other_does():
     close, closer, third = ahead(0.06), ahead(0.04), vehicle("third", state(-4.56))
-    assert picture(close, closer, third, squeezed={PAIR: 0.05}).conflicts(OWN) == {closer: 0, third: 0}
+    assert occupied(close, closer, third, squeezed={PAIR: 0.05}).conflicts(OWN) == {closer: 0, third: 0}
 
 
 def updated(squeezes, *occupancies, placed=(), **fields):
     for name in placed:
         squeezes.consider(name)
-    squeezes.update(picture(*occupancies, squeezed=squeezes.clearances, **fields))
+    squeezes.update(occupied(*occupancies, squeezed=squeezes.clearances, **fields))
     return squeezes.clearances
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from svep_core.model.bicycle import DT, SPEED, YAW, X, Y, step_at
 from svep_core.model.compiled import Flags, Floats, kernel
-from svep_core.safety.ledger import LedgerVehicle
+from svep_core.safety.vehicles.ledger import LedgerVehicle
 
 _KEPT = 100  # steps; a scan that is older than this has no echoes that could be told
 _STANDING, _DRIVING = 0.1, 1.5  # m/s; between them is room for a scan whose time is a little off

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 
 from svep_core.model.plan import Plan
 from svep_core.safety.occupancy import NEVER, Occupancy
-from svep_core.safety.picture import Conflicts
+from svep_core.safety.occupancy_map import Conflicts
 from svep_core.safety.verify import Verifier
 
 IMMINENT = 30  # steps; a contact that is further off leaves time for plans that are safe whatever is lost
@@ -30,7 +30,7 @@ class _Search:
         threats = verifier.conflicts(name, held)
         self._involved = {threat.name for threat in threats}
         self._held, contact = held, min(threats.values(), default=NEVER)
-        self._is_imminent = contact < verifier.picture.first + IMMINENT
+        self._is_imminent = contact < verifier.occupied.first + IMMINENT
 
     def best(self) -> dict[str, Plan]:
         """First a plan that avoids the contact and troubles nobody else, then one that avoids it, then a delay."""
@@ -79,7 +79,7 @@ class _Search:
     def _fits(self, name: str, plan: Plan, group: dict[str, Plan]) -> bool:
         verifier = self._verifier
         own, new = verifier.occupancy(name, plan), (verifier.occupancy(*member) for member in group.items())
-        is_clear_of_group = all(verifier.picture.first_conflict(own, other) == NEVER for other in new)
+        is_clear_of_group = all(verifier.occupied.first_conflict(own, other) == NEVER for other in new)
         return is_clear_of_group and all(map(self._can_yield, self._in_the_way(name, plan)))
 
     def _can_yield(self, other: Occupancy) -> bool:

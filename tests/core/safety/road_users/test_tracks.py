@@ -1,8 +1,8 @@
 import pytest
 
-from svep_core.model.strangers import Bounds
-from svep_core.roadside.road_users.tracks import MOST_TRACKS, follow
-from tests.core.roadside.road_users.sightings import driver, person, scan
+from svep_core.model.road_users import Bounds
+from svep_core.safety.road_users.tracks import MOST_TRACKS, follow
+from tests.core.safety.road_users.sightings import driver, person, scan
 
 
 def after(*scans):

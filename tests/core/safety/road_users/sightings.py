@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from svep_core.model.strangers import Accuracy, Streets
-from svep_core.roadside.road_users.scans import Scan, Seen
+from svep_core.model.road_users import Accuracy, Streets
+from svep_core.safety.road_users.scans import Scan, Seen
 from tests.core.roads import through
 
 ZEBRA = [[-14, -3.5], [-10, -3.5], [-10, 3.5], [-14, 3.5]]

@@ -6,11 +6,11 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 from svep_core.model.compiled import Floats
-from svep_core.model.strangers import Kind
-from svep_core.roadside.road_users.lookout import Lookout
-from svep_core.roadside.road_users.tracks import Stranger
-from svep_core.safety import reach
-from svep_core.safety.reach import Ways, least_progress, most_progress, pose_along
+from svep_core.model.road_users import Kind
+from svep_core.roadside.road_users.yielding import Lookout
+from svep_core.safety.road_users import reachable
+from svep_core.safety.road_users.reachable import Ways, least_progress, most_progress, pose_along
+from svep_core.safety.road_users.tracks import Stranger
 
 SHOWN_AHEAD = 1.5  # s: about as long as a stop from 8 m/s takes
 
@@ -47,8 +47,8 @@ def stranger_views(lookout: Lookout, time: float) -> list[StrangerView]:
 
 def _view(one: Stranger, rows: Floats, ways: Ways, time: float) -> StrangerView:
     seen, at = one.seen, one.position_at(min(time, one.scan.time + one.scan.doubt + SHOWN_AHEAD))
-    yaw = rows[0, reach.FACING] if len(rows) else 0.0 if math.isnan(seen.yaw) else seen.yaw
-    strokes = [_stroke(row, ways, seen.speed, max(time - row[reach.SEEN_AT], 0.0)) for row in rows]
+    yaw = rows[0, reachable.FACING] if len(rows) else 0.0 if math.isnan(seen.yaw) else seen.yaw
+    strokes = [_stroke(row, ways, seen.speed, max(time - row[reachable.SEEN_AT], 0.0)) for row in rows]
     return StrangerView(
         id=seen.id,
         kind=seen.kind,
@@ -61,10 +61,10 @@ def _view(one: Stranger, rows: Floats, ways: Ways, time: float) -> StrangerView:
 
 
 def _stroke(row: Floats, ways: Ways, speed: float, age: float) -> Stroke:
-    half_length, half_width = float(row[reach.HALF_LENGTH]), float(row[reach.HALF_WIDTH])
+    half_length, half_width = float(row[reachable.HALF_LENGTH]), float(row[reachable.HALF_WIDTH])
     ahead = most_progress(row, speed, age + SHOWN_AHEAD)
-    if row[reach.BRAKING]:
-        radius = half_width + row[reach.WANDER]
+    if row[reachable.BRAKING]:
+        radius = half_width + row[reachable.WANDER]
         distances = np.linspace(
             least_progress(row, speed, age) - half_length + radius, ahead + half_length - radius, _POINTS
         )
@@ -72,5 +72,5 @@ def _stroke(row: Floats, ways: Ways, speed: float, age: float) -> Stroke:
     else:
         behind, aside = (most_progress(row, towards, age + SHOWN_AHEAD) for towards in (-speed, 0.0))
         radius, shift = max((ahead + behind) / 2, aside) + half_length, (ahead - behind) / 2 / (speed or 1.0)
-        points = [(row[reach.AT_X] + shift * row[reach.VX], row[reach.AT_Y] + shift * row[reach.VY])]
+        points = [(row[reachable.AT_X] + shift * row[reachable.VX], row[reachable.AT_Y] + shift * row[reachable.VY])]
     return Stroke(line=[(round(float(x), 1), round(float(y), 1)) for x, y in points], radius=round(float(radius), 1))

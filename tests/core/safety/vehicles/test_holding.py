@@ -1,6 +1,6 @@
 import pytest
 
-from svep_core.safety.holding import Holding
+from svep_core.safety.vehicles.holding import Holding
 
 ANSWERED = Holding().after_answering(5, 2)
 

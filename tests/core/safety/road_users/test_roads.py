@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 import shapely
 
-from svep_core.model.strangers import Streets
-from svep_core.roadside.road_users.roads import Roads
-from tests.core.roadside.road_users.sightings import CROSSROADS, STREETS, ZEBRA
+from svep_core.model.road_users import Streets
+from svep_core.safety.road_users.roads import Roads
+from tests.core.safety.road_users.sightings import CROSSROADS, STREETS, ZEBRA
 
 
 def test_distances_agree_with_shapely():

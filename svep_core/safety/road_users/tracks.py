@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from svep_core.model.collision import Box
+from svep_core.model.road_users import Bounds
 from svep_core.model.specs import Obstacle
-from svep_core.model.strangers import Bounds
-from svep_core.roadside.road_users.scans import Scan, Seen
+from svep_core.safety.road_users.scans import Scan, Seen
 
 MOST_TRACKS = 1024  # of one sensor, the lost ones included
 

@@ -8,7 +8,7 @@ from svep_core.model.collision import separation
 from svep_core.model.compiled import Floats, kernel
 from svep_core.model.specs import MAX_SPEED
 from svep_core.safety.occupancy import NEVER, Occupancy, bounds_of, box_at, first_conflict
-from svep_core.safety.standing import NO_STRANGERS, Strangers
+from svep_core.safety.road_users.standing import NO_STRANGERS, Strangers
 
 LOOKAHEAD = 150  # steps for which the place where a plan stands must be clear of moving obstacles
 
@@ -20,7 +20,7 @@ Conflicts = dict[Occupancy, int]  # with the step at which each begins
 Pair = frozenset[str]
 
 
-class Picture:
+class OccupancyMap:
     """The occupancies from step `first` on. `squeezed` has the clearance of pairs that are allowed less than usual."""
 
     def __init__(
@@ -86,30 +86,30 @@ class Squeezes:
         for pair in [pair for pair in self.clearances if name in pair]:
             del self.clearances[pair]
 
-    def update(self, picture: Picture) -> None:
-        """`picture` must have been made with these `clearances`."""
+    def update(self, occupied: OccupancyMap) -> None:
+        """`occupied` must have been made with these `clearances`."""
         if not (self._newly_placed or self.clearances):
             return
-        planned = [occupancy for occupancy in picture.occupancies if occupancy.plan]
+        planned = [occupancy for occupancy in occupied.occupancies if occupancy.plan]
         for own in planned:
             if own.name in self._newly_placed:
-                self._begin(own, picture)
+                self._begin(own, occupied)
         self._newly_placed.clear()
         for pair in list(self.clearances):
-            self._end_if_parted(pair, [own for own in planned if own.name in pair], picture)
+            self._end_if_parted(pair, [own for own in planned if own.name in pair], occupied)
 
-    def _begin(self, own: Occupancy, picture: Picture) -> None:
+    def _begin(self, own: Occupancy, occupied: OccupancyMap) -> None:
         """They must keep half of the gap that they have. That is settled once, and not halved again."""
-        step = max(picture.first, own.track.start)
-        for other in picture.near(own):
-            gap = separation(*(box_at(body.track, step, 0.0, picture.clock_error) for body in (own, other)))[0]
+        step = max(occupied.first, own.track.start)
+        for other in occupied.near(own):
+            gap = separation(*(box_at(body.track, step, 0.0, occupied.clock_error) for body in (own, other)))[0]
             if other.track.start <= step and gap < _CROWDED * (own.tolerance + other.tolerance):
                 self.clearances.setdefault(frozenset((own.name, other.name)), max(gap / 2, _LEAST_CLEARANCE))
 
-    def _end_if_parted(self, pair: Pair, planned: list[Occupancy], picture: Picture) -> None:
+    def _end_if_parted(self, pair: Pair, planned: list[Occupancy], occupied: OccupancyMap) -> None:
         """The full clearance holds again once all that the two might do keeps it."""
         squeezed = self.clearances.pop(pair)
-        if any(other.name in pair for own in planned for other in picture.conflicts(own)):
+        if any(other.name in pair for own in planned for other in occupied.conflicts(own)):
             self.clearances[pair] = squeezed
 
 

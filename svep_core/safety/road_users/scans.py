@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple, Self
 
-from svep_core.model.strangers import Accuracy, Kind
+from svep_core.model.road_users import Accuracy, Kind
 
 STILL = 0.05  # m/s; a sensor that claims to be exact still measures this much of something that stands
 LATEST = 0.5  # s; a scan that seems older when it comes may as well be from a clock that is behind

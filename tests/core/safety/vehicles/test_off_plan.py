@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 from svep_core.model.lane import lane_of
-from svep_core.safety.astray import carrying_on, distance_from, stopping_now
 from svep_core.safety.stop import stopping_plan
+from svep_core.safety.vehicles.off_plan import carrying_on, distance_from, stopping_now
 from tests.core.safety.street import CAR, EAST, LANE, held_for, state, station
 
 PLAN = stopping_plan(LANE, CAR, 20, state(-20, speed=5), station(-20), held_for(10, 1.0, 0.01), 10)

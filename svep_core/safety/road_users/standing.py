@@ -9,9 +9,9 @@ import numpy as np
 from svep_core.model.bicycle import DT, SPEED, X, Y
 from svep_core.model.collision import Box, reach_along
 from svep_core.model.compiled import Floats, Ints, inner_kernel, kernel
-from svep_core.safety import reach
 from svep_core.safety.occupancy import NEVER, Occupancy, Track, box_at, motion_of
-from svep_core.safety.reach import AT_X, AT_Y, VX, VY, Ways, first_touch, is_out_of_reach, pose_along
+from svep_core.safety.road_users import reachable
+from svep_core.safety.road_users.reachable import AT_X, AT_Y, VX, VY, Ways, first_touch, is_out_of_reach, pose_along
 from svep_core.safety.stop import STANDSTILL
 
 _SAME_WAY = 0.7  # cosine
@@ -22,7 +22,7 @@ class Strangers(NamedTuple):
     """`names` has one for each of the `rows`, whose columns are those of `reach`."""
 
     names: Sequence[str] = ()
-    rows: Floats = np.empty((0, reach.COLUMNS))
+    rows: Floats = np.empty((0, reachable.COLUMNS))
     ways: Ways = Ways(np.empty((0, 4)), 1.0)
 
     def contacts(self, own: Occupancy, first: int, clock_error: float) -> dict[Occupancy, int]:
@@ -32,9 +32,9 @@ class Strangers(NamedTuple):
             steps = first_contacts(own.track, own.tolerance, first, clock_error, self.rows, self.ways)
             for i in np.flatnonzero(steps != NEVER).tolist():
                 row = self.rows[i]
-                seen = np.array([[row[AT_X], row[AT_Y], 0.0, row[reach.FACING]]])
-                track = Track(first, seen, row[reach.HALF_LENGTH], row[reach.HALF_WIDTH], lasts=False)
-                found[Occupancy(self.names[i], track, row[reach.POSITION_ERROR])] = int(steps[i])
+                seen = np.array([[row[AT_X], row[AT_Y], 0.0, row[reachable.FACING]]])
+                track = Track(first, seen, row[reachable.HALF_LENGTH], row[reachable.HALF_WIDTH], lasts=False)
+                found[Occupancy(self.names[i], track, row[reachable.POSITION_ERROR])] = int(steps[i])
         return found
 
 
@@ -96,18 +96,18 @@ def as_they_count(rows: Floats, ways: Ways, body: Box) -> Floats:
 
 @inner_kernel
 def pin(row: Floats) -> None:
-    row[reach.SEEN_AT], row[reach.WANDER] = math.inf, row[reach.POSITION_ERROR]  # it never ages
-    row[VX] = row[VY] = row[reach.WAY_END] = row[reach.ASIDE] = 0.0
+    row[reachable.SEEN_AT], row[reachable.WANDER] = math.inf, row[reachable.POSITION_ERROR]  # it never ages
+    row[VX] = row[VY] = row[reachable.WAY_END] = row[reachable.ASIDE] = 0.0
 
 
 @inner_kernel
 def must_keep_clear(row: Floats, ways: Ways, body: Box) -> bool:
     """One who follows in a vehicle's track, or a standing driver whose way it blocks. No stop could avoid those."""
     cos, sin, dx, dy = math.cos(body[2]), math.sin(body[2]), row[AT_X] - body[X], row[AT_Y] - body[Y]
-    if not row[reach.BRAKING]:
-        return bool(dx * cos + dy * sin < -body[3] and abs(dy * cos - dx * sin) < body[4] + row[reach.HALF_WIDTH])
+    if not row[reachable.BRAKING]:
+        return bool(dx * cos + dy * sin < -body[3] and abs(dy * cos - dx * sin) < body[4] + row[reachable.HALF_WIDTH])
     far = 2 * math.hypot(dx, dy)
-    if math.hypot(row[VX], row[VY]) <= row[reach.VELOCITY_ERROR]:
+    if math.hypot(row[VX], row[VY]) <= row[reachable.VELOCITY_ERROR]:
         # Half a width from its way counts as in it. Otherwise a vehicle could stop too near ever to move again.
         return first_touch(row, ways, body, body[4], 0.0, far, False) < math.inf
     to_vehicle = first_touch(row, ways, body, 0.0, 0.0, far, True) if dx * cos + dy * sin < 0 else math.inf

@@ -3,7 +3,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from svep_core.safety.escape import escape
+from svep_core.emergency.escape import escape
 from svep_core.safety.obstacles import Obstacles
 from svep_core.safety.occupancy import NEVER, Occupancy
 from svep_core.safety.verify import Verifier
@@ -41,7 +41,7 @@ class Scene:
         self._present = [one for one in self._labels if one not in self._choices]
         held = (one for one, label in self._labels.items() if label.endswith(".held"))
         self.ledger = {one.name: SimpleNamespace(likeliest=one.plan) for one in held}
-        self.picture = SimpleNamespace(first=NOW, first_conflict=self._first_conflict)
+        self.occupied = SimpleNamespace(first=NOW, first_conflict=self._first_conflict)
         self.committed, self.sent = dict.fromkeys(committed), []
 
     def outcome(self):

@@ -15,13 +15,13 @@ OUTSIDE = 0.05  # m; a body that is further out than this has left its lane
 TURNING_ROOM = 1.0  # m; a car that points away from its lane has to go further out before it can come back
 
 
-class Leeway(NamedTuple):
+class LaneTolerance(NamedTuple):
     """In metres at full scale outside the lane. Both are zero for a vehicle that could always keep inside."""
 
     unavoidable: float = 0.0  # what it was found to be doing anyway
     turning_back: float = 0.0  # the most for a plan that begins outside; granted once
 
-    def widened_for(self, lane: Lane, car: Car, found: Plan) -> "Leeway":
+    def widened_for(self, lane: Lane, car: Car, found: Plan) -> "LaneTolerance":
         """After the vehicle was found on a plan that nobody checked."""
         at_start, worst = _excursion_at_start(lane, car, found), _excursion(lane, car, found)
         if worst <= SAMPLING_ERROR:
@@ -30,12 +30,12 @@ class Leeway(NamedTuple):
         turning_back = self.turning_back
         if not turning_back and turns_from > OUTSIDE:
             turning_back = turns_from + TURNING_ROOM
-        return Leeway(max(self.unavoidable, worst, OUTSIDE), turning_back)
+        return LaneTolerance(max(self.unavoidable, worst, OUTSIDE), turning_back)
 
-    def once_following(self, lane: Lane, car: Car, plan: Plan) -> "Leeway":
+    def once_following(self, lane: Lane, car: Car, plan: Plan) -> "LaneTolerance":
         """A vehicle that is back in its lane is held to it again."""
-        is_back = self == Leeway() or _excursion(lane, car, plan) <= SAMPLING_ERROR
-        return Leeway() if is_back else self
+        is_back = self == LaneTolerance() or _excursion(lane, car, plan) <= SAMPLING_ERROR
+        return LaneTolerance() if is_back else self
 
     def allows(self, lane: Lane, car: Car, plan: Plan) -> bool:
         worst = _excursion(lane, car, plan)

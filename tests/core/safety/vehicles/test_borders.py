@@ -5,7 +5,7 @@ import pytest
 
 from svep_core.model.bicycle import Car
 from svep_core.model.specs import Chassis
-from svep_core.safety.borders import Borders, Course, reach_of
+from svep_core.safety.vehicles.borders import Borders, Course, reach_of
 
 TWO = Borders({"west": (0, 0), "east": (100, 0)})
 

@@ -16,9 +16,19 @@ from svep_core.model.compiled import Floats, Ints, inner_kernel, kernel
 from svep_core.model.extremes import least_of
 from svep_core.model.line import point_at
 from svep_core.model.pace import Ceiling, easy_braking, free_speed
-from svep_core.safety import reach
-from svep_core.safety.reach import AT_X, AT_Y, SEEN_AT, VX, VY, Ways, is_out_of_reach, offset_to, pose_along
-from svep_core.safety.standing import must_keep_clear, pin
+from svep_core.safety.road_users import reachable
+from svep_core.safety.road_users.reachable import (
+    AT_X,
+    AT_Y,
+    SEEN_AT,
+    VX,
+    VY,
+    Ways,
+    is_out_of_reach,
+    offset_to,
+    pose_along,
+)
+from svep_core.safety.road_users.standing import must_keep_clear, pin
 from svep_core.safety.stop import STOP_BRAKING
 
 STRIDE = 3  # steps in a stage
@@ -134,7 +144,7 @@ def _survey(trip: Trip, outlook: Outlook, rows: Floats, spans: Floats, station: 
     while station < until:
         box, stray = _stretch(trip, station, station + piece)
         for i in range(len(rows)):
-            margin = trip.tolerance + stray + (0.0 if rows[i, reach.BRAKING] else outlook.passing_distance)
+            margin = trip.tolerance + stray + (0.0 if rows[i, reachable.BRAKING] else outlook.passing_distance)
             if not is_out_of_reach(rows[i], outlook.ways, box, margin, trip.time, latest):
                 spans[i, 0], spans[i, 1] = min(spans[i, 0], station), max(spans[i, 1], station + piece)
         station += piece
@@ -181,7 +191,7 @@ def _limit(
 
     The `suspect` is tried first.
     """
-    ways, scale, row = outlook.ways, trip.car.scale, np.empty(reach.COLUMNS)
+    ways, scale, row = outlook.ways, trip.car.scale, np.empty(reachable.COLUMNS)
     body, time = _stretch(trip, station, station)[0], trip.time + stage * _STAGE
     lowest, passing_speed = max(speed - _LOWERING * scale, 0.0), outlook.passing_speed
     most_in_hand = _in_hand(trip.car, math.inf)
@@ -193,7 +203,7 @@ def _limit(
         i = (max(suspect, 0) + tried) % len(rows)
         if left_behind[i] <= stage or spans[i, 0] > stops_at or spans[i, 1] < station:
             continue
-        if not rows[i, reach.BRAKING] and _walks_elsewhere(rows, i, stage * _STAGE, whole_stop, spare, stop_ends):
+        if not rows[i, reachable.BRAKING] and _walks_elsewhere(rows, i, stage * _STAGE, whole_stop, spare, stop_ends):
             continue
         _expect(rows[i], outlook.accelerations[i], ways, stage * _STAGE, row)
         if speed > passing_speed and _is_close(row, body, outlook.passing_distance + _PASSING_NOISE * scale):
@@ -202,7 +212,7 @@ def _limit(
             continue
         if _is_careful(trip, row, ways, time, station, speed):
             continue
-        if row[reach.BRAKING] and _is_still(row):
+        if row[reachable.BRAKING] and _is_still(row):
             if must_keep_clear(row, ways, _stretch(trip, station, station + _STANDOFF * scale)[0]):
                 _pin_with_room(trip, row)
                 if _is_careful(trip, row, ways, time, station, speed):
@@ -210,7 +220,7 @@ def _limit(
         elif must_keep_clear(row, ways, body):
             left_behind[i] = stage
             continue
-        if not (row[reach.BRAKING] and _stands_in_time(trip, row, ways, time, station, speed, _LONGEST_PLAN)):
+        if not (row[reachable.BRAKING] and _stands_in_time(trip, row, ways, time, station, speed, _LONGEST_PLAN)):
             halvings = 4 if stage < _NEAR_STAGES else 1
             return _careful_speed(trip, row, ways, time, station, lowest, speed, halvings), i
     for bystander in outlook.bystanders:
@@ -223,19 +233,22 @@ def _limit(
 def _walks_elsewhere(rows: Floats, i: int, later: float, box: Box, margin: float, until: float) -> bool:
     """A quick test, which errs towards no, of whether a person cannot reach a box after walking on for `later` s."""
     vx, vy, age = rows[i, VX], rows[i, VY], max(until - rows[i, SEEN_AT] - later, 0.0)
-    speed, unsure = abs(vx) + abs(vy), rows[i, reach.VELOCITY_ERROR]
-    furthest = rows[i, reach.POSITION_ERROR] + max(rows[i, reach.TOP_SPEED], speed + unsure) * age + unsure * later
+    speed, unsure = abs(vx) + abs(vy), rows[i, reachable.VELOCITY_ERROR]
+    furthest = (
+        rows[i, reachable.POSITION_ERROR] + max(rows[i, reachable.TOP_SPEED], speed + unsure) * age + unsure * later
+    )
     dx, dy = offset_to(box, rows[i, AT_X] + later * vx, rows[i, AT_Y] + later * vy)
     return bool(
-        dx * dx + dy * dy > (furthest + margin + max(rows[i, reach.HALF_LENGTH], rows[i, reach.HALF_WIDTH])) ** 2
+        dx * dx + dy * dy
+        > (furthest + margin + max(rows[i, reachable.HALF_LENGTH], rows[i, reachable.HALF_WIDTH])) ** 2
     )
 
 
 @inner_kernel
 def _pin_with_room(trip: Trip, row: Floats) -> None:
     pin(row)
-    row[reach.POSITION_ERROR] += trip.room
-    row[reach.WANDER] += trip.room
+    row[reachable.POSITION_ERROR] += trip.room
+    row[reachable.WANDER] += trip.room
 
 
 @inner_kernel
@@ -325,17 +338,17 @@ def _expect(row: Floats, acceleration: float, ways: Ways, later: float, out: Flo
     speed = math.sqrt(row[VX] ** 2 + row[VY] ** 2)
     if _is_still(row):
         return
-    if not row[reach.BRAKING]:
+    if not row[reachable.BRAKING]:
         out[AT_X], out[AT_Y] = row[AT_X] + later * row[VX], row[AT_Y] + later * row[VY]
         return
     changing = min(later, _TREND_LASTS, speed / -acceleration if acceleration < 0 else math.inf)
     then = speed + acceleration * changing
     distance = (speed + then) / 2 * changing + then * (later - changing)
-    out[AT_X], out[AT_Y], out[reach.FACING], _ = pose_along(row, ways, distance)
-    out[VX], out[VY] = then * math.cos(out[reach.FACING]), then * math.sin(out[reach.FACING])
-    out[reach.WAY_AT] += distance / ways.spacing
-    if out[reach.WAY_AT] >= row[reach.WAY_END]:
-        out[reach.WAY_END] = out[reach.ASIDE] = 0.0
+    out[AT_X], out[AT_Y], out[reachable.FACING], _ = pose_along(row, ways, distance)
+    out[VX], out[VY] = then * math.cos(out[reachable.FACING]), then * math.sin(out[reachable.FACING])
+    out[reachable.WAY_AT] += distance / ways.spacing
+    if out[reachable.WAY_AT] >= row[reachable.WAY_END]:
+        out[reachable.WAY_END] = out[reachable.ASIDE] = 0.0
 
 
 @inner_kernel
@@ -345,14 +358,16 @@ def _is_pinned(row: Floats) -> bool:
 
 @inner_kernel
 def _is_still(row: Floats) -> bool:
-    return bool(row[VX] ** 2 + row[VY] ** 2 <= row[reach.VELOCITY_ERROR] ** 2)
+    return bool(row[VX] ** 2 + row[VY] ** 2 <= row[reachable.VELOCITY_ERROR] ** 2)
 
 
 @inner_kernel
 def _is_close(row: Floats, body: Box, distance: float) -> bool:
     """Whether it is a person, and that near to the body."""
-    distance += row[reach.HALF_WIDTH]
-    if row[reach.BRAKING] or abs(row[AT_X] - body[X]) + abs(row[AT_Y] - body[Y]) > 2 * (body[3] + body[4] + distance):
+    distance += row[reachable.HALF_WIDTH]
+    if row[reachable.BRAKING] or abs(row[AT_X] - body[X]) + abs(row[AT_Y] - body[Y]) > 2 * (
+        body[3] + body[4] + distance
+    ):
         return False
     dx, dy = offset_to(body, row[AT_X], row[AT_Y])
     return bool(dx * dx + dy * dy < distance**2)

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from svep_core.model.specs import Route
-from svep_core.safety.ledger import Impossible, Ledger, LedgerVehicle
-from svep_core.safety.leeway import Leeway
 from svep_core.safety.obstacles import Obstacles
+from svep_core.safety.vehicles.lane_tolerance import LaneTolerance
+from svep_core.safety.vehicles.ledger import Impossible, Ledger, LedgerVehicle
 from svep_core.safety.verify import Verifier
 from tests.core.safety.street import EDGE, NORTH, answer, cruise, declared, held_for, ledger_of, state, station
 
@@ -111,11 +111,11 @@ class TestJoining:
         ledger.join("a", declared(), 4)
         assert not squeezed(ledger)
 
-    def test_an_entry_outside_the_lane_earns_leeway_but_a_new_trip_earns_no_more(self):
+    def test_an_entry_outside_the_lane_earns_room_but_a_new_trip_earns_no_more(self):
         ledger = waiting(y=EDGE + 0.3)
-        assert ledger["a"].leeway == pytest.approx((0.3, 1.3))
+        assert ledger["a"].lane_tolerance == pytest.approx((0.3, 1.3))
         ledger.join("a", declared(y=EDGE + 0.9, trip=2), None)
-        assert ledger["a"].leeway == pytest.approx((0.9, 1.3))
+        assert ledger["a"].lane_tolerance == pytest.approx((0.9, 1.3))
 
     @pytest.mark.parametrize("leaves_first", [False, True])
     def test_what_an_earlier_trip_was_asked_or_reported_is_forgotten(self, leaves_first):
@@ -151,18 +151,18 @@ class TestPlacing:
         assert (plan.start, plan.end, plan.cycle, ledger.promised("a")) == (3, 13, None, None)
         assert (plan.states[-1, 0], plan.stations[0]) == pytest.approx((12.7, station(10)))
 
-    def test_the_controls_that_it_holds_count_but_earn_no_leeway(self):
+    def test_the_controls_that_it_holds_count_but_earn_no_room(self):
         ledger = waiting()
         ledger.place("a", 3, state(0, speed=5), 2, held_for(10, steering=0.2), np.array([1, 0.1]))
         plan = ledger["a"].acknowledged
         assert (plan.cycle, plan.agreed, plan.before.tolist()) == (2, 10, [1, 0.1])
         assert plan.states[:, 1].max() > EDGE
-        assert ledger["a"].leeway == Leeway()
+        assert ledger["a"].lane_tolerance == LaneTolerance()
 
     def test_a_stop_that_cannot_keep_the_lane_does(self):
         ledger = waiting(car=declared().car._replace(steering_rate=0.01))
         ledger.place("a", 0, state(0, speed=8), None, None, np.array([0, 0.15]))
-        assert ledger["a"].leeway.unavoidable > 0.5
+        assert ledger["a"].lane_tolerance.unavoidable > 0.5
 
 
 class TestItsLane:
@@ -240,11 +240,14 @@ class TestAnswers:
         with pytest.raises(Impossible, match="holding: 5"):
             ledger.take_answer("a", 7, 5)
 
-    def test_leeway_ends_when_it_follows_a_plan_in_its_lane_and_is_not_astray(self):
-        back, astray = holding_4(leeway=Leeway(0.3, 1.3)), holding_4(leeway=Leeway(0.3, 1.3), drifts=(cruise(1),))
+    def test_its_extra_room_ends_when_it_follows_a_plan_in_its_lane_and_is_not_astray(self):
+        back, astray = (
+            holding_4(lane_tolerance=LaneTolerance(0.3, 1.3)),
+            holding_4(lane_tolerance=LaneTolerance(0.3, 1.3), drifts=(cruise(1),)),
+        )
         for ledger in (back, astray):
             answer(ledger, "a", 6)
-        assert (back["a"].leeway, astray["a"].leeway) == (Leeway(), Leeway(0.3, 1.3))
+        assert (back["a"].lane_tolerance, astray["a"].lane_tolerance) == (LaneTolerance(), LaneTolerance(0.3, 1.3))
 
 
 class TestReports:
@@ -262,7 +265,7 @@ class TestReports:
         ledger.take_report("a", 8, 4, state(3, EDGE + 0.3, speed=10))
         (drift,) = ledger["a"].drifts
         assert (drift.start, drift.states[0, 1], drift.controls[0, 0]) == (8, EDGE + 0.3, 0)
-        assert ledger["a"].leeway.turning_back == pytest.approx(1.3)
+        assert ledger["a"].lane_tolerance.turning_back == pytest.approx(1.3)
         ledger.take_report("a", 8, 4, state(3))
         assert (ledger["a"].drifts, ledger["a"].must_restart) == ((), False)
 
