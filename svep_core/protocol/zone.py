@@ -98,8 +98,8 @@ class Zone:
     def receive(self, sender: str, message: ToZone, now: float) -> Outgoing:
         began, self._now, vehicle = self._timer(), now, self._vehicles.get(sender)
         was_waiting = vehicle and not vehicle.is_on_the_road
-        if vehicle and not vehicle.plans:
-            vehicle.link.hear(now)  # a vehicle that waits is asked nothing, so any message is a sign of life
+        if vehicle and (not vehicle.plans or now < self.opens_at):
+            vehicle.link.hear(now)  # it waits, or the zone does: it is asked nothing, so any message is a sign of life
         match message:
             case Ping():
                 self._outgoing.append((sender, Pong(sent=message.sent, time=now)))

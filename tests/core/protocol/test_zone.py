@@ -210,3 +210,12 @@ def test_a_follower_waits_well_clear_of_a_leader_that_stands_in_the_junction():
     wiring = Wiring(cars, lambda name, m: [] if name == "car0" and getattr(m, "cycle", 0) > 0 else [(0.0, m)])
     run_clear(wiring, 80)
     assert shapely.distance(*(rectangles(d.plan.states[-1])[0] for d in wiring.drivers.values())) > 1.3
+
+
+def test_while_the_zone_asks_nothing_only_a_vehicle_that_stops_reporting_is_silent():
+    wiring = Wiring(crossroads(2))
+    wiring.run(3)
+    wiring.zone.opens_at = float("inf")
+    wiring.carry = lambda name, message: [] if name == "car0" else [(0.0, message)]
+    wiring.run(15)
+    assert [event.vehicle for event in records(wiring, Event) if event.kind == "silent"] == ["car0"]
