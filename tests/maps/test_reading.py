@@ -81,7 +81,7 @@ def doubling(levels):
         (b'{"a": 1, "a": 2}', "'a' is repeated"),
         (b'{"a": "\\ud800"}', "surrogate"),
         (b"a: 1\na: 2", "line 2: the key 'a' is repeated"),
-        (b"a: [1\nb: 2", "line 2: bad YAML"),
+        (b"a: [1\nb: 2", "line 1: bad YAML"),
         (b"a: 1\n---\nb: 2", "2 YAML documents"),
         (b"a: !!python/name:os.getcwd", "tag"),
         (b"a: &a [*a]", "no finished anchor"),

@@ -42,16 +42,16 @@ def parse_document(text: str, name: str) -> object:
         try:
             return _lenient_json(text, name)
         except json.JSONDecodeError as error:
-            place = f"{name}, line {error.lineno}, column {error.colno}"
-            not_json = InputError(f"{place}: bad JSON: {_json_cause(error)}")
+            line, column = _json_place(error)
+            not_json = InputError(f"{name}, line {line}, column {column}: bad JSON: {_json_cause(error)}")
         if name.lower().endswith((".yaml", ".yml")):
-            not_json = None
+            not_json = not_json if re.match(r'\s*{\s*"', text) else None  # it was meant as JSON, whatever its name
         elif text.lstrip().startswith(("{", "[", "/")):
             raise not_json
     try:
         return _Yaml(text, name).document()
     except yaml.MarkedYAMLError as error:
-        line = error.problem_mark.line if error.problem_mark else 0
+        line = _yaml_line(error, text)
         raise not_json or InputError(f"{name}, line {line + 1}: bad YAML: {_yaml_cause(error, text, line)}") from None
     except yaml.YAMLError as error:
         raise InputError(f"{name}: neither JSON nor YAML: {str(error).splitlines()[0]}") from None
@@ -71,6 +71,33 @@ def without_extras(text: str) -> str:
     for extra in (_COMMENT, _LAST_COMMA):
         text = extra.sub(lambda found: found[1] or re.sub(r"[^\n]", " ", found[0]), text)
     return text
+
+
+def _json_place(error: json.JSONDecodeError) -> tuple[int, int]:
+    """The line and column. A comma is missed where the next value begins, but belongs where the last one ended."""
+    before = error.doc[: error.pos]
+    if error.msg.startswith("Expecting ','") and not before.rpartition("\n")[2].strip():
+        before = before.rstrip()
+    return before.count("\n") + 1, len(before.rpartition("\n")[2]) + 1
+
+
+def _yaml_line(error: yaml.MarkedYAMLError, text: str) -> int:
+    """From 0. The parser misses a quote, colon, comma or bracket only at what follows, often on a later line."""
+    context, problem = error.context or "", error.problem or ""
+    if error.context_mark and context.endswith(("simple key", "quoted scalar")) and "escape" not in problem:
+        return int(error.context_mark.line)
+    if not error.problem_mark:
+        return 0
+    line, column = int(error.problem_mark.line), error.problem_mark.column
+    *earlier, own = [row.partition(" #")[0].strip() for row in text.split("\n")[: line + 1]]
+    filled = [number for number, row in enumerate(earlier) if row and not row.startswith("#")]
+    if not filled:
+        return line
+    previous = earlier[filled[-1]]
+    is_at_first_key = not own or ":" not in text.split("\n")[len(earlier)][:column]
+    is_left_open = "flow" in context and not previous.endswith((",", "[", "{"))
+    lacks_a_colon = problem.startswith("mapping values") and ":" not in previous
+    return filled[-1] if is_at_first_key and (is_left_open or lacks_a_colon) else line
 
 
 def _json_cause(error: json.JSONDecodeError) -> str:

@@ -1,10 +1,12 @@
 """A scenario in JSON or YAML."""
 
 import itertools
+import re
+from typing import Any
 
 from svep_app.formats.draft import PartError, ScenarioDraft
 from svep_app.formats.typed import slips
-from svep_app.formats.typed.lines import line_of
+from svep_app.formats.typed.lines import Path, line_of
 from svep_app.formats.typed.repairs import validated
 from svep_app.maps.demand import Loaded
 from svep_app.maps.errors import InputError
@@ -29,8 +31,18 @@ def typed_scenario(document: dict[str, object], text: str, options: ImportOption
     try:
         return Loaded(draft.expand(), notes, draft.map or Surroundings())
     except PartError as error:
-        line = line_of(text, error.path)
+        line = line_of(text, _blamed(document, error))
         raise InputError(f"{error} (line {line})" if line else str(error)) from None
+
+
+def _blamed(document: dict[str, object], error: PartError) -> Path:
+    """The path to the part's field whose value the message names first, or else to the part."""
+    part: Any = document
+    for key in error.path:
+        part = part[key]
+    words = re.findall(r"[\w-]+", str(error))
+    named = {words.index(value): key for key, value in part.items() if key != "id" and value in words}
+    return (*error.path, named[min(named)]) if named else error.path
 
 
 def _is_plain(document: dict[str, object]) -> bool:
