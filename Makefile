@@ -12,8 +12,8 @@ INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --no-compile -
 demo: $(VENV)/.installed  ## a real RSU and four vehicle processes cross a junction
 	$(BIN)/svep demo
 
-serve: $(VENV)/.installed  ## the service, with its page at http://127.0.0.1:8000
-	$(BIN)/svep serve
+serve: $(VENV)/.installed  ## the service, with its page at http://127.0.0.1:8000; it keeps its runs in svep-data
+	$(BIN)/svep serve --data-dir svep-data
 
 kernels: $(VENV)/.installed  ## compile them now, and not at first use
 	$(BIN)/python -c "from svep_app.kernels import prepare_kernels; prepare_kernels()"

@@ -32,6 +32,7 @@ async def test_runs_are_played_where_a_worker_is_free_and_are_the_same_from_ever
         for run in endless:
             await reaches(b, run, "running")
         assert [len(node["runs"]) for node in await a.json("/v1/nodes")] == [1, 1]
+        assert (await b.http.patch(endless[0], json={"name": "Snail"})).json()["name"] == "Snail"
         short, unwanted = await submit(b, SHORT), await submit(b, SHORT)
         assert (await a.http.post("/v1/runs", json=SHORT)).status_code == 429
         assert (await a.http.get(f"{short}/result")).status_code == 409
@@ -45,6 +46,7 @@ async def test_runs_are_played_where_a_worker_is_free_and_are_the_same_from_ever
         ]
         for run in endless:
             assert (await a.http.post(f"{run}/cancel")).json()["status"] == "cancelled"
+        assert [f"/v1/runs/{run['id']}" for run in await a.json("/v1/runs?search=snail")] == endless[:1]
         watched = [[frame async for frame in watcher] for watcher in watchers]
         await reaches(a, short, "succeeded")
         assert watched[0] == watched[1] == (await a.http.get(f"{short}/recording")).text.splitlines() != []

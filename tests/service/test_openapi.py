@@ -36,14 +36,15 @@ def playground():
 
 
 def test_every_example_is_accepted(playground):
-    _, http, _ = playground
+    _, http, known = playground
     for path, operations in sorted(PUBLISHED["paths"].items(), reverse=True, key=lambda item: item[0].split("/")[2:3]):
         for method, operation in operations.items():
             examples = (
                 operation.get("requestBody", {}).get("content", {}).get("application/json", {}).get("examples", {})
             )
             for example in examples.values():
-                answer = http.request(method, path.format(id="main", name="works"), json=example["value"])
+                id = known["runs"] if path.startswith("/v1/runs") else "main"
+                answer = http.request(method, path.format(id=id, name="works"), json=example["value"])
                 assert answer.is_success, answer.text
 
 

@@ -123,6 +123,7 @@ def _serve(
             origins=tuple(origin.lower().rstrip("/") for origin in args.allow_origin or _listed("allow-origin")),
             limits=Limits(**{limit.name: getattr(args, limit.name) for limit in dataclasses.fields(Limits)}),
             zone_processes=args.zone_processes,
+            keeps_data=bool(args.data_dir or cluster),
         )
         print(f"svep is listening on {url_of(listener, tls is not None)}", flush=True)
         asyncio.run(serve(listener, _service(config, cluster), zones, tls, args.stop_with_stdin))

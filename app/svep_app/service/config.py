@@ -59,3 +59,4 @@ class Config:
     origins: tuple[str, ...] = ()
     limits: Limits = Limits()
     zone_processes: int = 0
+    keeps_data: bool = True  # not so if the `data_dir` is a temporary one

@@ -20,7 +20,7 @@ from svep_app.service.errors import Refusal
 from svep_app.service.relay.lines import LineEnded
 from svep_app.service.runs.playing import Ending
 from svep_app.service.runs.registry import INTERRUPTED, FileKind, Runs
-from svep_app.service.runs.run import Run, RunInfo, RunStatus, ending_without_trajectories
+from svep_app.service.runs.run import Run, RunInfo, Selection, ending_without_trajectories
 from svep_app.service.runs.uploads import Prepared
 from svep_app.service.storage.database import StorageError
 from svep_app.service.telemetry.logs import log
@@ -89,10 +89,19 @@ class SharedRuns(Runs):
             raise Refusal(404, "there is no such run")
         return self._current(self._mirror.records[id])
 
-    async def newest(self, status: RunStatus | None, limit: int, offset: int) -> list[RunInfo]:
+    async def newest(self, selection: Selection) -> list[RunInfo]:
         await self._mirror.catch_up()
-        found = (info for info in map(self._current, self._mirror.records.values()) if status in (None, info.status))
-        return sorted(found, key=lambda info: info.created, reverse=True)[offset : offset + limit]
+        every = map(self._current, self._mirror.records.values())
+        found = (info for info in every if selection.admits(info.id, info.name, info.status))
+        return sorted(found, key=lambda info: info.created, reverse=True)[selection.offset :][: selection.limit]
+
+    async def rename(self, id: str, name: str) -> RunInfo:
+        while True:
+            await self.info(id)
+            record = self._mirror.records[id]
+            renamed = record.model_copy(update={"info": record.info.model_copy(update={"name": name})})
+            if await self._mirror.swap(id, renamed, self._mirror.revision(id)):
+                return self._current(renamed)
 
     async def cancel(self, id: str) -> RunInfo:
         async for _ in self._peers.tries(self._mirror, "the node that plays the run does not answer"):
@@ -117,13 +126,16 @@ class SharedRuns(Runs):
         id = record.info.id
         if self.is_waiting(id) and id not in self.active:
             return record.info.model_copy(update={"status": "queued", "time": 0.0})
-        return self.active[id].info if id in self.active and not record.info.ended else record.info
+        if id in self.active and not record.info.ended:
+            return self.active[id].info.model_copy(update={"name": record.info.name})
+        return record.info
 
     async def _accept(self, info: RunInfo, prepared: Prepared) -> None:
         await self._mirror.catch_up()
         self._require_room([record.info for record in self.under_way()], info)
-        record = RunRecord(info=info.model_copy(), files={"scenario": f"runs/{info.id}/scenario"})
-        await self._backbone.put_file(record.files["scenario"], prepared.scenario)
+        record = RunRecord(info=info.model_copy(), files={kind: f"runs/{info.id}/{kind}" for kind in prepared.files})
+        for kind, content in prepared.files.items():
+            await self._backbone.put_file(record.files[kind], content)
         if not prepared.external:
             await enqueue(self._backbone, record)
         elif run := await self._claim(record, prepared.external):
@@ -197,6 +209,7 @@ class SharedRuns(Runs):
                 raise _Superseded
             if record.info.ended:  # by this attempt, in a write whose answer was lost or has yet to be read
                 return
+            info = info.model_copy(update={"name": record.info.name})  # it may have been renamed
             changes = {"info": info, "files": record.files | files, "owner": self._peers.membership.term}
             updated = record.model_copy(update=changes)
             if updated == record or await self._mirror.swap(info.id, updated, self._mirror.revision(info.id)):

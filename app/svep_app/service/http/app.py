@@ -12,7 +12,7 @@ from svep_app import viewer
 from svep_app.service.auth.access import Guard
 from svep_app.service.errors import Refusal, invalid_fields
 from svep_app.service.http.openapi import describe
-from svep_app.service.http.routes import control, examples, health, nodes, plans, runs, sockets, tokens, zones
+from svep_app.service.http.routes import control, examples, health, nodes, plans, runs, session, sockets, tokens, zones
 from svep_app.service.http.routes.described import refusals
 from svep_app.service.service import Service
 from svep_app.service.telemetry.logs import log
@@ -31,7 +31,7 @@ def create_api() -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
         exception_handlers=dict.fromkeys((Refusal, RequestValidationError, WorkerError, Exception), _answer),
     )
-    for resource in (plans, runs, zones, control, tokens, nodes, examples):
+    for resource in (plans, runs, zones, control, tokens, session, nodes, examples):
         app.include_router(resource.router, responses=refusals(401, 403))
     for router in (sockets.router, health.router, viewer.router):
         app.include_router(router)

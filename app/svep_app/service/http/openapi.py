@@ -9,13 +9,23 @@ from pydantic.json_schema import models_json_schema
 from svep_app.formats import ScenarioDraft
 from svep_app.service.auth.access import GUARDED
 from svep_app.service.auth.tokens import TokenRequest
+from svep_app.service.http.routes.runs import RunChange
 from svep_app.service.telemetry.frames import Frame
 from svep_app.service.zones.control import ClosureRequest, SpeedLimitRequest
 from svep_app.service.zones.feed import FeedUpdate
 from svep_app.service.zones.zone_spec import ZoneSpec
 from svep_core.simulation.single_game import GameRequest
 
-REQUESTS = (GameRequest, ScenarioDraft, ZoneSpec, FeedUpdate, SpeedLimitRequest, ClosureRequest, TokenRequest)
+REQUESTS = (
+    GameRequest,
+    ScenarioDraft,
+    RunChange,
+    ZoneSpec,
+    FeedUpdate,
+    SpeedLimitRequest,
+    ClosureRequest,
+    TokenRequest,
+)
 
 _DESCRIPTION = """\
 A roadside unit that takes connected vehicles through junctions with no signals. Units are SI and radians.

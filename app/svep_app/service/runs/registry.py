@@ -11,13 +11,13 @@ from typing import Literal
 from svep_app.service.config import Limits
 from svep_app.service.errors import Refusal
 from svep_app.service.runs.playing import Ending
-from svep_app.service.runs.run import Run, RunInfo, RunStatus, ending_without_trajectories
+from svep_app.service.runs.run import Run, RunInfo, Selection, ending_without_trajectories
 from svep_app.service.runs.uploads import Prepared
 from svep_app.service.storage.database import StorageError
 from svep_app.service.telemetry.logs import log
 from svep_app.service.workers.pool import Pool, WorkerError
 
-FileKind = Literal["scenario", "result", "recording"]
+FileKind = Literal["scenario", "source", "map", "result", "recording"]
 
 INTERRUPTED = "the service stopped during the run, and one with external vehicles cannot be run again"
 
@@ -42,7 +42,10 @@ class Runs(ABC):
     async def info(self, id: str) -> RunInfo: ...
 
     @abstractmethod
-    async def newest(self, status: RunStatus | None, limit: int, offset: int) -> list[RunInfo]: ...
+    async def newest(self, selection: Selection) -> list[RunInfo]: ...
+
+    @abstractmethod
+    async def rename(self, id: str, name: str) -> RunInfo: ...
 
     @abstractmethod
     async def delete(self, id: str) -> None: ...
@@ -56,6 +59,9 @@ class Runs(ABC):
             vehicles=prepared.vehicles,
             external=list(prepared.external),
             notes=prepared.notes,
+            based_on=prepared.based_on,
+            has_map="map" in prepared.files,
+            has_source="source" in prepared.files,
         )
         async with self._admission:
             await self._accept(info, prepared)
@@ -65,7 +71,7 @@ class Runs(ABC):
     async def file(self, id: str, kind: FileKind) -> bytes:
         """Gzipped."""
         info = await self.info(id)
-        if kind != "scenario" and info.ended is None:
+        if kind in ("result", "recording") and info.ended is None:
             raise Refusal(409, f"the run is {info.status}, and has no {kind} until it has ended")
         if content := await self._read(info, kind):
             return content

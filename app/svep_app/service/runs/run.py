@@ -4,6 +4,7 @@ import asyncio
 import time
 from collections import deque
 from collections.abc import AsyncIterator
+from dataclasses import dataclass
 from typing import Literal
 
 from pydantic import BaseModel, Field
@@ -37,13 +38,30 @@ class RunInfo(BaseModel):
     vehicles: int
     external: list[str] = Field([], description="The vehicles that clients drive.")
     notes: list[str] = Field([], description="What was ignored or changed when the file was read.")
+    based_on: str | None = Field(None, description="The run of which this one is an edited copy.")
+    has_map: bool = False
+    has_source: bool = Field(False, description="Whether the scenario is kept as it was written too.")
     reasons: list[str] = Field([], description="Why it did not succeed. The result has the full list.")
-    mean_delay: float | None = None
+    mean_delay: float | None = Field(None, description="Of the vehicles that arrived.")
     least_clearance: float | None = None
 
     def after(self, result: Result) -> "RunInfo":
         outcome = result.model_dump(include={"status", "mean_delay", "least_clearance"})
         return self.model_copy(update=outcome | {"reasons": result.reasons[:_REASONS_SHOWN], "ended": time.time()})
+
+
+@dataclass(frozen=True)
+class Selection:
+    """One page of the runs that have this `status`, and each word of `search` in their name or id."""
+
+    status: RunStatus | None
+    search: str
+    limit: int
+    offset: int
+
+    def admits(self, id: str, name: str, status: RunStatus) -> bool:
+        text = f"{name} {id}".casefold()
+        return self.status in (None, status) and all(word in text for word in self.search.casefold().split())
 
 
 def ending_without_trajectories(cause: str | None) -> Ending:

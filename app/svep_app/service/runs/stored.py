@@ -2,12 +2,13 @@
 
 import asyncio
 import contextlib
+import itertools
 import sqlite3
 
 from svep_app.service.config import Limits
 from svep_app.service.errors import Refusal
 from svep_app.service.runs.registry import INTERRUPTED, FileKind, Runs
-from svep_app.service.runs.run import Run, RunInfo, RunStatus, ending_without_trajectories
+from svep_app.service.runs.run import Run, RunInfo, Selection, ending_without_trajectories
 from svep_app.service.runs.uploads import Prepared
 from svep_app.service.storage.database import Database, StorageError
 from svep_app.service.workers.pool import Pool
@@ -34,19 +35,33 @@ class StoredRuns(Runs):
             return RunInfo.model_validate_json(text)
         raise Refusal(404, "there is no such run")
 
-    async def newest(self, status: RunStatus | None, limit: int, offset: int) -> list[RunInfo]:
+    async def newest(self, selection: Selection) -> list[RunInfo]:
         # The table does not know which of the queued runs are running, nor of an end that it had no room for.
-        rows = await self._database.execute(
-            "SELECT id, status FROM runs WHERE ? IN (status, '') OR status = 'queued' ORDER BY number DESC LIMIT ?",
-            status or "",
-            offset + limit + len(self.active) + len(self._unsaved),
-        )
-        statuses = {id: known.status if (known := self._in_memory(id)) else stored for id, stored in rows}
+        current = {id: run.info.status for id, run in self.active.items()}
+        current |= {id: info.status for id, info in self._unsaved.items()}
+
+        def select(connection: sqlite3.Connection) -> list[str]:
+            rows = connection.execute("SELECT id, json_extract(info, '$.name'), status FROM runs ORDER BY number DESC")
+            with contextlib.closing(rows):
+                ids = (id for id, name, stored in rows if selection.admits(id, name, current.get(id, stored)))
+                return list(itertools.islice(ids, selection.offset, selection.offset + selection.limit))
+
         found = []
-        for id in [id for id, current in statuses.items() if status in (None, current)][offset : offset + limit]:
+        for id in await self._database.transact(select):
             with contextlib.suppress(Refusal):  # deleted meanwhile
                 found.append(await self.info(id))
         return found
+
+    async def rename(self, id: str, name: str) -> RunInfo:
+        # In memory first, since a run that ends meanwhile writes what it has there.
+        info = await self.info(id)
+        before, info.name = info.name, name
+        try:
+            await self._database.execute("UPDATE runs SET info = json_set(info, '$.name', ?) WHERE id = ?", name, id)
+        except StorageError:
+            info.name = before
+            raise
+        return info
 
     async def delete(self, id: str) -> None:
         await self.cancel(id)
@@ -60,7 +75,8 @@ class StoredRuns(Runs):
         def insert(connection: sqlite3.Connection) -> None:
             row = info.id, info.status, info.model_dump_json()
             connection.execute("INSERT INTO runs (id, status, info) VALUES (?, ?, ?)", row)
-            connection.execute("INSERT INTO run_files VALUES (?, 'scenario', ?)", (info.id, prepared.scenario))
+            files = [(info.id, kind, content) for kind, content in prepared.files.items()]
+            connection.executemany("INSERT INTO run_files VALUES (?, ?, ?)", files)
 
         self._require_room([run.info for run in self.active.values()], info)
         await self._database.transact(insert)

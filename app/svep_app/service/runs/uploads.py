@@ -1,21 +1,42 @@
 """A scenario as it was sent, made ready to run; and a result in the format asked for. Both run in a worker."""
 
+import contextlib
 import email.policy
 import gzip
 import itertools
+import json
+import re
 from dataclasses import dataclass
 from email.message import EmailMessage
 from email.parser import BytesParser
+from pathlib import PurePath
+from typing import cast
 
 from svep_app import formats, maps
+from svep_app.formats.commonroad.protobuf import is_protobuf
+from svep_app.formats.documents import MAX_TYPED
 from svep_app.formats.files import MAX_FILES
 from svep_app.formats.loading import main_file
+from svep_app.formats.text import decode, unpacked
+from svep_app.maps.graph import Surroundings
 from svep_app.service.errors import refusing
 from svep_core.simulation.result import Result
 from svep_core.simulation.scenario import Scenario
 
 _GZIP_LEVEL = 4
 _NOTES_KEPT = 100
+_MOST_LANES = 20_000  # of a map that is kept with its run; a page could not draw a larger one
+_UNNAMED = Scenario.model_fields["name"].default
+
+
+@dataclass(frozen=True)
+class Original:
+    """The run of which an upload is an edited copy. Its `scenario` and `map` are packed."""
+
+    id: str
+    name: str
+    scenario: bytes
+    map: bytes | None
 
 
 @dataclass(frozen=True)
@@ -25,18 +46,23 @@ class Upload:
     name: str | None
     options: maps.ImportOptions
     max_bytes: int
+    original: Original | None = None
 
 
 @dataclass(frozen=True)
 class Prepared:
-    """`scenario` is plain and packed. `external` has the JSON of each vehicle that a client drives."""
+    """`external` has the JSON of each vehicle that a client drives.
 
-    scenario: bytes
+    `files` are packed: the plain `scenario`, and its `source` and `map` where it has them.
+    """
+
+    files: dict[str, bytes]
     name: str
     duration: float
     vehicles: int
     external: dict[str, str]
     notes: list[str]
+    based_on: str | None
 
 
 def pack(text: str) -> bytes:
@@ -55,15 +81,53 @@ def prepare(upload: Upload) -> Prepared:
         main = main_file(files, upload.max_bytes)
         others = [file for file in files if file is not main]
         loaded = formats.load_scenario(main.data, upload.name or main.name, others, upload.options, upload.max_bytes)
-        scenario = loaded.scenario
+    scenario, original = loaded.scenario, upload.original
+    run_name, road_map = _name_of(scenario, upload.name or main.name), _map_of(loaded)
+    if original:
+        before = unpack_scenario(original.scenario)
+        if scenario.name == before.name:
+            run_name = _next_version(original.name)
+        if not road_map and {v.route for v in scenario.vehicles} <= {v.route for v in before.vehicles}:
+            road_map = original.map  # a plain scenario has no place for the map that its routes came from
+    kept = {"scenario": pack(scenario.model_dump_json()), "source": _source_of(main), "map": road_map}
     return Prepared(
-        scenario=pack(scenario.model_dump_json()),
-        name=scenario.name,
+        files={kind: content for kind, content in kept.items() if content},
+        name=run_name,
         duration=scenario.duration,
         vehicles=len(scenario.vehicles),
         external={vehicle.id: vehicle.model_dump_json() for vehicle in scenario.vehicles if vehicle.external},
         notes=list(loaded.notes[:_NOTES_KEPT]),
+        based_on=original.id if original else None,
     )
+
+
+def _name_of(scenario: Scenario, file_name: str) -> str:
+    """One with no name of its own is called after its file."""
+    is_named = scenario.name.strip() and scenario.name != _UNNAMED
+    return scenario.name if is_named else PurePath(file_name.removesuffix(".gz")).stem or _UNNAMED
+
+
+def _next_version(name: str) -> str:
+    numbered = re.fullmatch(r"(.*) v([0-9]{1,9})", name)
+    return f"{numbered[1]} v{int(numbered[2]) + 1}" if numbered else f"{name} v2"
+
+
+def _map_of(loaded: maps.Loaded) -> bytes | None:
+    if type(loaded.map) is Surroundings:  # and no roads, as with explicit routes
+        return None
+    spec = cast(maps.MapSpec, loaded.map)
+    if isinstance(spec, maps.LaneGraph) and len(spec.lanes) + len(spec.areas) > _MOST_LANES:
+        return None
+    return pack(json.dumps(maps.RoadMap(spec).as_json(), separators=(",", ":")))
+
+
+def _source_of(file: formats.File) -> bytes | None:
+    """JSON or YAML that is short enough for somebody to have written it."""
+    with contextlib.suppress(maps.InputError):
+        text = decode(file.data, file.name, MAX_TYPED)
+        if not (text.lstrip().startswith("<") or is_protobuf(unpacked(file.data, file.name))):
+            return pack(text)
+    return None
 
 
 def export(scenario: bytes, result: bytes, format: formats.ExportFormat) -> bytes:

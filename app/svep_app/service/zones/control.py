@@ -5,6 +5,7 @@ import math
 from collections.abc import Callable
 from typing import Annotated, Self
 
+import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from svep_app.maps import RoadMap
@@ -22,6 +23,7 @@ from svep_core.roadside.control.instructions import Ground, Instructions
 MAX_NAMED_VEHICLES = 1000  # that are held, and that are barred
 MAX_CLOSURES = 64
 MAX_CORNERS = 200
+LEAST_WIDTH = 0.01  # m, of an area
 
 
 class SpeedLimitRequest(Spec):
@@ -42,7 +44,16 @@ class ClosureRequest(Spec):
     def _is_one_or_the_other(self) -> Self:
         if (self.lane is None) == (self.area is None):
             raise ValueError("give either a lane or an area")
+        if self.area and _width_of(self.area) < LEAST_WIDTH:
+            raise ValueError(f"area: it must be at least {LEAST_WIDTH:g} m wide, but its corners are on one line")
         return self
+
+
+def _width_of(corners: tuple[tuple[float, float], ...]) -> float:
+    """Their extent across the line that fits them best."""
+    centred = np.array(corners) - np.mean(corners, axis=0)
+    across = np.linalg.svd(centred, full_matrices=False).Vh[-1]
+    return float(np.ptp(centred @ across))
 
 
 class Closure(BaseModel):

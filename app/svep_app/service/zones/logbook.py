@@ -2,7 +2,7 @@
 
 import logging
 from collections import deque
-from typing import Literal
+from typing import Literal, get_args
 
 from pydantic import BaseModel, Field, TypeAdapter
 
@@ -13,9 +13,10 @@ from svep_core.protocol.records import Event
 KEPT = 500  # of each of the two sorts, so that alerts cannot crowd out what the operators did
 
 Action = Literal["stop", "resume", "limit", "hold", "release", "bar", "unbar", "close", "open", "remove"]
-_OfAVehicle = Literal["astray", "danger", "silent", "quit", "rerouted"]
+_OfAVehicle = Literal["astray", "danger", "silent", "quit", "rerouted", "taken_over", "handed_back", "implausible"]
 Happening = Literal[_OfAVehicle, "feed_stale", "feed_restored", "restarted", "clock", "overloaded", "caught_up"]
 
+_NOTED: dict[str, Happening] = {kind: kind for kind in get_args(_OfAVehicle)} | {"clock": "clock"}
 _REASSURING = ("rerouted", "feed_restored", "caught_up")
 
 
@@ -48,12 +49,8 @@ class Logbook:
 
     def note(self, event: Event) -> None:
         """Keep a vehicle's event if it is worth looking up. It reaches the log and watchers as an event."""
-        kind: Happening
-        if event.kind == "left" and event.detail == "quit":
-            kind = "quit"
-        elif event.kind in ("astray", "danger", "silent", "rerouted", "clock"):
-            kind = event.kind
-        else:
+        kind = "quit" if (event.kind, event.detail) == ("left", "quit") else _NOTED.get(event.kind)
+        if kind is None:
             return
         detail = "" if kind == "quit" else event.detail
         self.happenings.append(Entry(time=event.t, kind=kind, vehicle=event.vehicle, detail=detail))

@@ -2,7 +2,7 @@
 
 from typing import Annotated
 
-from fastapi import APIRouter, Path, Query, Request, Response
+from fastapi import APIRouter, Depends, Path, Query, Request, Response
 
 from svep_app.service.auth.access import TOKEN_KEY, address_of
 from svep_app.service.errors import Refusal
@@ -16,11 +16,32 @@ from svep_app.service.zones.zone_info import VehicleInfo, ZoneInfo
 
 router = APIRouter(prefix="/v1/zones/{id}", tags=["control"], responses=refusals(404, 422, 507))
 
+COMMAND_LIFE = 5.0  # s
+
 Named = Annotated[str, Path(min_length=1, max_length=128, pattern=r"^[^\x00-\x1f\x7f]+$")]
 Reason = Annotated[str | None, Query(max_length=200, description="It is kept with the action.")]
 
+Issued = Annotated[
+    float | None,
+    Query(
+        ge=0,
+        le=1e11,
+        description=f"The zone's `time` when the command was given. It is refused once it is {COMMAND_LIFE:g} s old.",
+    ),
+]
+
 _MAX_BYTES = 64 * 2**10
 _MOVING = 0.05  # m/s
+
+
+async def _require_fresh(issued: Issued = None) -> None:
+    """A command that was held up, in the network or by a server that hung, may no longer be wanted."""
+    if issued is not None and (age := zone_time() - issued) > COMMAND_LIFE:
+        raise Refusal(409, f"the command arrived {age:.0f} s after it was given, and the limit is {COMMAND_LIFE:g} s")
+
+
+# Every command but a stop, which is better late than never.
+_perishable = APIRouter(dependencies=[Depends(_require_fresh)], responses=refusals(409))
 
 
 @router.post("/stop")
@@ -29,26 +50,29 @@ async def stop_zone(request: Request, id: str, reason: Reason = None) -> ZoneInf
     return await _act(request, _zone(request, id), "stop", reason, stopped=True)
 
 
-@router.post("/resume")
-async def resume_zone(request: Request, id: str, reason: Reason = None) -> ZoneInfo:
-    """Vehicles drive on, apart from those that are held or barred."""
-    return await _act(request, _zone(request, id), "resume", reason, stopped=False)
+@_perishable.post("/resume")
+async def resume_zone(request: Request, id: str, reason: Reason = None, issued: Issued = None) -> ZoneInfo:
+    """Vehicles drive on, apart from those that are held or barred. With `issued`, it never undoes a later stop."""
+    zone, now = _zone(request, id), round(zone_time(), 3)
+    if issued is not None and any(done.kind == "stop" and issued < done.time <= now for done in zone.logbook.actions):
+        raise Refusal(409, "the zone was told to stop after this command was given")
+    return await _act(request, zone, "resume", reason, stopped=False)
 
 
-@router.put("/speed-limit", responses=refusals(413), openapi_extra=takes(SpeedLimitRequest, samples.SPEED_LIMITS))
+@_perishable.put("/speed-limit", responses=refusals(413), openapi_extra=takes(SpeedLimitRequest, samples.SPEED_LIMITS))
 async def set_speed_limit(request: Request, id: str, reason: Reason = None) -> ZoneInfo:
     """Vehicles that are faster slow down to it, with easy braking."""
     speed = (await small_document(request, SpeedLimitRequest, _MAX_BYTES)).speed
     return await _act(request, _zone(request, id), "limit", reason, detail=f"{speed:g} m/s", speed_limit=speed)
 
 
-@router.delete("/speed-limit")
+@_perishable.delete("/speed-limit")
 async def lift_speed_limit(request: Request, id: str, reason: Reason = None) -> ZoneInfo:
     """The limits of the vehicles and of their routes remain."""
     return await _act(request, _zone(request, id), "limit", reason, detail="lifted", speed_limit=None)
 
 
-@router.put("/held/{vehicle:path}", responses=refusals(429))
+@_perishable.put("/held/{vehicle:path}", responses=refusals(429))
 async def hold_vehicle(request: Request, id: str, vehicle: Named, reason: Reason = None) -> ZoneInfo:
     """It stops as soon as it safely can, or stays off the road. Others go before it or round it where they can."""
     zone = _zone(request, id)
@@ -56,14 +80,14 @@ async def hold_vehicle(request: Request, id: str, vehicle: Named, reason: Reason
     return await _act(request, zone, "hold", reason, vehicle, held=_with(zone.desk.control.held, vehicle))
 
 
-@router.delete("/held/{vehicle:path}")
+@_perishable.delete("/held/{vehicle:path}")
 async def release_vehicle(request: Request, id: str, vehicle: Named, reason: Reason = None) -> ZoneInfo:
     """It drives on."""
     zone = _zone(request, id)
     return await _act(request, zone, "release", reason, vehicle, held=_without(zone.desk.control.held, vehicle, "held"))
 
 
-@router.put("/barred/{vehicle:path}", responses=refusals(429))
+@_perishable.put("/barred/{vehicle:path}", responses=refusals(429))
 async def bar_vehicle(request: Request, id: str, vehicle: Named, reason: Reason = None) -> ZoneInfo:
     """Hold it, keep its body in the picture even if its client says that it has left, and refuse it a new trip.
 
@@ -73,7 +97,7 @@ async def bar_vehicle(request: Request, id: str, vehicle: Named, reason: Reason 
     return await _act(request, zone, "bar", reason, vehicle, barred=_with(zone.desk.control.barred, vehicle))
 
 
-@router.delete("/barred/{vehicle:path}")
+@_perishable.delete("/barred/{vehicle:path}")
 async def unbar_vehicle(request: Request, id: str, vehicle: Named, reason: Reason = None) -> ZoneInfo:
     """It may drive on, and come again."""
     zone = _zone(request, id)
@@ -81,11 +105,11 @@ async def unbar_vehicle(request: Request, id: str, vehicle: Named, reason: Reaso
     return await _act(request, zone, "unbar", reason, vehicle, barred=barred)
 
 
-@router.put(
+@_perishable.put(
     "/closures/{name:path}", responses=refusals(413, 429), openapi_extra=takes(ClosureRequest, samples.CLOSURES)
 )
 async def close_ground(request: Request, id: str, name: Named, reason: Reason = None) -> ZoneInfo:
-    """Close a lane or an area, under a name of your choice.
+    """Close a lane or an area, under a name of your choice. It replaces a closure of the same name.
 
     Vehicles go round it where the map allows, and otherwise wait before the junction. Those that are on it, or too
     near to stop, drive out of it.
@@ -93,10 +117,12 @@ async def close_ground(request: Request, id: str, name: Named, reason: Reason = 
     wanted, zone = await small_document(request, ClosureRequest, _MAX_BYTES), _zone(request, id)
     closures = zone.desk.control.closures | {name: zone.desk.closure_for(wanted)}
     detail = name if wanted.lane in (None, name) else f"{name}, the lane {wanted.lane}"
+    if zone.desk.control.closures.get(name, closures[name]) != closures[name]:
+        detail += ", in place of the earlier closure of this name"
     return await _act(request, zone, "close", reason, detail=detail, closures=closures)
 
 
-@router.delete("/closures/{name:path}")
+@_perishable.delete("/closures/{name:path}")
 async def open_ground(request: Request, id: str, name: Named, reason: Reason = None) -> ZoneInfo:
     """End a closure."""
     zone = _zone(request, id)
@@ -106,7 +132,7 @@ async def open_ground(request: Request, id: str, name: Named, reason: Reason = N
     return await _act(request, zone, "open", reason, detail=name, closures=closures)
 
 
-@router.delete(
+@_perishable.delete(
     "/vehicles/{vehicle:path}",
     status_code=204,
     responses={204: {"headers": {"Warning": {"schema": {"type": "string"}, "description": "What this risks."}}}},
@@ -122,6 +148,9 @@ async def remove_vehicle(request: Request, response: Response, id: str, vehicle:
     zone.remove(vehicle)
     response.headers["Warning"] = f'299 svep "{warning}"'
     await _act(request, zone, "remove", reason, vehicle, detail=warning)
+
+
+router.include_router(_perishable)
 
 
 @router.get("/events")

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import yaml
 from pydantic import BaseModel
 
 from svep_app.service.errors import Invalid, Problem
@@ -32,9 +33,19 @@ def reference(model: type[BaseModel]) -> dict[str, str]:
 
 def takes(model: type[BaseModel], examples: dict[str, Any], also: dict[str, Any] | None = None) -> dict[str, Any]:
     """`model` must be among `openapi.REQUESTS`."""
-    shown = {name: {"summary": name, "value": value} for name, value in examples.items()}
-    content = {"application/json": {"schema": reference(model), "examples": shown}} | (also or {})
+    content = {"application/json": _content(model, examples)} | (also or {})
     return {"requestBody": {"required": True, "content": content}}
+
+
+def as_yaml(model: type[BaseModel], examples: dict[str, Any]) -> dict[str, Any]:
+    """With no examples, Swagger UI would make one up from the schema, which no server could accept."""
+    texts = {name: yaml.safe_dump(value, sort_keys=False, default_flow_style=None) for name, value in examples.items()}
+    return _content(model, texts)
+
+
+def _content(model: type[BaseModel], examples: dict[str, Any]) -> dict[str, Any]:
+    shown = {name: {"summary": name, "value": value} for name, value in examples.items()}
+    return {"schema": reference(model), "examples": shown}
 
 
 def gives(*media_types: str) -> dict[int | str, dict[str, Any]]:

@@ -26,6 +26,8 @@ SCENARIOS = {
     "With explicit routes": {"name": "crossing", "duration": 20, "vehicles": CROSSING},
 }
 
+RUN_CHANGES = {"A name": {"name": "left turn, 10% loss"}}
+
 ZONES = {"A crossroads": {"id": "main", "map": {"kind": "four-way"}}}
 
 FEEDS = {

@@ -9,7 +9,7 @@ from pydantic import BaseModel, ConfigDict, Field
 from svep_app.maps import LaneGraph
 from svep_app.service.errors import Refusal, refusing
 from svep_app.service.http.routes import samples
-from svep_app.service.http.routes.described import FILE, gives, reference, refusals, takes
+from svep_app.service.http.routes.described import FILE, as_yaml, gives, refusals, takes
 from svep_app.service.http.routes.exchange import JSON, JSON_LINES, body_of, service_of, small_document
 from svep_app.service.http.routes.runs import FileOptions
 from svep_app.service.zones import feed, zone_spec
@@ -55,7 +55,7 @@ class RouteQuery(BaseModel):
     openapi_extra=takes(
         ZoneSpec,
         samples.ZONES,
-        also={"application/yaml": {"schema": reference(ZoneSpec)}, "application/octet-stream": FILE},
+        also={"application/yaml": as_yaml(ZoneSpec, samples.ZONES), "application/octet-stream": FILE},
     ),
 )
 async def create_zone(request: Request, options: Annotated[ZoneOptions, Query()]) -> NewZone:
