@@ -76,7 +76,7 @@ def test_limits_come_from_the_road_and_the_lane_and_may_change_within_a_section(
     road = RoadMap(read(xodr_road(1, lanes=lanes, more=kinds)))
     with_s, against = (road.course(road.way("1", "1", lane), CAR).route for lane in ("1.0.-1", "1.0+1.1"))
     assert [(round(sign.at), sign.speed) for sign in with_s.speed_limits] == [(0, 10), (pytest.approx(60, abs=1), 4.47)]
-    assert not against.speed_limits and road.strips["1.0.1"].lane.speed == 7
+    assert [(sign.at, sign.speed) for sign in against.speed_limits] == [(0, 7)]
 
 
 @pytest.mark.parametrize(

@@ -102,7 +102,10 @@ def test_released_scenario_files_mean_the_same():
         assert getattr(drafted, part) == getattr(SECOND.scenario, part)
     assert drafted.streets.crossings == SECOND.scenario.streets.crossings
     assert drafted.road_users[0].trajectory[-1] == pytest.approx(SECOND.scenario.road_users[0].trajectory[-1])
-    assert drafted.vehicles[0] == SECOND.scenario.vehicles[0]
+    # The release let a route that was drawn by hand exceed the map's limit, wherever it had no lower one of its own.
+    released = SECOND.scenario.vehicles[0].model_dump()
+    signs = ({"at": 0, "speed": 13.9}, {"at": 30, "speed": 6}, {"at": 40, "speed": 13.9})
+    assert drafted.vehicles[0].model_dump() == released | {"route": released["route"] | {"speed_limits": signs}}
     assert drafted.vehicles[1].chassis == SECOND.vehicle.chassis
 
 

@@ -18,6 +18,7 @@ from svep_app.maps.diversions import Bypass
 from svep_app.maps.errors import InputError, listed
 from svep_app.maps.geometry import lines
 from svep_app.maps.graph import LaneId
+from svep_app.maps.matching import with_the_maps_limits
 from svep_app.maps.options import DEFAULT_WINDOW
 from svep_app.maps.roadmap import RoadMap
 from svep_app.maps.streets import streets_of
@@ -60,7 +61,7 @@ class _Traveller(Simulated):
     to: LaneId | None = Field(None, description="An exit, in place of `turn`.")
     speed: Speed | None = Field(None, description="At the start. The default is the target speed.")
     target_speed: Annotated[Speed, Field(gt=0)] | None = Field(
-        None, description="The default is `speed`, or the limit."
+        None, description="The default is `speed`, but no more than the limit."
     )
     distance: Annotated[Number, Field(ge=0, le=1e4)] = Field(0.0, description="Metres past the entry at the start.")
     weights: Weights = Weights()
@@ -69,7 +70,8 @@ class _Traveller(Simulated):
         chassis = Chassis(**{name: getattr(self, name) for name in Chassis.model_fields})
         way = road.way(entry, exit)
         course = road.course(way, chassis, self.distance)
-        target = self.target_speed or self.speed or speed_limit(road, way)
+        limit = speed_limit(road, way)
+        target = self.target_speed or min(self.speed or limit, limit if course.route.speed_limits else math.inf)
         vehicle = place(name, course, target, target, enter)
         given: dict[str, object] = {"weights": self.weights, "plant": self.plant}
         if self.speed is not None:
@@ -220,9 +222,7 @@ class ScenarioDraft(Spec):
                 if isinstance(vehicle, MapVehicle):
                     vehicles.append(bypass.taken_by(vehicle.expand(_needed(road), number)))
                     continue
-                if road:
-                    road.check(vehicle.route)
-                vehicles.append(vehicle)
+                vehicles.append(_on_the_map(vehicle, road) if road else vehicle)
         for number, flow in enumerate(self.flows):
             with _at("flows", number):
                 arrivals = itertools.islice(flow.expand(_needed(road), number, self.seed), MAX_VEHICLES + 1)
@@ -255,6 +255,13 @@ def _at(field: str, number: int) -> Iterator[None]:
         yield
     except InputError as error:
         raise PartError(f"{field}.{number}: {error}", (field, number)) from None
+
+
+def _on_the_map(vehicle: Vehicle, road: RoadMap) -> Vehicle:
+    """A vehicle that brings its own route keeps the map's limits too."""
+    road.check(vehicle.route)
+    route = speeds.within_reach(with_the_maps_limits(road.strips, vehicle.route), vehicle.state.speed, vehicle)
+    return vehicle.model_copy(update={"route": route})
 
 
 def _needed(road: RoadMap | None) -> RoadMap:

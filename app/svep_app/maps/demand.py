@@ -4,7 +4,7 @@ import math
 import random
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from svep_app.maps.cropping import gates
 from svep_app.maps.errors import InputError, listed
@@ -13,7 +13,7 @@ from svep_app.maps.geometry.lines import Points
 from svep_app.maps.graph import TOWN_SPEED, LaneGraph, Surroundings
 from svep_app.maps.options import DEFAULT_DEMAND, DEFAULT_WINDOW, ImportOptions
 from svep_app.maps.roadmap import CAR, Course, RoadMap
-from svep_app.maps.speeds import easy_start, travel_time
+from svep_app.maps.speeds import easy_start, posted_throughout, travel_time
 from svep_app.maps.two_way import oncoming_on_same_ground
 from svep_app.maps.ways import Way, is_u_turn
 from svep_core.model.specs import MAX_SPEED, Chassis, Limits, State, Vehicle
@@ -190,7 +190,8 @@ class _Movements:
                 # The whole body is on the map from its first step to its last.
                 guide, inset = self._road.guide(way), self._chassis.length / 2 + _EDGE
                 guide = guide.between(inset, guide.length - inset)
-                self._courses[way] = self._road.follow(guide, self._chassis, parked=self._parked)
+                course = self._road.follow(guide, self._chassis, parked=self._parked)
+                self._courses[way] = replace(course, route=posted_throughout(course.route))
         except UndrivableError as error:
             self.refused.append((f"{entry} to {exit}", str(error)))
             return None

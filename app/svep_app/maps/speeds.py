@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from svep_app.maps.geometry import lines
+from svep_app.maps.graph import TOWN_SPEED
 from svep_core.model.compiled import Floats
 from svep_core.model.specs import MAX_SIGNS, Chassis, Route, SpeedLimit
 
@@ -14,12 +15,12 @@ _EASY_BRAKING = 1 / 3  # of the hardest
 
 
 def signs(stations: Floats, limits: Sequence[float | None]) -> tuple[SpeedLimit, ...]:
-    """The signs for a limit at each station; none if it never changes. Where none is known, the last one holds."""
+    """The signs for a limit at each station. Where none is known, the last one holds."""
     held = [limits[0] or math.inf]
     for limit in limits[1:]:
         held.append(limit or held[-1])
     # The limit changes somewhere between two stations, so the lower one holds for all of that stretch.
-    return signs_between(stations[:-1], np.minimum(held[:-1], held[1:])) if len(set(held)) > 1 else ()
+    return signs_between(stations[:-1], np.minimum(held[:-1], held[1:]))
 
 
 def signs_between(starts: Floats, limits: Floats) -> tuple[SpeedLimit, ...]:
@@ -41,17 +42,24 @@ def scaled(route: Route, factor: float) -> Route:
     return route if factor == 1 else route.model_copy(update={"speed_limits": tuple(limits)})
 
 
-def capped(route: Route, start: float, end: float, speed: float) -> Route:
-    """The route with a further limit between two stations."""
-    starts = np.unique([0.0, start, end, *(sign.at for sign in route.speed_limits)])
-    starts = starts[(starts >= 0) & (starts < length_of(route))]
-    limits = np.minimum(limits_at(route, starts), np.where((starts >= start) & (starts < end), speed, math.inf))
+def with_signs(route: Route, more: Sequence[SpeedLimit]) -> Route:
+    """The route under a second row of signs as well as its own. The lower limit holds."""
+    starts = np.unique([0.0, *(sign.at for sign in (*route.speed_limits, *more))])
+    starts = starts[starts < length_of(route)]
+    limits = np.minimum(limits_at(route, starts), limits_at(route.model_copy(update={"speed_limits": more}), starts))
     return route.model_copy(update={"speed_limits": signs_between(starts, limits)})
 
 
-def posted(route: Route, limit: float) -> Route:
-    """A route whose limit never changes has no signs. With one at its start, no price hurries a vehicle above it."""
-    return route if route.speed_limits else capped(route, 0.0, math.inf, limit)
+def capped(route: Route, start: float, end: float, speed: float) -> Route:
+    """The route with a further limit between two stations."""
+    return with_signs(
+        route, signs_between(np.array([start, end]).clip(0, length_of(route) + 1), np.array([speed, math.inf]))
+    )
+
+
+def posted_throughout(route: Route) -> Route:
+    """The route with the limit of a town up to its first sign. Without one, a price could hurry a vehicle there."""
+    return capped(route, 0.0, route.speed_limits[0].at if route.speed_limits else math.inf, TOWN_SPEED)
 
 
 def at_least(route: Route, speed: float) -> Route:

@@ -159,7 +159,7 @@ def _vehicle(problem: Problem, road: RoadMap, way: Way, aside: complex, scene: S
         remarks.append(f"starts fast for its route, and may corner at {chassis.limits.lateral_acceleration:g} m/s2")
     if road.overhangs(EGO, state):
         remarks.append("starts with its body over the edge of the map")
-    route = speeds.posted(course.route, cruise) if is_signed else course.route
+    route = course.route
     lowest = min([cruise, *(sign.speed or cruise for sign in route.speed_limits)])
     if state.speed > lowest and (follower := _follower(problem, course, scene)):
         remarks.append(f"keeps its {state.speed:g} m/s above the limit, as obstacle {follower} would not brake for it")

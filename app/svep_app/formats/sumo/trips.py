@@ -99,7 +99,7 @@ class Trips:
         course, changes = fitted[0], list(fitted[1])
         cruise = round(min(max(kind.cruise(speed_limit(road, way), factor), LEAST_LIMIT), MAX_SPEED), 3)
         lead += skipped / cruise
-        route = speeds.scaled(speeds.posted(course.route, speed_limit(road, way)), factor)
+        route = speeds.scaled(speeds.posted_throughout(course.route), factor)
         route = with_stops(route, course, departure.journey, self.network, departure.time + lead, cruise, changes)
         if arrives and (final := _value(departure, "arrivalSpeed")) is not None:
             route = route.model_copy(update={"final_speed": min(abs(final), MAX_SPEED)})

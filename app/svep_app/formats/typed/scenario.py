@@ -29,10 +29,12 @@ def typed_scenario(document: dict[str, object], text: str, options: ImportOption
     on_speeds = tuple(slips.in_kilometres_an_hour(draft, speeds, text))[:_NOTES]
     notes = unused + on_speeds + _on_yaws(draft.vehicles, text)
     try:
-        return Loaded(draft.expand(), notes, draft.map or Surroundings())
+        scenario = draft.expand()
     except PartError as error:
         line = line_of(text, _blamed(document, error))
         raise InputError(f"{error} (line {line})" if line else str(error)) from None
+    on_limits = tuple(slips.held_back(scenario.vehicles)) if draft.map else ()
+    return Loaded(scenario, notes + on_limits, draft.map or Surroundings())
 
 
 def _blamed(document: dict[str, object], error: PartError) -> Path:
@@ -48,8 +50,6 @@ def _blamed(document: dict[str, object], error: PartError) -> Path:
 def _is_plain(document: dict[str, object]) -> bool:
     """A plain scenario is checked as one, so that its errors name the fields of that form alone."""
     if {"status", "cycles"} <= document.keys():  # a result, which carries its plain scenario
-        return True
-    if {"status", "cycles"} <= document.keys():  # a result, which carries its scenario
         return True
     vehicles = document.get("vehicles")
     by_map = isinstance(vehicles, list) and any(isinstance(vehicle, dict) and "from" in vehicle for vehicle in vehicles)

@@ -2,14 +2,14 @@
 
 import cmath
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
 import numpy as np
 
 from svep_app.formats.draft import ScenarioDraft
 from svep_app.formats.typed.lines import Path, line_of
-from svep_app.maps.errors import InputError
+from svep_app.maps.errors import InputError, listed
 from svep_app.maps.geometry import lines
 from svep_app.maps.graph import TOWN_SPEED, LaneGraph
 from svep_core.model.specs import Vehicle
@@ -48,6 +48,17 @@ def in_kilometres_an_hour(draft: ScenarioDraft, speeds: list[tuple[Path, float]]
             if speed > _ABSURD * limit:
                 raise InputError(remark)
             yield remark
+
+
+def held_back(vehicles: Iterable[Vehicle]) -> Iterator[str]:
+    """A note on those whose target speed no sign on their route allows."""
+    eager = [
+        vehicle.id
+        for vehicle in vehicles
+        if vehicle.target_speed > max((sign.speed or math.inf for sign in vehicle.route.speed_limits), default=math.inf)
+    ]
+    if eager:
+        yield f"the map's limit keeps {listed(eager)} below the target speed, and that counts as delay"
 
 
 def facing_away(vehicle: Vehicle, path: Path, text: str) -> Iterator[str]:

@@ -122,7 +122,7 @@ async def get_route(
 ) -> Route:
     """A route from an entry to an exit that a body of this size can drive, and round what is closed if it can be.
 
-    With the header `Prefer: speed-limits` it has the limits along it, where they differ. Early clients refuse those.
+    With the header `Prefer: speed-limits` it has the limits along it. Early clients refuse those.
     """
     service = service_of(request)
     atlas = service.zones.atlas(id)
