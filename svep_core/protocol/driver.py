@@ -18,6 +18,7 @@ from svep_core.safety.stop import stopping_plan
 from svep_core.safety.vehicles.holding import Holding
 from svep_core.vehicle.controller import Controller
 from svep_core.vehicle.planner import Outset, Planner
+from svep_core.vehicle.run_out import run_out
 from svep_core.vehicle.tracking import track
 
 Solve = Callable[[], Proposal]
@@ -27,7 +28,7 @@ Solve = Callable[[], Proposal]
 class Control:
     """What to apply for the next step. `age` is the seconds since its plan began.
 
-    With `fallback`, the agreed part of the plan has run out, or there never was one, and the vehicle is stopping.
+    With `fallback`, the vehicle is stopping: the agreed part of its plan has run out, it had none, or it has arrived.
     `planned` is the state that the plan has for this moment.
     """
 
@@ -105,6 +106,8 @@ class Driver:
         plan = self.plan
         if plan is None or step < plan.start:
             return None
+        if self.has_finished(step):
+            plan = run_out(self._planner.lane, self._car, plan)
         planned = plan.state_at(step)
         if self._controller and measured is not None:
             acceleration, steering = self._controller.command(plan, step, elapsed, measured)

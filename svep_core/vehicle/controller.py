@@ -19,10 +19,10 @@ from svep_core.model.limits import clipped, within_limits
 from svep_core.model.plan import Plan
 from svep_core.model.specs import Response
 from svep_core.vehicle.estimator import DRIVE_BIAS, Estimator, Motion
-from svep_core.vehicle.tracking import catching_up, turning_back, within_spare_rate
+from svep_core.vehicle.tracking import ahead_of, catching_up, holding, turning_back, within_spare_rate
 
 _QUICKENED_LAG = 0.12  # s to which `haste` shortens a lag; nearer to the 0.1 s between commands it would ring
-_HOLDING = 0.05  # of the braking limit, to hold a car that stands: enough against a slope of 3%, and soon released
+_HOLDING = 0.05  # of the braking limit, to hold a car that stands on the level: any more would take long to release
 _SLOPE_SEES = 1.5  # steps ahead, from which a control counts in the slope that `_lead` takes
 _RESTING = 0.01  # m/s at full scale; a plan that is slower than this stands
 
@@ -71,8 +71,9 @@ class Controller:
         car, then = self._car, motion.after(motion.drive.delay)
         state = then.mean[:4]
         if self._rests(plan, acts) and self._rests(plan, acts + hold):
-            # Hold the brake, and do not chase the sensors' noise.
-            return -clipped(state[SPEED] / (DT + car.drive_time), _HOLDING * car.braking, car.braking)
+            # Hold the brake, and do not chase the sensors' noise. Up a slope, the car would roll backwards.
+            slope = max(abs(then.mean[DRIVE_BIAS]), holding(car, abs(ahead_of(_state_at(plan, car, acts), state))))
+            return -min(max(state[SPEED] / (DT + car.drive_time), _HOLDING * car.braking) + slope, car.braking)
         correction = catching_up(car, _state_at(plan, car, acts), state) - then.mean[DRIVE_BIAS]
         command = _control_at(plan, ACCELERATION, acts + hold / 2) + correction
         lead = _lead(plan, ACCELERATION, then.drive, correction, acts, hold)

@@ -10,21 +10,38 @@ import math
 
 from svep_core.model.bicycle import ACCELERATION, DT, SPEED, STEERING, YAW, Car, X, Y, wrapped
 from svep_core.model.compiled import Floats, inner_kernel, kernel
-from svep_core.model.limits import within_limits
+from svep_core.model.limits import clipped, within_limits
 from svep_core.safety.stop import STANDSTILL
 
 _RESPONSE_TIME = 0.35  # s: T, and D over the speed. With a control every 0.1 s, much less would ring
 _PATIENCE = 0.6  # s more for each second by which the actuator is late, so that a wrong lag does not make it ring
 _LEAST_DISTANCE = 2.0  # m at full scale: D at a crawl, where an error of 0.1 m then asks for 0.07 rad
 _SPARE_RATE = 0.12  # of the steering rate, which a plan always leaves unused
+_PLAY, _FULL_HOLD = (
+    0.01,
+    0.3,
+)  # m at full scale that a standing car rolls before its brake begins to hold, and holds fully
+
+
+@inner_kernel
+def ahead_of(planned: Floats, state: Floats) -> float:
+    return float((state[X] - planned[X]) * math.cos(planned[YAW]) + (state[Y] - planned[Y]) * math.sin(planned[YAW]))
 
 
 @inner_kernel
 def catching_up(car: Car, planned: Floats, state: Floats) -> float:
     """The acceleration to add to the plan's."""
-    ahead = (state[X] - planned[X]) * math.cos(planned[YAW]) + (state[Y] - planned[Y]) * math.sin(planned[YAW])
     time = _RESPONSE_TIME + _PATIENCE * car.drive_time
-    return float(-ahead / time**2 - 2 * (state[SPEED] - planned[SPEED]) / time)
+    return float(-ahead_of(planned, state) / time**2 - 2 * (state[SPEED] - planned[SPEED]) / time)
+
+
+@inner_kernel
+def holding(car: Car, rolled: float) -> float:
+    """The braking in m/s^2 for a car that should stand, and has `rolled` so many metres from its place.
+
+    It is zero for one that stays there, so a simulator that integrates the control as it is does not reverse.
+    """
+    return car.braking * clipped((rolled / car.scale - _PLAY) / _FULL_HOLD, 0.0, 1.0)
 
 
 @inner_kernel
@@ -59,7 +76,8 @@ def track(car: Car, planned: Floats, control: Floats, measured: Floats) -> tuple
     """The control for a vehicle that obeys at once. With no error it is the plan's own."""
     if planned[SPEED] < STANDSTILL and control[ACCELERATION] < STANDSTILL:
         # Standing still: hold the brake and the wheel, and do not chase the sensors' noise.
-        return within_limits(car, measured[SPEED], -measured[SPEED] / DT, control[STEERING])
+        acceleration, steering = within_limits(car, measured[SPEED], -measured[SPEED] / DT, control[STEERING])
+        return max(acceleration - holding(car, ahead_of(planned, measured)), -car.braking), steering
     acceleration = control[ACCELERATION] + catching_up(car, planned, measured)
     steering = turning_back(car, planned, measured, 0.0, control[STEERING])
     return within_limits(car, measured[SPEED], acceleration, steering)

@@ -4,7 +4,10 @@ import pytest
 from svep_core.model.bicycle import Car
 from svep_core.model.lane import lane_of
 from svep_core.model.specs import Vehicle
+from svep_core.protocol.driver import Driver
 from svep_core.safety.stop import stopping_plan
+from svep_core.simulation.bodies import body_of
+from svep_core.simulation.scenario import Noise
 from svep_core.vehicle.controller import Controller
 from tests.core.real import BMW
 from tests.core.roads import car, path, through
@@ -53,3 +56,45 @@ def test_a_car_with_slow_steering_comes_back_to_its_plan_and_does_not_weave(spee
     offsets = offsets_after_a_knock(speed, 0.2)
     assert offsets.min() > -0.1
     assert abs(offsets[-1]) < 0.05
+
+
+def rolled(fields, slope, steps=150):
+    """How far a car strays that should stand on a slope. Its brakes lag, and hold it if they outweigh gravity."""
+    driver = Driver(vehicle := Vehicle(**car("a", path(0, 200), 1, **fields)))
+    driver.place(0, np.zeros(4))
+    x, speed, pedal, lag = 0.0, 0.0, 0.0, vehicle.response.drive_lag if vehicle.response else 0.01
+    for step in range(steps):
+        wanted = driver.control(step, np.array([x, 0, max(speed, 0), 0])).acceleration
+        for _ in range(10):
+            pedal += 0.01 * (wanted - pedal) / lag
+            speed += 0.01 * (9.81 * slope + max(pedal, 0))
+            speed -= np.clip(speed, 0.01 * min(pedal, 0), -0.01 * min(pedal, 0))
+            x += 0.01 * speed
+    return abs(x), abs(speed)
+
+
+@pytest.mark.parametrize(("fields", "slope"), [({}, 0.03), ({}, 0.2), (BMW, 0.05), (BMW, 0.15), (BMW, -0.1)])
+def test_a_car_that_stands_on_a_slope_holds_its_brake(fields, slope):
+    distance, speed = rolled(fields, slope)
+    assert distance < 0.3 and speed < 1e-3
+
+
+def test_a_simulated_car_that_stands_where_it_should_is_not_told_to_reverse():
+    driver = Driver(Vehicle(**car("a", path(0, 200))))
+    driver.place(0, np.zeros(4))
+    assert driver.control(5, np.array([0.005, 0, 0, 0])).acceleration == 0
+
+
+@pytest.mark.parametrize("fields", [{}, BMW], ids=["ideal", "real"])
+def test_after_it_has_arrived_a_car_stops_gently_in_line_with_its_route(fields):
+    driver = Driver(vehicle := Vehicle(**car("a", path(0, 15), 12, **fields)))
+    chassis, body = Car.in_zone(vehicle), body_of(vehicle, Noise(), 0)
+    lane = lane_of(vehicle.route, chassis)
+    driver.plan = stopping_plan(lane, chassis, 0, body.state, lane.start, np.zeros((19, 2)), 19)
+    assert driver.plan.exits
+    braking = []
+    for step in range(90):
+        control = driver.control(step, body.measure())
+        braking.append(-body.move(control.acceleration, control.steering)[0])
+    x, y, speed, _ = body.state
+    assert control.fallback and speed < 0.01 and max(braking) < 4.5 and 25 < x < 50 and abs(y) < 0.2
