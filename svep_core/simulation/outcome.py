@@ -10,7 +10,7 @@ from svep_core.model.compiled import Floats
 from svep_core.protocol.records import Cycle, Event
 from svep_core.simulation.judge import Driven, collisions
 from svep_core.simulation.provenance import provenance_of
-from svep_core.simulation.result import Result, Trip, with_concessions
+from svep_core.simulation.result import Result, Trip
 from svep_core.simulation.scenario import Scenario
 
 
@@ -55,8 +55,9 @@ def result_of(
         status="cancelled" if cancelled else "failed" if crashes or reasons else "succeeded",
         reasons=crashes + reasons,
         mean_delay=statistics.fmean(delays) if delays else None,
+        not_arrived=[trip.id for trip in trips if trip.arrived is None],
         least_clearance=clearance,
-        vehicles=with_concessions(trips, cycles),
+        vehicles=trips,
         cycles=cycles,
         events=events,
         made_by=provenance_of(scenario),

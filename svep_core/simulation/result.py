@@ -1,6 +1,5 @@
 """What a run leaves behind."""
 
-from collections.abc import Sequence
 from typing import Literal
 
 from pydantic import BaseModel, Field
@@ -16,17 +15,12 @@ class Trip(BaseModel):
     entered: float | None
     arrived: float | None = None
     delay: float | None = Field(None, description="Seconds lost against driving the same distance at target speed.")
+    time_lost: float | None = Field(None, description="Its `delay`, less what that would be alone on the road.")
     gave_up: float | None = Field(
-        None, description="Seconds given up to other vehicles and to obstacles on the road; negative if it hurried."
+        None, description="The part of `time_lost` that was lost after it had entered; negative if it hurried."
     )
     states: list[list[float]]
     controls: list[list[float]]
-
-
-def with_concessions(trips: Sequence[Trip], cycles: Sequence[Cycle]) -> list[Trip]:
-    """Each trip with what the last cycle that had a word on it says that it gave up."""
-    given = {concession.vehicle: concession.seconds for cycle in cycles for concession in cycle.concessions}
-    return [trip.model_copy(update={"gave_up": given.get(trip.id, 0.0)}) for trip in trips]
 
 
 class Result(BaseModel):
@@ -34,7 +28,9 @@ class Result(BaseModel):
 
     status: Literal["succeeded", "failed", "cancelled"]
     reasons: list[str] = Field([], description="Why the run did not succeed.")
-    mean_delay: float | None = None
+    mean_delay: float | None = Field(None, description="Of the vehicles that arrived. Null if none did.")
+    mean_time_lost: float | None = Field(None, description="Likewise.")
+    not_arrived: list[str] = Field([], description="The vehicles that the means leave out.")
     least_clearance: float | None = Field(None, description="The least gap between two bodies that came near, in m.")
     vehicles: list[Trip]
     cycles: list[Cycle]

@@ -12,6 +12,7 @@ from svep_core.protocol.messages import ToVehicle, ToZone
 from svep_core.protocol.records import Cycle, Event, VehicleRecord
 from svep_core.protocol.zone import Outgoing, Zone
 from svep_core.roadside.road_users.yielding import Lookout
+from svep_core.simulation.alone import with_time_lost
 from svep_core.simulation.bare import BareRun
 from svep_core.simulation.bodies import BodyMaker, body_of
 from svep_core.simulation.external import ExternalVehicle
@@ -200,8 +201,14 @@ def run_of(scenario: Scenario, timer: Callable[[], float], tap: Tap | None = Non
     return (BareRun if scenario.planner.mode == "bare" else Simulation)(scenario, timer=timer, tap=tap)
 
 
-def simulate(scenario: Scenario, *, timer: Callable[[], float] = lambda: 0.0, tap: Tap | None = None) -> Result:
-    """Run a scenario in memory, driving every vehicle. Apart from the timings, the result is always the same."""
+def simulate(
+    scenario: Scenario, *, timer: Callable[[], float] = lambda: 0.0, tap: Tap | None = None, time_lost: bool = True
+) -> Result:
+    """Run a scenario in memory, driving every vehicle. Apart from the timings, the result is always the same.
+
+    For `time_lost` and `gave_up`, each distinct vehicle is then driven once more, alone.
+    """
     simulation = run_of(all_hosted(scenario), timer, tap)
     simulation.advance(math.inf)
-    return simulation.result()
+    result = simulation.result()
+    return with_time_lost(scenario, result, functools.partial(simulate, time_lost=False)) if time_lost else result

@@ -76,7 +76,7 @@ def least_gap(given, result):
 def drive(vehicles, tap=None, **fields):
     """Run a scenario that must succeed."""
     given = scenario(vehicles, **fields)
-    result = simulate(given, tap=tap)
+    result = simulate(given, tap=tap, time_lost=False)
     assert result.status == "succeeded", result.reasons
     assert least_gap(given, result) > 0
     for vehicle, trip in zip(given.vehicles, result.vehicles, strict=True):

@@ -178,7 +178,7 @@ def noted(loaded, *words):
 
 
 def driven(scenario):
-    result = simulate(scenario)
+    result = simulate(scenario, time_lost=False)
     assert (result.status, result.reasons) == ("succeeded", [])
     return result
 

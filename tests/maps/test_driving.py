@@ -14,7 +14,7 @@ TWO_WAY = lanelet(1, [0, 120], more=beside("Left", 2, "opposite")) + lanelet(2, 
 
 
 def driven(scenario):
-    result = simulate(scenario)
+    result = simulate(scenario, time_lost=False)
     assert (result.status, result.reasons) == ("succeeded", [])
     return result
 

@@ -10,7 +10,7 @@ from tests.core.roads import car, least_gap, obstacle, rectangles, scenario, thr
 
 
 def assert_all_arrive(vehicles):
-    result = simulate(given := scenario(vehicles, duration=90))
+    result = simulate(given := scenario(vehicles, duration=90), time_lost=False)
     assert result.reasons == []
     assert least_gap(given, result) > 0.2
 

@@ -30,7 +30,7 @@ def dead_heat(east=1.0, north=1.0):
 
 
 def delays(vehicles):
-    result = simulate(given := scenario(vehicles))
+    result = simulate(given := scenario(vehicles), time_lost=len(vehicles) == 2)
     assert result.status == "succeeded"
     assert least_gap(given, result) > 0.2
     return {trip.id: trip.delay for trip in result.vehicles}, result

@@ -25,9 +25,12 @@ class Statistics:
     duration: float
 
     def __str__(self) -> str:
+        counts = f"{self.arrived} arrived, {self.collisions} collisions, {self.teleports} teleports"
+        if not self.arrived:
+            return counts
         return (
-            f"{self.arrived} arrived, {self.collisions} collisions, {self.teleports} teleports; mean time loss "
-            f"{self.time_loss:.1f} s, wait to depart {self.depart_delay:.1f} s, trip {self.duration:.1f} s"
+            f"{counts}; mean time loss {self.time_loss:.1f} s, wait to depart {self.depart_delay:.1f} s, "
+            f"trip {self.duration:.1f} s"
         )
 
 

@@ -1,5 +1,6 @@
 """A run as its worker plays it: as fast as it can, or on the wall clock if it has external vehicles."""
 
+import functools
 import math
 import time
 import zlib
@@ -11,9 +12,10 @@ from svep_app.service.workers.worker import Channel
 from svep_core.model.bicycle import DT
 from svep_core.protocol.messages import ToZone
 from svep_core.protocol.zone import Outgoing
+from svep_core.simulation.alone import with_time_lost
 from svep_core.simulation.bare import BareRun
 from svep_core.simulation.result import Result
-from svep_core.simulation.run import Simulation, run_of
+from svep_core.simulation.run import Simulation, run_of, simulate
 from svep_core.simulation.warm_up import warm_up
 
 GZIP = 16 + zlib.MAX_WBITS
@@ -88,6 +90,9 @@ def play(channel: Channel, scenario: bytes, recording_bytes: int) -> Ending:
         stop = _at_full_speed(simulation, film, channel)
     film.finish()
     result = simulation.result(cancelled=stop is not None)
+    if stop is None:
+        alone = functools.partial(simulate, time_lost=False)
+        result = with_time_lost(simulation.scenario, result, alone, lambda: isinstance(channel.receive(0), Stop))
     if stop and stop.cause:
         result.status, result.reasons = "failed", [stop.cause, *result.reasons]
     if lags and result.status == "failed":

@@ -43,10 +43,12 @@ class RunInfo(BaseModel):
     has_source: bool = Field(False, description="Whether the scenario is kept as it was written too.")
     reasons: list[str] = Field([], description="Why it did not succeed. The result has the full list.")
     mean_delay: float | None = Field(None, description="Of the vehicles that arrived.")
+    not_arrived: int = Field(0, description="How many vehicles that mean leaves out. The result names them.")
     least_clearance: float | None = None
 
     def after(self, result: Result) -> "RunInfo":
         outcome = result.model_dump(include={"status", "mean_delay", "least_clearance"})
+        outcome["not_arrived"] = len(result.not_arrived)
         return self.model_copy(update=outcome | {"reasons": result.reasons[:_REASONS_SHOWN], "ended": time.time()})
 
 

@@ -98,7 +98,10 @@ def save(job: Job, loaded: maps.Loaded, result: Result) -> Report:
     if result.status != "succeeded":
         more = f" (and {len(result.reasons) - 1} more)" if len(result.reasons) > 1 else ""
         return Report("failed", f"{next(iter(result.reasons), result.status)}{more}", tuple(notes))
-    return Report("succeeded", f"{len(result.vehicles)} arrived, mean delay {result.mean_delay:.2f} s", tuple(notes))
+    lost = "" if result.mean_time_lost is None else f", {result.mean_time_lost:z.2f} s lost to others"
+    return Report(
+        "succeeded", f"{len(result.vehicles)} arrived, mean delay {result.mean_delay:z.2f} s{lost}", tuple(notes)
+    )
 
 
 def _rendered(scenario: Scenario, result: Result, format: str) -> str:

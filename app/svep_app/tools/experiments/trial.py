@@ -43,7 +43,7 @@ def run_trial(situation: Situation, planner: str, seed: int) -> Trial:
         if isinstance(message, Round):
             in_last_round[message.start, listener] = {other.id: other.controls[0] for other in message.neighbours}
 
-    result = simulate(situation.scenario(planner, seed), timer=time.thread_time, tap=listen)
+    result = simulate(situation.scenario(planner, seed), timer=time.thread_time, tap=listen, time_lost=False)
     cycles = [cycle for cycle in result.cycles if cycle.rounds]
     priced = [cycle for cycle in cycles if cycle.active_pairs]
     return Trial(

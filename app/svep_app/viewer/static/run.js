@@ -62,10 +62,11 @@ async function takeFrames(film, path, signal) {
   }
 }
 
-function describe({ name, status, ended, vehicles, external, notes, reasons, mean_delay, least_clearance }, path) {
+function describe({ name, status, ended, vehicles, external, notes, reasons, mean_delay, not_arrived, least_clearance }, path) {
   const facts = [
     counted(vehicles, "vehicle"),
     mean_delay !== null && `mean delay ${mean_delay.toFixed(1).replace("-0.0", "0.0")} s`,
+    mean_delay !== null && not_arrived > 0 && `without the ${not_arrived} that never arrived`,
     least_clearance !== null && `least clearance ${least_clearance.toFixed(2)} m`,
   ];
   setHeading({ title: name, status, facts });
