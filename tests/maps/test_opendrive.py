@@ -1,10 +1,11 @@
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
 from scipy.special import fresnel
 
-from svep_app.formats import load_map
+from svep_app.formats import load_file, load_map
 from svep_app.maps import ImportOptions, InputError, RoadMap
 from svep_app.maps.roadmap import CAR
 from tests.maps.files import driven, line_of, load, noted, opendrive, xodr_lane, xodr_road, xodr_section
@@ -177,3 +178,74 @@ def test_a_georeference_that_is_of_no_use_is_left_out_with_a_note(projection):
 def test_a_damaged_file_names_the_road(road, message):
     with pytest.raises(InputError, match=message):
         read(road)
+
+
+def case(name):
+    loaded = load_file(Path(__file__).with_name("cases") / "formats" / f"{name}.xodr")
+    return loaded, {lane.id: lane for lane in loaded.map.lanes}
+
+
+def ends(loaded):
+    return {tuple(np.round(line_of(vehicle)[[0, -1]], 2)) for vehicle in loaded.scenario.vehicles}
+
+
+def test_on_a_two_way_lane_cars_keep_to_the_side_of_the_roads_rule():
+    assert ends(case("two_way_lht")[0]) == {(2.75 - 1.75j, 97.25 - 1.75j), (97.25 - 5.25j, 2.75 - 5.25j)}
+
+
+def test_the_other_side_carries_on_through_a_section_for_one_side():
+    assert (97.25 + 1.75j, 2.75 + 1.75j) in ends(case("single_side")[0])
+
+
+def test_each_side_may_have_sections_of_its_own_and_keeps_its_widths_and_links():
+    widening = xodr_lane(1, '<width sOffset="0" a="3" b="0.01" c="0" d="0"/>')
+    parts = [(0, widening), (0, xodr_lane(-1, more=ONWARD)), (40, xodr_lane(-1)), (70, xodr_lane(1, 3.7))]
+    sections = "".join(xodr_section(lane, s=f'{s}" singleSide="true') for s, lane in parts)
+    lanes = lanes_of(xodr_road(1, lanes=sections))
+    assert [lanes[f"1.{number}.-1"].successors for number in range(3)] == [("1.1.-1",), ("1.2.-1",), ()]
+    assert [lanes[f"1.{number}.1"].successors for number in range(3)] == [(), ("1.0.1",), ("1.1.1",)]
+    assert lanes["1.1.1"].width == pytest.approx((3.7, 3.4), abs=0.002)
+
+
+def test_no_limit_lifts_the_limit():
+    loaded, _ = case("no_limit")
+    signs = [(round(sign.at), sign.speed) for sign in loaded.scenario.vehicles[0].route.speed_limits]
+    assert signs == [(0, 8.333), (pytest.approx(97, abs=1), 36.111)] and noted(loaded, "130 km/h")
+
+
+def test_a_speed_sign_binds_those_who_face_it_until_it_is_lifted():
+    signals = (
+        '<signal s="20" orientation="+" type="274" value="18" unit="km/h"/><signal s="60" orientation="+" type="278"/>'
+        '<signal s="20" orientation="-" type="R2-1" value="10"/><signal s="5" orientation="+" type="206"/>'
+    )
+    loaded = load(opendrive(xodr_road(1, more=f'<type s="0"><speed max="10"/></type><signals>{signals}</signals>')))
+    limits = {lane.id: lane.speed for lane in loaded.map.lanes}
+    assert [limits[f"1.0{part}.-1"] for part in ("", "+1", "+2")] == [10, 5, 10]
+    assert [limits[f"1.0{part}.1"] for part in ("+2", "+1", "")] == [10, 10, 4.4704]
+    assert noted(loaded, "ignored signs", "206 (1)") and not noted(loaded, "274")
+
+
+def test_a_cross_path_is_a_crossing():
+    (crossing,) = case("cross_path")[0].map.crossings
+    assert np.r_[np.min(crossing, axis=0), np.max(crossing, axis=0)] == pytest.approx([48, -3.5, 52, 3.5], abs=1e-3)
+
+
+def test_a_banked_road_is_narrower_from_above_but_for_its_level_lanes():
+    lanes = case("banked")[1].values()
+    assert [(lane.centerline[0][1], lane.width[0]) for lane in lanes] == [
+        pytest.approx((y, 3.51), abs=0.001) for y in (-1.755, -5.265)
+    ]
+    bank = '<lateralProfile><superelevation s="0" a="0.5"/></lateralProfile>'
+    level = xodr_section(xodr_lane(-1, 4, 'driving" level="true'))
+    assert lanes_of(xodr_road(1, lanes=level, more=bank))["1.0.-1"].width[0] == 4
+
+
+def test_the_offset_of_temporary_lanes_moves_no_permanent_one():
+    assert case("temporary_offset")[1]["1.0.-1"].centerline[0] == (0, -1.75)
+
+
+def test_the_neighbours_of_a_two_way_lane_run_its_way_and_lie_beside_its_half():
+    beside = {name: lane.neighbours for name, lane in case("beside_two_way")[1].items()}
+    assert beside == {"1.0.-1": ("1.0.-2",), "1.0.-1-back": (), "1.0.-2": ("1.0.-1",)}
+    outermost = xodr_section(xodr_lane(-1), xodr_lane(-2, 6, 'driving" direction="both'))
+    assert not any(lane.neighbours for lane in read(xodr_road(1, lanes=outermost)).lanes)

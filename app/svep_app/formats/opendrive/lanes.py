@@ -49,16 +49,17 @@ def read_opendrive(root: Element, options: ImportOptions, notes: list[str]) -> L
         with _in(road):
             ribbons += road.ribbons()
             crossings += objects.crosswalks(road)
-    notes += objects.ignored(root, roads.values())
+    crossings += objects.cross_paths(root, ribbons)
+    notes += objects.ignored(root, roads.values(), ribbons)
 
-    network = _Network(ribbons, roads, options.side or "right")
+    network = _Network(ribbons, roads)
     if not network.lanes:
         raise InputError("it has no lane for cars")
     network.join(joints(root, roads))
     paved = [ribbon for ribbon in ribbons if ribbon.rules.is_paved and not ribbon.rules.is_driven]
     graph = LaneGraph(
         lanes=tuple(network.linked()),
-        areas=tuple(lines.to_pairs(np.concatenate([ribbon.left, ribbon.right[::-1]])) for ribbon in paved),
+        areas=tuple(lines.to_pairs(ribbon.outline) for ribbon in paved),
         crossings=tuple(map(lines.to_pairs, crossings)),
         georeference=georeference,
         smooth=True,
@@ -84,18 +85,21 @@ def _require_moderate(roads: Iterable[Road]) -> None:
 class _Network:
     """The lanes for cars. Each is named `road.section.lane`, and where a section is cut, `road.section+1.lane`."""
 
-    def __init__(self, ribbons: list[Ribbon], roads: Mapping[str, Road], side: Side) -> None:
+    def __init__(self, ribbons: list[Ribbon], roads: Mapping[str, Road]) -> None:
+        self._roads = roads
         self.lanes: dict[str, Lane] = {}
         self._ribbons: dict[str, Ribbon] = {}
+        self._running: dict[tuple[str, bool], str] = {}  # by a ribbon's name, and whether the lane runs with `s`
         self._successors: dict[str, dict[str, None]] = defaultdict(dict)
         # The lanes that leave a section through a face, and those that enter it there, by their ids in the file.
         self._leaving: dict[Face, dict[int, str]] = defaultdict(dict)
         self._entering: dict[Face, dict[int, str]] = defaultdict(dict)
         last = {(ribbon.road, ribbon.section): ribbon.stretch for ribbon in ribbons}
         for ribbon in ribbons:
-            for lane, with_s in _directions(ribbon, side):
+            for lane, with_s in _directions(ribbon, roads[ribbon.road].side):
                 self.lanes[lane.id] = lane.model_copy(update={"junction": roads[ribbon.road].junction is not None})
                 self._ribbons[lane.id] = ribbon
+                self._running[_name(ribbon, ribbon.stretch, ribbon.lane), with_s] = lane.id
                 if ribbon.stretch == 0:
                     (self._entering if with_s else self._leaving)[Face(*_place(ribbon), "start")][ribbon.lane] = lane.id
                 if ribbon.stretch == last[_place(ribbon)]:
@@ -106,9 +110,9 @@ class _Network:
 
     def join(self, joints: Iterable[Joint]) -> None:
         facing: list[tuple[Face, Face]] = []
-        for first, second, lanes in joints:
+        for first, second, lanes, carried in joints:
             facing += [(first, second), (second, first)] if not lanes else []
-            for own, other in lanes:
+            for own, other in (*lanes, *((lane, lane) for lane in carried)):
                 self._link(self._leaving[first].get(own), self._entering[second].get(other), MAX_GAP)
                 self._link(self._leaving[second].get(other), self._entering[first].get(own), MAX_GAP)
         # Some files link roads and leave out the links of their lanes.
@@ -123,15 +127,19 @@ class _Network:
 
     def linked(self) -> Iterator[Lane]:
         turning_back = set(self._u_turns())
-        for name, ribbon in self._ribbons.items():
-            beside = [_name(ribbon, ribbon.stretch, other) for other in ribbon.rules.changes]
-            same_way = [
-                n
-                for n in beside
-                if (r := self._ribbons.get(n)) and r.rules.forward == ribbon.rules.forward != r.rules.backward
-            ]
-            links = {"successors": tuple(self._successors[name]), "neighbours": tuple(same_way)}
+        for (_, with_s), name in self._running.items():
+            links = {"successors": tuple(self._successors[name]), "neighbours": tuple(self._beside(name, with_s))}
             yield self.lanes[name].model_copy(update=links | {"u_turn": name in turning_back})
+
+    def _beside(self, name: str, with_s: bool) -> Iterator[str]:
+        """The lanes that run the same way, with no oncoming half of a two-way lane in between."""
+        own = self._ribbons[name]
+        kerbward = 1 if with_s == (self._roads[own.road].side == "left") else -1  # in lane ids
+        for lane in own.rules.changes:
+            if other := self._running.get((_name(own, own.stretch, lane), with_s)):
+                crossed = self._ribbons[other] if lane - own.lane == kerbward else own
+                if not (crossed.rules.forward and crossed.rules.backward):
+                    yield other
 
     def _u_turns(self) -> Iterator[str]:
         """The lanes of junctions that lead back the way they came, a few metres further over."""

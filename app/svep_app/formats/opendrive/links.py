@@ -21,18 +21,20 @@ class Face(NamedTuple):
 
 
 class Joint(NamedTuple):
-    """Two faces that touch, and the pairs of lanes that the file links across them."""
+    """Two faces that touch, and the pairs of lanes that the file links across them. Some are `carried` on."""
 
     first: Face
     second: Face
     lanes: list[tuple[int, int]]
+    carried: tuple[int, ...] = ()
 
 
 def joints(root: Element, roads: Mapping[str, Road]) -> Iterator[Joint]:
     roads = {name: road for name, road in roads.items() if road.sections}
     for road in roads.values():
         for before, after in itertools.pairwise(range(len(road.sections))):
-            yield _joint(roads, Face(road.id, before, "end"), Face(road.id, after, "start"))
+            carried = tuple(filter(road.sections[after].carries_on, road.sections[after].lanes))
+            yield _joint(roads, Face(road.id, before, "end"), Face(road.id, after, "start"))._replace(carried=carried)
         for tag, contact in _LINKS.items():
             link = road.element.find(f"link/{tag}")
             if link is not None and link.get("elementType", "road") == "road" and link.get("elementId") in roads:
@@ -63,5 +65,8 @@ def _joint(roads: Mapping[str, Road], first: Face, second: Face) -> Joint:
 
 def _lane_links(road: Road, face: Face) -> list[tuple[int, int]]:
     tag = "link/predecessor" if face.contact == "start" else "link/successor"
-    lanes = road.sections[face.section].lanes
-    return [(own, int(number_in(link, "id"))) for own, lane in lanes.items() for link in lane.findall(tag)]
+    lanes, later = road.sections[face.section].lanes, face.section + (face.contact == "end")
+    # A lane that carries on through a section for the other side has its own links further on.
+    through = [own for own in lanes if later < len(road.sections) and road.sections[later].carries_on(own)]
+    links = ((own, link) for own, lane in lanes.items() if own not in through for link in lane.findall(tag))
+    return [(own, int(number_in(link, "id"))) for own, link in links]

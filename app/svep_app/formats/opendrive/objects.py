@@ -6,7 +6,8 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from svep_app.formats.opendrive.roads import Road
+from svep_app.formats.opendrive.limits import NO_LIMIT, is_speed_sign
+from svep_app.formats.opendrive.roads import Ribbon, Road
 from svep_app.formats.xmltree import number_in
 from svep_app.maps.errors import listed
 from svep_app.maps.geometry import lines
@@ -14,10 +15,15 @@ from svep_app.maps.geometry.lines import Points
 
 _BRIDGE = 3.0  # m
 _IGNORED = {
-    "signals/signal": "signs and traffic lights, speed signs among them",
+    "signals/signalReference": "references to the signals of other roads",
     "lanes[@layer='temporary']": "temporary lanes",
     "lanes/laneSection/*/lane/rule": "lanes' rules in words",
-    "lanes/laneSection[@singleSide='true']": "that sections are for one side only",
+    "lanes/laneSection/*/lane/material": "the friction of lanes",
+    "lanes/laneSection/*/lane[@roadWorks='true']": "that lanes have road works",
+    "lanes/laneSection/*/lane[@dynamicLaneDirection='true']": "that lanes may change their direction",
+    "lanes/laneSection/*/lane[@dynamicLaneType='true']": "that lanes may change their type",
+    "objects/objectReference": "references to the objects of other roads",
+    ".//include": "other files that roads include",
     "link/*[@elementS]": "links into the middle of a road",
 }
 
@@ -25,7 +31,7 @@ _IGNORED = {
 def crosswalks(road: Road) -> Iterator[Points]:
     for element in filter(_is_crosswalk, road.element.findall("objects/object")):
         s = np.array([number_in(element, "s")])
-        origin = road.line.at(s, number_in(element, "t", 0.0))[0]
+        origin = road.point(s[0], number_in(element, "t", 0.0))
         heading = np.exp(1j * (road.line.heading(s)[0] + number_in(element, "hdg", 0.0)))
         outlines = [[_corner(road, c, origin, heading) for c in _corners(o)] for o in element.iter("outline")]
         if drawn := [np.array(outline) for outline in outlines if len(outline) > 2]:
@@ -34,8 +40,23 @@ def crosswalks(road: Road) -> Iterator[Points]:
             yield origin + heading * lines.rectangle(*size)
 
 
-def ignored(root: Element, roads: Iterable[Road]) -> Iterator[str]:
+def cross_paths(root: Element, ribbons: Iterable[Ribbon]) -> list[Points]:
+    """Since version 1.8 a crossing may be a road of its own, with a lane for people."""
+    crossing = {path.get("crossingRoad") for path in root.findall("junction/crossPath")}
+    return [ribbon.outline for ribbon in ribbons if ribbon.road in crossing and not ribbon.rules.is_driven]
+
+
+def ignored(root: Element, roads: Iterable[Road], ribbons: list[Ribbon]) -> Iterator[str]:
     elements = [road.element for road in roads]
+    if closed := [f"{one.road}.{one.section}.{one.lane}" for one in ribbons if one.rules.is_closed]:
+        yield f"no cars drive on lanes that keep them out, or are for waiting to turn: {listed(closed)}"
+    if any(element.find(".//speed[@max='no limit']") is not None for element in elements):
+        yield f"where a road has no limit, vehicles keep to {NO_LIMIT * 3.6:.0f} km/h"
+    signals = (signal for element in elements for signal in element.findall("signals/signal"))
+    if types := Counter(signal.get("type") or "unnamed" for signal in signals if not is_speed_sign(signal)):
+        yield f"ignored signs and traffic lights, by type: {listed(f'{kind} ({n})' for kind, n in types.most_common())}"
+    if includes := root.findall("include"):
+        yield f"ignored other files that it includes ({len(includes)})"
     if root.find("junction/priority") is not None:
         yield "ignored rules of priority"
     for path, what in _IGNORED.items():
@@ -59,5 +80,5 @@ def _corners(outline: Element) -> list[Element]:
 
 def _corner(road: Road, corner: Element, origin: complex, heading: complex) -> complex:
     if corner.tag == "cornerRoad":
-        return complex(road.line.at(np.array([number_in(corner, "s")]), number_in(corner, "t"))[0])
+        return road.point(number_in(corner, "s"), number_in(corner, "t"))
     return origin + heading * complex(number_in(corner, "u"), number_in(corner, "v"))

@@ -2,16 +2,16 @@
 
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from xml.etree.ElementTree import Element
 
 import numpy as np
 import shapely
 
-from svep_app.formats import units
+from svep_app.formats.opendrive import limits
 from svep_app.formats.opendrive.curves import Cubics, ReferenceLine
-from svep_app.formats.xmltree import attribute, number, number_in
+from svep_app.formats.xmltree import attribute, number_in
 from svep_app.maps.errors import InputError
 from svep_app.maps.geometry import lines
 from svep_app.maps.geometry.lines import Points
@@ -32,11 +32,20 @@ _NO_WIDTH = 0.1  # m
 class Rules:
     """Cars drive with `s` if `forward`, and against it if `backward`. `changes` has the lanes they may change into."""
 
-    is_paved: bool
+    kind: str
     forward: bool
     backward: bool
     speed: float | None
     changes: tuple[int, ...]
+
+    @property
+    def is_paved(self) -> bool:
+        return self.kind in _PAVED
+
+    @property
+    def is_closed(self) -> bool:
+        """Whether it is of a kind for cars, and none drive on it."""
+        return self.kind in (*_DRIVEN, "bidirectional") and not self.is_driven
 
     @property
     def is_driven(self) -> bool:
@@ -55,12 +64,22 @@ class Ribbon:
     right: Points
     rules: Rules
 
+    @property
+    def outline(self) -> Points:
+        return np.concatenate([self.left, self.right[::-1]])
+
 
 @dataclass(frozen=True)
 class Section:
+    """`origins` has the `s` from which each lane's records count: the start of the section that began the lane."""
+
     start: float
     end: float
     lanes: dict[int, Element]
+    origins: dict[int, float]
+
+    def carries_on(self, lane: int) -> bool:
+        return self.origins.get(lane, self.start) < self.start
 
 
 class Road:
@@ -71,7 +90,11 @@ class Road:
         self.length = number_in(element, "length")
         if not 0 <= self.length <= MAX_LANE_LENGTH:
             raise InputError(f"road {self.id} is {self.length:g} m long; the limit is {MAX_LANE_LENGTH:.0f} m")
-        self._keeps_left = element.get("rule", "LHT" if side == "left" else "RHT").upper() == "LHT"
+        rule = element.get("rule", "LHT" if side == "left" else "RHT")
+        self.side: Side = "left" if rule.upper() == "LHT" else "right"
+        self._layer = next(
+            (one for one in element.findall("lanes") if one.get("layer") != "temporary"), Element("lanes")
+        )
 
     @cached_property
     def line(self) -> ReferenceLine:
@@ -81,20 +104,41 @@ class Road:
 
     @cached_property
     def sections(self) -> list[Section]:
-        layer = next((lanes for lanes in self.element.findall("lanes") if lanes.get("layer") != "temporary"), None)
-        elements = sorted([] if layer is None else layer.findall("laneSection"), key=lambda e: number_in(e, "s"))
-        starts = [min(max(number_in(element, "s"), 0.0), self.length) for element in elements]
-        return [
-            Section(start, end, {int(number_in(lane, "id")): lane for lane in element.findall("*/lane")})
-            for element, start, end in zip(elements, starts, [*starts[1:], self.length], strict=False)
-        ]
+        sections: list[Section] = []
+        for element in sorted(self._layer.findall("laneSection"), key=lambda e: number_in(e, "s")):
+            start = min(max(number_in(element, "s"), 0.0), self.length)
+            lanes = {int(number_in(lane, "id")): lane for lane in element.findall("*/lane")}
+            origins = dict.fromkeys(lanes, start)
+            if sections:
+                before = sections[-1] = replace(sections[-1], end=start)
+                if element.get("singleSide", "").lower() in ("true", "1"):
+                    # The other side carries on as it was.
+                    others = [lane for lane in before.lanes if lane and not any(lane * own > 0 for own in lanes)]
+                    lanes |= {lane: before.lanes[lane] for lane in others}
+                    origins |= {lane: before.origins[lane] for lane in others}
+                    if before.start == start:
+                        sections.pop()
+            sections.append(Section(start, self.length, lanes, origins))
+        return sections
+
+    @cached_property
+    def _signs(self) -> list[limits.Sign]:
+        return list(limits.signs_of(self.element))
+
+    @cached_property
+    def _roll(self) -> Cubics:
+        return Cubics.of(self.element.findall("lateralProfile/superelevation"), "s")
+
+    def point(self, s: float, t: float) -> complex:
+        """As seen from above. `t` is measured along the surface, which may be banked."""
+        return complex(self.line.at(np.array([s]), t * np.cos(self._roll.at(np.array([s]))))[0])
 
     def ribbons(self) -> Iterator[Ribbon]:
-        offset = Cubics.of(self.element.findall("lanes/laneOffset"), "s")
+        offset = Cubics.of(self._layer.findall("laneOffset"), "s")
         for number_of_section, section in enumerate(self.sections):
             for stretch, (start, end) in enumerate(itertools.pairwise(self.breaks(section))):
                 s = lines.spaced(start, max(end - 1e-9, start), _STEP)
-                for lane, (inner, outer) in _edges(section, s, offset.at(s)).items():
+                for lane, (inner, outer) in _edges(section, s, offset.at(s), np.cos(self._roll.at(s))).items():
                     if np.abs(outer - inner).max() > _NO_WIDTH:
                         left, right = (self.line.at(s, t) for t in ((outer, inner) if lane > 0 else (inner, outer)))
                         keep = _telling_points(left, right)
@@ -104,8 +148,10 @@ class Road:
     def breaks(self, section: Section) -> list[float]:
         """A lane has one limit and is open or closed, so a section is cut wherever either changes."""
         marks = [number_in(kind, "s", 0.0) for kind in self.element.findall("type")]
-        for lane in section.lanes.values():
-            marks += [section.start + number_in(r, "sOffset", 0.0) for r in lane if r.tag in ("speed", "access")]
+        marks += [sign.s for sign in self._signs]
+        for lane, element in section.lanes.items():
+            records = (record for record in element if record.tag in ("speed", "access"))
+            marks += [section.origins[lane] + number_in(record, "sOffset", 0.0) for record in records]
         breaks = [section.start]
         for mark in sorted(marks):
             if breaks[-1] + _LEAST_STRETCH <= mark <= section.end - _LEAST_STRETCH:
@@ -113,34 +159,43 @@ class Road:
         return [*breaks, section.end]
 
     def _rules(self, section: Section, lane: int, s: float) -> Rules:
-        element, within = section.lanes[lane], s - section.start
+        element, within = section.lanes[lane], s - section.origins[lane]
         kind, direction = _kind(element), element.get("direction", "standard")
         # Between ordinary lanes, a bidirectional one is for waiting to turn.
         is_only_way = kind == "bidirectional" and not any(
             _kind(other) in _DRIVEN for n, other in section.lanes.items() if n
         )
         is_open = (kind in _DRIVEN or is_only_way) and _admits_cars(_in_force(element, "access", "sOffset", within))
-        with_s = ((lane < 0) != self._keeps_left) != (direction == "reversed")
+        with_s = ((lane < 0) != (self.side == "left")) != (direction == "reversed")
         both = is_only_way or direction == "both"
-        limits = _in_force(element, "speed", "sOffset", within) or [
+        forward, backward = is_open and (both or with_s), is_open and (both or not with_s)
+        changes = tuple(other for other in (lane - 1, lane + 1) if other and _may_change(section, lane, other))
+        records = [
             limit for road_type in _in_force(self.element, "type", "s", s) for limit in road_type.findall("speed")
         ]
-        changes = tuple(other for other in (lane - 1, lane + 1) if other and _may_change(section, lane, other))
-        speed = _limit(limits[-1]) if limits else None
-        return Rules(kind in _PAVED, is_open and (both or with_s), is_open and (both or not with_s), speed, changes)
+        recorded = limits.recorded(records + _in_force(element, "speed", "sOffset", within))
+        # A lane for both ways has one limit, the lower.
+        signed = (
+            limits.signed(self._signs, lane, s, way) or recorded for way in ((True, False) if both else (with_s,))
+        )
+        return Rules(kind, forward, backward, min(filter(None, signed), default=None), changes)
 
 
-def _edges(section: Section, s: Floats, centre: Floats) -> dict[int, tuple[Floats, Floats]]:
-    """How far left of the reference line each lane's inner and outer edges are."""
+def _edges(section: Section, s: Floats, centre: Floats, banked: Floats) -> dict[int, tuple[Floats, Floats]]:
+    """How far left of the reference line each lane's inner and outer edges are, as seen from above.
+
+    `banked` is the cosine of the road's roll, by which all shrinks but a lane that is kept level.
+    """
     edges = {}
     for sign in (1, -1):
-        inner = centre
+        inner = banked * centre
         for lane in sorted((lane for lane in section.lanes if lane * sign > 0), key=abs):
-            element = section.lanes[lane]
+            element, origin = section.lanes[lane], section.origins[lane]
             if (widths := element.findall("width")) or not (borders := element.findall("border")):
-                outer = inner + sign * np.maximum(Cubics.of(widths, "sOffset", section.start).at(s), 0)
+                width = np.maximum(Cubics.of(widths, "sOffset", origin).at(s), 0)
+                outer = inner + sign * width * (1 if element.get("level") in ("true", "1") else banked)
             else:
-                outer = Cubics.of(borders, "sOffset", section.start).at(s)
+                outer = banked * Cubics.of(borders, "sOffset", origin).at(s)
             edges[lane], inner = (inner, outer), outer
     return edges
 
@@ -179,12 +234,3 @@ def _may_change(section: Section, lane: int, other: int) -> bool:
     marks = section.lanes[min(lane, other, key=abs)].findall("roadMark")
     wanted = ("both", "increase" if other > lane else "decrease")
     return not marks or any(mark.get("laneChange", "both") in wanted for mark in marks)
-
-
-def _limit(record: Element) -> float | None:
-    text, unit = record.get("max", "undefined"), record.get("unit", "m/s")
-    if text in ("no limit", "undefined"):
-        return None
-    if unit not in units.SPEED:
-        raise InputError(f"a speed's unit is {unit[:20]!r}, not m/s, km/h or mph")
-    return number(text, "a speed's max") * units.SPEED[unit]
