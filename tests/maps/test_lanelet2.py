@@ -1,11 +1,13 @@
+from pathlib import Path
+
 import numpy as np
 import pytest
 
-from svep_app.formats import load_map
+from svep_app.formats import load_file, load_map
 from svep_app.maps import ImportOptions, InputError, RoadMap
 from tests.maps.files import Osm, degrees, driven, lanelet_crossing, load, local_only, noted, on_earth, tagged
 
-pytest.importorskip("lanelet2", reason="the library is for Linux on x86-64")
+lanelet2 = pytest.importorskip("lanelet2", reason="the library is for Linux on x86-64")
 
 ORIGIN = 3000 + 7000j
 
@@ -120,3 +122,42 @@ def test_a_bound_in_pieces_is_joined_and_a_lanelet_with_none_is_named():
 def test_a_damaged_map_names_the_place(old, new, message):
     with pytest.raises(InputError, match=message):
         load(lanelet_crossing(local_only).text().replace(old, new))
+
+
+CASES = Path(__file__).with_name("cases") / "formats"
+
+
+def test_autowares_no_drivable_lane_is_closed():
+    loaded = load_file(CASES / "no_drivable_lane.osm")
+    assert [lane.id for lane in loaded.map.lanes] == ["101"] and noted(loaded, "(102)", "no_drivable_lane")
+
+
+def test_a_height_below_zero_is_read():
+    assert noted(load_file(CASES / "underpass.osm"), "heights")
+
+
+def test_lanelets_that_meet_on_different_points_are_joined_although_the_library_does_not():
+    path, kinds = CASES / "unshared_points.osm", lanelet2.traffic_rules
+    theirs = lanelet2.io.load(str(path), lanelet2.projection.UtmProjector(lanelet2.io.Origin(0, 0)))
+    graph = lanelet2.routing.RoutingGraph(theirs, kinds.create(kinds.Locations.Germany, kinds.Participants.Vehicle))
+    assert not graph.following(theirs.laneletLayer[101])
+    loaded = load_file(path)
+    assert loaded.map.lanes[0].successors == ("102",) and noted(loaded, "joined", "101 to 102")
+    assert all(abs(complex(v.state.x, v.state.y)) > 50 for v in loaded.scenario.vehicles)
+
+
+@pytest.mark.parametrize(("gap", "height", "successors"), [(0.3, 0, ("2",)), (0.8, 0, ()), (0.1, -5, ())])
+def test_only_ends_that_touch_at_one_level_are_joined(gap, height, successors):
+    osm = Osm(lambda point: local_only(point) + tagged({"ele": height * (point.real > 40)}))
+    osm.lanelet(1, 0, 40)
+    osm.lanelet(2, 40 + gap, 80)
+    assert lanes_of(osm)["1"].successors == successors
+
+
+def test_a_speed_sign_is_a_limit_and_an_unknown_tag_is_named():
+    osm = Osm(local_only)
+    sign = osm.way([5j, 5j + 1], type="traffic_sign", subtype="de274-60")
+    osm.relation(50, [("way", "refers", sign)], type="regulatory_element", subtype="traffic_sign")
+    osm.lanelet(1, 0, 80, more=[("relation", "regulatory_element", 50)], road_surface="ice")
+    loaded = load(osm.text())
+    assert loaded.map.lanes[0].speed == pytest.approx(60 / 3.6, abs=1e-3) and noted(loaded, "road_surface (1)")

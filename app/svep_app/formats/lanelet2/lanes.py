@@ -10,6 +10,7 @@ import shapely
 
 from svep_app.formats.files import File
 from svep_app.formats.lanelet2.frame import placed_nodes
+from svep_app.formats.lanelet2.joints import joined
 from svep_app.formats.lanelet2.library import Lanelet, interpret, is_speed_limit
 from svep_app.formats.lanelet2.projector import read_projector
 from svep_app.formats.osm.extract import Extract, members, tags
@@ -26,6 +27,8 @@ from svep_app.maps.two_way import Side, back, own_half
 # Autoware lets vehicles onto a shoulder so that they can pull over, and not to drive along it.
 _SHOULDER = "road_shoulder"
 _PAVED = (_SHOULDER, "road", "highway", "bus_lane", "bicycle_lane", "emergency_lane")
+# How the tags begin that are followed, or that move no car.
+_READ = ("type", "subtype", "location", "region", "participant:", "one_way", "speed_limit", "turn_dir", "no_drivable")
 _MOST_PIECES = 100
 _JOINED_IDS = 2**60  # below which no editor numbers its new ways
 _BRIDGE = 3.0  # m
@@ -46,21 +49,25 @@ def read_lanelet2(root: Element, projector: File | None, options: ImportOptions,
     kinds = {name: tags(extract.relations[name]) for name in names}
     notes += _unread(extract, names)
 
-    driven = [one for one in lanelets if one.is_for_cars and _tag(kinds, one, "subtype") != _SHOULDER]
+    driven = [one for one in lanelets if one.is_for_cars and not _closed_by_autoware(kinds, one)]
     if not driven:
         raise InputError("it has no lanelet for cars")
     open_names = {one.name for one in driven}
     closed = [one for one in lanelets if one.name in kinds and one.name not in open_names]
     crosswalks = [one for one in closed if _tag(kinds, one, "subtype") == "crosswalk"]
     paved = [one for one in closed if _tag(kinds, one, "subtype") in _PAVED]
-    others = [(one.name, kind) for one in closed if (kind := _tag(kinds, one, "subtype")) != "crosswalk"]
+    others = [(one.name, _closed_by_autoware(kinds, one) or _tag(kinds, one, "subtype")) for one in closed]
     notes += grouped(
-        "no cars drive on lanelets", [(name, f"{kind or 'road'}, closed to cars") for name, kind in others]
+        "no cars drive on lanelets",
+        [(name, f"{kind or 'road'}, closed to cars") for name, kind in others if kind != "crosswalk"],
     )
     if unknown := [one.name for one in driven if one.speed <= 0]:
         notes.append(f"lanelets {listed(unknown)} have no speed limit that can be read, and keep the one before them")
+    heights = np.concatenate([one.heights for one in driven])
+    if np.ptp(heights[np.isfinite(heights)].tolist() or [0]) > _BRIDGE:
+        notes.append("ignored heights: roads that cross on a bridge conflict as if they met")
     graph = LaneGraph(
-        lanes=tuple(_lanes(driven, kinds, options, notes)),
+        lanes=tuple(_lanes(joined(driven, notes), kinds, options, notes)),
         areas=tuple(map(lines.to_pairs, [*map(_outline, paved), *_polygons(extract, points, "intersection_area")])),
         crossings=tuple(map(lines.to_pairs, [*map(_outline, crosswalks), *_crosswalk_areas(extract, points)])),
         georeference=georeference,
@@ -77,7 +84,7 @@ def _whole_lanelets(extract: Extract, notes: list[str]) -> list[str]:
     broken: list[str] = []
     for name, relation in extract.relations.items():
         if tags(relation).get("type") == "lanelet":
-            bounds = [_joined(extract, relation, role) for role in ("left", "right")]
+            bounds = [_bound(extract, relation, role) for role in ("left", "right")]
             is_whole = all(
                 len(ways) == 1 and ways[0] in extract.ways and extract.corners(ways[0])[1:] for ways in bounds
             )
@@ -91,7 +98,7 @@ def _whole_lanelets(extract: Extract, notes: list[str]) -> list[str]:
     return whole
 
 
-def _joined(extract: Extract, lanelet: Element, role: str) -> list[str]:
+def _bound(extract: Extract, lanelet: Element, role: str) -> list[str]:
     """A bound's ways. An editor that splits a way leaves several, which are joined here into one."""
     ways = members(lanelet, role)
     if not 1 < len(ways) <= _MOST_PIECES or not all(way in extract.ways and extract.corners(way) for way in ways):
@@ -121,9 +128,9 @@ def _unread(extract: Extract, lanelets: list[str]) -> Iterator[str]:
     )
     if kinds:
         yield f"ignored regulatory elements: {listed((f'{kind} ({n})' for kind, n in kinds.most_common()), 20)}"
-    heights = [found["ele"] for node in extract.nodes.values() if len(node) and "ele" in (found := tags(node))]
-    if np.ptp([float(height) for height in heights if height.replace(".", "", 1).isdecimal()] or [0]) > _BRIDGE:
-        yield "ignored heights: roads that cross on a bridge conflict as if they met"
+    keys = Counter(key for relation in relations for key in tags(relation) if not key.startswith(_READ))
+    if keys:
+        yield f"ignored tags of lanelets: {listed((f'{key} ({n})' for key, n in keys.most_common()), 20)}"
 
 
 def _lanes(
@@ -160,6 +167,13 @@ def _driving_side(driven: list[Lanelet]) -> Side:
     lefts, rights = (Counter(one.bounds[side] for one in driven) for side in (0, 1))
     shared_left, shared_right = (sum(count > 1 for count in bounds.values()) for bounds in (lefts, rights))
     return "left" if shared_right > shared_left else "right"
+
+
+def _closed_by_autoware(kinds: Mapping[str, dict[str, str]], lanelet: Lanelet) -> str:
+    """The tag by which Autoware keeps its cars off a lanelet, which the library does not know; or nothing."""
+    if _tag(kinds, lanelet, "no_drivable_lane").lower() in ("yes", "true", "1"):
+        return "no_drivable_lane"
+    return _SHOULDER if _tag(kinds, lanelet, "subtype") == _SHOULDER else ""
 
 
 def _tag(kinds: Mapping[str, dict[str, str]], lanelet: Lanelet, key: str) -> str:

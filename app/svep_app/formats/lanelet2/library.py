@@ -4,6 +4,7 @@ The library reads only files, and knows only latitude and longitude. So it is gi
 with each node at the degrees that its projector turns into our x and y.
 """
 
+import math
 import tempfile
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -16,19 +17,27 @@ import numpy as np
 
 from svep_app.formats.osm.extract import Extract, members, tags
 from svep_app.formats.units import KMH
+from svep_app.formats.xmltree import number
 from svep_app.maps.errors import InputError
 from svep_app.maps.geometry.lines import Points
 from svep_app.maps.two_way import back
+from svep_core.model.compiled import Floats
+
+_SPEED_SIGN = "de274"
 
 
 @dataclass(frozen=True)
 class Lanelet:
-    """One direction of a lanelet. `bounds` are the ids of the left and the right way; `speed` is 0 if unknown."""
+    """One direction of a lanelet. `bounds` are the ids of the left and the right way; `speed` is 0 if unknown.
+
+    `heights` are those of the left bound's points, and NaN for one that has none.
+    """
 
     name: str
     left: Points
     right: Points
     centre: Points
+    heights: Floats
     bounds: tuple[int, int]
     is_for_cars: bool
     speed: float
@@ -45,12 +54,12 @@ def interpret(extract: Extract, lanelets: list[str], points: Mapping[str, comple
             path = Path(folder, "map.osm")
             ElementTree(_document(extract, lanelets, points, middle, projector)).write(path, encoding="utf-8")
             loaded, _ = lanelet2.io.loadRobust(str(path), projector)
-        return list(_directions(loaded, middle))
+        return list(_directions(loaded, middle, extract))
     except RuntimeError as error:
         raise InputError(f"the lanelet2 library cannot read it: {' '.join(str(error).split())[:300]}") from None
 
 
-def _directions(loaded: Any, middle: complex) -> Iterator[Lanelet]:
+def _directions(loaded: Any, middle: complex, extract: Extract) -> Iterator[Lanelet]:
     # Germany's are the only rules that the library has. They matter only where a lanelet has no tags of its own.
     kinds = lanelet2.traffic_rules
     rules = kinds.create(kinds.Locations.Germany, kinds.Participants.VehicleCar)
@@ -69,6 +78,7 @@ def _directions(loaded: Any, middle: complex) -> Iterator[Lanelet]:
                 left=left,
                 right=right,
                 centre=centre,
+                heights=np.array([_height(extract, str(point.id)) for point in lanelet.leftBound]),
                 bounds=(lanelet.leftBound.id, lanelet.rightBound.id),
                 is_for_cars=is_open,
                 speed=_speed(rules, lanelet),
@@ -79,6 +89,11 @@ def _directions(loaded: Any, middle: complex) -> Iterator[Lanelet]:
 
 def _name(lanelet: Any) -> str:
     return back(str(lanelet.id)) if lanelet.inverted() else str(lanelet.id)
+
+
+def _height(extract: Extract, node: str) -> float:
+    text = tags(extract.nodes[node]).get("ele") if node in extract.nodes else None
+    return number(text, f"node {node}: ele") if text else math.nan
 
 
 def _speed(rules: Any, lanelet: Any) -> float:
@@ -109,7 +124,12 @@ def _document(
         lanelet = copy(name, ("left", "right", "centerline"))
         for rule in members(extract.relations[name], "regulatory_element"):
             if is_speed_limit(extract, rule):
-                copy(rule, ("refers",))
+                # The library takes a limit only from an element of this subtype.
+                sign = copy(rule, ("refers",))
+                sign[:] = [
+                    *(part for part in sign if part.get("k") != "subtype"),
+                    Element("tag", k="subtype", v="speed_limit"),
+                ]
                 SubElement(lanelet, "member", type="relation", role="regulatory_element", ref=rule)
 
     root = Element("osm", version="0.6")
@@ -127,6 +147,11 @@ def _document(
 
 def is_speed_limit(extract: Extract, relation: str) -> bool:
     found = tags(extract.relations[relation]) if relation in extract.relations else {}
+    if found.get("type") == "regulatory_element" and found.get("subtype") == "traffic_sign":
+        signs = [
+            tags(extract.ways[way]) for way in members(extract.relations[relation], "refers") if way in extract.ways
+        ]
+        return (signs[0].get("subtype", "") if signs else found.get("sign_type", "")).startswith(_SPEED_SIGN)
     return (found.get("type"), found.get("subtype")) == ("regulatory_element", "speed_limit")
 
 
