@@ -1,11 +1,12 @@
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
 
 from svep_app.formats import load_map
 from svep_app.maps import ImportOptions, InputError, RoadMap
-from tests.maps.files import Osm, arc, degrees, driven, load, noted, on_earth, streets
+from tests.maps.files import Osm, arc, degrees, driven, load, noted, on_earth, streets, tagged
 
 pytest.importorskip("sumo", reason="needs the sumo extra")
 
@@ -82,3 +83,59 @@ def test_a_test_ground_of_service_roads_is_driven_on():
 def test_an_extract_that_cannot_be_used_says_why(old, new, options, message):
     with pytest.raises(InputError, match=message):
         load(streets().text().replace(old, new), **options)
+
+
+def case(name, old="", new=""):
+    """The notes, and the pairs of ways between which one can drive."""
+    text = (Path(__file__).with_name("cases") / "formats" / f"{name}.osm").read_text()
+    assert old in text
+    road = RoadMap(load_map(text.replace(old, new).encode(), name, notes=(notes := [])))
+    pairs = {(entry, exit) for entry, lanes in road.entries.items() for exit in road.exits_from(lanes)}
+    return " ".join(notes), {f"{entry} {exit}" for entry, exit in pairs if entry != exit}
+
+
+@pytest.mark.parametrize(("rule", "open_to_11"), [("no_left_turn", "11 13"), ("only_left_turn", "11 14")])
+def test_a_restriction_through_a_way_binds_only_those_who_come_from_its_first(rule, open_to_11):
+    assert case("restriction_via_way", "no_left_turn", rule)[1] == {open_to_11, "15 13", "15 14"}
+
+
+def test_it_holds_too_where_the_way_is_so_short_that_netconvert_makes_one_junction_of_its_ends():
+    assert case("restriction_via_way", 'lon="10.0025"', 'lon="10.0016"')[1] == {"11 13", "15 13", "15 14"}
+
+
+@pytest.mark.parametrize(
+    ("tags", "binds", "note"),
+    [
+        ({"restriction:motorcar": "no_left_turn"}, True, ""),
+        ({"restriction:motor_vehicle": "no_entry", "except": "bicycle"}, True, ""),
+        ({"restriction:conditional": "no_left_turn @ (Mo-Fr 07:00-09:00; Sa)"}, True, "followed at all times"),
+        ({"restriction:conditional": "no_left_turn @ (weight&gt;7.5)"}, False, "do not bind cars"),
+        ({"restriction:hgv": "no_left_turn"}, False, "do not bind cars"),
+        ({"restriction": "no_left_turn", "except": "psv;motorcar"}, False, "do not bind cars"),
+    ],
+)
+def test_a_restriction_is_followed_if_it_can_bind_a_car(tags, binds, note):
+    notes, pairs = case("restriction_motorcar", tagged({"restriction:motorcar": "no_left_turn"}), tagged(tags))
+    assert pairs == ({"11 12"} if binds else {"11 12", "11 13"}) and note in notes
+
+
+def test_the_most_particular_tag_of_access_decides():
+    assert "closed to cars: 13" in case("closed_forward")[0]
+    assert case("access_no_but_cars")[1] == {"11 12", "11 13"}
+
+
+@pytest.mark.parametrize(
+    ("tags", "eastward"),
+    [
+        ({"motor_vehicle:forward": "no"}, [False]),
+        ({"vehicle:backward": "no", "lanes": 3, "lanes:forward": 2, "lanes:backward": 1}, [True, True]),
+        ({"access": "no", "motorcar:backward": "yes", "lanes": 2}, [False]),
+        ({"oneway:motor_vehicle": "yes", "lanes": 2}, [True]),
+        ({"oneway": "-1", "lanes": 2}, [False, False]),
+        ({"access": "private"}, [False, True]),
+    ],
+)
+def test_each_direction_of_a_street_is_open_or_closed_by_itself(tags, eastward):
+    osm = Osm(on_earth)
+    osm.way([0, 90], highway="residential", **tags)
+    assert sorted(lane.centerline[0] < lane.centerline[-1] for lane in read(osm).lanes) == eastward

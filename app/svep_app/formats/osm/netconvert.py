@@ -21,6 +21,7 @@ _SWITCHES = (
     "ramps.guess",
     "osm.lane-access",
     "osm.turn-lanes",
+    "output.original-names",
     "no-turnarounds",
     "tls.discard-loaded",
     "offset.disable-normalization",

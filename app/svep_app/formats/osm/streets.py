@@ -1,14 +1,17 @@
 """A plain OpenStreetMap extract as a graph of lanes."""
 
 import itertools
+import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from xml.etree.ElementTree import Element, SubElement
 
 import numpy as np
 
-from svep_app.formats.osm.extract import Extract, members, tags
+from svep_app.formats.osm.access import as_cars_use_it, needs_leave, open_directions
+from svep_app.formats.osm.extract import Extract, tags
 from svep_app.formats.osm.netconvert import network_from
+from svep_app.formats.osm.restrictions import Restriction, restricted, restrictions_for_cars, ways_of_lanes
 from svep_app.formats.osm.sides import driving_side
 from svep_app.formats.projections import utm_around
 from svep_app.formats.sumo.scenario import roads_of
@@ -23,11 +26,10 @@ from svep_app.maps.options import ImportOptions
 _MAIN_ROADS = ("motorway", "trunk", "primary", "secondary", "tertiary")
 _FOR_CARS = {*_MAIN_ROADS, *(f"{kind}_link" for kind in _MAIN_ROADS), "unclassified", "residential", "living_street"}
 _PRIVATE = ("service", "track", "raceway", "road")  # what a test ground or a campus is drawn with
-_CLOSED = ("no", "agricultural", "forestry", "emergency", "bus", "psv")
-# From the most particular, which overrules the others.
-_ACCESS = ("motorcar", "motor_vehicle", "vehicle", "access")
 _IGNORED = {"traffic_signals": "traffic lights", "stop": "stop signs", "give_way": "give-way signs"}
-_NOT_FOLLOWED = ("maxspeed:lanes", "maxspeed:conditional", "access:conditional", "oneway:conditional", "change:lanes")
+_NOT_FOLLOWED = re.compile(
+    r".*:conditional|(maxspeed|change):lanes.*|maxspeed:(motorcar|variable)|width|max(width|height|weight)"
+)
 _MARGIN = 150.0  # m beyond the radius, so that the junctions at its edge come out as in the whole town
 _WIDEST = 100_000.0  # m
 _CROSSING_WIDTH = 4.0  # m along the road
@@ -52,17 +54,25 @@ def read_streets(root: Element, options: ImportOptions, notes: list[str]) -> Lan
         place = place_named(options.junction, _junctions(roads, points), georeference, "junction node")
         roads = _near(roads, points, place, options.radius + _MARGIN)
     notes += _unread(extract, roads)
+    rules = restrictions_for_cars(extract, roads, notes)
 
-    network = network_from(_document(extract, roads), georeference, options.side or side)
+    network = network_from(_document(extract, roads, rules), georeference, options.side or side)
     if place is not None:
         options = options.model_copy(update={"junction": _nearest_junction(network, place)})
     graph = roads_of(network, options, [])
     crossings = tuple(map(lines.to_pairs, _crossings(extract, roads, points, graph)))
+    ways_of, unused = ways_of_lanes(network), []
+    for rule in (rule for rule in rules if rule.ways):
+        if bound := restricted(graph, rule, ways_of, [points[node] for way in rule.ways for node in roads[way]]):
+            graph = bound
+        else:
+            unused.append(rule.id)
+    notes += [f"turn restrictions ({listed(unused)}): ignored, as no lanes here make that turn"] * bool(unused)
     return graph.model_copy(update={"crossings": crossings, "georeference": georeference})
 
 
 def _roads_for_cars(extract: Extract, notes: list[str]) -> dict[str, list[str]]:
-    """The nodes of each way that cars may use."""
+    """The nodes of each way that cars may use; of a one-way road, in the order in which they pass them."""
     roads, closed, others = {}, [], Counter[str]()
     kinds = [tag for way in extract.ways.values() for tag in way.findall("tag[@k='highway']")]
     if not any(tag.get("v") in _FOR_CARS for tag in kinds) and (own := [t for t in kinds if t.get("v") in _PRIVATE]):
@@ -75,10 +85,10 @@ def _roads_for_cars(extract: Extract, notes: list[str]) -> dict[str, list[str]]:
             continue
         if found["highway"] not in _FOR_CARS:
             others[found["highway"]] += 1
-        elif next((found[key] for key in _ACCESS if key in found), "") in _CLOSED:
+        elif not (directions := open_directions(found)):
             closed.append(name)
         elif len(corners := extract.corners(name)) > 1:
-            roads[name] = corners
+            roads[name] = corners[::-1] if directions == ("backward",) else corners
     names = listed(f"{kind} ({count})" for kind, count in others.most_common())
     if not roads:
         raise InputError("holds no lanelet, and no public road for cars" + f"; its ways are {names}" * bool(others))
@@ -108,10 +118,16 @@ def _unread(extract: Extract, roads: Mapping[str, list[str]]) -> Iterator[str]:
     ways = [tags(extract.ways[name]) for name in roads]
     nodes = [tags(extract.nodes[node]) for node in {node for corners in roads.values() for node in corners}]
     counts = {what: sum(node.get("highway") == kind for node in nodes) for kind, what in _IGNORED.items()}
-    counts |= {key: sum(key in way for way in ways) for key in (*_NOT_FOLLOWED, "width")}
+    counts |= Counter(key[:80] for way in ways for key in way if _NOT_FOLLOWED.fullmatch(key)).most_common(20)
     counts |= {key: sum(key in node for node in nodes) for key in ("barrier", "traffic_calming")}
     yield "ignored rules of priority; lanes' widths and junctions' shapes are netconvert's guesses"
     yield from (f"ignored {what} ({count})" for what, count in counts.items() if count)
+    if private := [name for name, way in zip(roads, ways, strict=True) if needs_leave(way)]:
+        yield f"cars drive on roads that are private, or only for those who have business there: {listed(private)}"
+    if tidal := [
+        name for name, way in zip(roads, ways, strict=True) if way.get("oneway") in ("reversible", "alternating")
+    ]:
+        yield f"roads whose one direction changes are driven both ways: {listed(tidal)}"
     for key in ("maxspeed", "lanes"):
         if count := sum(not any(tag.startswith(key) for tag in way) for way in ways):
             yield f"roads with no {key} ({count}) get what is usual for their kind in a town"
@@ -119,7 +135,7 @@ def _unread(extract: Extract, roads: Mapping[str, list[str]]) -> Iterator[str]:
         yield f"ignored the heights of bridges and tunnels ({count}): roads that cross there conflict as if they met"
 
 
-def _document(extract: Extract, roads: Mapping[str, list[str]]) -> Element:
+def _document(extract: Extract, roads: Mapping[str, list[str]], rules: list[Restriction]) -> Element:
     """The roads alone, with the turns that are forbidden among them. netconvert wants nodes first."""
     root = Element("osm", version="0.6")
     for name in dict.fromkeys(node for corners in roads.values() for node in corners):
@@ -127,11 +143,8 @@ def _document(extract: Extract, roads: Mapping[str, list[str]]) -> Element:
     for name, corners in roads.items():
         way = SubElement(root, "way", id=name)
         way.extend(Element("nd", ref=node) for node in corners)
-        way.extend(extract.ways[name].findall("tag"))
-    for relation in extract.relations.values():
-        ends = members(relation, "from") + members(relation, "to")
-        if tags(relation).get("type") == "restriction" and ends and all(way in roads for way in ends):
-            root.append(relation)
+        way.extend(Element("tag", k=key, v=value) for key, value in as_cars_use_it(tags(extract.ways[name])).items())
+    root.extend(rule.for_netconvert(number) for number, rule in enumerate(rules, start=1) if rule.node)
     return root
 
 
