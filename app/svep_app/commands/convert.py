@@ -77,10 +77,12 @@ def _map(file: Path, options: maps.ImportOptions) -> tuple[str, str, list[str]]:
     graph = formats.load_map(read_file(file), str(file), options, on_disk=True, notes=notes)
     if not isinstance(graph, maps.LaneGraph):
         raise maps.InputError(f"{file}: --map takes {FORMATS}, and this is JSON or YAML already")
+    from svep_app.maps.generation import left_unreachable, open_to_traffic  # needs the `maps` extra, as the file did
+
     road = maps.RoadMap(graph)
     summary = (
         f"{len(graph.lanes)} lanes, {len(graph.crossings)} crossings; "
-        f"from {listed(road.entries)}; to {listed(road.exits)}"
+        f"from {listed(road.entries)}; to {listed(road.exits)}; {left_unreachable(open_to_traffic(road, options))}"
     )
     return json.dumps({"map": road.as_json()}, separators=(",", ":")) + "\n", summary, notes
 

@@ -16,7 +16,7 @@ from svep_app.formats.sumo.configuration import CONFIGURATIONS, DEMANDS
 from svep_app.formats.text import MAX_BYTES, decode, read_file, unpacked
 from svep_app.formats.typed.scenario import typed_scenario
 from svep_app.formats.xmltree import parse_xml
-from svep_app.maps.demand import Loaded, with_generated_traffic
+from svep_app.maps.demand import Loaded
 from svep_app.maps.errors import InputError, explain, require_extra
 from svep_app.maps.graph import LaneGraph
 from svep_app.maps.options import ImportOptions
@@ -71,6 +71,8 @@ def load_scenario(
             from svep_app.formats.sumo.scenario import sumo_scenario
 
             return _with_streets(sumo_scenario(content, name, stem, companions, options, notes))
+        from svep_app.maps.generation import with_generated_traffic
+
         roads = _roads(content, name, companions, options, notes)
         return _with_streets(with_generated_traffic(stem, roads, options, notes))
 

@@ -47,3 +47,10 @@ def test_a_file_that_is_cut_short_says_so():
 def test_a_message_with_endless_fields_is_refused():
     with pytest.raises(InputError, match="more than 200000 fields in one message"):
         load_scenario((MADE / "small.pb").read_bytes() + b"\x78\x00" * 10**6, "small.pb")
+
+
+def test_line_markings_and_lanelet_types_keep_their_meaning_in_an_older_file():
+    """commonroad-io 2023.2 wrote `markings.xml` again. Its numbers for `broad_solid` and `unknown` now mean others."""
+    older, from_xml = (load_file(MADE / name) for name in ("markings-2023.2.pb", "markings.xml"))
+    assert older.map == from_xml.map and noted(older, "until 2023.3")
+    assert [lane.neighbours for lane in older.map.lanes] == [("2",), ("1",), ()]

@@ -12,7 +12,7 @@ from svep_app.formats import load_file, load_map
 from svep_app.maps import ImportOptions
 from svep_app.maps.geometry import lines
 from svep_app.maps.graph import Strip
-from tests.maps.files import driven, line_of
+from tests.maps.files import driven, line_of, noted
 
 sumo = pytest.importorskip("sumo", reason="needs the sumo extra")
 
@@ -171,3 +171,41 @@ def test_opendrive_that_netconvert_writes_has_the_lanes_and_links_of_its_network
         )
 
     assert turns(ours) == turns(theirs) and len(turns(ours)) >= 16
+
+
+FORMATS = CROSS.parents[1] / "formats"
+
+
+@pytest.mark.parametrize(
+    "demand",
+    [
+        '<flow id="f" route="r" number="6"/>',
+        '<flow id="f" route="r" period="23"/>',
+        '<flow id="f" route="r" begin="40" number="5"/>',
+        '<flow id="f" route="r" begin="begin" end="130" number="3"/>',
+        '<vehicle id="first" route="r" depart="begin"/><vehicle id="second" route="r" depart="120"/>',
+    ],
+)
+def test_what_names_no_time_of_its_own_takes_the_configurations(demand, tmp_path):
+    window = '<begin value="100"/><end value="160"/><tripinfo-output.write-unfinished value="true"/>'
+    _, trips, _ = both(tmp_path, EXACT + demand, settings=window)
+    theirs = {name: float(trip["depart"]) for name, trip in trips.items()}
+    loaded, first = load_file(tmp_path / "a.sumocfg"), min(theirs.values())
+    assert noted(loaded, f"time 0 is {first:.1f} s")
+    assert sorted(first + vehicle.enter for vehicle in loaded.scenario.vehicles) == sorted(theirs.values())
+
+
+def test_in_a_left_hand_network_a_car_changes_to_the_lanes_that_it_does_in_sumo(tmp_path):
+    network = FORMATS / "lefthand_change.net.xml"
+    trip = '<trip id="{0}" depart="{0}0" from="e" to="e" departLane="1" arrivalLane="{0}"/>'
+    (tmp_path / "a.rou.xml").write_text(f"<routes>{trip.format(0)}{trip.format(2)}</routes>")
+    call("sumo", tmp_path, "-n", network, "-r", "a.rou.xml", "--end", 60, "--lanechange-output", "changes.xml")
+    theirs = {change.get("to") for change in ElementTree.parse(tmp_path / "changes.xml").getroot()}
+    assert set(load_map(network.read_bytes(), "net").lanes[1].neighbours) == theirs - {"e_1"} == {"e_2"}
+
+
+def test_traffic_in_a_town_with_no_loose_end_begins_on_its_outer_roads_and_outside_junctions(town):
+    vehicles = load_file(town, options=ImportOptions(end=40, demand=1200)).scenario.vehicles
+    starts = np.array([line_of(vehicle)[0] for vehicle in vehicles]) - (90 + 90j)
+    assert np.maximum(abs(starts.real), abs(starts.imag)) == pytest.approx(90, abs=2)
+    assert len(set(starts.round())) == len(vehicles) > 5

@@ -26,6 +26,10 @@ _USERS = "vehicle car truck bus priorityVehicle motorcycle bicycle pedestrian tr
 _MARKINGS = (
     "dashed solid solid_solid dashed_dashed solid_dashed dashed_solid curb lowered_curb broad_dashed broad_solid"
 )
+# In the one-file layout commonroad-io renumbered both of those, and a file does not say which release wrote it.
+_MARKINGS_UNTIL_2023_3 = "dashed solid broad_dashed broad_solid unknown no_marking"
+_LANELET_TYPES_UNTIL_2024_2 = _LANELET_TYPES.replace(" restricted_area", "")
+_UNKNOWN_UNTIL_2024_2 = 18
 _GERMAN_SIGNS = {57: "274", 58: "274.1", 73: "310"}
 # The one-file layout has a field for each country, with that country's own numbers. A limit is 0 in most.
 _SIGNS_BY_COUNTRY = {1: _GERMAN_SIGNS, 2: _GERMAN_SIGNS, 5: {7: "274"}}
@@ -40,7 +44,7 @@ def is_protobuf(data: bytes) -> bool:
 def read_protobuf(data: bytes, name: str, companions: Companions, notes: list[str]) -> Element:
     first = Message(data)
     if _part(first) == "all":
-        return _from_one_file(first)
+        return _from_one_file(first, notes)
     given = [_opened(file, companions) for file in companions.given]
     parts: dict[Part, Message] = {_part(message): message for message in (*given, first)}
     stem = PureWindowsPath(name).name.removesuffix(".gz").removesuffix(".pb")
@@ -83,12 +87,15 @@ def _benchmark(message: Message) -> tuple[str, str]:
     return name, f"{'C-' if header.whole(1) else ''}{name}_{header.whole(3) or 1}{traffic}"
 
 
-def _from_one_file(file: Message) -> Element:
+def _from_one_file(file: Message, notes: list[str]) -> Element:
     header = file.message(1) or Message(b"")
-    lanelets = []
-    for lanelet in file.messages(4):
-        bounds = [(bound.messages(1), bound.whole(2)) for n in (2, 3) if (bound := lanelet.message(n))]
-        lanelets.append(_lanelet(lanelet, bounds, 4))
+    drawn = [
+        (lanelet, [(bound.messages(1), bound.whole(2)) for n in (2, 3) if (bound := lanelet.message(n))])
+        for lanelet in file.messages(4)
+    ]
+    markings = _markings_meant({code for _, bounds in drawn for _, code in bounds if code}, notes)
+    types = _types_meant([lanelet.wholes(11) for lanelet, _ in drawn], markings, notes)
+    lanelets = [_lanelet(lanelet, bounds, 4, markings, types) for lanelet, bounds in drawn]
     signs = [_sign(sign.whole(1), map(_sign_by_country, sign.messages(2))) for sign in file.messages(5)]
     return node(
         "commonRoad",
@@ -106,13 +113,33 @@ def _from_one_file(file: Message) -> Element:
     )
 
 
+def _markings_meant(codes: set[int], notes: list[str]) -> str:
+    """A bound with no marking has a code of its own, which is 4 or 5 in the older numbers and 10 or 11 in the newer."""
+    if not 1 < max(codes, default=0) < len(_MARKINGS_UNTIL_2023_3.split()):
+        return _MARKINGS
+    if codes & {2, 3}:
+        notes.append("line markings are read as commonroad-io numbered them until 2023.3; if it is newer, give the XML")
+    return _MARKINGS_UNTIL_2023_3
+
+
+def _types_meant(types: list[list[int]], markings: str, notes: list[str]) -> str:
+    """The number that was `unknown` is now `restricted_area`, and no map is mostly that."""
+    count = sum(_UNKNOWN_UNTIL_2024_2 in codes for codes in types)
+    if not count or any(code > _UNKNOWN_UNTIL_2024_2 for codes in types for code in codes):
+        return _LANELET_TYPES
+    if markings == _MARKINGS_UNTIL_2023_3 or 2 * count > len(types):
+        return _LANELET_TYPES_UNTIL_2024_2
+    notes.append("lanelet types are read as commonroad-io numbers them since 2024.3; if it is older, give the XML")
+    return _LANELET_TYPES
+
+
 def _from_three_files(roads: Message, traffic: Message, problems: Message) -> Element:
     edges = {bound.whole(1): (bound.messages(2), bound.whole(3)) for bound in roads.messages(5)}
     lanelets = []
     for lanelet in roads.messages(3):
         bounds = [(edges.get(lanelet.whole(n), ([], None)), lanelet.whole(n + 2)) for n in (2, 3)]
         ordered = [(points[:: -1 if is_reversed else 1], marking) for (points, marking), is_reversed in bounds]
-        lanelets.append(_lanelet(lanelet, ordered, 6))
+        lanelets.append(_lanelet(lanelet, ordered, 6, _MARKINGS, _LANELET_TYPES))
     # The traffic's file has the signs' values, and overrules the map's.
     signs = {sign.whole(1): sign.messages(2) for sign in (*roads.messages(7), *traffic.messages(4))}
     header = traffic.message(1)
@@ -133,13 +160,15 @@ def _from_three_files(roads: Message, traffic: Message, problems: Message) -> El
     )
 
 
-def _lanelet(lanelet: Message, bounds: Sequence[tuple[list[Message], int | None]], first: int) -> Element:
+def _lanelet(
+    lanelet: Message, bounds: Sequence[tuple[list[Message], int | None]], first: int, markings: str, types: str
+) -> Element:
     """From the predecessors on, both layouts have the same fields in the same order, numbered from `first`."""
     predecessors, successors, left, right, left_way, right_way, stop_line, kinds, one_way, both_ways, signs = range(
         first, first + 11
     )
     parts = [
-        node(tag, *map(messages.point, points), *messages.words("lineMarking", _MARKINGS, [marking]))
+        node(tag, *map(messages.point, points), *messages.words("lineMarking", markings, [marking]))
         for tag, (points, marking) in zip(("leftBound", "rightBound"), bounds, strict=False)
     ]
     for tag, number in (("predecessor", predecessors), ("successor", successors), ("trafficSignRef", signs)):
@@ -148,7 +177,7 @@ def _lanelet(lanelet: Message, bounds: Sequence[tuple[list[Message], int | None]
         direction = "opposite" if lanelet.whole(way) else "same"
         parts += [node(tag, ref=name, drivingDir=direction) for name in lanelet.wholes(other)]
     parts += [node("stopLine")] * lanelet.has(stop_line)
-    parts += messages.words("laneletType", _LANELET_TYPES, lanelet.wholes(kinds))
+    parts += messages.words("laneletType", types, lanelet.wholes(kinds))
     parts += messages.words("userOneWay", _USERS, lanelet.wholes(one_way))
     parts += messages.words("userBidirectional", _USERS, lanelet.wholes(both_ways))
     return node("lanelet", *parts, id=lanelet.whole(1))

@@ -13,8 +13,9 @@ from svep_app.formats.commonroad.recordings import Recording, cooperating, read_
 from svep_app.formats.commonroad.values import interval
 from svep_app.formats.exports import benchmark_name
 from svep_app.formats.xmltree import positive
-from svep_app.maps.demand import SOONEST, Loaded, ample_duration, generate, grouped
+from svep_app.maps.demand import SOONEST, Loaded, ample_duration, grouped
 from svep_app.maps.errors import listed
+from svep_app.maps.generation import generate
 from svep_app.maps.geometry import lines
 from svep_app.maps.geometry.guide import UndrivableError
 from svep_app.maps.graph import LaneGraph
@@ -38,6 +39,7 @@ _LEAST_RATE = 0.05  # of any of those, in SI, that is worth a note
 
 
 def commonroad_map(root: Element, options: ImportOptions, notes: list[str]) -> LaneGraph:
+    notes += _ignored(root)
     return around_intersection(root, read_lanelets(root, options.side, notes), options)
 
 

@@ -13,6 +13,7 @@ from svep_app.maps.options import ImportOptions
 
 CONFIGURATIONS = ("configuration", "sumoConfiguration")
 DEMANDS = ("routes", "trips", "flows", "additional", "add", "route-alternatives", "shapes", "tazs", "tlLogics")
+TRUE = ("true", "1", "on", "yes", "x")
 
 _SYNONYMS = {"n": "net-file", "net": "net-file", "r": "route-files", "routes": "route-files", "b": "begin", "e": "end"}
 _SYNONYMS |= {"a": "additional-files", "additional": "additional-files"}
@@ -127,5 +128,5 @@ def _defaults(settings: dict[str, str]) -> Defaults:
         scale=max(number(settings.get("scale", "1"), "the configuration's scale"), 0.0),
         speed_deviation=deviation,
         attributes={name: settings[key] for name, key in options.items() if key in settings},
-        skips_bad_routes=settings.get("ignore-route-errors", "").lower() in ("true", "1", "on", "yes", "x"),
+        skips_bad_routes=settings.get("ignore-route-errors", "").lower() in TRUE,
     )

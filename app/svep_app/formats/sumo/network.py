@@ -7,6 +7,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
+from svep_app.formats.sumo.configuration import TRUE
 from svep_app.formats.sumo.topology import Rule, georeference_of, junction_places, rule_of, shape_of
 from svep_app.formats.sumo.types import CAR_CLASS
 from svep_app.formats.xmltree import attribute, described, number, number_in, positive
@@ -57,6 +58,9 @@ class Network:
         self.ends: dict[str, tuple[str, str]] = {}
         self.georeference = georeference_of(root, [] if notes is None else notes)
         self.places = junction_places(root)
+        # Lane 0 is at the kerb, so where traffic keeps to the left, the lower index is on the left.
+        is_left_hand = root.get("lefthand", "").lower() in TRUE
+        self._down_and_up = ("changeLeft", "changeRight") if is_left_hand else ("changeRight", "changeLeft")
         self._crossings: list[Points] = []
         self._links: dict[str, list[tuple[str, Rule]]] = defaultdict(list)
         self._roads: dict[str, RoadMap] = {}
@@ -128,8 +132,8 @@ class Network:
                 junction=internal,
             )
             length = number_in(element, "length") if "length" in element.attrib else Strip(lane).length
-            changes = rule_of(element.get("changeRight", ""), ""), rule_of(element.get("changeLeft", ""), "")
-            self.lanes[lane.id] = NetLane(Strip(lane), name, length, Rule.of(element), changes)
+            down, up = (rule_of(element.get(key, ""), "") for key in self._down_and_up)
+            self.lanes[lane.id] = NetLane(Strip(lane), name, length, Rule.of(element), (down, up))
             self.edges[name].append(lane.id)
 
     def _read_connection(self, connection: Element) -> None:

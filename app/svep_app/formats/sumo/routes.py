@@ -12,7 +12,7 @@ from svep_app.formats.sumo.stops import Halt, Stops
 from svep_app.formats.sumo.times import flow_times, seconds
 from svep_app.formats.sumo.types import Types, VehicleType, Weighted, draw, known, mixture
 from svep_app.formats.xmltree import attribute, described, number, number_in
-from svep_app.maps.errors import InputError
+from svep_app.maps.errors import InputError, listed
 from svep_app.maps.options import DEFAULT_WINDOW, ImportOptions
 
 _MOST_COPIES = 1000  # of one vehicle, by `scale`
@@ -65,6 +65,8 @@ class Demand:
             for flow in interval.findall("flow"):
                 flow.attrib = window | flow.attrib
                 self._sources.append(flow)
+        for source in self._sources:
+            _within_the_simulation(source, options)
 
     def __bool__(self) -> bool:
         return bool(self._sources)
@@ -91,8 +93,10 @@ class Demand:
             cut = max([max(begin, min(seconds(flow, "begin") for flow in endless)) + DEFAULT_WINDOW, *others])
             self._notes.append(f"flows with no end ({len(endless)}) stop at {cut:g} s; set `end` for more")
         flows = [self._flow(flow, begin, cut if flow in endless else end) for flow in timed if flow.tag == "flow"]
-        singles = self._singles([source for source in timed if source.tag != "flow"], begin, end)
-        return heapq.merge(singles, *flows, key=lambda departure: departure.time)
+        singles = [source for source in timed if source.tag != "flow"]
+        if outside := [source.get("id", "") for source in singles if not begin <= seconds(source, "depart") < end]:
+            self._notes.append(f"ignored vehicles that depart outside the time window: {listed(outside)}")
+        return heapq.merge(self._singles(singles, begin, end), *flows, key=lambda departure: departure.time)
 
     def _singles(self, sources: list[Element], begin: float, end: float) -> Iterator[Departure]:
         """A `scale` drops or copies vehicles at even intervals."""
@@ -149,7 +153,16 @@ class Demand:
 
 
 def _is_timed(source: Element) -> bool:
-    return source.get("depart") not in ("triggered", "containerTriggered", "split")
+    return source.get("begin" if source.tag == "flow" else "depart") not in ("triggered", "containerTriggered", "split")
+
+
+def _within_the_simulation(source: Element, options: ImportOptions) -> None:
+    """Write in the times that SUMO takes from the simulation's own `begin` and `end`."""
+    key = "begin" if source.tag == "flow" else "depart"
+    if source.get(key, "begin") in ("begin", "now"):
+        source.set(key, str(options.begin or 0))
+    if "number" in source.attrib and options.end:
+        source.attrib.setdefault("end", str(options.end))
 
 
 def _waypoints(trip: Element, halts: list[Halt]) -> list[Waypoint]:

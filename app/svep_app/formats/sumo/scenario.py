@@ -10,8 +10,9 @@ from svep_app.formats.sumo.network import Network
 from svep_app.formats.sumo.routes import Demand
 from svep_app.formats.sumo.topology import near_junction
 from svep_app.formats.sumo.trips import Trip, Trips
-from svep_app.maps.demand import SOONEST, Loaded, ample_duration, grouped, with_generated_traffic
+from svep_app.maps.demand import SOONEST, Loaded, ample_duration, grouped
 from svep_app.maps.errors import InputError
+from svep_app.maps.generation import with_generated_traffic
 from svep_app.maps.geometry.guide import UndrivableError
 from svep_app.maps.graph import LaneGraph
 from svep_app.maps.options import ImportOptions

@@ -3,11 +3,11 @@
 from dataclasses import dataclass
 from xml.etree.ElementTree import Element
 
+from svep_app.formats.sumo.configuration import TRUE
 from svep_app.formats.sumo.times import seconds
 from svep_app.formats.xmltree import described, number_in
 
 PLACES = ("busStop", "trainStop", "containerStop", "chargingStation", "parkingArea")
-_TRUE = ("true", "1", "on", "yes", "x")
 
 
 @dataclass(frozen=True)
@@ -43,8 +43,8 @@ class Stops:
             place = self._places.get((_kind(tag), stop.get(tag)), stop)
             if place is stop:
                 excuse = f"no file defines the {tag} {stop.get(tag)}; give its additional file too"
-        is_off_road = tag == "parkingArea" and place.get("onRoad", "").lower() not in _TRUE
-        if stop.get("parking", str(is_off_road)).lower() in (*_TRUE, "opportunistic"):
+        is_off_road = tag == "parkingArea" and place.get("onRoad", "").lower() not in TRUE
+        if stop.get("parking", str(is_off_road)).lower() in (*TRUE, "opportunistic"):
             excuse = excuse or "it parks off the road there, and would block the lane here"
         if not (stop.get("duration") or stop.get("until") or stop.get("speed")):
             excuse = excuse or "it waits there for a person or a load"

@@ -16,7 +16,7 @@ _MOST_A_SECOND = 100.0
 def seconds(element: Element, key: str) -> float:
     """Plain seconds, or [days:]hours:minutes:seconds."""
     text = element.get(key, "0")
-    parts = ["0"] if text in ("begin", "now") else text.split(":")
+    parts = text.split(":")
     if len(parts) not in (1, 3, 4):
         raise InputError(f"{described(element)}: {key} is {text[:40]!r}, not seconds or hours:minutes:seconds")
     values = [number(part, f"{described(element)}: {key}") for part in reversed(parts)]

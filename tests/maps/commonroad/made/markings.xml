@@ -1,0 +1,7 @@
+<?xml version="1.0" encoding="UTF-8"?>
+<commonRoad author="svep" affiliation="svep" source="svep" date="2024-01-01" commonRoadVersion="2020a" timeStepSize="0.1" benchmarkID="DEU_Small-1_1_T-1">
+<scenarioTags><urban/></scenarioTags>
+<lanelet id="1"><leftBound><point><x>0.0</x><y>1.7500000000000002</y></point><point><x>80.0</x><y>1.75</y></point><lineMarking>broad_dashed</lineMarking></leftBound><rightBound><point><x>0.0</x><y>-1.7500000000000002</y></point><point><x>80.0</x><y>-1.75</y></point><lineMarking>no_marking</lineMarking></rightBound><adjacentLeft ref="2" drivingDir="same"/><laneletType>unknown</laneletType></lanelet>
+<lanelet id="2"><leftBound><point><x>0.0</x><y>5.25</y></point><point><x>80.0</x><y>5.25</y></point><lineMarking>broad_solid</lineMarking></leftBound><rightBound><point><x>0.0</x><y>1.7499999999999998</y></point><point><x>80.0</x><y>1.75</y></point><lineMarking>broad_dashed</lineMarking></rightBound><adjacentLeft ref="3" drivingDir="same"/><adjacentRight ref="1" drivingDir="same"/><laneletType>unknown</laneletType></lanelet>
+<lanelet id="3"><leftBound><point><x>0.0</x><y>8.75</y></point><point><x>80.0</x><y>8.75</y></point><lineMarking>unknown</lineMarking></leftBound><rightBound><point><x>0.0</x><y>5.25</y></point><point><x>80.0</x><y>5.25</y></point><lineMarking>broad_solid</lineMarking></rightBound><adjacentRight ref="2" drivingDir="same"/><laneletType>unknown</laneletType></lanelet>
+</commonRoad>
