@@ -100,6 +100,21 @@ def test_an_observer_may_only_look(guarded, operator):
         assert status(guarded, *request, token) == 403
 
 
+def test_a_sensor_may_only_feed_its_zone(guarded, operator):
+    zone, other = new_zone(operator, map="four-way"), new_zone(operator)
+    token = issue(operator, role="sensor", zone=zone.rpartition("/")[2])["token"]
+    with client(guarded, token) as sensor:
+        fed = [sensor.put(f"{place}/obstacles", json={"obstacles": []}).status_code for place in (zone, other)]
+    assert fed == [204, 403]
+    assert status(guarded, "GET", f"{zone}/map", token) == 200
+    refused = [("GET", zone), ("POST", f"{zone}/stop"), ("DELETE", f"{zone}/obstacles"), ("GET", f"{other}/map")]
+    for request in (*refused, ("GET", "/metrics"), ("WS", f"{zone}/watch"), ("WS", f"{zone}/vehicles/a")):
+        assert status(guarded, *request, token) == 403
+    assert operator.post("/v1/tokens", json={"role": "sensor"}).status_code == 422
+    operator.delete(zone)
+    assert status(guarded, "GET", f"{zone}/map", token) == 401
+
+
 def test_revoking_a_token_closes_its_sockets(guarded, operator):
     zone = new_zone(operator)
     vehicle, observer = issue(operator, zone, vehicle="a"), issue(operator, role="observer")

@@ -21,7 +21,7 @@ from svep_core.model.specs import Name, Number, Spec
 MAX_TOKENS = 10_000
 DEFAULT_PRIORITY = 1.0
 
-Role = Literal["vehicle", "observer", "operator"]
+Role = Literal["vehicle", "sensor", "observer", "operator"]
 Priority = Annotated[
     Number,
     Field(ge=0.01, le=10_000, description="How many times the default weights its answers may count for. Default 1."),
@@ -31,7 +31,10 @@ _WATCH = re.compile(r"/v1/(zones|runs)/[^/]+/watch")
 
 
 class TokenRequest(Spec):
-    """A `vehicle` is one identity in one zone or run. An `observer` may look, and an `operator` do anything."""
+    """A `vehicle` is one identity in one zone or run, and a `sensor` may feed one zone.
+
+    An `observer` may look, and an `operator` do anything.
+    """
 
     role: Role = "vehicle"
     zone: Name | None = None
@@ -42,11 +45,13 @@ class TokenRequest(Spec):
 
     @model_validator(mode="after")
     def _names_one_place(self) -> Self:
-        if self.role != "vehicle" and (self.zone or self.run or self.vehicle):
+        if self.role == "sensor" and (not self.zone or self.run or self.vehicle):
+            raise ValueError("a sensor's token needs `zone`, and has no run or vehicle")
+        if self.role in ("observer", "operator") and (self.zone or self.run or self.vehicle):
             raise ValueError(f"an {self.role}'s token has no zone, run or vehicle")
         if self.role == "vehicle" and not (self.vehicle and bool(self.zone) != bool(self.run)):
             raise ValueError("a vehicle's token needs `vehicle`, and one of `zone` and `run`")
-        if self.priority is not None and not self.zone:
+        if self.priority is not None and not (self.zone and self.vehicle):
             raise ValueError("only a zone's vehicle has a `priority`; in a run, weights count as given")
         return self
 
@@ -70,6 +75,9 @@ class TokenInfo(BaseModel):
             own = f"{place}/vehicles/{self.vehicle}"
             readable = own, *(f"{place}/{part}" for part in ("map", "route", "georeference", "corridor"))
             return path == own if method == "WS" else method == "GET" and path in readable
+        if self.role == "sensor":  # it reads only what it needs to put its sightings on the map
+            needs = ("PUT", "obstacles"), ("GET", "map"), ("GET", "georeference")
+            return any((method, path) == (verb, f"/v1/zones/{self.zone}/{part}") for verb, part in needs)
         if self.role == "observer":
             return bool(_WATCH.fullmatch(path)) if method == "WS" else method == "GET" and "/v1/tokens" not in path
         return True
