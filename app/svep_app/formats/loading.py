@@ -12,6 +12,7 @@ from pydantic import ValidationError
 from svep_app.formats.commonroad.protobuf import is_protobuf, read_protobuf
 from svep_app.formats.documents import parse_document
 from svep_app.formats.files import PROJECTOR, Companions, File
+from svep_app.formats.mapem.message import MAPEM, as_element
 from svep_app.formats.sumo.configuration import CONFIGURATIONS, DEMANDS
 from svep_app.formats.text import MAX_BYTES, decode, read_file, unpacked
 from svep_app.formats.typed.scenario import typed_scenario
@@ -22,7 +23,7 @@ from svep_app.maps.graph import LaneGraph
 from svep_app.maps.options import ImportOptions
 from svep_app.maps.streets import streets_of
 
-FORMATS = "CommonRoad, SUMO, Lanelet2, OpenDRIVE or OpenStreetMap"
+FORMATS = "CommonRoad, SUMO, Lanelet2, OpenDRIVE, OpenStreetMap or a MAPEM"
 
 _DEFAULTS = ImportOptions()
 _SUMO = ("net", *CONFIGURATIONS)
@@ -117,6 +118,8 @@ def _read(data: bytes, name: str, companions: Companions, notes: list[str]) -> E
     data = unpacked(data, name, companions.max_bytes)
     if advice := next((advice for mark, advice in _NOT_READ.items() if mark in data[:32]), None):
         raise InputError(f"{name}: {advice}")
+    if (mapem := as_element(data, name)) is not None:
+        return mapem
     if is_protobuf(data):
         with _converting(name):
             content: Element | Document = read_protobuf(data, name, companions, notes)
@@ -156,6 +159,10 @@ def _roads(root: Element, name: str, companions: Companions, options: ImportOpti
         from svep_app.formats.sumo.scenario import sumo_map
 
         return sumo_map(root, name, companions, options, notes)
+    if root.tag == MAPEM:
+        from svep_app.formats.mapem.lanes import read_mapem
+
+        return read_mapem(root, options, notes)
     if root.tag == "OpenDRIVE":
         from svep_app.formats.opendrive.lanes import read_opendrive
 

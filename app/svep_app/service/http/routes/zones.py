@@ -61,7 +61,7 @@ class RouteQuery(BaseModel):
 async def create_zone(request: Request, options: Annotated[ZoneOptions, Query()]) -> NewZone:
     """Start a zone, from JSON or YAML; or with `id` in the query, on the roads of any map file.
 
-    That is CommonRoad, a SUMO network, Lanelet2, OpenDRIVE or OpenStreetMap, gzipped or not.
+    That is CommonRoad, a SUMO network, Lanelet2, OpenDRIVE, OpenStreetMap or a MAPEM, gzipped or not.
     """
     service = service_of(request)
     limit = service.config.limits.max_body_mb * 2**20
@@ -87,7 +87,7 @@ async def get_zone(request: Request, id: str) -> ZoneInfo:
 
 @router.delete("/{id}", status_code=204, responses=refusals(404, 507))
 async def delete_zone(request: Request, id: str) -> None:
-    """End a zone, with its recording and its vehicles' tokens. Vehicles follow the plans that they hold."""
+    """End a zone, with its recording and its tokens. Vehicles follow the plans that they hold."""
     service = service_of(request)
     await service.zones.delete(id)
     await service.tokens.revoke(lambda token: token.zone == id)

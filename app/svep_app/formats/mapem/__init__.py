@@ -1,0 +1,1 @@
+"""ETSI's MAPEM, the map that a roadside unit broadcasts."""
