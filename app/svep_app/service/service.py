@@ -19,8 +19,8 @@ from svep_app.service.processes.dispatch import ToProcesses
 from svep_app.service.processes.host import ProcessHost
 from svep_app.service.runs.registry import Runs
 from svep_app.service.runs.stored import StoredRuns
-from svep_app.service.storage import schema
 from svep_app.service.storage.database import Database
+from svep_app.service.storage.folder import DataFolder
 from svep_app.service.telemetry.logs import log
 from svep_app.service.workers import kernels
 from svep_app.service.workers.pool import Pool
@@ -50,10 +50,9 @@ class Service:
         self.tokens, self.zones, self.runs = self._assemble()
 
     def _assemble(self) -> tuple[Tokens, Zones, Runs]:
-        folder, limits = self.config.data_dir, self.config.limits
-        records, traffic = schema.open_records(folder), schema.open_traffic(folder)
-        self.databases = records, traffic, schema.open_ledgers(folder)
-        zones = StoredZones(self._host, limits, *self.databases)
+        folder, limits = DataFolder(self.config.data_dir), self.config.limits
+        self.databases, records = folder.databases, folder.records
+        zones = StoredZones(self._host, limits, folder)
         return StoredTokens(records), zones, StoredRuns(records, limits, self._batch, self._live, self.ready)
 
     def dispatch_to_nodes(self, app: ASGIApp) -> ASGIApp:

@@ -1,4 +1,4 @@
-"""The connection to NATS, and all that the cluster keeps there."""
+"""The connection to NATS, and the way to all that the cluster keeps there."""
 
 import asyncio
 import contextlib
@@ -11,29 +11,28 @@ from typing import Any
 import nats.errors
 from nats.aio.client import Client
 from nats.aio.msg import Msg
-from nats.js.api import RetentionPolicy
-from nats.js.errors import APIError, NotFoundError, ServiceUnavailableError
+from nats.js.errors import APIError, BadObjectMetaError, DigestMismatchError, NotFoundError, ServiceUnavailableError
+from nats.protocol.parser import PERMISSIONS_ERR
 
+from svep_app.service.cluster.layout import FILES, LEASES, Layout
+from svep_app.service.cluster.mirror import Mirror
 from svep_app.service.cluster.profile import Profile
 from svep_app.service.cluster.records import RunRecord, TokenRecord, ZoneRecord
+from svep_app.service.cluster.reserve import Reserve
 from svep_app.service.cluster.settings import ClusterSettings
-from svep_app.service.cluster.tables import Mirror, Table, using
+from svep_app.service.cluster.tables import Table, key_of, using
 from svep_app.service.errors import StartupError
 from svep_app.service.storage.database import StorageError
 from svep_app.service.telemetry.logs import Seldom, log
 
-REELS, QUEUE = "svep_reels", "svep_queue"  # streams, and the first words of their subjects
-
-_LAYOUT = "1"  # the version of all that is kept here
 _LEAST_SERVER = (2, 11)  # for a write that is conditional on another key
-_FILES = "svep_files"
-_BUCKETS = ("svep_profiles", "svep_zones", "svep_tokens", "svep_runs", "svep_ledgers")
 _NEWS = "svep.news"
 _CONNECT_WITHIN = 10.0  # s at start-up, in which a NATS that was started at the same time comes up
 _READY_WITHIN = 30.0  # s more
 _ANSWER_WITHIN = 1.0  # s; by then a commit is of no use, and a lease nearly over
 _FILE_WITHIN = 60.0  # s
 _RETRY_AFTER = 0.2  # s
+_LAYOUT_EVERY = 1.0  # s
 
 
 async def cancel_all(tasks: Iterable[asyncio.Task[None]]) -> None:
@@ -45,22 +44,39 @@ async def cancel_all(tasks: Iterable[asyncio.Task[None]]) -> None:
         _, left = await asyncio.wait(left, timeout=_RETRY_AFTER)
 
 
+class _LastingClient(Client):
+    """The library closes for good on most errors that a server sends. This one connects again, until it is let in."""
+
+    async def _process_err(self, err_msg: str) -> None:
+        if PERMISSIONS_ERR in err_msg:
+            await super()._process_err(err_msg)
+        else:
+            await self._error_cb(error := nats.errors.Error(f"nats: {err_msg}"))
+            await self._process_op_err(error)
+
+
 class Backbone:
     """`news` is set when another node has changed something that should not wait for the next look."""
 
     def __init__(self, settings: ClusterSettings) -> None:
-        self.settings, self.lease = settings, settings.lease
-        self.client = Client()
+        self.settings = settings
+        self.client = _LastingClient()
         self.news = asyncio.Event()
         self.jetstream = self.client.jetstream(timeout=_ANSWER_WITHIN)
-        self.patient_jetstream = self.client.jetstream(timeout=_CONNECT_WITHIN)
-        self.leases, self.ledgers = self._table("svep_leases"), self._table("svep_ledgers")
+        self._patient_jetstream = self.client.jetstream(timeout=_CONNECT_WITHIN)
+        self._layout = Layout(self._patient_jetstream, settings.lease, settings.replicas)
+        self._reserve = Reserve(self._patient_jetstream)
+        self.leases, self.ledgers = self._table(LEASES), self._table("svep_ledgers")
         self.profiles = Mirror(self._table("svep_profiles"), Profile)
-        self.zones = Mirror(self._table("svep_zones"), ZoneRecord)
+        self.zones = Mirror(self._table("svep_zones"), ZoneRecord, ZoneRecord.in_place_of)
         self.tokens = Mirror(self._table("svep_tokens"), TokenRecord)
         self.runs = Mirror(self._table("svep_runs"), RunRecord)
         self._last_error: Exception | None = None
         self._complaints = Seldom("trouble with NATS")
+
+    @property
+    def lease(self) -> float:
+        return self._layout.lease
 
     async def open(self) -> None:
         try:
@@ -76,6 +92,17 @@ class Backbone:
             with contextlib.suppress(nats.errors.Error, OSError):
                 async with asyncio.timeout(_ANSWER_WITHIN):
                     await self.client.close()
+
+    async def keep_laid_out(self) -> None:
+        """Make again what has been wiped. It is left missing for a moment first, in case it is being restored."""
+        missing: list[str] = []
+        while True:
+            await asyncio.sleep(_LAYOUT_EVERY)
+            with contextlib.suppress(StorageError), using(self.client):
+                before, missing = missing, await self._layout.missing()
+                if missing and missing == before:
+                    log.error("NATS has lost streams, which are made again empty", extra={"streams": missing})
+                    await self._layout.make(missing)
 
     async def listen(self, subject: str, hear: Callable[[bytes], Awaitable[None]]) -> Callable[[], Awaitable[None]]:
         """Returns the way to stop."""
@@ -93,12 +120,29 @@ class Backbone:
     async def announce(self) -> None:
         await self.tell(_NEWS, b"")
 
-    async def put_file(self, name: str, content: bytes) -> None:
+    async def require_room(self) -> None:
+        """Before a write that the zones can do without."""
+        with using(self.client):
+            await self._reserve.fill()
+
+    async def put_file(self, name: str, content: bytes, *, is_vital: bool = False) -> None:
+        """A small one that `is_vital` may use the reserve."""
+        if is_vital:
+            with using(self.client):
+                await self._reserve.spend_on(lambda: self._files.put(name, content))
+            return
+        await self.require_room()
         with using(self.client):
             await self._files.put(name, content)
+        try:
+            await self.require_room()  # it may have taken what was given up for a ledger meanwhile
+        except StorageError:
+            await self.delete_file(name)
+            raise
 
     async def file(self, name: str) -> bytes | None:
-        with using(self.client), contextlib.suppress(NotFoundError):
+        """None if it is missing or damaged."""
+        with using(self.client), contextlib.suppress(NotFoundError, BadObjectMetaError, DigestMismatchError):
             async with asyncio.timeout(_FILE_WITHIN):
                 # Left to itself the library copies all that it has for each piece that comes.
                 await self._files.get(name, writeinto=(content := io.BytesIO()))
@@ -106,8 +150,11 @@ class Backbone:
         return None
 
     async def delete_file(self, name: str) -> None:
-        with using(self.client), contextlib.suppress(NotFoundError):
-            await self._files.delete(name)
+        """The library's way writes a note of the deletion, for which a full store has no room."""
+        with using(self.client), contextlib.suppress(NotFoundError, BadObjectMetaError):
+            pieces = (await self._files.get_info(name)).nuid
+            for subject in (f"M.{key_of(name)}", f"C.{pieces}"):
+                await self._patient_jetstream.purge_stream(f"OBJ_{FILES}", subject=f"$O.{FILES}.{subject}")
 
     def _table(self, bucket: str) -> Table:
         return Table(self.client, self.jetstream, bucket)
@@ -149,27 +196,11 @@ class Backbone:
                     raise
 
     async def _lay_out(self) -> None:
-        """Make what is not there. Nodes that start together ask for the same, which NATS allows."""
-        jetstream, replicas = self.patient_jetstream, self.settings.replicas
-        try:
-            found = (await self.jetstream.stream_info("KV_svep_leases")).config
-        except NotFoundError:
-            for bucket in _BUCKETS:
-                await jetstream.create_key_value(bucket=bucket, replicas=replicas)
-            await jetstream.create_object_store(_FILES, replicas=replicas)
-            await jetstream.add_stream(name=REELS, subjects=[f"{REELS}.*"], num_replicas=replicas)
-            await jetstream.add_stream(
-                name=QUEUE, subjects=[QUEUE], retention=RetentionPolicy.WORK_QUEUE, num_replicas=replicas
-            )
-            # Last, because it stands for all the rest.
-            await jetstream.create_key_value(
-                bucket="svep_leases", ttl=self.lease, replicas=replicas, metadata={"svep_layout": _LAYOUT}
-            )
-        else:
-            if (layout := (found.metadata or {}).get("svep_layout")) != _LAYOUT:
-                raise StartupError(f"the cluster has layout {layout}, and this svep knows only {_LAYOUT}")
-            self.lease = found.max_age or self.lease
-        self._files = await jetstream.object_store(_FILES)
+        await self._layout.adopt()
+        await self._layout.make(await self._layout.missing())
+        self._files = await self._patient_jetstream.object_store(FILES)
+        with contextlib.suppress(StorageError):
+            await self.require_room()
         log.info("connected to NATS", extra={"servers": self.settings.shown, "lease": self.lease})
 
     async def _hear_news(self, _: bytes) -> None:

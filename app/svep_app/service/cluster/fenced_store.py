@@ -8,16 +8,25 @@ one has sent or ever will.
 
 import asyncio
 import struct
+from collections.abc import Awaitable, Callable
 
-from svep_app.service.cluster.backbone import REELS, Backbone
-from svep_app.service.cluster.tables import next_message, using
+from svep_app.service.cluster.backbone import Backbone
+from svep_app.service.cluster.reserve import REELS
+from svep_app.service.cluster.tables import key_of, next_message, using
 from svep_app.service.storage.database import StorageError
-from svep_app.service.storage.zone_store import Reel
+from svep_app.service.storage.zone_store import LOSS, Reel, name_for_damaged
 
 _EPOCH = struct.Struct("!Q")
 _REEL = struct.Struct("!dQ")  # the time of its last frame, and the bytes that the zone had recorded before it
 _WRITE_LASTS = 0.005  # s; several NATS servers refuse a write while they agree on another
+WENT_BACK = "NATS has gone back to an earlier state of the ledgers, and lost what was stored since"
 _TRIES = 50  # each loses only to a write that falls within its own round trip
+
+
+async def store_labelled(backbone: Backbone, zone: str) -> str | None:
+    """The name of the store that a zone of this id used last."""
+    found = await backbone.ledgers.get(f"*.zone.{key_of(zone)}")
+    return found.key.partition(".")[0] if found.value else None
 
 
 class FencedStore:
@@ -31,17 +40,35 @@ class FencedStore:
         self._recorded: int | None = None
         self._turn = asyncio.Lock()
 
-    async def seize(self) -> None:
+    async def seize(self, is_owner: Callable[[], Awaitable[bool]] | None = None) -> None:
+        """An epoch as high as ours is a later owner's, unless `is_owner` says that there is none.
+
+        Then it is damaged, or from before the zones' bucket was restored, and we go above it. Whoever becomes the
+        owner after that answer either writes first, and then our write fails, or goes above us in turn.
+        """
         for _ in range(_TRIES):
             found = await self._table.get(self._key)
-            if found.value and _EPOCH.unpack_from(found.value)[0] > self._epoch:
-                raise self._deposed()
-            snapshot = found.value[_EPOCH.size :]
+            has_epoch = len(found.value) >= _EPOCH.size
+            if has_epoch and (epoch := _EPOCH.unpack_from(found.value)[0]) >= self._epoch:
+                if not (is_owner and await is_owner()):
+                    raise self._deposed()
+                self._epoch = (epoch + 1) % 2**64
+            snapshot = found.value[_EPOCH.size * has_epoch :]
             if revision := await self._table.swap(self._key, _EPOCH.pack(self._epoch) + snapshot, found.revision):
                 self._revision, self._snapshot = revision, snapshot
                 return
             await asyncio.sleep(_WRITE_LASTS)
         raise StorageError(503, "the zone's ledger keeps changing")
+
+    async def label(self, zone: str) -> None:
+        await self._table.swap(f"{self._name}.zone.{key_of(zone)}", self._name.encode(), 0)
+
+    async def is_there(self) -> bool:
+        return bool((await self._table.get(self._key)).value)
+
+    async def note_loss(self, cause: str) -> None:
+        """Any node may, since all that it leads to is a stop."""
+        await self._table.swap(f"{self._name}.memo.{LOSS}", cause.encode(), None)
 
     async def ledger(self) -> bytes | None:
         return self._snapshot or None
@@ -52,15 +79,20 @@ class FencedStore:
 
     async def memos(self) -> dict[str, str]:
         found = self._table.scan(f"{self._name}.memo.*")
-        return {entry.key.rpartition(".")[2]: entry.value.decode() async for entry in found}
+        return {entry.key.rpartition(".")[2]: entry.value.decode(errors="replace") async for entry in found}
 
     async def put_memos(self, memos: dict[str, str]) -> None:
         for kind, content in memos.items():
             await self._write(f"{self._name}.memo.{kind}", content.encode())
 
+    async def keep_aside(self, kind: str, content: bytes) -> str:
+        await self._write(key := f"{self._name}.{name_for_damaged(kind)}", content)
+        return f"the key {key} of the bucket {self._table.bucket}"
+
     async def add_reels(self, reels: list[Reel]) -> None:
         """These are not fenced: what an earlier owner saw did happen."""
         jetstream = self._backbone.jetstream
+        await self._backbone.require_room()
         with using(self._backbone.client):
             if self._recorded is None:
                 self._recorded = await self._recorded_so_far()
@@ -95,6 +127,9 @@ class FencedStore:
                     return
                 # Either there is a new owner, or a write of ours did count, though its answer was lost.
                 found = await self._table.get(self._key)
+                if 0 < found.revision < self._revision:
+                    await self.note_loss(WENT_BACK)
+                    raise self._deposed()
                 if not found.value.startswith(_EPOCH.pack(self._epoch)):
                     raise self._deposed()
                 self._revision = found.revision

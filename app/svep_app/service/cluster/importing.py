@@ -1,4 +1,4 @@
-"""Brings all that a single server has stored into a cluster. The folder stays as it is, but for its schema versions."""
+"""Brings all that a single server has stored into a cluster. The folder changes only as a start would change it."""
 
 import contextlib
 import gzip
@@ -15,26 +15,25 @@ from svep_app.service.cluster.runs import enqueue
 from svep_app.service.cluster.zones import spec_file
 from svep_app.service.errors import StartupError
 from svep_app.service.runs.run import RunInfo
-from svep_app.service.storage import schema
 from svep_app.service.storage.database import Database
+from svep_app.service.storage.folder import DataFolder
 from svep_app.service.storage.zone_store import DiskStore
-from svep_app.service.zones.zone_spec import ZoneSpec
+from svep_app.service.zones.zone_spec import stored_spec
 
 
 async def import_folder(folder: Path, backbone: Backbone) -> Counter[str]:
     """Returns how many zones, runs and tokens were new. Each one's record is written last, so it can be repeated."""
     if not (folder / "svep.sqlite").is_file():
         raise StartupError(f"{folder} is not a data directory: it has no svep.sqlite")
-    with contextlib.ExitStack() as stack:
-        records, traffic, ledgers = (
-            stack.enter_context(contextlib.closing(open_one(folder)))
-            for open_one in (schema.open_records, schema.open_traffic, schema.open_ledgers)
-        )
+    with contextlib.closing(DataFolder(folder)) as data:
+        records = data.records
+        for (id,) in await records.execute("SELECT id FROM zones"):
+            await data.note_loss(id, is_listed=True)
         for mirror in (backbone.zones, backbone.runs, backbone.tokens):
             await mirror.catch_up()
         counts: Counter[str] = Counter()
         for id, text in await _new_zones(records, backbone):
-            await _import_zone(id, text, DiskStore(traffic, ledgers, id, 0), backbone)
+            await _import_zone(id, text, data.store(id, 0), backbone)
             counts["zones"] += 1
         for (text,) in await records.execute("SELECT info FROM runs ORDER BY number"):
             counts["runs"] += await _import_run(RunInfo.model_validate_json(text), records, backbone)
@@ -48,8 +47,11 @@ async def import_folder(folder: Path, backbone: Backbone) -> Counter[str]:
 async def _new_zones(records: Database, backbone: Backbone) -> list[tuple[str, str]]:
     """Refuses before anything is written if one of them would have to replace a zone of the cluster's."""
     new = []
-    for id, stored in await records.execute("SELECT id, spec FROM zones ORDER BY rowid"):
-        text, there = ZoneSpec.model_validate_json(stored).model_dump_json(), backbone.zones.records.get(id)
+    for id, stored in await records.execute("SELECT id, CAST(spec AS BLOB) FROM zones ORDER BY rowid"):
+        spec, damage = stored_spec(id, stored)
+        if damage:
+            raise StartupError(f"the zone {id!r} is damaged: {damage}; nothing was imported")
+        text, there = spec.model_dump_json(), backbone.zones.records.get(id)
         if there is None:
             new.append((id, text))
         elif not (there.is_imported and there.spec == spec_file(there.store, text)):

@@ -105,7 +105,7 @@ class Node(Service):
         await super()._begin()
         await self._membership.join(self._peers.listen_as)
         keeping = self._membership.keep(self._peers.listen_as, self._step_down)
-        duties = keeping, self._keep_tending(), self._peers.lines.keep_probing()
+        duties = keeping, self._keep_tending(), self._peers.lines.keep_probing(), self._backbone.keep_laid_out()
         self._duties = [asyncio.create_task(duty) for duty in duties]
         self._runs.start()
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from svep_app.service.cluster.backbone import Backbone
 from svep_app.service.cluster.membership import Membership
-from svep_app.service.cluster.tables import Mirror
+from svep_app.service.cluster.mirror import Mirror
 from svep_app.service.errors import Refusal
 from svep_app.service.relay.calls import answer_call, call
 from svep_app.service.relay.lines import Line, Lines

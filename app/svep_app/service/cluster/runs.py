@@ -9,9 +9,9 @@ import contextlib
 import secrets
 
 from nats.aio.msg import Msg
-from nats.js.api import ConsumerConfig
 
-from svep_app.service.cluster.backbone import QUEUE, Backbone, cancel_all
+from svep_app.service.cluster.backbone import Backbone, cancel_all
+from svep_app.service.cluster.layout import PLAYERS, QUEUE, SILENT_FOR
 from svep_app.service.cluster.peers import Peers
 from svep_app.service.cluster.records import RunRecord
 from svep_app.service.cluster.tables import using
@@ -27,7 +27,6 @@ from svep_app.service.telemetry.logs import log
 from svep_app.service.workers.pool import Pool
 
 _SIGN_OF_LIFE = 0.5  # s between a player's words to the queue and to the record
-_SILENT_FOR = 3.0  # s after which the queue hands a run out again
 _WAIT_FOR_WORK = 1.0  # s in one request
 
 
@@ -69,10 +68,6 @@ class SharedRuns(Runs):
 
     async def restore(self) -> None:
         await self._mirror.catch_up()
-        with using(self._backbone.client):
-            config = ConsumerConfig(ack_wait=_SILENT_FOR, max_ack_pending=-1)
-            jetstream = self._backbone.patient_jetstream
-            await jetstream.pull_subscribe(QUEUE, "players", QUEUE, config)
 
     def start(self) -> None:
         self._chores |= {asyncio.create_task(self._keep_playing()) for _ in range(self._limits.workers)}
@@ -113,10 +108,13 @@ class SharedRuns(Runs):
         return await self.info(id)
 
     async def delete(self, id: str) -> None:
-        await self.cancel(id)
-        if (record := self._mirror.records.get(id)) and await self._mirror.swap(id, None, self._mirror.revision(id)):
+        """The files go first, since in a full store that makes the room to note the deletion."""
+        if not (await self.info(id)).ended:
+            await self.cancel(id)
+        while record := self._mirror.records.get(id):
             for name in record.files.values():
                 await self._backbone.delete_file(name)
+            await self._mirror.swap(id, None, self._mirror.revision(id))
 
     async def close(self) -> None:
         await cancel_all(self._chores)
@@ -146,7 +144,7 @@ class SharedRuns(Runs):
     async def _keep_playing(self) -> None:
         """One of these for each worker, so that a node never holds a run which another could begin."""
         membership = self._peers.membership
-        queue = await self._backbone.jetstream.pull_subscribe_bind("players", QUEUE)
+        queue = await self._backbone.jetstream.pull_subscribe_bind(PLAYERS, QUEUE)
         while True:
             try:
                 if membership.term and not membership.is_draining:
@@ -173,7 +171,7 @@ class SharedRuns(Runs):
             if run := await self._claim(self._mirror.records[id], {}):
                 await self._attend(run, message)
         record = self._mirror.records.get(id)
-        await (message.nak(_SILENT_FOR) if record and not record.info.ended else message.ack())
+        await (message.nak(SILENT_FOR) if record and not record.info.ended else message.ack())
 
     async def _claim(self, record: RunRecord, external: dict[str, str]) -> Run | None:
         id, attempt = record.info.id, secrets.token_hex(8)
@@ -220,7 +218,7 @@ class SharedRuns(Runs):
         if record is None or record.info.ended:
             return
         ending, name = ending_without_trajectories(cause), f"runs/{id}/{secrets.token_hex(8)}/result"
-        await self._backbone.put_file(name, ending.result)
+        await self._backbone.put_file(name, ending.result, is_vital=True)
         ended = RunRecord(info=record.info.after(ending.summary), files=record.files | {"result": name})
         if await self._mirror.swap(id, ended, revision):
             self.outcomes[ended.info.status] += 1
@@ -246,20 +244,23 @@ class SharedRuns(Runs):
         return await self._backbone.file(record.files[kind]) if record and kind in record.files else None
 
     async def _write_failure(self, info: RunInfo, result: bytes) -> None:
-        """If NATS has no room even for this, the run ends once it has."""
+        """It is small, and may use the reserve. If NATS has no room even so, the run ends once it has."""
         while True:
             with contextlib.suppress(StorageError):
-                return await self._write(info, result=result)
-            await asyncio.sleep(_SILENT_FOR)
+                return await self._end(info, {"result": result}, is_vital=True)
+            await asyncio.sleep(SILENT_FOR)
 
     async def _write(self, info: RunInfo, **files: bytes) -> None:
+        await self._end(info, files, is_vital=False)
+
+    async def _end(self, info: RunInfo, files: dict[str, bytes], *, is_vital: bool) -> None:
         """The files go first, under this attempt's name. It waits for NATS if that is away, but not if it is full."""
         names = {kind: f"runs/{info.id}/{self._attempts[info.id]}/{kind}" for kind, content in files.items() if content}
         unsent = dict(names)
         while True:
             try:
                 for kind in list(unsent):
-                    await self._backbone.put_file(unsent[kind], files[kind])
+                    await self._backbone.put_file(unsent[kind], files[kind], is_vital=is_vital)
                     del unsent[kind]
                 return await self._update(info, names)
             except _Superseded:
@@ -270,5 +271,7 @@ class SharedRuns(Runs):
                 raise
             except StorageError as error:
                 if error.status == 507:
+                    for kind in names.keys() - unsent.keys():  # no record names them, so nothing else would
+                        await self._backbone.delete_file(names[kind])
                     raise
             await asyncio.sleep(_SIGN_OF_LIFE)

@@ -60,10 +60,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def settings_from(args: argparse.Namespace) -> ClusterSettings | None:
     if not args.cluster:
         return None
-    if importlib.util.find_spec("nats") is None:
-        from svep_app.service.errors import StartupError
+    from svep_app.service.errors import StartupError
 
+    if importlib.util.find_spec("nats") is None:
         raise StartupError("--cluster needs the `cluster` extra: pip install 'svep[cluster]'")
+    # As a file of settings leaves it when its own variable is not set. The node would then join a NATS open to all.
+    if not os.environ.get("SVEP_CLUSTER_TOKEN", "unset").strip():
+        raise StartupError("SVEP_CLUSTER_TOKEN is empty: give it NATS's token, or unset it")
+    if any(urlsplit(url).username == "" for url in args.cluster):
+        raise StartupError("--cluster: the token or user before the @ is empty")
     user, password, token = (os.environ.get(f"SVEP_CLUSTER_{name}") or None for name in ("USER", "PASSWORD", "TOKEN"))
     return ClusterSettings(
         servers=args.cluster,

@@ -8,12 +8,13 @@ a drain and a move for balance are the same steps.
 import asyncio
 import gzip
 import time
+import zlib
 from collections.abc import Coroutine
 from dataclasses import dataclass
 from typing import Any
 
 from svep_app.service.cluster.backbone import Backbone, cancel_all
-from svep_app.service.cluster.fenced_store import FencedStore
+from svep_app.service.cluster.fenced_store import WENT_BACK, FencedStore
 from svep_app.service.cluster.membership import Membership
 from svep_app.service.cluster.placement import Loads
 from svep_app.service.cluster.records import ZoneRecord
@@ -21,7 +22,7 @@ from svep_app.service.config import Limits
 from svep_app.service.storage.database import StorageError
 from svep_app.service.telemetry.logs import log
 from svep_app.service.zones.host import Host
-from svep_app.service.zones.zone_spec import ZoneSpec
+from svep_app.service.zones.zone_spec import ZoneSpec, stored_spec
 from svep_core.protocol.messages import GoodbyeReason
 
 # The ledger is exact, so this wait is not for safety. It spares the first to come back from braking for the others,
@@ -44,6 +45,7 @@ class Steward:
         self._held: dict[str, _Held] = {}
         self._busy: dict[str, asyncio.Task[None]] = {}
         self._even_at = time.monotonic()
+        self._ledgers_revision = 0
 
     @property
     def is_idle(self) -> bool:
@@ -55,6 +57,7 @@ class Steward:
 
     async def tend(self) -> None:
         """Bring this node in line with the records, and the records with the nodes that there are."""
+        await self._stop_all_if_the_ledgers_went_back()
         self.let_go()
         loads = Loads(self._membership.members, self._mirror.records.values())
         for id in list(self._mirror.records):
@@ -75,10 +78,24 @@ class Steward:
     async def stop(self) -> None:
         await cancel_all(self._busy.values())
 
+    async def _stop_all_if_the_ledgers_went_back(self) -> None:
+        """A backup is whole, but lacks the latest plans and orders. Each zone is taken anew, and finds the note."""
+        revision = await self._backbone.ledgers.last_revision()
+        if revision < self._ledgers_revision:
+            for id in list(self._mirror.records):
+                while record := self._mirror.records.get(id):
+                    at, unowned = self._mirror.revision(id), record.model_copy(update={"owner": None, "wanted": None})
+                    await FencedStore(self._backbone, record.store).note_loss(WENT_BACK)
+                    if await self._mirror.swap(id, unowned, at):
+                        break
+        self._ledgers_revision = revision
+
     def _reason_to_close(self, id: str, held: _Held) -> GoodbyeReason | None:
         record = self._mirror.records.get(id)
-        if record is None or record.store != held.record.store:
-            return "ended"
+        if record is None:  # if it was lost and not deleted, it may be restored, and will need its ledger
+            return "ended" if id in self._mirror.deleted() else "shutdown"
+        if record.store != held.record.store:
+            return "shutdown" if record.damaged else "ended"
         is_ours = record.owner == held.record.owner == self._membership.term and not held.store.is_deposed
         return None if is_ours and record.spec == held.record.spec and id in self._host else "shutdown"
 
@@ -109,21 +126,32 @@ class Steward:
 
     async def _take(self, id: str, record: ZoneRecord) -> None:
         try:
-            if packed := await self._backbone.file(record.spec):
-                await self._host.prepare(await asyncio.to_thread(ZoneSpec.model_validate_json, gzip.decompress(packed)))
-                await self._take_prepared(id, record)
+            spec, damage = await asyncio.to_thread(_unpacked_spec, id, await self._backbone.file(record.spec))
+            await self._host.prepare(spec)
+            await self._take_prepared(id, record, damage)
         finally:
             if id not in self._held:
                 await self._host.close(id, "shutdown")
 
-    async def _take_prepared(self, id: str, record: ZoneRecord) -> None:
+    async def _take_prepared(self, id: str, record: ZoneRecord, damage: str | None) -> None:
         ours = record.model_copy(update={"owner": record.wanted})
         if self._mirror.records.get(id) != record or record.wanted != self._membership.term:
             return
-        # A bucket's revisions only rise, so this one serves as the epoch.
+
+        async def is_still_ours() -> bool:
+            await self._mirror.catch_up()
+            return self._mirror.revision(id) == epoch
+
+        # Each owner writes the record after the one before, so its revision serves as the epoch.
         if epoch := await self._mirror.swap(id, ours, self._mirror.revision(id)):
             store = FencedStore(self._backbone, record.store, epoch, self._limits.recording_mb * 2**20)
-            await store.seize()
+            if (record.owner or record.is_imported or record.damaged) and not await store.is_there():
+                lost = "its record cannot be read" if record.damaged else "NATS has lost its ledger"
+                damage = "; ".join(filter(None, (lost, damage)))
+            if damage:
+                await store.note_loss(damage)
+            await store.seize(is_still_ours)
+            await store.label(id)
             await self._backbone.announce()
             await self._host.open(id, store, min(_REJOIN_WITHIN, self._limits.rejoin_seconds))
             self._held[id] = _Held(ours, store)
@@ -148,3 +176,10 @@ class Steward:
             # Empty zones may go one after another. After any other, the nodes' reports are out of date.
             self._even_at = now if vehicles[id] else self._even_at
             await self._give(id, other)
+
+
+def _unpacked_spec(id: str, packed: bytes | None) -> tuple[ZoneSpec, str | None]:
+    try:
+        return stored_spec(id, gzip.decompress(packed or b""))
+    except (gzip.BadGzipFile, EOFError, zlib.error):
+        return stored_spec(id, b"")

@@ -1,28 +1,24 @@
 """JetStream's key-value buckets, as the cluster uses them: every read is the leader's, and every write conditional."""
 
-import asyncio
 import base64
 import contextlib
+import functools
 from collections.abc import AsyncIterator, Iterator
 from dataclasses import dataclass
-from typing import Generic, TypeVar
 
 import nats.errors
 from nats.aio.client import Client
 from nats.js import JetStreamContext
 from nats.js.api import RawStreamMsg
 from nats.js.errors import APIError, NotFoundError
-from pydantic import BaseModel
 
+from svep_app.service.cluster.reserve import NO_ROOM, Reserve
 from svep_app.service.storage.database import StorageError
-
-_Record = TypeVar("_Record", bound=BaseModel)
 
 _HEADERS = 512  # bytes at most
 
 # JetStream's error codes.
 _WRONG_REVISION = (10071, 10164)
-_NO_ROOM = (10002, 10023, 10028, 10047, 10077)
 _NO_MESSAGE = 10037
 
 
@@ -41,7 +37,7 @@ def using(client: Client) -> Iterator[None]:
     except nats.errors.MaxPayloadError:
         raise StorageError(507, f"a record is larger than NATS's max_payload of {client.max_payload} bytes") from None
     except (nats.errors.Error, OSError) as error:
-        if isinstance(error, APIError) and error.err_code in _NO_ROOM:
+        if isinstance(error, APIError) and error.err_code in NO_ROOM:
             raise StorageError(507, f"NATS has no room: {error.description}") from None
         raise StorageError(503, f"NATS does not answer: {str(error) or 'timeout'}") from None
 
@@ -67,10 +63,12 @@ class Entry:
 
 class Table:
     def __init__(self, client: Client, jetstream: JetStreamContext, bucket: str) -> None:
-        self._client, self._jetstream = client, jetstream
+        self.bucket = bucket
+        self._client, self._jetstream, self._reserve = client, jetstream, Reserve(jetstream)
         self._stream, self._prefix = f"KV_{bucket}", f"$KV.{bucket}."
 
     async def get(self, key: str) -> Entry:
+        """For a pattern, the last that was written."""
         with using(self._client):
             try:
                 return self._entry(await self._jetstream.get_msg(self._stream, subject=self._prefix + key))
@@ -94,9 +92,20 @@ class Table:
             info = await self._jetstream.stream_info(self._stream, subjects_filter=">")
         return {subject.removeprefix(self._prefix) for subject in info.state.subjects or ()}
 
-    async def swap(self, key: str, value: bytes, revision: int, *, of: str | None = None) -> int | None:
-        """Compare and set: write only if the key, or the key `of`, is still at `revision`. Returns the new one."""
-        headers = {"Nats-Expected-Last-Subject-Sequence": str(revision)}
+    async def last_revision(self) -> int:
+        """It only rises, unless the bucket is wiped or restored."""
+        with using(self._client):
+            info = await self._jetstream.stream_info(self._stream)
+        if info.cluster and not info.cluster.leader:  # any other server may be behind
+            raise StorageError(503, "the NATS servers have no leader")
+        return info.state.last_seq
+
+    async def swap(self, key: str, value: bytes, revision: int | None, *, of: str | None = None) -> int | None:
+        """Compare and set: write only if the key, or the key `of`, is still at `revision`. Returns the new one.
+
+        With no `revision`, write in any case.
+        """
+        headers = {} if revision is None else {"Nats-Expected-Last-Subject-Sequence": str(revision)}
         if of:
             headers["Nats-Expected-Last-Subject-Sequence-Subject"] = self._prefix + of
         if not value:
@@ -105,14 +114,15 @@ class Table:
             if len(value) + _HEADERS > self._client.max_payload:  # NATS would close the connection
                 raise nats.errors.MaxPayloadError
             try:
-                return (await self._jetstream.publish(self._prefix + key, value, headers=headers)).seq
+                write = functools.partial(self._jetstream.publish, self._prefix + key, value, headers=headers)
+                return (await self._reserve.spend_on(write)).seq
             except APIError as error:
                 if error.err_code not in _WRONG_REVISION:
                     raise
         return None
 
     async def purge(self, pattern: str) -> None:
-        """With no trace, so a mirror would not learn of it."""
+        """With no trace, and so with no need of room."""
         with using(self._client):
             await self._jetstream.purge_stream(self._stream, subject=self._prefix + pattern)
 
@@ -120,61 +130,3 @@ class Table:
         assert message.subject and message.seq and message.time
         key = message.subject.removeprefix(self._prefix)
         return Entry(key, message.data or b"", message.seq, message.time.timestamp())
-
-
-class Mirror(Generic[_Record]):
-    """A node's copy of a bucket of records, by name.
-
-    It asks for what is new, where a watcher would be told in its own time. So after `catch_up` it has every write
-    that any node had acknowledged, and there is no subscription to mend after NATS has been away.
-    """
-
-    def __init__(self, table: Table, model: type[_Record]) -> None:
-        self.records: dict[str, _Record] = {}
-        self.changes = 0
-        self._table, self._model = table, model
-        self._revisions: dict[str, int] = {}
-        self._seen = self._begun = self._finished = 0
-        self._trouble: StorageError | None = None
-        self._turn = asyncio.Lock()
-
-    def revision(self, name: str) -> int:
-        return self._revisions.get(name, 0)
-
-    async def catch_up(self) -> None:
-        """All who ask while one look is under way share the next."""
-        needed = self._begun + 1
-        async with self._turn:
-            if self._finished < needed:
-                self._begun += 1
-                self._trouble = await self._look()
-                self._finished = self._begun
-            if self._trouble:
-                raise StorageError(self._trouble.status, self._trouble.detail)
-
-    async def swap(self, name: str, record: _Record | None, revision: int) -> int | None:
-        """With no record, delete. Either way the mirror then has this write, or the one that came before it."""
-        value = record.model_dump_json().encode() if record else b""
-        if written := await self._table.swap(key_of(name), value, revision):
-            self._note(name, record, written)
-        else:
-            await self.catch_up()
-        return written
-
-    async def _look(self) -> StorageError | None:
-        try:
-            async for entry in self._table.scan(">", self._seen):
-                record = self._model.model_validate_json(entry.value) if entry.value else None
-                self._note(base64.urlsafe_b64decode(entry.key).decode(), record, entry.revision)
-                self._seen = entry.revision
-        except StorageError as error:
-            return error
-        return None
-
-    def _note(self, name: str, record: _Record | None, revision: int) -> None:
-        if revision > self.revision(name):
-            self._revisions[name], self.changes = revision, self.changes + 1
-            if record:
-                self.records[name] = record
-            else:
-                self.records.pop(name, None)

@@ -9,7 +9,7 @@ import time
 from collections.abc import Collection, Iterable
 
 from svep_app.service.cluster.backbone import Backbone
-from svep_app.service.cluster.fenced_store import FencedStore
+from svep_app.service.cluster.fenced_store import FencedStore, store_labelled
 from svep_app.service.cluster.peers import Peers
 from svep_app.service.cluster.placement import Loads
 from svep_app.service.cluster.records import ZoneRecord
@@ -86,11 +86,15 @@ class SharedZones(Zones):
     async def _put(self, spec: ZoneSpec, before: ZoneRecord | None) -> bool:
         """False if the zone's record is no longer `before`."""
         revision, text = self._mirror.revision(spec.id), await asyncio.to_thread(spec.model_dump_json)
-        store = before.store if before else secrets.token_hex(8)
+        # With no trace of a record, the zones' bucket may have been wiped, and the zone's stop must hold all the same.
+        known = before.store if before else None if revision else await store_labelled(self._backbone, spec.id)
+        store = known or secrets.token_hex(8)
         name = spec_file(store, text)
-        if before and before.spec == name:
+        if before and before.spec == name and await self._backbone.file(name):
             return True
         await self._backbone.put_file(name, await asyncio.to_thread(gzip.compress, text.encode(), 1))
+        if not known:
+            await FencedStore(self._backbone, store).seize()  # from now on, a ledger that is not there has been lost
         if before:
             record = before.model_copy(update={"spec": name})
         else:
@@ -98,9 +102,10 @@ class SharedZones(Zones):
             record = ZoneRecord(store=store, spec=name, created=time.time(), wanted=wanted)
         is_written = await self._mirror.swap(spec.id, record, revision) is not None
         await self._backbone.announce()
-        if is_written and before:
+        if is_written and before and before.spec != name:
             await self._backbone.delete_file(before.spec)
-        elif not (is_written or before):
+        elif not (is_written or known):
+            await FencedStore(self._backbone, store).erase()
             await self._backbone.delete_file(name)
         return is_written
 

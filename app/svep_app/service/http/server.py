@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from types import FrameType
 
 import uvicorn
+from pydantic import ValidationError
 
 from svep_app.service.errors import Refusal, StartupError
 from svep_app.service.http.app import create_app
@@ -88,6 +89,8 @@ async def serve(
             await service.restore(zones)
         except Refusal as refusal:
             raise StartupError(str(refusal)) from None
+        except ValidationError as error:
+            raise StartupError(f"a stored {error.title} is damaged: {error.errors()[0]['msg']}") from None
         server = Server(service, listener, tls)
         if with_stdin:
             threading.Thread(target=server.stop_with_stdin, daemon=True).start()

@@ -40,6 +40,9 @@ class _StoreOfTheServer:
     async def put_memos(self, memos: dict[str, str]) -> None:
         await self._call("put_memos", memos)
 
+    async def keep_aside(self, kind: str, content: bytes) -> str:
+        return str(await self._call("keep_aside", kind, content))
+
     async def add_reels(self, reels: list[Reel]) -> None:
         await self._call("add_reels", reels)
 

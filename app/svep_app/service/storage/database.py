@@ -13,9 +13,19 @@ from svep_app.service.telemetry.logs import log
 
 _Result = TypeVar("_Result")
 
+_DAMAGE = (sqlite3.SQLITE_ERROR, sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)  # and not a fault of the disk
+
 
 class StorageError(Refusal):
     """The disk is full, or has failed."""
+
+
+class DamagedFile(StartupError):
+    """What is in the file is no database of this schema."""
+
+    def __init__(self, path: Path | None, cause: str) -> None:
+        super().__init__(f"{path} is damaged ({cause}); put back a copy, or move it away to start without it")
+        self.cause = cause
 
 
 class Database:
@@ -23,23 +33,38 @@ class Database:
 
     A `durable` commit survives a power cut. Any other survives the death of the process. A file with a `reserve`
     takes that many bytes of the disk at the start and keeps them, so that it can be written when the disk is full.
+    The `vital` tables are checked for damage when the file is opened.
     """
 
-    def __init__(self, path: Path | None, migrations: Sequence[str], *, durable: bool, reserve: int = 0) -> None:
-        self.failures = 0
-        self._path, self._is_failing = path, False
+    def __init__(
+        self,
+        path: Path | None,
+        migrations: Sequence[str],
+        *,
+        durable: bool,
+        reserve: int = 0,
+        vital: Sequence[str] = (),
+    ) -> None:
+        self.path, self.failures = path, 0
+        self._is_failing = False
         try:
             if path:
                 path.touch(0o600)
             self._connection = sqlite3.connect(path or ":memory:", timeout=1, check_same_thread=False)
             try:
                 self._migrate(migrations, durable, shrinks=not reserve)
+                self._check(vital)
                 self._reserve(reserve if path else 0)
             except BaseException:
                 self._connection.close()
                 raise
+        except UnicodeDecodeError:  # of SQLite's own message, which quotes the file
+            raise DamagedFile(path, "its schema is not text") from None
         except (OSError, sqlite3.Error) as error:
-            is_locked = getattr(error, "sqlite_errorcode", None) == sqlite3.SQLITE_BUSY
+            code = getattr(error, "sqlite_errorcode", 0) & 0xFF  # the higher bytes refine it
+            if code in _DAMAGE:
+                raise DamagedFile(path, str(error)) from None
+            is_locked = code == sqlite3.SQLITE_BUSY
             raise StartupError(f"cannot use {path}: {'another server has it' if is_locked else error}") from None
         self._thread = ThreadPoolExecutor(1, thread_name_prefix=path.name if path else "")
 
@@ -48,6 +73,11 @@ class Database:
 
     async def execute(self, statement: str, *values: object) -> list[Any]:
         return await self.transact(lambda connection: connection.execute(statement, values).fetchall())
+
+    async def checkpoint(self) -> None:
+        """Move what has been committed from the write-ahead log into the file itself, if there is room."""
+        with contextlib.suppress(StorageError):
+            await self.execute("PRAGMA wal_checkpoint")
 
     def close(self) -> None:
         self._thread.shutdown()
@@ -60,11 +90,17 @@ class Database:
                 result = work(self._connection)
         except sqlite3.DatabaseError as error:
             if not self._is_failing:
-                log.error("cannot store data", extra={"file": self._path, "cause": error})
+                log.error("cannot store data", extra={"file": self.path, "cause": error})
             self.failures, self._is_failing = self.failures + 1, True
             raise StorageError(507, f"the data directory's disk is full or has failed: {error}") from None
         self._is_failing &= self._connection.total_changes == changes
         return result
+
+    def _check(self, tables: Sequence[str]) -> None:
+        for table in tables:
+            (verdict,) = self._connection.execute(f"PRAGMA integrity_check({table})").fetchone()
+            if verdict != "ok":
+                raise DamagedFile(self.path, verdict.splitlines()[-1])
 
     def _reserve(self, size: int) -> None:
         """Both the file and its write-ahead log keep the room that a dropped table took."""
@@ -79,7 +115,7 @@ class Database:
         (version,) = self._connection.execute("PRAGMA user_version").fetchone()
         if version > len(migrations):
             raise StartupError(
-                f"{self._path} has schema version {version}, and this svep knows only {len(migrations)}; upgrade svep"
+                f"{self.path} has schema version {version}, and this svep knows only {len(migrations)}; upgrade svep"
             )
         if shrinks and not version:
             self._connection.execute("PRAGMA auto_vacuum = FULL")

@@ -2,12 +2,14 @@
 
 import asyncio
 import gzip
+import zlib
 from collections import deque
 from collections.abc import AsyncIterator
 from typing import Literal
 
 from svep_app.service.storage.database import StorageError
 from svep_app.service.storage.zone_store import Reel, ZoneStore
+from svep_app.service.telemetry.logs import log
 
 MemoKind = Literal["roster", "feed", "happenings"]
 
@@ -65,7 +67,10 @@ class Journal:
         number, last = 0, self._until
         while found := await self._store.next_reel(since, number):
             number, (until, frames) = found
-            yield await asyncio.to_thread(gzip.decompress, frames)
+            try:
+                yield await asyncio.to_thread(gzip.decompress, frames)
+            except (gzip.BadGzipFile, EOFError, zlib.error):
+                log.error("damaged frames are left out of a recording", extra={"until": until})
             if until == last:
                 return
 

@@ -45,12 +45,13 @@ _LEDGER_RESERVE = 6_000_000  # bytes; more than the 4 MB at which SQLite begins 
 
 
 def open_records(data_dir: Path | None) -> Database:
-    return Database(data_dir and data_dir / "svep.sqlite", RECORDS, durable=True)
+    return Database(data_dir and data_dir / "svep.sqlite", RECORDS, durable=True, vital=("zones", "tokens"))
 
 
 def open_ledgers(data_dir: Path | None) -> Database:
-    return Database(data_dir and data_dir / "ledger.sqlite", LEDGERS, durable=True, reserve=_LEDGER_RESERVE)
+    path = data_dir and data_dir / "ledger.sqlite"
+    return Database(path, LEDGERS, durable=True, reserve=_LEDGER_RESERVE, vital=("ledgers", "memos"))
 
 
 def open_traffic(data_dir: Path | None) -> Database:
-    return Database(data_dir and data_dir / "traffic.sqlite", TRAFFIC, durable=False)
+    return Database(data_dir and data_dir / "traffic.sqlite", TRAFFIC, durable=False, vital=("memos",))

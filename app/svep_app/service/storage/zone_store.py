@@ -1,14 +1,23 @@
 """Where one zone keeps its ledger, its memos and its recording."""
 
+import asyncio
 import sqlite3
 from dataclasses import dataclass
+from datetime import UTC, datetime
 from typing import Protocol
 
-from svep_app.service.storage.database import Database
+from svep_app.service.storage.database import Database, StorageError
 
 Reel = tuple[float, bytes]  # the time of its last frame, and its gzipped frames
 
-CONTROL = "control"  # the kind of memo that must be kept as safely as the ledger: a stop is in it
+# Kinds of memo.
+CONTROL = "control"  # it must be kept as safely as the ledger: a stop is in it
+CONTROL_COPY = "control-copy"  # on disk it is in the other file, so that it shows when the ledger's has lost something
+LOSS = "loss"  # why the store may not be whole, for whoever opens the zone next; empty once that has been acted on
+
+
+def name_for_damaged(name: str) -> str:
+    return f"{name}.damaged-{datetime.now(UTC):%Y%m%dT%H%M%S%f}"
 
 
 class ZoneStore(Protocol):
@@ -23,6 +32,9 @@ class ZoneStore(Protocol):
 
     async def put_memos(self, memos: dict[str, str]) -> None:
         """Those of other kinds stay."""
+
+    async def keep_aside(self, kind: str, content: bytes) -> str:
+        """Keep a record that cannot be read, for somebody to look into. Returns where it is."""
 
     async def add_reels(self, reels: list[Reel]) -> None:
         """The oldest are dropped to keep the recording within its limit."""
@@ -43,20 +55,33 @@ class DiskStore:
     limit: int
 
     async def ledger(self) -> bytes | None:
-        rows = await self.ledgers.execute("SELECT snapshot FROM ledgers WHERE zone = ?", self.zone)
-        return rows[0][0] if rows else None
+        rows = await self.ledgers.execute("SELECT CAST(snapshot AS BLOB) FROM ledgers WHERE zone = ?", self.zone)
+        return (rows[0][0] or b"") if rows else None
 
     async def put_ledger(self, snapshot: bytes) -> None:
         await self.ledgers.execute("INSERT OR REPLACE INTO ledgers VALUES (?, ?)", self.zone, snapshot)
 
     async def memos(self) -> dict[str, str]:
-        query = "SELECT kind, content FROM memos WHERE zone = ?"
-        return dict([*await self.traffic.execute(query, self.zone), *await self.ledgers.execute(query, self.zone)])
+        # As bytes, since damage may have left some that are not text.
+        query = "SELECT CAST(kind AS BLOB), CAST(content AS BLOB) FROM memos WHERE zone = ?"
+        rows = [*await self.traffic.execute(query, self.zone), *await self.ledgers.execute(query, self.zone)]
+        return {kind.decode(errors="replace"): (memo or b"").decode(errors="replace") for kind, memo in rows}
 
     async def put_memos(self, memos: dict[str, str]) -> None:
         for kind, content in memos.items():
-            database = self.ledgers if kind == CONTROL else self.traffic
+            database = self.ledgers if kind in (CONTROL, LOSS) else self.traffic
             await database.execute("INSERT OR REPLACE INTO memos VALUES (?, ?, ?)", self.zone, kind, content)
+        if CONTROL in memos:  # SQLite takes a log that is lost or damaged for one that was never written
+            await self.ledgers.checkpoint()
+
+    async def keep_aside(self, kind: str, content: bytes) -> str:
+        assert self.ledgers.path, "a database in memory has nothing from before"
+        file = self.ledgers.path.with_name(name_for_damaged(f"{self.zone}.{kind}"))
+        try:
+            await asyncio.to_thread(file.write_bytes, content)
+        except OSError as error:
+            raise StorageError(507, f"cannot keep a damaged record as {file}: {error.strerror}") from None
+        return file.name
 
     async def add_reels(self, reels: list[Reel]) -> None:
         await self.traffic.transact(lambda connection: self._add_reels(connection, reels))

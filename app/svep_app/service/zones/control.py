@@ -1,7 +1,11 @@
 """What the operators have told one zone. It is in force at once, and stored before they are answered."""
 
 import asyncio
+import contextlib
+import json
 import math
+import re
+import zlib
 from collections.abc import Callable
 from typing import Annotated, Self
 
@@ -15,7 +19,7 @@ from svep_app.maps.geometry import lines
 from svep_app.maps.graph import LaneId
 from svep_app.service.errors import Refusal, invalid
 from svep_app.service.storage.database import StorageError
-from svep_app.service.storage.zone_store import CONTROL, ZoneStore
+from svep_app.service.storage.zone_store import CONTROL, CONTROL_COPY, ZoneStore
 from svep_app.service.zones.logbook import Entry, Logbook
 from svep_core.model.specs import MAX_SPEED, Coordinate, Number, Spec
 from svep_core.roadside.control.instructions import Ground, Instructions
@@ -24,6 +28,9 @@ MAX_NAMED_VEHICLES = 1000  # that are held, and that are barred
 MAX_CLOSURES = 64
 MAX_CORNERS = 200
 LEAST_WIDTH = 0.01  # m, of an area
+
+_CHECKSUM = re.compile(rb',"checksum":([0-9]+)}$')
+_RELEASED_FIELDS = {"stopped", "speed_limit", "held", "barred", "closures"}
 
 
 class SpeedLimitRequest(Spec):
@@ -75,9 +82,36 @@ class Control(BaseModel):
     closures: dict[str, Closure] = {}
 
 
-class _Stored(BaseModel):
+class StoredControl(BaseModel):
+    """`damage` is why the zone stopped itself, until an operator resumes it."""
+
     control: Control = Control()
     actions: list[Entry] = []
+    damage: str | None = None
+
+    @classmethod
+    def unpacked(cls, record: bytes) -> Self:
+        """Raises ValueError if it is damaged. A misspelt `stopped` must not be read as one that was left out."""
+        stored = cls.model_validate_json(record)
+        if checksum := _CHECKSUM.search(record):
+            is_whole = int(checksum[1]) == zlib.crc32(record[: checksum.start()])
+        else:  # as release d551591 wrote it
+            fields = json.loads(record)
+            is_whole = fields.keys() == {"control", "actions"} and fields["control"].keys() == _RELEASED_FIELDS
+        if not is_whole:
+            raise ValueError("it is not as it was written")
+        return stored
+
+    def packed(self) -> str:
+        """JSON, whose last field is a checksum of the text before it."""
+        text = self.model_dump_json().removesuffix("}")
+        return f'{text},"checksum":{zlib.crc32(text.encode())}}}'
+
+    def is_behind(self, other: Self) -> bool:
+        return bool(other.actions) and other.actions[-1] not in self.actions
+
+    def stopped_for(self, damage: str) -> Self:
+        return self.model_copy(update={"control": self.control.model_copy(update={"stopped": True}), "damage": damage})
 
 
 class Desk:
@@ -85,14 +119,16 @@ class Desk:
 
     def __init__(self, store: ZoneStore, road: RoadMap | None, logbook: Logbook, on_change: Callable[[], None]) -> None:
         self.control = Control()
+        self.damage: str | None = None
         self._store, self._road, self._logbook, self._on_change = store, road, logbook, on_change
         self._closed: dict[str, Ground] = {}
         self._junctions: tuple[Ground, ...] | None = None
         self._turn = asyncio.Lock()
 
     async def restore(self) -> None:
-        stored = _Stored.model_validate_json((await self._store.memos()).get(CONTROL, "{}"))
-        self.control = stored.control
+        record = (await self._store.memos()).get(CONTROL)
+        stored = StoredControl.unpacked(record.encode()) if record else StoredControl()
+        self.control, self.damage = stored.control, stored.damage
         self._logbook.actions.extend(stored.actions)
 
     def instructions(self, parked: tuple[Ground, ...]) -> Instructions:
@@ -129,6 +165,8 @@ class Desk:
         if len(control.closures) > MAX_CLOSURES:
             raise Refusal(429, f"there are {MAX_CLOSURES} closures, which is the limit")
         self.control = control
+        if not control.stopped:
+            self.damage = None
         self._logbook.announce(entry)
         self._on_change()
         # If the operator hangs up, what is in force must still reach the disk.
@@ -136,11 +174,15 @@ class Desk:
 
     async def _save(self) -> None:
         async with self._turn:
-            stored = _Stored(control=self.control, actions=list(self._logbook.actions))
+            record = StoredControl(
+                control=self.control, actions=list(self._logbook.actions), damage=self.damage
+            ).packed()
             try:
-                await self._store.put_memos({CONTROL: stored.model_dump_json()})
+                await self._store.put_memos({CONTROL: record})
             except StorageError as error:
                 raise Refusal(error.status, f"it is in force, but will not outlast a restart: {error}") from None
+            with contextlib.suppress(StorageError):
+                await self._store.put_memos({CONTROL_COPY: record})
 
     def _ground(self, name: str, closure: Closure) -> Ground:
         """The same object for as long as the closure stays, so that the planner keeps what it has worked out."""

@@ -10,7 +10,8 @@ from svep_app.maps import RoadMap
 from svep_app.service.config import Limits
 from svep_app.service.errors import Refusal
 from svep_app.service.storage.zone_store import ZoneStore
-from svep_app.service.zones.live_zone import LiveZone
+from svep_app.service.zones.live_zone import LiveZone, zone_time
+from svep_app.service.zones.recovery import recover
 from svep_app.service.zones.zone_info import ZoneInfo
 from svep_app.service.zones.zone_spec import ZoneSpec, find_diversion
 from svep_core.model.specs import Chassis, Route
@@ -67,7 +68,10 @@ class Host:
             rejoin_seconds,
             find_route=lambda fork: self._compute(find_diversion, self.atlases[id].json, fork),
         )
+        damage = await recover(store, spec.planner)
         await zone.restore()
+        if damage:
+            zone.logbook.report(zone_time(), "damaged", damage)
         if road:
             self.atlases[id] = Atlas(json.dumps(road.as_json(), separators=(",", ":")).encode())
         self.live[id] = zone

@@ -29,7 +29,7 @@ from svep_app.service.zones.logbook import Logbook
 from svep_app.service.zones.parking import Parking, standing_bodies
 from svep_app.service.zones.reporter import Reporter
 from svep_app.service.zones.roster import snapshot_of_roster
-from svep_app.service.zones.zone_info import VehicleInfo, ZoneInfo, ZoneStatus, alerts_of
+from svep_app.service.zones.zone_info import VehicleInfo, ZoneInfo, ZoneStatus, alerts_of, alerts_of_damage
 from svep_app.service.zones.zone_spec import ZoneSpec
 from svep_core.model.bicycle import DT, SPEED, step_at
 from svep_core.model.specs import Chassis, Route
@@ -109,7 +109,7 @@ class LiveZone:
             has_map=self.spec.map is not None,
             corridor=self.spec.corridor,
             control=self.desk.control,
-            alerts=list(alerts),
+            alerts=[*alerts_of_damage(self.desk.damage), *alerts],
             vehicles=[self._described(vehicle, step_at(now)) for vehicle in vehicles],
             absent=absent,
             obstacles=len(self.feed.obstacles),

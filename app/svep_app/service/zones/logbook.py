@@ -14,7 +14,9 @@ KEPT = 500  # of each of the two sorts, so that alerts cannot crowd out what the
 
 Action = Literal["stop", "resume", "limit", "hold", "release", "bar", "unbar", "close", "open", "remove"]
 _OfAVehicle = Literal["astray", "danger", "silent", "quit", "rerouted", "taken_over", "handed_back", "implausible"]
-Happening = Literal[_OfAVehicle, "feed_stale", "feed_restored", "restarted", "clock", "overloaded", "caught_up"]
+Happening = Literal[
+    _OfAVehicle, "feed_stale", "feed_restored", "restarted", "clock", "overloaded", "caught_up", "damaged"
+]
 
 _NOTED: dict[str, Happening] = {kind: kind for kind in get_args(_OfAVehicle)} | {"clock": "clock"}
 _REASSURING = ("rerouted", "feed_restored", "caught_up")
@@ -31,7 +33,7 @@ class Entry(BaseModel):
     reason: str | None = Field(None, description="As the operator gave it.")
 
 
-_ENTRIES = TypeAdapter(list[Entry])
+ENTRIES = TypeAdapter(list[Entry])
 
 
 class Logbook:
@@ -45,7 +47,7 @@ class Logbook:
 
     async def restore(self) -> None:
         """The actions are stored with what they brought about, and restored by the desk."""
-        self.happenings.extend(_ENTRIES.validate_json(await self._journal.recall("happenings") or "[]"))
+        self.happenings.extend(ENTRIES.validate_json(await self._journal.recall("happenings") or "[]"))
 
     def note(self, event: Event) -> None:
         """Keep a vehicle's event if it is worth looking up. It reaches the log and watchers as an event."""
@@ -72,7 +74,7 @@ class Logbook:
     def take_news(self) -> list[Entry]:
         """Call it for each frame."""
         if not self._is_saved:
-            self._journal.memo("happenings", _ENTRIES.dump_json(list(self.happenings)).decode())
+            self._journal.memo("happenings", ENTRIES.dump_json(list(self.happenings)).decode())
             self._is_saved = True
         news = list(self._news)
         self._news.clear()

@@ -7,13 +7,13 @@ from collections.abc import Collection, Iterable
 
 from svep_app.service.config import Limits
 from svep_app.service.errors import Refusal
-from svep_app.service.storage.database import Database
-from svep_app.service.storage.zone_store import DiskStore
+from svep_app.service.storage.folder import DataFolder
+from svep_app.service.storage.zone_store import LOSS, DiskStore
 from svep_app.service.telemetry.logs import log
 from svep_app.service.zones.host import Atlas, Host
 from svep_app.service.zones.live_zone import LiveZone
 from svep_app.service.zones.zone_info import ZoneInfo
-from svep_app.service.zones.zone_spec import ZoneSpec
+from svep_app.service.zones.zone_spec import ZoneSpec, stored_spec
 
 
 class Zones(ABC):
@@ -79,9 +79,9 @@ class Zones(ABC):
 class StoredZones(Zones):
     """Those of one data directory."""
 
-    def __init__(self, host: Host, limits: Limits, records: Database, traffic: Database, ledgers: Database) -> None:
+    def __init__(self, host: Host, limits: Limits, folder: DataFolder) -> None:
         super().__init__(host, limits)
-        self._records, self._traffic, self._ledgers = records, traffic, ledgers
+        self._folder, self._records = folder, folder.records
         self._change = asyncio.Lock()
 
     def ids(self) -> Collection[str]:
@@ -91,13 +91,17 @@ class StoredZones(Zones):
         return await self.host.describe(id)
 
     async def restore(self, given: Iterable[ZoneSpec]) -> None:
-        stored = dict(await self._records.execute("SELECT id, spec FROM zones ORDER BY rowid"))
-        specs = {id: ZoneSpec.model_validate_json(text) for id, text in stored.items()}
-        for spec in given:
-            if spec != specs.get(spec.id):
+        rows = await self._records.execute("SELECT id, CAST(spec AS BLOB) FROM zones ORDER BY rowid")
+        stored = {id: stored_spec(id, content) for id, content in rows}
+        specs = stored | {spec.id: (spec, None) for spec in given}
+        # Of all before any is opened, since the files that were replaced show no damage a second time.
+        for id, (_, damage) in specs.items():
+            if damage:
+                await self._store(id).put_memos({LOSS: damage})
+            await self._folder.note_loss(id, is_listed=id in stored)
+        for spec, damage in specs.values():
+            if (spec, damage) != stored.get(spec.id):
                 await self._save(spec)
-            specs[spec.id] = spec
-        for spec in specs.values():
             await self.host.prepare(spec)
             await self.host.open(spec.id, self._store(spec.id), self._limits.rejoin_seconds)
 
@@ -127,4 +131,4 @@ class StoredZones(Zones):
         await self._records.execute("INSERT OR REPLACE INTO zones VALUES (?, ?)", spec.id, text)
 
     def _store(self, id: str) -> DiskStore:
-        return DiskStore(self._traffic, self._ledgers, id, int(self._limits.recording_mb * 2**20))
+        return self._folder.store(id, int(self._limits.recording_mb * 2**20))

@@ -58,6 +58,12 @@ class ZoneInfo(BaseModel):
     node: str | None = Field(None, description="In a cluster, the node that runs it.", exclude_if=lambda node: not node)
 
 
+def alerts_of_damage(damage: str | None) -> Iterator[Alert]:
+    if damage:
+        advice = "Check its orders, its obstacles, and that it lists every vehicle on the road; then resume"
+        yield Alert(kind="storage", text=f"the zone has stopped itself, as {damage}. {advice}")
+
+
 def alerts_of(
     vehicles: list[VehicleRecord],
     absent: Iterable[str],

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from pathlib import PurePath
 from typing import Annotated, Self
 
-from pydantic import Field, TypeAdapter, model_validator
+from pydantic import Field, TypeAdapter, ValidationError, model_validator
 
 from svep_app import formats, maps
 from svep_app.formats.loading import Document
@@ -81,6 +81,16 @@ def read_zone(
         if spec.map:
             maps.RoadMap(spec.map)  # parameters that are each valid may still make no road
     return spec, notes
+
+
+def stored_spec(id: str, content: bytes) -> tuple[ZoneSpec, str | None]:
+    """If it cannot be read, one with nothing but the id, so that the zone is there to say so; and the cause."""
+    try:
+        if (spec := ZoneSpec.model_validate_json(content)).id == id:
+            return spec, None
+    except ValidationError:
+        pass
+    return ZoneSpec(id=id), "its map and settings cannot be read, so it has none: delete it and make it again"
 
 
 def id_for_file(name: str) -> str:

@@ -21,6 +21,7 @@ const ACTIONS = {
   feed_stale: "Feed stale",
   feed_restored: "Feed restored",
   restarted: "Restarted",
+  damaged: "Stopped for damaged storage",
   overloaded: "Overloaded",
   caught_up: "Keeping time again",
 };
