@@ -26,7 +26,8 @@ def at_its_edges(road: RoadMap) -> RoadMap:
     A loose end may also lie in the middle, where a turn is forbidden or a lanelet is missing. A town with few edges for
     its size is joined and left on its outermost roads as well.
     """
-    strips = list(road.strips.values())
+    # Where a road ends, many maps draw a U-turn.
+    strips = [strip for strip in road.strips.values() if not is_u_turn(strip)]
     tree = shapely.STRtree([_shape(strip.points) for strip in strips])
     forks = sum(sum(not is_u_turn(road.strips[n]) for n in strip.lane.successors) > 1 for strip in strips)
 

@@ -209,3 +209,12 @@ def test_traffic_in_a_town_with_no_loose_end_begins_on_its_outer_roads_and_outsi
     starts = np.array([line_of(vehicle)[0] for vehicle in vehicles]) - (90 + 90j)
     assert np.maximum(abs(starts.real), abs(starts.imag)) == pytest.approx(90, abs=2)
     assert len(set(starts.round())) == len(vehicles) > 5
+
+
+@pytest.mark.parametrize("written_as", ["-o", "--opendrive-output"])
+def test_a_road_that_ends_in_a_u_turn_is_an_edge_of_the_map(written_as, tmp_path):
+    call("netgenerate", tmp_path, "--grid", "--grid.number", 3, "--grid.attach-length", 40, "-o", "grid.net.xml")
+    call("netconvert", tmp_path, "-s", "grid.net.xml", written_as, "map.xml")
+    loaded = load_file(tmp_path / "map.xml", options=ImportOptions(end=30))
+    ends = np.concatenate([line_of(vehicle)[[0, -1]] for vehicle in loaded.scenario.vehicles]) - (140 + 140j)
+    assert np.maximum(abs(ends.real), abs(ends.imag)) == pytest.approx(137, abs=1) and noted(loaded, "; 0 of")

@@ -36,7 +36,7 @@ class Projector:
 def read_projector(file: File, notes: list[str]) -> Projector:
     fields = read_document(file.data, file.base_name, _MAX_BYTES)
     try:
-        if not isinstance(fields, dict) or "projector_type" not in fields:
+        if not isinstance(fields, dict) or not fields.get("projector_type"):
             raise InputError("projector_type is missing")
         kind = chosen(str(fields["projector_type"]), _USED, "projector_type", "types")
         # The datum of heights moves no road against another.
