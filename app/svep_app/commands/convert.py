@@ -13,10 +13,9 @@ from svep_app.formats.examples import file_or_example
 from svep_app.formats.loading import FORMATS
 from svep_app.formats.text import read_file
 from svep_app.maps.errors import explain, listed
+from svep_app.research.inputs import read_result
 from svep_core.simulation.result import Result
 from svep_core.simulation.scenario import Scenario
-
-_MAX_RESULT_BYTES = 2**30
 
 
 def add_parser(subparsers: Any) -> None:
@@ -88,5 +87,4 @@ def _map(file: Path, options: maps.ImportOptions) -> tuple[str, str, list[str]]:
 
 
 def _export(scenario: Scenario, args: argparse.Namespace) -> str:
-    document = formats.read_document(read_file(args.result, _MAX_RESULT_BYTES), str(args.result), _MAX_RESULT_BYTES)
-    return formats.export(scenario, Result.model_validate(document), args.format or "csv")
+    return formats.export(scenario, read_result(args.result), args.format or "csv")

@@ -44,9 +44,9 @@ def run(args: argparse.Namespace) -> int:
         print(f"svep experiments: {error}", file=sys.stderr)
         return 2
 
-    from svep_app.tools.experiments import plots, tables
-    from svep_app.tools.experiments.situations import SITUATIONS
-    from svep_app.tools.experiments.trial import run_trial
+    from svep_app.research.experiments import plots, tables
+    from svep_app.research.experiments.situations import SITUATIONS
+    from svep_app.research.experiments.trial import run_trial
 
     prepare_kernels()
     # Situations and planners take turns, so that a change in the machine's load falls on all alike.

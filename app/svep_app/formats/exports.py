@@ -44,6 +44,11 @@ def export(scenario: Scenario, result: Result, format: str) -> str:
     writers: dict[str, Callable[[Scenario, list[Trip]], str]] = {"csv": _csv, "fcd": _fcd, "commonroad": _solution}
     if format not in writers:
         raise InputError(f"there is no format {format!r}; the formats are {', '.join(writers)}")
+    return writers[format](scenario, require_whole(scenario, result))
+
+
+def require_whole(scenario: Scenario, result: Result) -> list[Trip]:
+    """Refuse a result that is damaged or another scenario's. Returns the trips of those that entered."""
     if strangers := {trip.id for trip in result.vehicles} - {vehicle.id for vehicle in scenario.vehicles}:
         raise InputError(f"the result has a vehicle {min(strangers)!r} that the scenario has not")
     trips = [trip for trip in result.vehicles if trip.entered is not None and trip.states]
@@ -51,7 +56,12 @@ def export(scenario: Scenario, result: Result, format: str) -> str:
         whole = all(len(row) == 4 for row in trip.states) and all(len(row) == 2 for row in trip.controls)
         if not (whole and np.isfinite(trip.states).all() and 0 <= (trip.entered or 0) <= scenario.duration + 1):
             raise InputError(f"the result's trajectory of {trip.id!r} is damaged")
-    return writers[format](scenario, trips)
+    return trips
+
+
+def as_cell(text: str) -> str:
+    """For a CSV file. A spreadsheet would run a text that begins like a formula."""
+    return f"'{text}" if text.lstrip()[:1] in tuple("=+-@") else text
 
 
 def _steps(trip: Trip) -> Iterator[tuple[int, list[float]]]:
@@ -63,8 +73,7 @@ def _csv(_: Scenario, trips: list[Trip]) -> str:
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(["t", "id", "x", "y", "speed", "yaw", "acceleration", "steering"])
     for trip in trips:
-        # A spreadsheet would run a name that begins like a formula.
-        name = f"'{trip.id}" if trip.id.lstrip()[:1] in tuple("=+-@") else trip.id
+        name = as_cell(trip.id)
         for index, (step, state) in enumerate(_steps(trip)):
             control = [f"{value:.4f}" for value in trip.controls[index]] if index < len(trip.controls) else ["", ""]
             writer.writerow([f"{step * _DT:.1f}", name, *(f"{value:.4f}" for value in state), *control])

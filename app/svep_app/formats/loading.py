@@ -60,7 +60,7 @@ def load_scenario(
     companions, notes = Companions(others, max_bytes, on_disk), list[str]()
     content = _read(data, name, companions, notes)
     if isinstance(content, Document):
-        return _from_document(content, name, options)
+        return from_document(content, name, options)
     stem = File(name, data).base_name.partition(".")[0][:256] or "scenario"
     notes += _unused(options, content.tag)
     with _converting(name):
@@ -99,6 +99,17 @@ def load_map(
         return content
     with _converting(name):
         return _roads(content, name, companions, options, notes)
+
+
+def document_in(data: bytes, name: str, max_bytes: int = MAX_BYTES) -> Document | None:
+    """What a file in JSON or YAML holds. None for another program's file, or one that is too large."""
+    try:
+        text = decode(data, name, max_bytes)
+    except InputError:
+        return None
+    data = unpacked(data, name, max_bytes)
+    is_foreign = text.lstrip().startswith("<") or is_protobuf(data) or as_element(data, name) is not None
+    return None if is_foreign else Document(parse_document(text, name), text)
 
 
 def main_file(files: Sequence[File], max_bytes: int = MAX_BYTES) -> File:
@@ -195,7 +206,7 @@ def _unused(options: ImportOptions, root: str) -> list[str]:
     return [f"ignored `{name}`, which means nothing for this format" for name in useless if getattr(options, name)]
 
 
-def _from_document(document: Document, name: str, options: ImportOptions) -> Loaded:
+def from_document(document: Document, name: str, options: ImportOptions) -> Loaded:
     if not isinstance(document.value, dict):
         raise InputError(f"{name}: not a scenario, which is a mapping in JSON or YAML, or {FORMATS}")
     try:

@@ -1,4 +1,4 @@
-"""A scenario as it was sent, made ready to run; and a result in the format asked for. Both run in a worker."""
+"""A scenario as it was sent, made ready to run; and a result exported or measured. All of it runs in a worker."""
 
 import contextlib
 import email.policy
@@ -13,12 +13,11 @@ from pathlib import PurePath
 from typing import cast
 
 from svep_app import formats, maps
-from svep_app.formats.commonroad.protobuf import is_protobuf
 from svep_app.formats.documents import MAX_TYPED
 from svep_app.formats.files import MAX_FILES
-from svep_app.formats.loading import main_file
-from svep_app.formats.text import decode, unpacked
+from svep_app.formats.loading import document_in, main_file
 from svep_app.maps.graph import Surroundings
+from svep_app.research.measures import measure
 from svep_app.service.errors import refusing
 from svep_core.simulation.result import Result
 from svep_core.simulation.scenario import Scenario
@@ -73,6 +72,10 @@ def unpack_scenario(packed: bytes) -> Scenario:
     return Scenario.model_validate_json(gzip.decompress(packed))
 
 
+def _unpack_result(packed: bytes) -> Result:
+    return Result.model_validate_json(gzip.decompress(packed))
+
+
 def prepare(upload: Upload) -> Prepared:
     name = upload.name or ("scenario.yaml" if "yaml" in upload.content_type else "scenario")
     with refusing():
@@ -123,18 +126,19 @@ def _map_of(loaded: maps.Loaded) -> bytes | None:
 
 def _source_of(file: formats.File) -> bytes | None:
     """JSON or YAML that is short enough for somebody to have written it."""
-    with contextlib.suppress(maps.InputError):
-        text = decode(file.data, file.name, MAX_TYPED)
-        if not (text.lstrip().startswith("<") or is_protobuf(unpacked(file.data, file.name))):
-            return pack(text)
+    with contextlib.suppress(maps.InputError):  # it is text, but in some map's format
+        if document := document_in(file.data, file.name, MAX_TYPED):
+            return pack(document.text)
     return None
+
+
+def measures(scenario: bytes, result: bytes) -> bytes:
+    return pack(measure(unpack_scenario(scenario), _unpack_result(result)).model_dump_json())
 
 
 def export(scenario: bytes, result: bytes, format: formats.ExportFormat) -> bytes:
     with refusing("query"):
-        return pack(
-            formats.export(unpack_scenario(scenario), Result.model_validate_json(gzip.decompress(result)), format)
-        )
+        return pack(formats.export(unpack_scenario(scenario), _unpack_result(result), format))
 
 
 def _files(upload: Upload, unnamed: str) -> list[formats.File]:

@@ -90,7 +90,7 @@ def save(job: Job, loaded: maps.Loaded, result: Result) -> Report:
     notes = list(loaded.notes)
     for format in job.formats:
         try:
-            _write(job.output(format), _rendered(loaded.scenario, result, format))
+            write_whole(job.output(format), _rendered(loaded.scenario, result, format).encode())
         except maps.InputError as error:
             notes.append(f"no {format} export: {error}")
         except OSError as error:
@@ -108,11 +108,11 @@ def _rendered(scenario: Scenario, result: Result, format: str) -> str:
     return f"{result.model_dump_json()}\n" if format == "json" else formats.export(scenario, result, format)
 
 
-def _write(path: Path, text: str) -> None:
+def write_whole(path: Path, content: bytes) -> None:
     """An interrupted batch leaves no half of a result."""
     partial = path.with_name(f".{path.name}.partial")
     try:
-        partial.write_text(text, encoding="utf-8", newline="\n")
+        partial.write_bytes(content)
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)

@@ -46,6 +46,9 @@ def endpoint_from(args: argparse.Namespace) -> "Endpoint":
     from svep_client.endpoint import trusting
 
     tls = trusting(str(args.ca)) if args.ca else None
-    # A token on the command line would show in every process list.
-    token = os.environ.get("SVEP_TOKEN") or os.environ.get("SVEP_OPERATOR_TOKEN") or None
-    return Endpoint(args.zone, token, tls, binary=not args.json)
+    return Endpoint(args.zone, token_from_environment(), tls, binary=not args.json)
+
+
+def token_from_environment() -> str | None:
+    """A token on the command line would show in every process list."""
+    return os.environ.get("SVEP_TOKEN") or os.environ.get("SVEP_OPERATOR_TOKEN") or None

@@ -7,6 +7,7 @@ from pydantic import Field
 
 from svep_app.formats import ExportFormat, ScenarioDraft
 from svep_app.maps import ImportOptions, LaneGraph
+from svep_app.research.measures import Measures
 from svep_app.service.errors import Refusal
 from svep_app.service.http.routes import samples
 from svep_app.service.http.routes.described import FILE, as_yaml, gives, refusals, takes
@@ -149,6 +150,14 @@ async def get_result(request: Request, id: str, format: Literal["json", ExportFo
     if format != "json":
         content = await service.compute(uploads.export, await service.runs.file(id, "scenario"), content, format)
     return packed_response(request, content, _MEDIA_TYPES[format])
+
+
+@router.get("/{id}/measures", response_model=Measures, responses=refusals(404, 409, 422, 429))
+async def get_measures(request: Request, id: str) -> Response:
+    """The measures of a run that has ended and of each vehicle, and the lines of its time-space diagram."""
+    service = service_of(request)
+    result, scenario = await service.runs.file(id, "result"), await service.runs.file(id, "scenario")
+    return packed_response(request, await service.compute(uploads.measures, scenario, result), JSON)
 
 
 @router.get("/{id}/recording", response_class=Response, responses=gives(JSON_LINES) | refusals(404, 409))

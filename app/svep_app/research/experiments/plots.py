@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from svep_app.tools.experiments.situations import SITUATIONS
-from svep_app.tools.experiments.tables import mean_of_known, of, planners_in, vehicle_ms
-from svep_app.tools.experiments.trial import Trial
+from svep_app.research.experiments.situations import SITUATIONS
+from svep_app.research.experiments.tables import mean_of_known, of, planners_in, vehicle_ms
+from svep_app.research.experiments.trial import Trial
 from svep_core.model.bicycle import DT, STEERING
 from svep_core.simulation.run import simulate
 

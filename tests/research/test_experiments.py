@@ -3,7 +3,7 @@ import json
 import numpy as np
 
 from svep_app.cli import main
-from svep_app.tools.experiments.trial import concordance
+from svep_app.research.experiments.trial import concordance
 from svep_core.simulation.result import Result, Trip
 
 

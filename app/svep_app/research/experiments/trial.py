@@ -5,7 +5,7 @@ import statistics
 import time
 from dataclasses import dataclass
 
-from svep_app.tools.experiments.situations import Situation
+from svep_app.research.experiments.situations import Situation
 from svep_core.model.bicycle import step_at
 from svep_core.model.compiled import Floats
 from svep_core.protocol.messages import Round, ToVehicle, ToZone

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from svep_app.tools.experiments.situations import PUBLISHED_GROWTH, SITUATIONS, Situation
-from svep_app.tools.experiments.trial import Trial
+from svep_app.research.experiments.situations import PUBLISHED_GROWTH, SITUATIONS, Situation
+from svep_app.research.experiments.trial import Trial
 
 
 def planners_in(trials: Iterable[Trial]) -> list[str]:
