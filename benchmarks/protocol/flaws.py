@@ -30,9 +30,9 @@ class Flaw(NamedTuple):
             return Search(self.start, Bound(cycles=2, slow=self.slow), self.synced, self.fenced).run()
 
 
-def _snapshot_of_newest_plans(ledger: Ledger) -> bytes:
+def _snapshot_of_newest_plans(ledger: Ledger, _: object) -> bytes:
     newest = {name: replace(held, acknowledged=held.likeliest, offered=None) for name, held in ledger.vehicles.items()}
-    return _take_snapshot(Ledger(newest))
+    return _take_snapshot(Ledger(newest), {})
 
 
 def _take_at_any_time(rule: Holding, cycle: int, start: int, step: int) -> bool:
@@ -60,6 +60,6 @@ FLAWS = {
         "both stand before it", lambda: patch.object(Holding, "may_take", _take_despite_a_later_answer), slow=("east",)
     ),
     "a new plan is not added to the picture": Flaw(
-        "both stand before it", lambda: patch.object(Verifier, "commit_unchecked", _commit_unseen)
+        "both stand before it", lambda: patch.object(Verifier, "_offer", _commit_unseen)
     ),
 }

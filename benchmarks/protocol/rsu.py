@@ -18,8 +18,9 @@ from svep_core.model.compiled import Floats
 from svep_core.model.plan import Plan
 from svep_core.model.specs import Chassis, Route
 from svep_core.safety import snapshot
-from svep_core.safety.obstacles import Obstacles
-from svep_core.safety.vehicles.ledger import Declaration, Impossible, Ledger
+from svep_core.safety.road_users.tracker import Tracker
+from svep_core.safety.vehicles.ledger import Declaration, Ledger
+from svep_core.safety.vehicles.reports import Impossible
 from svep_core.safety.verify import Unsafe, Verifier
 
 # The proposals: brake at once, or speed up until the car is over the crossing and off its route.
@@ -79,7 +80,7 @@ class Rsu:
         match event:
             case Join():
                 self._join(ledger, event, is_resumed=event.name in present)
-                return Outcome(ledger, stored=snapshot.take_snapshot(ledger))  # before the welcome
+                return Outcome(ledger, stored=snapshot.take_snapshot(ledger, {}))  # before the welcome
             case Report():
                 ledger.take_report(event.name, event.step, event.holding, _state(event.name, event.place, event.speed))
             case Answer():
@@ -90,7 +91,7 @@ class Rsu:
                 return Outcome(ledger, (Round(event.name, step),))
             case Close():
                 commits = _close(ledger, event, step) if event.tries else ()
-                return Outcome(ledger, commits, snapshot.take_snapshot(ledger))
+                return Outcome(ledger, commits, snapshot.take_snapshot(ledger, {}))
         return Outcome(ledger)
 
     def _join(self, ledger: Ledger, join: Join, is_resumed: bool) -> None:
@@ -103,7 +104,7 @@ class Rsu:
 
 
 def _close(ledger: Ledger, close: Close, step: int) -> tuple[Commit, ...]:
-    verifier, commits = Verifier(ledger, Obstacles(road.TOLERANCE), step + 1, clock_error=0.0), []
+    verifier, commits = Verifier(ledger, Tracker(road.TOLERANCE), step + 1, clock_error=0.0), []
     for name, wish in close.tries:
         beginning = ledger.promised(name)
         assert beginning

@@ -210,7 +210,7 @@ class Search:
         return self._vehicles.number(after), self._bits(sent)
 
     def _work_out_restart(self, disk: int) -> int:
-        return self._number(snapshot.restore(self._disks.values[disk]))
+        return self._number(snapshot.restore(self._disks.values[disk])[0])
 
     def _find_fault(self, east: int, north: int) -> str | None:
         a, b = self._vehicles.values[east], self._vehicles.values[north]

@@ -13,9 +13,9 @@ from svep_core.model.compiled import Floats
 from svep_core.model.line import HEADING, LINE_X, LINE_Y, STATION, line_through
 
 # Lengths are in m at full scale.
-_WANTED_GAP = 0.7  # from the obstacle: enough that the game does not price the pair
+WANTED_GAP = 0.7  # from the obstacle: enough that the game does not price the pair
 _LEAST_GAP = 0.4  # two usual tracking errors, and the room that the passing order asks for besides
-_EDGE_GAP = 0.15  # from the edge of the lane: the usual margin of the local QP
+EDGE_GAP = 0.15  # from the edge of the lane: the usual margin of the local QP
 _OVERRUN = 1.0  # before and after the obstacle, for which the line stays out
 _RAMP = 12.0  # in which to move one metre sideways; more takes the square root as long, for the same curvature
 
@@ -33,7 +33,7 @@ def shadow_of(line: Floats, half_widths: Floats, car: Car, box: Box) -> Shadow |
     """None if the box is well outside the lane."""
     centre, facing = complex(*box[:2]), np.exp(1j * box[2])
     points = line[:, LINE_X] + 1j * line[:, LINE_Y]
-    if (np.abs(points - centre) - half_widths).min() > abs(complex(*box[3:])) + _WANTED_GAP * car.scale:
+    if (np.abs(points - centre) - half_widths).min() > abs(complex(*box[3:])) + WANTED_GAP * car.scale:
         return None
     outline = centre + facing * (box[3] * np.linspace(-1, 1, 9)[:, None] + [1j * box[4], -1j * box[4]]).ravel()
     beside = np.abs(outline[:, None] - points).argmin(axis=1)
@@ -54,7 +54,7 @@ def detour(line: Floats, half_widths: Floats, car: Car, boxes: Iterable[Box]) ->
     to_left, to_right = np.zeros(len(line)), np.zeros(len(line))
     for group in groups:
         away = np.maximum(np.maximum(group[0].first - stations, stations - max(shadow.last for shadow in group)), 0)
-        room = half_widths[away == 0].min() - car.half_width - _EDGE_GAP * car.scale
+        room = half_widths[away == 0].min() - car.half_width - EDGE_GAP * car.scale
         if offset := _way_past(group, room, car.scale):
             ramp = _RAMP * math.sqrt(abs(offset) * car.scale)
             shift = offset * (1 + np.cos(np.pi * np.minimum(away / ramp, 1))) / 2
@@ -69,7 +69,7 @@ def detour(line: Floats, half_widths: Floats, car: Car, boxes: Iterable[Box]) ->
 
 def _way_past(group: list[Shadow], room: float, scale: float) -> float:
     """The smallest offset with the gap that is wanted, or else the one with the most; zero if none will do."""
-    wanted = _WANTED_GAP * scale
+    wanted = WANTED_GAP * scale
 
     def gap(offset: float) -> float:
         return min(wanted, *(max(shadow.right - offset, offset - shadow.left) for shadow in group))

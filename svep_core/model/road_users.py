@@ -1,4 +1,4 @@
-"""Strangers: pedestrians, cyclists and drivers, who promise nothing. What is assumed of them, and where they move."""
+"""Road users: pedestrians, cyclists and drivers, who promise nothing. What is assumed of them, and their map."""
 
 from typing import Annotated, Literal, Self
 
@@ -46,7 +46,7 @@ class DriverBounds(Spec):
 
 
 class Bounds(Spec):
-    """What each kind of stranger is taken to keep to, and how it is treated."""
+    """What each kind of road user is taken to keep to, and how it is treated."""
 
     pedestrian: PedestrianBounds = PedestrianBounds()
     cyclist: CyclistBounds = CyclistBounds()

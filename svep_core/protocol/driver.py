@@ -6,16 +6,19 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from svep_core.model.actuator import answers_exactly
-from svep_core.model.bicycle import DT, SPEED, advance, rollout, step_at
+from svep_core.model.bicycle import DT, SPEED, YAW, X, Y, advance, rollout, step_at
 from svep_core.model.compiled import Floats
 from svep_core.model.lane import station_on
 from svep_core.model.limits import AT_EASE, has_rate_limits
 from svep_core.model.line import stations_of
 from svep_core.model.plan import Plan
 from svep_core.model.specs import Backend, Response, Settings, Vehicle
-from svep_core.protocol.messages import Commit, Join, Proposal, Report, Round, ToVehicle, Welcome
+from svep_core.protocol.messages import Commit, Join, Leave, Proposal, Report, Round, ToVehicle, Welcome
 from svep_core.safety.stop import stopping_plan
 from svep_core.safety.vehicles.holding import Holding
+from svep_core.safety.vehicles.membership import tolerance_of
+from svep_core.safety.vehicles.off_plan import distance_from
+from svep_core.safety.vehicles.reports import greatest_jump
 from svep_core.vehicle.controller import Controller
 from svep_core.vehicle.planner import Outset, Planner
 from svep_core.vehicle.run_out import run_out
@@ -56,14 +59,18 @@ class Driver:
         keeps_its_route: bool = False,
     ) -> None:
         self._keeps_its_route = keeps_its_route
-        self.vehicle, self._trip, self._solver, self._timer = vehicle, trip, solver, timer
+        self.vehicle, self.trip, self._solver, self._timer = vehicle, trip, solver, timer
         self.plan: Plan | None = None
         self.settings: Settings | None = None
         self._planner = Planner(vehicle)
         self._car, self._rule = self._planner.car, Holding()
         self._entry = station_on(self._planner.lane, vehicle.state.row())
         self._committed_from = 0
-        self._controller = None if answers_exactly(vehicle) else Controller(self._car, vehicle.response or Response())
+        self._controller = self._new_controller()
+        self.is_manual = self._has_jumped = self._numbers_its_leave = False
+        self._tolerance = tolerance_of(vehicle, Settings().tracking_error)
+        self._last_off = 0.0  # m from its plan, by the last measurement that it believed
+        self._last_measured = 0  # the step
 
     @property
     def holding(self) -> int | None:
@@ -76,13 +83,33 @@ class Driver:
             before = np.array([0.0, np.clip(measured[4], self._car.min_steering, self._car.max_steering)])
         self.plan = stopping_plan(lane, self._car, step, state, station_on(lane, state), before=before)
         self._committed_from, self._rule = step, Holding(self._rule.answered)
+        self._last_off, self._last_measured, self._has_jumped = 0.0, step, False
+
+    def take_over(self, step: int, measured: Floats) -> None:
+        """A safety driver drives it now. It takes no plans, and `control` only keeps track of where it is."""
+        self.is_manual = True
+        self._place_as_measured(step, measured)
+
+    def hand_back(self, step: int, measured: Floats) -> None:
+        """It begins a new trip from there, for which it must join again."""
+        self.is_manual = self._numbers_its_leave = False
+        self.trip, self._controller = self.trip + 1, self._new_controller()
+        self._place_as_measured(step, measured)
+
+    def leave(self) -> Leave:
+        return Leave(trip=self.trip if self._numbers_its_leave else None)
+
+    def could_be_at(self, step: int, measured: Floats) -> bool:
+        """False if a measured position has jumped away from the plan, further than the vehicle can have moved."""
+        allowed = greatest_jump(self._car, self._tolerance, max(step - self._last_measured, 0))
+        return self.plan is None or distance_from(self.plan, self._car, step, measured[:4]) <= self._last_off + allowed
 
     def join(self, step: int) -> Join:
         """The introduction at `step`: with the rest of the plan if there is one, or else asking to enter from then."""
         vehicle, plan = self.vehicle, self.plan
         step = max(step, plan.start) if plan else step
         return Join(
-            trip=self._trip,
+            trip=self.trip,
             chassis=vehicle.chassis,
             route=vehicle.route,
             state=np.maximum(plan.state_at(step), [-np.inf, -np.inf, 0, -np.inf]) if plan else vehicle.state.row(),
@@ -91,21 +118,28 @@ class Driver:
             holding=self.holding,
             controls=plan.controls[step - plan.start :] if plan and plan.cycle is not None else None,
             before=plan.control_before(step) if plan and has_rate_limits(self._car) else None,
+            manual=self.is_manual,
         )
 
     def report(self, step: int, measured: Floats) -> Report:
         """A real car reports its filter's estimate, if `control` has been given this step's measurement."""
-        estimate = self._controller.estimate_at(step) if self._controller else None
-        return Report(step=step, holding=self.holding, state=measured[:4] if estimate is None else estimate)
+        is_filtered = not (self.is_manual or self._has_jumped)
+        estimate = self._controller.estimate_at(step) if self._controller and is_filtered else None
+        state = measured[:4] if estimate is None else estimate
+        return Report(step=step, holding=self.holding, state=state, manual=self.is_manual)
 
     def control(self, step: int, measured: Floats | None = None, elapsed: float = 0.0) -> Control | None:
-        """The control for `step`, corrected for what is `measured`, if given. None while off the road.
+        """The control for `step`, corrected for what is `measured`, if given. None while off the road or manual.
 
         That is a state, and perhaps the wheels' angle after it, as it was `elapsed` seconds into the step.
         """
+        if self.is_manual and measured is not None:
+            self._place_as_measured(step, self.wound_back(measured, step, elapsed))
         plan = self.plan
-        if plan is None or step < plan.start:
+        if plan is None or step < plan.start or self.is_manual:
             return None
+        if measured is not None and not self.has_finished(step):
+            measured = self._believed(plan, step, measured, elapsed)
         if self.has_finished(step):
             plan = run_out(self._planner.lane, self._car, plan)
         planned = plan.state_at(step)
@@ -127,15 +161,17 @@ class Driver:
         return then
 
     def has_finished(self, step: int) -> bool:
-        return self.plan is not None and self.plan.exits and step >= self.plan.end
+        return self.plan is not None and self.plan.exits and step >= self.plan.end and not self.is_manual
 
     def receive(self, message: ToVehicle, now: float) -> Proposal | None:
         match message:
             case Welcome():
                 self.settings = message.planner.model_copy(update={"solver": self._solver})
+                self._tolerance = tolerance_of(self.vehicle, message.planner.tracking_error)
+                self._numbers_its_leave = message.numbered_leave
             case Round() if solve := self.accept(message):
                 return solve()
-            case Commit() if self._rule.may_take(message.cycle, message.start, step_at(now)):
+            case Commit() if not self.is_manual and self._rule.may_take(message.cycle, message.start, step_at(now)):
                 self._take(message, step_at(now))
         return None
 
@@ -144,7 +180,7 @@ class Driver:
 
         Returns the work of doing so. That touches nothing which `control` uses, so it may run beside it.
         """
-        settings = self.settings
+        settings = None if self.is_manual else self.settings
         if not (settings and self._rule.may_answer(request.cycle, request.round) and _fits(request, settings.steps)):
             return None
         self._rule, holding = self._rule.after_answering(request.cycle, request.round), self.holding
@@ -174,6 +210,27 @@ class Driver:
             )
 
         return solve
+
+    def _new_controller(self) -> Controller | None:
+        return None if answers_exactly(self.vehicle) else Controller(self._car, self.vehicle.response or Response())
+
+    def _place_as_measured(self, step: int, measured: Floats) -> None:
+        state = measured.copy()
+        state[SPEED] = max(state[SPEED], 0.0)
+        self.place(step, state)
+
+    def _believed(self, plan: Plan, step: int, measured: Floats, elapsed: float) -> Floats:
+        """With the plan's pose in place of one that has jumped. To steer by that would take the car off the road."""
+        at_step = self.wound_back(measured, step, elapsed)[:4]
+        off = distance_from(plan, self._car, step, at_step)
+        self._has_jumped = off > self._tolerance and not self.could_be_at(step, at_step)
+        self._last_measured = step
+        if not self._has_jumped:
+            self._last_off = off
+            return measured
+        believed = measured.copy()
+        believed[[X, Y, YAW]] = self.wound_back(plan.state_at(step), step, -elapsed)[[X, Y, YAW]]
+        return believed
 
     def _take(self, commit: Commit, step: int) -> None:
         states = rollout(commit.state, commit.controls, self._car.wheelbase, self._car.pivot)

@@ -66,7 +66,7 @@ class Join(_FromVehicle):
     A vehicle `on_road` had `state` at `step` and follows `controls` from there, or brakes if it gives none.
     Any other asks to enter with `state`, at `step` or later. `trip` tells a reconnection from a new start.
     `before` is the control in the step before `step`. With `corridor`, which must be the zone's own, it promises to
-    keep the rule for crossing borders.
+    keep the rule for crossing borders. With `manual`, a safety driver is driving it.
     """
 
     type: Literal["join"] = "join"
@@ -80,16 +80,21 @@ class Join(_FromVehicle):
     controls: PlanControls | None = None
     before: Before = None
     corridor: Annotated[Sites | None, _IF_SET] = None
+    manual: Annotated[Flag, _IF_SET] = False
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Report(_FromVehicle):
-    """The state measured at `step`, and the cycle of the commit that the vehicle holds."""
+    """The state measured at `step`, and the cycle of the commit that the vehicle holds.
+
+    With `manual`, a safety driver has taken over. That lasts until the vehicle joins again, `on_road`.
+    """
 
     type: Literal["report"] = "report"
     step: Step
     holding: Step | None
     state: StateRow
+    manual: Annotated[Flag, _IF_SET] = False
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -120,9 +125,10 @@ class Proposal(_FromVehicle):
 
 @dataclass(frozen=True, kw_only=True)
 class Leave(_FromVehicle):
-    """The vehicle is off the road, and the zone may forget it."""
+    """The vehicle is off the road, and the zone may forget it. With `trip`, it ends that trip and no other."""
 
     type: Literal["leave"] = "leave"
+    trip: Annotated[Count | None, _IF_SET] = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -136,10 +142,11 @@ class Pong(_FromZone):
 
 @dataclass(frozen=True, kw_only=True)
 class Welcome(_FromZone):
-    """The join was accepted."""
+    """The join was accepted. With `numbered_leave`, a leave may give its `trip`, which earlier zones refuse."""
 
     type: Literal["welcome"] = "welcome"
     planner: Settings
+    numbered_leave: Annotated[Flag, _IF_SET] = False
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

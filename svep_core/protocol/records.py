@@ -6,9 +6,21 @@ from typing import Literal
 from svep_core.model.plan import Plan
 from svep_core.model.specs import Chassis, Route
 
-Status = Literal["waiting", "driving", "fallback", "silent", "astray", "held"]
+Status = Literal["waiting", "driving", "fallback", "silent", "astray", "held", "manual"]
 EventKind = Literal[
-    "joined", "resumed", "admitted", "left", "set_aside", "silent", "astray", "danger", "clock", "rerouted"
+    "joined",
+    "resumed",
+    "admitted",
+    "left",
+    "set_aside",
+    "silent",
+    "astray",
+    "danger",
+    "clock",
+    "rerouted",
+    "taken_over",
+    "handed_back",
+    "implausible",
 ]
 
 
@@ -84,7 +96,8 @@ class Event:
 class VehicleRecord:
     """One vehicle as the zone sees it. `plan` is the newest that it was sent, and none while it waits.
 
-    `waits_for` is given only while it is slow or braking. `threats` are those that its plan is not clear of.
+    `waits_for` is given only while it is slow or braking. `threats` are on course to touch its plan. One that
+    `is_blocking` has stood for a while in a junction or on a crossing. One that is `manual` has only its last report.
     """
 
     id: str
@@ -95,3 +108,4 @@ class VehicleRecord:
     round_trip: float = 0.0
     waits_for: str | None = None
     threats: tuple[str, ...] = ()
+    is_blocking: bool = False

@@ -3,11 +3,11 @@
 import math
 from collections.abc import Callable, Iterable
 
-from pydantic import ValidationError
-
-from svep_core.model.bicycle import DT, SPEED, Car, step_at
-from svep_core.model.feasibility import require_feasible
-from svep_core.model.specs import MAX_SPEED, Chassis, Obstacle, Route, Settings, State, Vehicle
+from svep_core.model.bicycle import DT, Car, step_at
+from svep_core.model.road_users import Bounds, Streets
+from svep_core.model.specs import Chassis, Obstacle, Route, Settings
+from svep_core.protocol.blocking import Blocking
+from svep_core.protocol.joins import claim_of, what_is_wrong_with
 from svep_core.protocol.messages import (
     Error,
     Goodbye,
@@ -29,28 +29,31 @@ from svep_core.roadside.control.instructions import Instructions
 from svep_core.roadside.coordinator import Coordinator
 from svep_core.roadside.game.rounds import Rounds
 from svep_core.roadside.road_users.absent import resting_places
-from svep_core.roadside.road_users.yielding import Lookout
 from svep_core.roadside.vehicle import RoadsideVehicle
 from svep_core.roadside.wish import require_possible
 from svep_core.safety.road_users.scans import Scan, state_of_clock
+from svep_core.safety.road_users.tracker import Tracker
 from svep_core.safety.snapshot import restore, take_snapshot
-from svep_core.safety.vehicles.ledger import Impossible, Ledger
+from svep_core.safety.vehicles.borders import Territory
+from svep_core.safety.vehicles.ledger import Ledger
+from svep_core.safety.vehicles.membership import Membership
+from svep_core.safety.vehicles.reports import Impossible, require_physical
 
 Outgoing = list[tuple[str, ToVehicle]]
 
-_JOIN_AHEAD = 100  # steps by which a vehicle that says it is on the road may be early
-_REPORT_AHEAD = 1.0  # s by which a report may be early before it is called impossible
-_LEAVE_AHEAD = 10  # steps before the end of its plan at which a vehicle may already have arrived
 _FORGET_AFTER = 60.0  # s of silence, for a vehicle that never entered
 
 
 class Zone:
     """Feed it messages and the time, in seconds, and send what it returns. Call `advance` by `wake_at`.
 
-    After a restart, give it the last `snapshot`. It plans nothing before `opens_at`, which gives the vehicles time to
-    come back. `priority_of` gives, for a vehicle that joins, how many times the default weights its answers may count
-    for. Zones that share a processor should differ in `phase`, so that each is busiest in other cycles. `timer`
-    measures compute time for the records, and no decision depends on it.
+    After a restart, give it the last `snapshot`; one that cannot be read raises ValueError. It plans nothing before
+    `opens_at`, which gives the vehicles time to come back. `bounds` and `streets` say what road users may do, and
+    `territory` is its ground in a corridor.
+
+    `priority_of` gives, for a vehicle that joins, how many times the default weights its answers may count for.
+    Zones that share a processor should differ in `phase`, so that each is busiest in other cycles. `timer` measures
+    compute time for the records, and no decision depends on it.
     """
 
     def __init__(
@@ -58,7 +61,9 @@ class Zone:
         settings: Settings,
         *,
         snapshot: bytes | None = None,
-        lookout: Lookout | None = None,
+        bounds: Bounds | None = None,
+        streets: Streets | None = None,
+        territory: Territory | None = None,
         opens_at: float = -math.inf,
         priority_of: Callable[[str], float] = lambda _: math.inf,
         phase: int = 0,
@@ -66,14 +71,17 @@ class Zone:
     ) -> None:
         self.settings, self.opens_at, self._timer = settings, opens_at, timer
         self._priority_of = priority_of
-        self._ledger = restore(snapshot) if snapshot else Ledger()
-        self.lookout = lookout or Lookout()
+        self._ledger, sensors = (Ledger(), {}) if snapshot is None else restore(snapshot)
+        self._ledger.territory, self._membership = territory, Membership(self._ledger)
+        self.tracker = Tracker(settings.tracking_error, bounds, streets, sensors)
+        self._blocking = Blocking(self.tracker.roads)
+        self._manual: dict[str, Join] = {}  # the vehicles that a safety driver has taken over
         self._skewed: set[str] = set()
-        self._coordinator = Coordinator(settings, self._ledger, self.lookout, self._tell, phase)
+        self._coordinator = Coordinator(settings, self._ledger, self.tracker, self._tell, phase)
         self._vehicles, self._marshal = self._coordinator.vehicles, self._coordinator.marshal
         self._rounds: Rounds | None = None
         self._now, self._next_cycle = -math.inf, -math.inf
-        self._spent = 0.0
+        self._spent, self._was_paused = 0.0, False
         self._silent: set[RoadsideVehicle] = set()
         self._records: list[Cycle | Event] = []
         self._outgoing: Outgoing = []
@@ -81,6 +89,10 @@ class Zone:
     @property
     def wake_at(self) -> float:
         return self._rounds.deadline if self._rounds else self._next_cycle
+
+    def is_paused(self, now: float) -> bool:
+        """A zone that cannot see plans nothing, unless it is to stop everybody. Vehicles finish their plans."""
+        return now < self.opens_at or (self.tracker.is_blind(step_at(now)) and not self._marshal.instructions.stopped)
 
     def advance(self, now: float) -> Outgoing:
         """Let time pass: end a round that is overdue, and open a cycle that is due."""
@@ -98,7 +110,7 @@ class Zone:
     def receive(self, sender: str, message: ToZone, now: float) -> Outgoing:
         began, self._now, vehicle = self._timer(), now, self._vehicles.get(sender)
         was_waiting = vehicle and not vehicle.is_on_the_road
-        if vehicle and (not vehicle.plans or now < self.opens_at):
+        if vehicle and (not vehicle.plans or self._was_paused):
             vehicle.link.hear(now)  # it waits, or the zone does: it is asked nothing, so any message is a sign of life
         match message:
             case Ping():
@@ -106,13 +118,17 @@ class Zone:
             case Join():
                 self._outgoing.append((sender, self._join(sender, message)))
             case Leave() if sender in self._ledger.vehicles:
-                self._leave(sender)
+                self._leave(sender, message.trip)
             case Leave():
                 self._outgoing.append((sender, Goodbye(reason="arrived")))
             case Report() if vehicle:
                 self._report(vehicle, message)
+            case Report() if sender in self._manual:
+                self._report_by_hand(sender, message)
             case Proposal() if vehicle:
                 self._propose(vehicle, message)
+            case Proposal() if sender in self._manual:
+                pass  # it was under way when the safety driver took over
             case _:
                 self._outgoing.append((sender, Error(code="unexpected", detail=f"{message.type}: join first")))
         if vehicle and was_waiting and self._vehicles.get(sender) is vehicle and vehicle.is_on_the_road:
@@ -126,8 +142,8 @@ class Zone:
         self._coordinator.observe(obstacles)
 
     def see(self, scan: Scan) -> None:
-        """Take in one sensor's strangers, and say so when its clock goes wrong or comes right."""
-        self.lookout.see(scan)
+        """Take in one sensor's road users, and say so when its clock goes wrong or comes right."""
+        self.tracker.see(scan)
         if bool(scan.skew) != (scan.sensor in self._skewed):
             self._skewed ^= {scan.sensor}
             self._tell(scan.sensor, "clock", state_of_clock(scan.skew))
@@ -156,10 +172,11 @@ class Zone:
 
     def snapshot(self) -> bytes:
         """What a new zone needs to take over. Store it before sending the commits and welcomes that it covers."""
-        return take_snapshot(self._ledger)
+        return take_snapshot(self._ledger, self.tracker.sensors)
 
     def vehicles(self) -> list[VehicleRecord]:
-        return [
+        blocking = self._blocking.names
+        planned = [
             VehicleRecord(
                 id=vehicle.id,
                 status=self._status(vehicle),
@@ -169,8 +186,15 @@ class Zone:
                 round_trip=vehicle.link.slowest,
                 waits_for=self.hindrance(vehicle.id) if vehicle.is_held_up(self._now) else None,
                 threats=tuple(sorted(vehicle.threats)),
+                is_blocking=vehicle.id in blocking,
             )
             for vehicle in self._vehicles.values()
+        ]
+        return planned + [
+            VehicleRecord(
+                name, "manual", join.chassis, join.route, self._ledger[name].manual, is_blocking=name in blocking
+            )
+            for name, join in self._manual.items()
         ]
 
     def trips(self) -> dict[str, int | None]:
@@ -197,65 +221,75 @@ class Zone:
         records, self._records = self._records, []
         return records
 
-    def _join(self, sender: str, join: Join) -> Welcome | Error:
-        known = self._vehicles.get(sender)
-        if known and known.join.trip == join.trip:
-            self._ledger.confirm(sender, join.holding)
-            self._tell(sender, "resumed")
-            return Welcome(planner=self.settings)
-        if cause := self._objection(sender, join):
+    def _join(self, name: str, join: Join) -> Welcome | Error:
+        claim, step = claim_of(join, self.settings), step_at(self._now)
+        if self._membership.is_repeat(name, claim):
+            self._tell(name, "resumed")
+        elif name in self._marshal.instructions.barred and not join.on_road:
+            return Error(code="refused", detail="the operator has barred this vehicle")
+        elif cause := self._membership.objection(name, claim, step) or what_is_wrong_with(name, join, self.settings):
             return Error(code="refused", detail=cause)
-        self._take_out_of_play(sender)
-        self._coordinator.add(sender, join, self._now, self._priority_of(sender))
-        self._tell(sender, "joined", "on the road" if join.on_road else "waiting to enter")
-        return Welcome(planner=self.settings)
+        else:
+            was_manual = self._manual.pop(name, None)
+            self._take_out_of_play(name)
+            self._membership.join(name, claim, step)
+            if not was_manual:
+                self._tell(name, "joined", "on the road" if join.on_road else "waiting to enter")
+            if join.manual:
+                self._note_takeover(name, join)
+            else:
+                self._coordinator.add(name, join, self._now, self._priority_of(name))
+                if was_manual:
+                    self._tell(name, "handed_back")
+        return Welcome(planner=self.settings, numbered_leave=True)
 
-    def _leave(self, name: str) -> None:
+    def _note_takeover(self, name: str, join: Join) -> None:
+        self._take_out_of_play(name)
+        self._manual[name] = join
+        self._tell(name, "taken_over", "a safety driver is driving")
+
+    def _leave(self, name: str, trip: int | None) -> None:
         """The goodbye says `arrived` in any case, since that is how a client knows that its leave was heard."""
-        step, vehicle = step_at(self._now), self._vehicles.get(name)
-        plans = self._ledger[name].plans
-        if any(plan.exits and plan.end <= step + _LEAVE_AHEAD for plan in plans) or (
-            vehicle and vehicle.is_there(step)
-        ):
+        step, vehicle, held = step_at(self._now), self._vehicles.get(name), self._ledger[name]
+        if cause := self._membership.objection_to_leave(name, trip, step):
+            self._outgoing.append((name, Error(code="impossible", detail=cause)))
+        elif self._membership.is_at_its_exit(name, step) or (vehicle and vehicle.is_there(step)):
             self._dismiss(name, "arrived")
-        elif plans and name in self._marshal.instructions.barred:
+        elif (held.plans or held.manual) and name in self._marshal.instructions.barred:
             detail = "the operator has barred this vehicle, and only the operator can take it out of the picture"
             self._outgoing.append((name, Error(code="refused", detail=detail)))
         else:
             self._dismiss(name, "arrived", detail="quit")
 
-    def _objection(self, sender: str, join: Join) -> str | None:
-        if sender in self._marshal.instructions.barred and not join.on_road:
-            return "the operator has barred this vehicle"
-        earlier = self._ledger.vehicles.get(sender)
-        may_be_on_road = earlier and earlier.trip != join.trip and not earlier.has_left_by(step_at(self._now))
-        if may_be_on_road and not join.on_road:
-            return "a vehicle with this id may still be on the road: join with on_road, or have the operator remove it"
-        if join.on_road and join.step > step_at(self._now) + _JOIN_AHEAD:
-            return "step: a vehicle that is on the road cannot be there from a time to come; ping for the zone's time"
-        try:
-            state = State(**dict(zip(State.model_fields, join.state.tolist(), strict=True)))
-            Vehicle(id=sender, state=state, target_speed=1, route=join.route, **dict(join.chassis))
-            require_feasible(join.chassis, join.route, self.settings)
-        except ValidationError as error:
-            return "; ".join(f"{'.'.join(map(str, e['loc'])) or 'join'}: {e['msg']}" for e in error.errors())
-        except ValueError as cause:
-            return str(cause)
-        return None
-
     def _report(self, vehicle: RoadsideVehicle, report: Report) -> None:
-        was_astray = bool(vehicle.held.drifts)
+        name, before = vehicle.id, vehicle.held
         try:
-            if report.step * DT > self._now + _REPORT_AHEAD or not -1 < report.state[SPEED] <= MAX_SPEED:
-                raise Impossible("report: the step is yet to come, or the speed is not physical")
-            error = self._ledger.take_report(vehicle.id, report.step, report.holding, report.state)
+            require_physical(report.step, report.state, self._now)
+            if report.manual:
+                self._ledger.take_over(name, report.step, report.state)
+                if vehicle.held.manual:
+                    self._note_takeover(name, vehicle.join)
+                return
+            error = self._ledger.take_report(name, report.step, report.holding, report.state)
+            if vehicle.held.is_off_plan and not before.is_off_plan:
+                self._tell(name, "astray", f"{error:.2f} m from its plan")
         except Impossible as cause:
             self._set_aside(vehicle, cause)
-            return
-        if vehicle.wish and not self._ledger.promised(vehicle.id):  # it asked to enter, and is on the road already
+        if vehicle.held.doubt and not before.doubt:
+            self._tell(name, "implausible", "its position has jumped; both places are kept clear")
+        if vehicle.wish and not self._ledger.promised(name):  # it asked to enter, and is on the road already
             vehicle.drop_wish()
-        if vehicle.held.drifts and not was_astray:
-            self._tell(vehicle.id, "astray", f"{error:.2f} m from its plan")
+
+    def _report_by_hand(self, name: str, report: Report) -> None:
+        try:
+            require_physical(report.step, report.state, self._now)
+        except Impossible as cause:
+            self._outgoing.append((name, Error(code="impossible", detail=str(cause))))
+            return
+        before = self._ledger[name].manual
+        self._ledger.take_report(name, report.step, report.holding, report.state)
+        if not report.manual and self._ledger[name].manual is not before:
+            self._outgoing.append((name, Error(code="unexpected", detail="report: to hand back, join with on_road")))
 
     def _propose(self, vehicle: RoadsideVehicle, proposal: Proposal) -> None:
         try:
@@ -297,9 +331,12 @@ class Zone:
 
     def _open_cycle(self, cycle: int, began: float) -> float:
         self._next_cycle, self._spent = (cycle + 1) * DT, 0.0
-        self._coordinator.watch(cycle)
+        self.tracker.watch(cycle, self._ledger.vehicles)
+        self._blocking.watch(cycle, self._ledger.vehicles)
         self._call_the_roll(cycle)
-        if self._now < self.opens_at:
+        self._coordinator.watch(cycle)
+        self._was_paused = self.is_paused(self._now)
+        if self._was_paused:
             return began
         self._rounds, slow = self._coordinator.open(cycle, self._now)
         self._outgoing += [(vehicle.id, request) for vehicle, request in slow.items()]
@@ -323,7 +360,7 @@ class Zone:
     def _status(self, vehicle: RoadsideVehicle) -> Status:
         if not vehicle.is_on_the_road:
             return "waiting"
-        if vehicle.held.drifts:
+        if vehicle.held.is_off_plan:
             return "astray"
         if vehicle in self._silent:
             return "silent"
@@ -333,7 +370,8 @@ class Zone:
 
     def _dismiss(self, name: str, reason: GoodbyeReason, detail: str = "") -> None:
         self._take_out_of_play(name)
-        self._coordinator.remove(name)
+        self._manual.pop(name, None)
+        self._membership.remove(name, step_at(max(self._now, 0.0)))
         self._tell(name, "left", detail or reason)
         self._outgoing.append((name, Goodbye(reason=reason)))
 
@@ -342,6 +380,7 @@ class Zone:
             self._silent.discard(vehicle)
             if self._rounds:
                 self._rounds.set_aside(vehicle)
+            self._coordinator.remove(name)
 
     def _tell(self, name: str, kind: EventKind, detail: str = "") -> None:
         self._records.append(Event(round(self._now, 3), name, kind, detail))

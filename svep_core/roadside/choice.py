@@ -1,6 +1,6 @@
 """The end of a cycle: each vehicle gets the longest beginning of its proposal that `safety` passes."""
 
-from svep_core.emergency.escape import escape
+from svep_core.emergency.escape import Emergency
 from svep_core.model.plan import Plan
 from svep_core.roadside.options import Options
 from svep_core.roadside.ordering.order import PassingOrder
@@ -12,7 +12,7 @@ from svep_core.safety.verify import Verifier
 class Choice:
     """`choose` for each vehicle that has a wish, leaders first. The plans are then the verifier's `committed`.
 
-    `threats` names, by vehicle, those that its last plan was not clear of. Only a broken assumption brings that
+    `threats` names, by vehicle, those that were on course to touch its last plan. Only a broken assumption brings that
     about. `cannot_enter` has the waiting vehicles for which no plan kept to the lane.
     """
 
@@ -20,20 +20,17 @@ class Choice:
         self.threats: dict[RoadsideVehicle, frozenset[str]] = {}
         self.cannot_enter: list[RoadsideVehicle] = []
         self._verifier, self._order, self._schedule = verifier, order, schedule
-        self._undecided = {vehicle.id: vehicle for vehicle in order.leaders_first if vehicle.wish}
-        self._options: dict[RoadsideVehicle, Options] = {}
+        self._emergency = Emergency(verifier)
         # A leader is sure to get only as far as the shortest of its plans. If it wants to stop sooner than that,
         # its followers must draw back first.
         self._reaches = {vehicle: min(plan.reach for plan in vehicle.plans) for vehicle in order.leaders_first}
 
     def choose(self) -> None:
-        for vehicle in list(self._undecided.values()):
-            # One that has had to make way for an escape has its plan already.
-            if vehicle.id not in self._verifier.committed:
-                self._choose_for(vehicle, self._options_of(vehicle))
-            del self._undecided[vehicle.id]
+        for vehicle in [vehicle for vehicle in self._order.leaders_first if vehicle.wish]:
+            options = self._options_of(vehicle)
+            self._choose_for(vehicle, options)
             enters = not vehicle.is_on_the_road and vehicle.id in self._verifier.committed
-            wanted = self._options[vehicle].reach
+            wanted = options.reach
             self._reaches[vehicle] = wanted if enters else min(self._reaches[vehicle], wanted)
 
     def _choose_for(self, vehicle: RoadsideVehicle, options: Options) -> None:
@@ -47,12 +44,11 @@ class Choice:
             return
         if best and self._improves_on(held, best, vehicle, options):
             self._verifier.commit(best)
-        elif threats := options.conflicts(held):
+        elif options.conflicts(held):
             if best:
                 self._verifier.commit(best)
             else:
-                self.threats[vehicle] = frozenset(threat.name for threat in threats)
-                escape(self._verifier, vehicle.id, held, self._in_an_emergency)
+                self.threats[vehicle] = self._emergency.escape(vehicle.id, held, options.in_an_emergency)
 
     def _improves_on(self, held: Plan, plan: Plan, vehicle: RoadsideVehicle, options: Options) -> bool:
         """A plan that brakes at once does not replace one that need not, nor one that a follower relies on."""
@@ -63,16 +59,8 @@ class Choice:
         is_useful = is_asked_for or plan.exits or plan.agreed >= min(SHORTEST_USEFUL, still_agreed)
         return is_useful or held.cycle is None or held.stations[-1] > options.furthest_stop
 
-    def _in_an_emergency(self, name: str) -> list[Plan]:
-        vehicle = self._undecided.get(name)
-        if vehicle is None or name in self._verifier.committed:
-            return []
-        return self._options_of(vehicle).in_an_emergency
-
     def _options_of(self, vehicle: RoadsideVehicle) -> Options:
         assert vehicle.wish
         behind_leaders = self._order.furthest_stop(vehicle, self._reaches.__getitem__)
         furthest_stop = min(behind_leaders, self._schedule.slot(vehicle).barrier, vehicle.restraint.stop_by)
-        if vehicle not in self._options or self._options[vehicle].furthest_stop != furthest_stop:
-            self._options[vehicle] = Options(vehicle, vehicle.wish, self._verifier, furthest_stop)
-        return self._options[vehicle]
+        return Options(vehicle, vehicle.wish, self._verifier, furthest_stop)

@@ -7,8 +7,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from svep_core.model.bicycle import DT, SPEED, Car
-from svep_core.model.limits import AT_EASE
+from svep_core.model.bicycle import DT, SPEED
 from svep_core.model.plan import Plan
 from svep_core.model.specs import Obstacle, Settings
 from svep_core.protocol.messages import Commit, Join, Round
@@ -25,12 +24,12 @@ from svep_core.roadside.pacing import Pacing
 from svep_core.roadside.rest import resting
 from svep_core.roadside.road_users.absent import resting_places
 from svep_core.roadside.road_users.obstacles import Hazards
-from svep_core.roadside.road_users.yielding import Lookout
+from svep_core.roadside.road_users.yielding import Yielding
 from svep_core.roadside.vehicle import RoadsideVehicle
-from svep_core.safety.obstacles import Obstacles
 from svep_core.safety.occupancy_map import OccupancyMap
+from svep_core.safety.road_users.tracker import Tracker
 from svep_core.safety.stop import STOP_BRAKING
-from svep_core.safety.vehicles.ledger import Declaration, Ledger
+from svep_core.safety.vehicles.ledger import Ledger
 from svep_core.safety.verify import Verifier, occupancy_map_of
 
 _BACK_OFF = 10  # cycles for which a vehicle that could not enter within its lane lets others go first
@@ -43,7 +42,7 @@ class Coordinator:
         self,
         settings: Settings,
         ledger: Ledger,
-        lookout: Lookout,
+        tracker: Tracker,
         tell: Callable[[str, EventKind, str], None],
         phase: int,
     ) -> None:
@@ -51,57 +50,42 @@ class Coordinator:
         self.order, self.marshal = PassingOrder(settings), Marshal()
         self.schedule = Schedule(self.order, settings.tracking_error)
         self._settings, self._ledger, self._tell = settings, ledger, tell
-        self._obstacles = Obstacles(settings.tracking_error)
-        self._hazards = Hazards(self._obstacles, settings.tracking_error)
+        self._tracker, self._yielding = tracker, Yielding(tracker)
+        self._hazards = Hazards(tracker.obstacles, settings.tracking_error)
         self._prices: Prices = {}
         self._phase = phase
         self._is_at_rest = False  # in the cycle that is open, nobody is asked
         self._numbers, self._cadence = itertools.count(), Cadence()
-        self._lookout, self._pacing = lookout, Pacing(lookout, settings.steps)
+        self._pacing = Pacing(self._yielding, settings.steps)
         self.observe(())
 
     def observe(self, obstacles: Iterable[Obstacle]) -> None:
         """The passing order and the game go round the places of absent vehicles as they do round obstacles."""
         self._observed = tuple(obstacles)
-        self._hazards.replace([*self._observed, *self._lookout.parked, *resting_places(self._ledger)])
+        self._parked, self._absent = self._tracker.obstacles.parked, self._ledger.absent
+        self._hazards.replace([*self._observed, *resting_places(self._ledger)])
 
     def watch(self, cycle: int) -> None:
-        """Begin a cycle, whether it plans or not, with the strangers. Those that are parked are obstacles."""
+        """Begin a cycle, whether it plans or not, with the road users. Those that are parked are obstacles."""
         self._cadence.open(cycle)
-        parked = self._lookout.parked
-        self._lookout.watch(cycle, self._ledger.vehicles.values())
-        if self._lookout.parked != parked:
+        self._yielding.update(cycle)
+        if self._tracker.obstacles.parked != self._parked or (self._absent and self._ledger.absent != self._absent):
             self.observe(self._observed)
 
     def add(self, name: str, join: Join, now: float, priority: float) -> RoadsideVehicle:
-        """It takes the place of any earlier trip under that name."""
-        ledger, car = self._ledger, Car.in_zone(join.chassis)
-        was_absent = name in ledger.absent
-        if earlier := self.vehicles.pop(name, None):
-            self.order.remove(earlier)
-        tolerance = join.chassis.tracking_error or self._settings.tracking_error
-        declared = Declaration(join.trip, car, tolerance, join.route, join.state, join.chassis.pose_noise)
-        is_restored = ledger.join(name, declared, join.holding)
-        if join.on_road and not is_restored:
-            before = AT_EASE if join.before is None else join.before
-            possible = np.clip(before, (-car.braking, car.min_steering), (car.acceleration, car.max_steering))
-            ledger.place(name, join.step, join.state, join.holding, join.controls, possible)
-        if was_absent:
-            self.observe(self._observed)
+        """It has just joined the ledger."""
+        ledger, car = self._ledger, self._ledger.declared(name).car
         longest_stop = max(car.max_speed, join.state[SPEED]) / (STOP_BRAKING * car.braking) + 2 * car.drive_time
-        self._obstacles.foresee(self._settings.steps + math.ceil(longest_stop / DT) + LONGEST_LEAD)
+        self._tracker.obstacles.foresee(self._settings.steps + math.ceil(longest_stop / DT) + LONGEST_LEAD)
         link = LinkTiming(now, self._cadence)
         self.vehicles[name] = RoadsideVehicle(name, join, ledger, link, priority, next(self._numbers))
         self.schedule.know_roads([(join.route, car)])
         return self.vehicles[name]
 
     def remove(self, name: str) -> None:
-        vehicle = self.vehicles.pop(name, None)
-        self._ledger.remove(name)
-        if vehicle:
+        """Plan for it no more, if it was planned for."""
+        if vehicle := self.vehicles.pop(name, None):
             self.order.remove(vehicle)
-        else:
-            self.observe(self._observed)
 
     def turn_back(self, vehicle: RoadsideVehicle) -> None:
         """A vehicle that was admitted is known not to have entered, and waits again."""
@@ -128,7 +112,7 @@ class Coordinator:
             if not (is_leaving or vehicle.wish or vehicle.is_answering(now)):
                 slow[vehicle] = vehicle.ask(self._opening(vehicle, cycle, lead))
         self._is_at_rest = bool(rested) and not (quick or bystanders)
-        hazards = self._hazards.at(cycle) + self._lookout.being_edged_past(quick)
+        hazards = self._hazards.at(cycle) + self._yielding.being_edged_past(quick)
         return Rounds(self._settings, cycle, quick, rested, bystanders, hazards, self._prices), slow
 
     def close(self, cycle: int, prices: Prices, converged: bool) -> dict[RoadsideVehicle, Commit]:
@@ -138,9 +122,7 @@ class Coordinator:
         priced = {name for pair in self._prices for name in pair}
         if self._is_at_rest:
             return {}
-        verifier = Verifier(
-            self._ledger, self._obstacles, cycle + 1, self._settings.clock_error, self._lookout.strangers
-        )
+        verifier = Verifier(self._ledger, self._tracker, cycle + 1, self._settings.clock_error)
         choice = Choice(verifier, self.order, self.schedule)
         choice.choose()
         for vehicle in choice.cannot_enter:
@@ -171,24 +153,25 @@ class Coordinator:
             if route := self.marshal.route_taken(vehicle):
                 vehicle.change_route(route)
                 self._tell(vehicle.id, "rerouted", "")
-            if vehicle.steer_round(self._hazards.standing + self._lookout.to_edge_past(vehicle, cycle + 1)) or route:
+            if vehicle.steer_round(self._hazards.standing + self._yielding.to_steer_round(vehicle, cycle + 1)) or route:
                 self.order.reroute(vehicle)
             vehicle.restrain(self.marshal.review(vehicle, cycle + vehicle.link.lead(now)))
         outside = [vehicle for vehicle in self.vehicles.values() if not self.order.includes(vehicle)]
         if any(v.held.plans or v.join.step <= cycle + v.link.lead(now) for v in outside):
-            picture = occupancy_map_of(self._ledger, self._obstacles, cycle + 1, self._settings.clock_error)
-            welcome = [v for v in outside if self._lookout.lets_in(v, now) and (v.held.plans or not v.restraint.halts)]
+            picture = occupancy_map_of(self._ledger, self._tracker, cycle + 1, self._settings.clock_error)
+            welcome = [v for v in outside if self._yielding.lets_in(v, now) and (v.held.plans or not v.restraint.halts)]
             admit(welcome, self.order, picture, cycle, now)
         self._pacing.update(self.order, cycle, now)
         self.schedule.update(cycle + 1)
 
     def _surprises(self, cycle: int) -> OccupancyMap | None:
-        """The picture, if it has an obstacle, a stranger, or a vehicle that is astray or was placed on the road."""
-        strangers = self._lookout.strangers
-        is_unchecked = any(v.held.drifts or (v.held.acknowledged and not v.last_wish) for v in self.vehicles.values())
-        if not (is_unchecked or strangers.names or self._hazards.at(cycle)):
+        """The picture, if it has an obstacle, a road user, or a vehicle that is astray or was placed on the road."""
+        is_unchecked = any(
+            v.held.is_off_plan or (v.held.acknowledged and not v.last_wish) for v in self.vehicles.values()
+        )
+        if not (is_unchecked or self._tracker.reachable.names or self._hazards.at(cycle)):
             return None
-        return occupancy_map_of(self._ledger, self._obstacles, cycle + 1, self._settings.clock_error, strangers)
+        return occupancy_map_of(self._ledger, self._tracker, cycle + 1, self._settings.clock_error)
 
     def _opening(self, vehicle: RoadsideVehicle, cycle: int, lead: int) -> Round:
         return vehicle.open_round(

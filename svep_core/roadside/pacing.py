@@ -6,7 +6,7 @@ from svep_core.model.bicycle import SPEED
 from svep_core.model.compiled import Floats
 from svep_core.roadside.ordering.order import PassingOrder
 from svep_core.roadside.ordering.slot import Slot
-from svep_core.roadside.road_users.yielding import Lookout, Wariness
+from svep_core.roadside.road_users.yielding import Wariness, Yielding
 from svep_core.roadside.vehicle import RoadsideVehicle
 
 # The order is told of speeds this much higher, so that the timetable's pace never binds before their own.
@@ -14,10 +14,10 @@ _SLACK = 0.5  # m/s at full scale
 
 
 class Pacing:
-    """Strangers hold a vehicle back by the lookout's wariness, and the operator by the vehicle's restraint."""
+    """Road users hold a vehicle back by its wariness, and the operator by the vehicle's restraint."""
 
-    def __init__(self, lookout: Lookout, steps: int) -> None:
-        self._lookout, self._steps = lookout, steps
+    def __init__(self, yielding: Yielding, steps: int) -> None:
+        self._yielding, self._steps = yielding, steps
         self._wariness: dict[RoadsideVehicle, Wariness | None] = {}
 
     def update(self, order: PassingOrder, cycle: int, now: float) -> None:
@@ -25,7 +25,7 @@ class Pacing:
         self._wariness = {}
         for vehicle in order.leaders_first:
             in_order, slack, start = order[vehicle], _SLACK * vehicle.car.scale, cycle + vehicle.link.lead(now)
-            wary = self._wariness[vehicle] = self._lookout.wariness(vehicle, start, in_order.cruise, self._steps)
+            wary = self._wariness[vehicle] = self._yielding.wariness(vehicle, start, in_order.cruise, self._steps)
             if wary:
                 in_order.restrict(wary.stations, wary.speeds + slack, wary.halt, wary.cause)
             if (told := vehicle.restraint).slows:

@@ -6,7 +6,7 @@ import numpy as np
 
 from svep_core.model.compiled import Floats
 from svep_core.protocol.messages import Proposal, Round
-from svep_core.safety.vehicles.ledger import Impossible
+from svep_core.safety.vehicles.reports import Impossible
 
 _ROUNDING = np.array([0.05, 0.01])  # m/s^2 and rad by which a control may exceed a limit, and is then just clipped
 

@@ -10,11 +10,12 @@ _RENEWAL = 200  # steps for which one sampling serves
 
 
 class Obstacles:
-    """Each is taken to keep within `tolerance` metres of its trajectory."""
+    """Each is taken to keep within `tolerance` metres of its trajectory. `parked` are sighted cars that stand."""
 
     def __init__(self, tolerance: float) -> None:
         self._tolerance, self._foresight = tolerance, _FORESIGHT
-        self._obstacles: tuple[Obstacle, ...] = ()
+        self._given: tuple[Obstacle, ...] = ()
+        self.parked: tuple[Obstacle, ...] = ()
         self._sampled: dict[Obstacle, Occupancy] = {}
         self._window: list[Occupancy] | None = None
         self._renew_at = -NEVER
@@ -22,10 +23,14 @@ class Obstacles:
     @property
     def known_until(self) -> int:
         """No plan may go on after this step, as nothing is known of what it would meet."""
-        return self._renew_at + self._foresight if self._obstacles else NEVER
+        return self._renew_at + self._foresight if self._given or self.parked else NEVER
 
     def replace(self, obstacles: Iterable[Obstacle]) -> None:
-        self._obstacles, self._window = tuple(obstacles), None
+        self._given, self._window = tuple(obstacles), None
+
+    def park(self, obstacles: Iterable[Obstacle]) -> None:
+        if (parked := tuple(obstacles)) != self.parked:
+            self.parked, self._window = parked, None
 
     def foresee(self, steps: int) -> None:
         """Sample at least this far ahead from now on, for a vehicle whose plans are that long."""
@@ -38,9 +43,7 @@ class Obstacles:
             self._renew_at, self._window = step + _RENEWAL, None
             self._sampled = {obstacle: known for obstacle, known in self._sampled.items() if known.track.lasts}
         if self._window is None:
-            found = (
-                (obstacle, self._sampled.get(obstacle) or self._sample(obstacle, step)) for obstacle in self._obstacles
-            )
+            found = ((one, self._sampled.get(one) or self._sample(one, step)) for one in (*self._given, *self.parked))
             self._sampled = {obstacle: occupancy for obstacle, occupancy in found if occupancy}
             self._window = list(self._sampled.values())
         return self._window

@@ -27,12 +27,16 @@ class Track(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Occupancy:
-    """The ground that somebody may cover: a track, and `tolerance` metres around it. An obstacle has no `plan`."""
+    """The ground that somebody may cover: a track, and `tolerance` metres around it.
+
+    Only a connected vehicle has a `plan`. One that `is_sighted` stands for a road user's reachable set.
+    """
 
     name: str
     track: Track
     tolerance: float
     plan: Plan | None = None
+    is_sighted: bool = False
 
 
 def track_of_plan(plan: Plan, car: Car) -> Track:

@@ -8,7 +8,7 @@ from svep_core.model.collision import separation
 from svep_core.model.compiled import Floats, kernel
 from svep_core.model.specs import MAX_SPEED
 from svep_core.safety.occupancy import NEVER, Occupancy, bounds_of, box_at, first_conflict
-from svep_core.safety.road_users.standing import NO_STRANGERS, Strangers
+from svep_core.safety.road_users.standing import ReachableSets
 
 LOOKAHEAD = 150  # steps for which the place where a plan stands must be clear of moving obstacles
 
@@ -29,9 +29,10 @@ class OccupancyMap:
         clock_error: float,
         occupancies: Iterable[Occupancy],
         squeezed: Mapping[Pair, float],
-        strangers: Strangers = NO_STRANGERS,
+        road_users: ReachableSets,
     ) -> None:
-        self.first, self.clock_error, self._squeezed, self._strangers = first, clock_error, squeezed, strangers
+        self.first, self.clock_error = first, clock_error
+        self.road_users, self._squeezed = road_users, squeezed
         self.occupancies: list[Occupancy] = []
         self._bounds = np.empty((16, 4))  # west, south, east and north of each occupancy, with rows to spare
         for occupancy in occupancies:
@@ -44,10 +45,10 @@ class OccupancyMap:
         self.occupancies.append(occupancy)
 
     def conflicts(self, own: Occupancy) -> Conflicts:
-        """The occupancies of others that a vehicle's comes too close to, and the strangers who could reach it."""
+        """The occupancies of others that a vehicle's comes too close to, and the road users who could reach it."""
         found = ((other, self.first_conflict(own, other)) for other in self.near(own))
         too_close = {other: step for other, step in found if step != NEVER}
-        return too_close | self._strangers.contacts(own, self.first, self.clock_error)
+        return too_close | self.road_users.contacts(own, self.first, self.clock_error)
 
     def first_conflict(self, own: Occupancy, other: Occupancy) -> int:
         """The first step at which the two are nearer than both of their tolerances, or NEVER."""

@@ -8,11 +8,11 @@ from svep_core.model.bicycle import SPEED, STEERING
 from svep_core.model.compiled import Floats
 from svep_core.model.limits import keeps_its_grip
 from svep_core.model.plan import Plan
-from svep_core.safety.obstacles import Obstacles
-from svep_core.safety.occupancy import Occupancy
+from svep_core.safety.occupancy import NEVER, Occupancy, first_conflict
 from svep_core.safety.occupancy_map import Conflicts, OccupancyMap
-from svep_core.safety.road_users.standing import NO_STRANGERS, Strangers
+from svep_core.safety.road_users.tracker import Tracker
 from svep_core.safety.stop import STANDSTILL, STOP_BRAKING, stopping_plan
+from svep_core.safety.vehicles.borders import reach_of
 from svep_core.safety.vehicles.ledger import Ledger
 
 
@@ -20,14 +20,13 @@ class Unsafe(Exception):
     """The planner's own mistake: it tried to commit a plan that had not passed."""
 
 
-def occupancy_map_of(
-    ledger: Ledger, obstacles: Obstacles, first: int, clock_error: float, strangers: Strangers = NO_STRANGERS
-) -> OccupancyMap:
+def occupancy_map_of(ledger: Ledger, tracker: Tracker, first: int, clock_error: float) -> OccupancyMap:
     """All that anybody might do from step `first` on."""
-    present = (
-        o for o in obstacles.from_step(first - 1) if o.track.lasts or o.track.start + len(o.track.states) >= first
-    )
-    return OccupancyMap(first, clock_error, [*present, *ledger.occupancies()], ledger.squeezes.clearances, strangers)
+    tracker.catch_up(ledger.vehicles)
+    obstacles = tracker.obstacles.from_step(first - 1)
+    present = (one for one in obstacles if one.track.lasts or one.track.start + len(one.track.states) >= first)
+    occupancies = [*present, *ledger.occupancies()]
+    return OccupancyMap(first, clock_error, occupancies, ledger.squeezes.clearances, tracker.reachable)
 
 
 class Verifier:
@@ -37,12 +36,11 @@ class Verifier:
     trajectory is trusted.
     """
 
-    def __init__(
-        self, ledger: Ledger, obstacles: Obstacles, first: int, clock_error: float, strangers: Strangers = NO_STRANGERS
-    ) -> None:
-        self.ledger, self.occupied = ledger, occupancy_map_of(ledger, obstacles, first, clock_error, strangers)
+    def __init__(self, ledger: Ledger, tracker: Tracker, first: int, clock_error: float) -> None:
+        self.ledger, self.occupied = ledger, occupancy_map_of(ledger, tracker, first, clock_error)
         self.committed: dict[str, Plan] = {}
-        self._known_until = obstacles.known_until
+        self._known_until = tracker.obstacles.known_until
+        self._is_blind = tracker.is_blind(first - 1)
         self._owners: dict[Plan, str] = {}
         self._drivable: dict[Plan, bool] = {}
         self._conflicts: dict[Plan, Conflicts] = {}
@@ -71,11 +69,13 @@ class Verifier:
         if plan not in self._drivable:
             name = self._owners[plan]
             declared, lane_tolerance = self.ledger.declared(name), self.ledger[name].lane_tolerance
-            ends_safely = plan.exits or bool(plan.states[-1, SPEED] < STANDSTILL)
-            is_foreseen = plan.end <= self._known_until
-            is_possible = keeps_its_grip(declared.car, plan.states, plan.controls)
-            is_in_lane = lane_tolerance.allows(declared.lane, declared.car, plan)
-            self._drivable[plan] = ends_safely and is_foreseen and is_possible and is_in_lane
+            self._drivable[plan] = (
+                (plan.exits or bool(plan.states[-1, SPEED] < STANDSTILL))
+                and self._is_foreseen(name, plan)
+                and self._keeps_to_the_borders(name, plan)
+                and keeps_its_grip(declared.car, plan.states, plan.controls)
+                and lane_tolerance.allows(declared.lane, declared.car, plan)
+            )
         return self._drivable[plan]
 
     def occupancy(self, name: str, plan: Plan) -> Occupancy:
@@ -91,13 +91,59 @@ class Verifier:
         """Offer a candidate that is drivable, and clear of every obstacle and every plan that anybody might hold."""
         if plan not in self._owners or not self.is_drivable(plan) or self.conflicts(self._owners[plan], plan):
             raise Unsafe("the plan has not passed the check")
-        self.commit_unchecked(plan)
+        self._offer(plan)
 
-    def commit_unchecked(self, plan: Plan) -> None:
-        """For `escape` alone, when an assumption has been broken and no plan is safe."""
+    def spares_other_vehicles(self, plan: Plan) -> bool:
+        """Whether a candidate is clear of all the plans of others, but for those that the plan held is not clear of.
+
+        It may not touch one of those any sooner than the plan held does.
+        """
         name = self._owners[plan]
-        offered = self.ledger.offer(name, plan, self.occupied.first)
+        held = self.ledger[name].without_a_commit
+        assert held  # one that waits to enter is in no danger
+        return all(
+            other in self.conflicts(name, held) and self._touch(name, plan, other) >= self._touch(name, held, other)
+            for other in self.conflicts(name, plan)
+            if other.plan
+        )
+
+    def commit_in_an_emergency(self, plan: Plan) -> None:
+        """For when an assumption is broken and no plan is safe. Even then it makes no two vehicles touch."""
+        if plan not in self._owners or not self.spares_other_vehicles(plan):
+            raise Unsafe("the plan would cut across that of another vehicle")
+        self._offer(plan)
+
+    def keep_clear(self, plan: Plan) -> Occupancy:
+        """Have the plans that are checked from now on keep clear of a candidate too, as if it had been committed."""
+        occupancy = self.occupancy(self._owners[plan], plan)
+        self._add(occupancy)
+        return occupancy
+
+    def _is_foreseen(self, name: str, plan: Plan) -> bool:
+        """While it is unknown what a vehicle would meet, or where it is, it is sent no further than before."""
+        vehicle = self.ledger[name]
+        if self._is_blind or vehicle.doubt:
+            held = vehicle.without_a_commit
+            return held is not None and plan.stations.item(-1) <= held.stations.item(-1)
+        return plan.end <= self._known_until
+
+    def _keeps_to_the_borders(self, name: str, plan: Plan) -> bool:
+        """Only a vehicle that has promised to ask the neighbouring zones too may come near their ground."""
+        territory, declared = self.ledger.territory, self.ledger.declared(name)
+        if territory is None or declared.sites == territory.sites:
+            return True
+        reach = reach_of(declared.car, declared.tolerance, self.occupied.clock_error)
+        return not territory.neighbours_near(plan.states, reach)
+
+    def _touch(self, name: str, plan: Plan, other: Occupancy) -> int:
+        return first_conflict(self.occupancy(name, plan).track, other.track, self.occupied.first, NEVER, 0.0, 0.0)
+
+    def _offer(self, plan: Plan) -> None:
+        name = self._owners[plan]
         self.committed[name] = plan
-        # Those that are checked after it must be clear of this one too.
-        self.occupied.add(self.occupancy(name, offered))
+        self._add(self.occupancy(name, self.ledger.offer(name, plan, self.occupied.first)))
+
+    def _add(self, occupancy: Occupancy) -> None:
+        """Those that are checked after it must be clear of this one too."""
+        self.occupied.add(occupancy)
         self._conflicts.clear()

@@ -56,6 +56,7 @@ class ExternalVehicle:
         if isinstance(message, Leave):
             self._has_left = True
             self.record_until(self._step + _LAG)
+            return Leave(trip=self._join.trip)
         return replace(self._join, holding=message.holding) if isinstance(message, Join) else message
 
     def tick(self, step: int) -> None:

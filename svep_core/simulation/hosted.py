@@ -10,7 +10,7 @@ from svep_core.model.lane import ARRIVED, has_arrived, lane_of, station_on
 from svep_core.model.line import project
 from svep_core.model.specs import Settings, Vehicle
 from svep_core.protocol.driver import Driver
-from svep_core.protocol.messages import Error, Goodbye, Leave, ToVehicle, ToZone, Welcome
+from svep_core.protocol.messages import Error, Goodbye, ToVehicle, ToZone, Welcome
 from svep_core.simulation.bodies import Body
 
 _RETRY = 3  # steps between joins that get no welcome
@@ -48,7 +48,7 @@ class HostedVehicle:
     def tick(self, step: int) -> list[ToZone]:
         """Say what there is to say at this step, and drive on to the next."""
         if self.has_arrived:
-            return [Leave()]
+            return [self.driver.leave()]
         messages: list[ToZone] = []
         if not self._is_welcome and step >= self._next_join:
             messages.append(self.driver.join(max(step, first_step(self.vehicle))))
@@ -70,4 +70,6 @@ class HostedVehicle:
         self.controls.append(applied)
         lane, (x, y, speed, _) = self._lane, state.tolist()
         self._station = project(lane.line, x, y, self._station + speed * DT)[0]
-        self.has_arrived = has_arrived(lane, state, self._station, ARRIVED)
+        # In a co-simulation the state is only what is measured, and that may jump.
+        step = (self.entered or 0) + len(self.controls)
+        self.has_arrived = has_arrived(lane, state, self._station, ARRIVED) and self.driver.could_be_at(step, state)

@@ -11,7 +11,6 @@ from svep_core.model.bicycle import DT, step_at
 from svep_core.protocol.messages import ToVehicle, ToZone
 from svep_core.protocol.records import Cycle, Event, VehicleRecord
 from svep_core.protocol.zone import Outgoing, Zone
-from svep_core.roadside.road_users.yielding import Lookout
 from svep_core.simulation.alone import with_time_lost
 from svep_core.simulation.bare import BareRun
 from svep_core.simulation.bodies import BodyMaker, body_of
@@ -49,9 +48,10 @@ class Simulation:
         if scenario.planner.mode == "bare":
             raise ValueError("planner.mode: `bare` has no zone, so it is only for a scenario that svep runs by itself")
         self.scenario, self._timer, self._tap, self._bodies = scenario, timer, tap, bodies
-        lookout = Lookout(scenario.bounds, scenario.streets)
         self._sensor = SimulatedSensor(scenario.sensor, scenario.road_users) if scenario.road_users else None
-        self.zone = Zone(scenario.planner, lookout=lookout, opens_at=START, timer=timer)
+        self.zone = Zone(
+            scenario.planner, bounds=scenario.bounds, streets=scenario.streets, opens_at=START, timer=timer
+        )
         self.zone.observe(scenario.obstacles)
         self.zone.know_roads((vehicle.route, vehicle) for vehicle in scenario.vehicles[:_ROADS_KNOWN])
         self.cycles: list[Cycle] = []

@@ -57,12 +57,12 @@ class SimulatedSensor:
     def scans(self, now: float, connected: Iterable[tuple[Vehicle, Floats]]) -> Iterator[Scan]:
         """Look, and give the scans that have reached the zone. `connected` has the true state of each on the road."""
         spec = self._spec
-        truth = [*self._road_users(now), *(_echo(*vehicle) for vehicle in connected if spec.sees_connected)]
+        truth = [*self._road_users(now), *(_as_seen(*vehicle) for vehicle in connected if spec.sees_connected)]
         measured = [seen for true in truth if (seen := self._measured(true, now))]
         self._under_way.append((now, [] if any(begin <= now < end for begin, end in spec.blind) else measured))
         while self._under_way and self._under_way[0][0] + spec.delay <= now + 1e-9:
             time, measured = self._under_way.popleft()
-            yield Scan.received(_NAME, time + spec.clock_error, now, measured, spec.accuracy)
+            yield Scan.received(_NAME, time + spec.clock_error, now, measured)
 
     def _road_users(self, now: float) -> Iterator[Seen]:
         """One that is there from time 0 is seen before that too, since the first plans are made then."""
@@ -87,10 +87,11 @@ class SimulatedSensor:
             return None
         dx, dy, dvx, dvy = (error * np.repeat([spec.accuracy.position, spec.accuracy.velocity], 2)).tolist()
         name = f"{true.id} ({losses + 1})" if losses else true.id
-        return true._replace(id=name, x=true.x + dx, y=true.y + dy, vx=true.vx + dvx, vy=true.vy + dvy)
+        measured = true._replace(id=name, x=true.x + dx, y=true.y + dy, vx=true.vx + dvx, vy=true.vy + dvy)
+        return measured._replace(position_error=spec.accuracy.position, velocity_error=spec.accuracy.velocity)
 
 
-def _echo(vehicle: Vehicle, state: Floats) -> Seen:
+def _as_seen(vehicle: Vehicle, state: Floats) -> Seen:
     x, y, speed, yaw = (float(state[column]) for column in (X, Y, SPEED, YAW))
     velocity = speed * math.cos(yaw), speed * math.sin(yaw)
     return Seen(vehicle.id, "vehicle", vehicle.length, vehicle.width, x, y, yaw, *velocity)

@@ -89,6 +89,11 @@ class Client:
         return self._session.has_arrived(self._clock())
 
     @property
+    def is_manual(self) -> bool:
+        """Whether a safety driver has taken over, and has not handed back."""
+        return self._session.driver.is_manual
+
+    @property
     def failure(self) -> ZoneError | None:
         """Why the client has stopped trying, if it has."""
         return self._session.failure
@@ -128,15 +133,27 @@ class Client:
         """What to apply, given the state measured just now, or at the start of `step`. Call it at least at 10 Hz.
 
         A real car may add the angle of its wheels as a fifth number.
-        It never waits, and does not depend on the connection. It is None only while the vehicle is off the road.
+        It never waits, and does not depend on the connection. It is None only while the vehicle is off the road, or
+        a safety driver has taken over.
         """
-        measured = state.row() if isinstance(state, State) else np.array(state, dtype=np.float64)
-        if measured.shape not in ((4,), (5,)) or not math.isfinite(measured.sum()):
-            raise ValueError("a state is four finite numbers: x, y, speed and yaw; the wheels' angle may follow")
+        measured = _row_of(state)
         with self._lock:
             control, messages = self._session.control(measured, step, self._clock())
         self._send(messages)
         return control
+
+    def take_over(self, state: State | ArrayLike) -> None:
+        """A safety driver has taken over, with the vehicle at `state`. The zone treats it as a human driver.
+
+        Go on calling `control`, which reports where it is and returns None, until you `hand_back` or `leave`.
+        """
+        self._set_manual(True, _row_of(state))
+
+    def hand_back(self, state: State | ArrayLike) -> None:
+        """Follow the zone's plans again, from `state`. Raises ValueError if that is not on the route."""
+        measured = _row_of(state)
+        self.route.require_near(measured[0], measured[1])
+        self._set_manual(False, measured)
 
     async def steps(self, patience: float = PATIENCE) -> AsyncIterator[int]:
         """Each step as it begins, until the vehicle has arrived. Steps that were missed come at once.
@@ -212,6 +229,11 @@ class Client:
             self._thread.join()
             loop.close()
 
+    def _set_manual(self, is_manual: bool, measured: Floats) -> None:
+        with self._lock:
+            messages = self._session.set_manual(is_manual, measured, self._clock())
+        self._send(messages)
+
     def _require_unused(self) -> None:
         if self._task:
             raise RuntimeError("a client makes one trip; make a new one")
@@ -268,3 +290,10 @@ class Client:
             raise self.failure
         if not self._is_up and self._clock() - self._connected > patience:
             raise Unreachable(f"no connection to {self._link.url} for {patience:g} s: {self._link.trouble}")
+
+
+def _row_of(state: State | ArrayLike) -> Floats:
+    measured = state.row() if isinstance(state, State) else np.array(state, dtype=np.float64)
+    if measured.shape not in ((4,), (5,)) or not math.isfinite(measured.sum()):
+        raise ValueError("a state is four finite numbers: x, y, speed and yaw; the wheels' angle may follow")
+    return measured

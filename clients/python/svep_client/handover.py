@@ -34,6 +34,7 @@ from svep_core.protocol.messages import (
 )
 from svep_core.safety.vehicles.borders import Borders, Course, reach_of
 from svep_core.safety.vehicles.holding import Holding
+from svep_core.safety.vehicles.membership import tolerance_of
 
 # Seconds of travel beyond the end of the plan. Joining earlier costs both zones work, and the vehicle its part in the
 # game; joining later leaves no time for the welcome.
@@ -49,6 +50,7 @@ class _Leg:
 
     role: Literal["candidate", "member", "leaving"]
     trip: int = 0
+    numbered: int | None = None  # the trip for its leave, if the zone has welcomed that and takes the number
     is_up: bool = False
     is_welcome: bool = False
     spoke: float = -math.inf
@@ -111,6 +113,8 @@ class Handover:
     def from_vehicle(self, message: ToZone, now: float | None) -> Mail:
         match message:
             case Join():
+                if self._first_join and message.trip != self._first_join.trip:  # a safety driver has handed back
+                    self._begin_a_new_trip()
                 self._first_join = message
                 is_known = self._driver.settings and any(self._legs[zone].is_welcome for zone in self.members)
                 mail = self.due(now)
@@ -149,6 +153,10 @@ class Handover:
                 leg.is_awaited = False
         return Mail([message])
 
+    def _begin_a_new_trip(self) -> None:
+        for leg in self._legs.values():
+            leg.trip, leg.is_welcome, leg.spoke = secrets.randbits(52), False, -math.inf
+
     def _look_ahead(self, plan: Plan, now: float) -> None:
         ahead = plan.states[min(max(step_at(now) - plan.start, 0), len(plan.controls)) :]
         coming = self._coming(plan, _CONNECT_AHEAD)
@@ -175,7 +183,7 @@ class Handover:
     def _word_for(self, zone: str, leg: _Leg, now: float) -> Join | Leave | None:
         plan = self._driver.plan
         if leg.role == "leaving":
-            return Leave()
+            return Leave(trip=leg.numbered)
         if leg.is_welcome:
             return None
         if leg.role == "candidate":
@@ -185,15 +193,17 @@ class Handover:
             # Under a trip that it knew, the zone would keep the plan of the last try.
             leg.trip, leg.told, leg.is_awaited = secrets.randbits(52), plan, True
         assert self._first_join
+        leg.numbered = None
         join = self._driver.join(step_at(now) if plan else max(step_at(now), self._first_join.step))
         return replace(join, trip=leg.trip, corridor=self._sites)
 
     def _take_welcome(self, leg: _Leg, welcome: Welcome) -> Mail:
-        is_out_of_date = leg.role == "candidate" and leg.told is not self._driver.plan
+        is_out_of_date = leg.role == "candidate" and leg.told is not self._driver.plan and not self._driver.is_manual
         if leg.role == "leaving" or is_out_of_date:
             return Mail()
         leg.role, leg.is_welcome, leg.is_awaited = "member", True, False
-        promise = self._driver.vehicle.tracking_error or welcome.planner.tracking_error
+        leg.numbered = leg.trip if welcome.numbered_leave else None
+        promise = tolerance_of(self._driver.vehicle, welcome.planner.tracking_error)
         self._reach = max(self._reach, reach_of(self._car, promise, welcome.planner.clock_error))
         return Mail([welcome])
 

@@ -15,7 +15,7 @@ from svep_core.model.bicycle import DT, SPEED, step_at
 from svep_core.model.compiled import Floats
 from svep_core.model.specs import Vehicle
 from svep_core.protocol.driver import Control, Driver, Solve
-from svep_core.protocol.messages import Commit, Error, Goodbye, Leave, Ping, Pong, Round, ToVehicle, ToZone, Welcome
+from svep_core.protocol.messages import Commit, Error, Goodbye, Ping, Pong, Round, ToVehicle, ToZone, Welcome
 from svep_core.simulation.hosted import first_step
 
 Start = Literal["now", "at_step_zero", "when_admitted"]
@@ -77,6 +77,23 @@ class Session:
     def leave(self) -> None:
         self.is_leaving, self._spoke = True, -math.inf
         self.has_left |= not self._has_asked
+
+    def set_manual(self, is_manual: bool, measured: Floats, local: float) -> list[ToZone]:
+        """A safety driver takes over, or hands back, with the vehicle as it was measured just now."""
+        if is_manual == self.driver.is_manual:
+            return []
+        now = self.clock.time(local)
+        step = step_at(now)
+        at_step = self.driver.wound_back(measured, step, now - step * DT)
+        self._earlier.clear()
+        self._reported = -math.inf
+        if is_manual:
+            self.driver.take_over(step, at_step)
+            return self.control(measured, None, local)[1]
+        self.driver.hand_back(step, at_step)
+        self.is_welcome = self._was_welcome = False
+        self._spoke = -math.inf
+        return self.due(local)
 
     def due(self, local: float) -> list[ToZone]:
         """The ping, and whatever has had no answer for too long."""
@@ -144,7 +161,8 @@ class Session:
         self._controlled = max(self._controlled, step)
         if not self.is_welcome:
             return control, self.due(local)
-        if control is None or self.is_leaving or not max(self._reported, current - _FRESH) < step <= current + 1:
+        is_off_the_road = control is None and not self.driver.is_manual
+        if is_off_the_road or self.is_leaving or not max(self._reported, current - _FRESH) < step <= current + 1:
             return control, []
         self._reported, self._spoke = step, local
         return control, [self.driver.report(step, at_step)]
@@ -157,7 +175,7 @@ class Session:
         # A leave before any welcome could take another trip of the same id off the zone's picture.
         if self.is_leaving and self._was_welcome:
             self._spoke = local
-            return [Leave()]
+            return [self.driver.leave()]
         if not self.is_welcome:
             self._spoke, self._has_asked = local, True
             return [self.driver.join(step if self.driver.plan else max(step, first_step(self.driver.vehicle)))]
@@ -167,6 +185,8 @@ class Session:
         return []
 
     def _may_plan(self, message: Round | Commit) -> bool:
+        if self.driver.is_manual:
+            return False
         # The zone would lengthen a finished trip by a step each time that it was asked to.
         return self.clock.is_set and not self.is_leaving and not self.driver.has_finished(message.start)
 

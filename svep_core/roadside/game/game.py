@@ -18,7 +18,7 @@ from svep_core.roadside.game.newton import Effort, newton_step, worst_violation
 from svep_core.roadside.game.overshoot import LEAST_DAMPING, Damping, Tethers, adapt_damping
 from svep_core.roadside.game.players import Player, Rules, line_up
 from svep_core.roadside.game.responses import Responses, is_possible, record, unpack_sensitivity
-from svep_core.safety.vehicles.ledger import Impossible
+from svep_core.safety.vehicles.reports import Impossible
 from svep_core.solvers.tether import Tether
 
 Prices = dict[tuple[str, str], Floats]  # the multipliers of each pair of ids, by k

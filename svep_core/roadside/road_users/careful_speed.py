@@ -1,6 +1,6 @@
-"""How fast a vehicle may go among strangers, so that it always has a plan that `safety` will pass.
+"""How fast a vehicle may go among road users, so that it always has a plan that `safety` will pass.
 
-The vehicle is driven ahead on paper, while each stranger follows its likeliest path. At each stage it must be able
+The vehicle is driven ahead on paper, while each road user follows its likeliest path. At each stage it must be able
 to drive on for a moment and then stand, before anybody could reach it from where they are expected to be by then.
 Where it could not, that stage's speed is lowered, and those before it as comfortable braking needs.
 """
@@ -17,6 +17,7 @@ from svep_core.model.extremes import least_of
 from svep_core.model.line import point_at
 from svep_core.model.pace import Ceiling, easy_braking, free_speed
 from svep_core.safety.road_users import reachable
+from svep_core.safety.road_users.excuse import goes_straight_on, must_keep_clear, pin
 from svep_core.safety.road_users.reachable import (
     AT_X,
     AT_Y,
@@ -28,7 +29,6 @@ from svep_core.safety.road_users.reachable import (
     offset_to,
     pose_along,
 )
-from svep_core.safety.road_users.standing import must_keep_clear, pin
 from svep_core.safety.stop import STOP_BRAKING
 
 STRIDE = 3  # steps in a stage
@@ -41,6 +41,7 @@ _IN_HAND_CRAWLING = 0.15  # s; one step of a plan will do, so that somebody who 
 # Times a late drive's lateness, which is kept in hand besides. Its controller lifts the pedal ahead of a plan's stop,
 # and a car that is pulling away flat out cannot make that good when the next plan goes on.
 _FORESIGHT = 1.0
+_LAST_STEP = 0.06  # s besides, since a stop counts as moving for the whole of its last step
 _CRAWL = 3.0  # m/s below which what is kept in hand shrinks
 _LONGEST_PLAN = 1.8  # s of driving before the stop, which may take a vehicle through before a driver can come
 _STANDOFF = 1.0  # m between the end of a stop and anybody's reach
@@ -53,14 +54,17 @@ _TREND_LASTS = 2.5  # s for which a driver is expected to keep its acceleration
 _PASSING_NOISE = 0.3  # m for the error in where a person is expected to be
 
 
-class Outlook(NamedTuple):
-    """The strangers' `rows`, each with the acceleration that it is expected to keep.
+class Expectations(NamedTuple):
+    """The road users' `rows`, each with the acceleration that it is expected to keep.
 
-    `bystanders` are rows of people who are taken to stay off the road, and are only passed slowly.
+    A row with a finite time in `ends` is that of a lost track whose road user seems to have been found again. It grows
+    from its last sighting until then, and is gone. `bystanders` are rows of people who are taken to stay off the
+    road, and are only passed slowly.
     """
 
     rows: Floats
     accelerations: Floats
+    ends: Floats
     bystanders: Floats
     ways: Ways
     passing_speed: float
@@ -86,7 +90,7 @@ class Trip(NamedTuple):
 
 
 class Profile(NamedTuple):
-    """The station and the speed at each stage, and the row of the stranger that holds it back there, or NOBODY."""
+    """The station and the speed at each stage, and the row of the road user that holds it back there, or NOBODY."""
 
     stations: Floats
     speeds: Floats
@@ -94,21 +98,24 @@ class Profile(NamedTuple):
 
 
 @kernel
-def careful_profile(trip: Trip, ceiling: Ceiling, outlook: Outlook) -> Profile:
+def careful_profile(trip: Trip, ceiling: Ceiling, expected: Expectations) -> Profile:
     """The fastest drive that is careful at every stage. Where even hard braking is not, it brakes hard.
 
     If nobody holds it back, the speeds after the first are infinite.
     """
-    rows, body = outlook.rows.copy(), _stretch(trip, trip.station, trip.station)[0]
-    for row in rows:
-        if must_keep_clear(row, outlook.ways, body):
-            _pin_with_room(trip, row)
+    rows, body = expected.rows.copy(), _stretch(trip, trip.station, trip.station)[0]
+    left_behind = np.full(len(rows), STAGES)  # the stage from which each must keep clear of the vehicle
+    for i in range(len(rows)):
+        if must_keep_clear(rows[i], expected.ways, body):
+            if _is_a_person(rows[i]):
+                left_behind[i] = 0
+            else:
+                _pin_with_room(trip, rows[i])
     spans, surveyed = np.empty((len(rows), 2)), trip.station
     for i in range(len(rows)):
         spans[i, 0], spans[i, 1] = math.inf, -math.inf
     stations, speeds = np.full(STAGES, trip.station), np.full(STAGES, trip.speed)
     most, causes = np.full(STAGES, math.inf), np.full(STAGES, NOBODY)
-    left_behind = np.full(len(rows), STAGES)  # the stage from which each must keep clear of the vehicle
     hardest, stage, cause = STOP_BRAKING * trip.car.braking, 1, NOBODY
     while stage < STAGES:
         before, slowest = speeds[stage - 1], max(speeds[stage - 1] - hardest * _STAGE, 0.0)
@@ -118,8 +125,10 @@ def careful_profile(trip: Trip, ceiling: Ceiling, outlook: Outlook) -> Profile:
         limit = math.inf
         if can_be_lower and stations[stage] < trip.end:
             stops_at = _stop_at(trip, stations[stage], speeds[stage], _in_hand(trip.car, math.inf), math.inf)
-            surveyed = _survey(trip, outlook, rows, spans, surveyed, stops_at)
-            limit, cause = _limit(trip, outlook, rows, spans, left_behind, stage, stations[stage], speeds[stage], cause)
+            surveyed = _survey(trip, expected, rows, spans, surveyed, stops_at)
+            limit, cause = _limit(
+                trip, expected, rows, spans, left_behind, stage, stations[stage], speeds[stage], cause
+            )
         if limit >= speeds[stage]:
             stage += 1
             continue
@@ -134,7 +143,7 @@ def careful_profile(trip: Trip, ceiling: Ceiling, outlook: Outlook) -> Profile:
 
 
 @inner_kernel
-def _survey(trip: Trip, outlook: Outlook, rows: Floats, spans: Floats, station: float, until: float) -> float:
+def _survey(trip: Trip, expected: Expectations, rows: Floats, spans: Floats, station: float, until: float) -> float:
     """Extend the `spans` from `station` to `until` or a little further, which is returned.
 
     They have, for each row, the first and the last station at which it could matter. Most matter at few, or at none.
@@ -144,8 +153,8 @@ def _survey(trip: Trip, outlook: Outlook, rows: Floats, spans: Floats, station: 
     while station < until:
         box, stray = _stretch(trip, station, station + piece)
         for i in range(len(rows)):
-            margin = trip.tolerance + stray + (0.0 if rows[i, reachable.BRAKING] else outlook.passing_distance)
-            if not is_out_of_reach(rows[i], outlook.ways, box, margin, trip.time, latest):
+            margin = trip.tolerance + stray + (0.0 if rows[i, reachable.BRAKING] else expected.passing_distance)
+            if not is_out_of_reach(rows[i], expected.ways, box, margin, trip.time, latest):
                 spans[i, 0], spans[i, 1] = min(spans[i, 0], station), max(spans[i, 1], station + piece)
         station += piece
     return station
@@ -178,7 +187,7 @@ def _lower(trip: Trip, most: Floats, speeds: Floats, stage: int, limit: float) -
 @inner_kernel
 def _limit(
     trip: Trip,
-    outlook: Outlook,
+    expected: Expectations,
     rows: Floats,
     spans: Floats,
     left_behind: Ints,
@@ -191,22 +200,27 @@ def _limit(
 
     The `suspect` is tried first.
     """
-    ways, scale, row = outlook.ways, trip.car.scale, np.empty(reachable.COLUMNS)
+    ways, scale, row = expected.ways, trip.car.scale, np.empty(reachable.COLUMNS)
     body, time = _stretch(trip, station, station)[0], trip.time + stage * _STAGE
-    lowest, passing_speed = max(speed - _LOWERING * scale, 0.0), outlook.passing_speed
+    lowest, passing_speed = max(speed - _LOWERING * scale, 0.0), expected.passing_speed
     most_in_hand = _in_hand(trip.car, math.inf)
     stops_at = _stop_at(trip, station, speed, most_in_hand, math.inf)
     whole_stop, stray = _stretch(trip, station, stops_at)
     stop_ends = time + most_in_hand + trip.car.drive_time + speed / (STOP_BRAKING * trip.car.braking)
-    spare = stray + max(trip.tolerance, outlook.passing_distance + _PASSING_NOISE * scale)
+    spare = stray + max(trip.tolerance, expected.passing_distance + _PASSING_NOISE * scale)
+    is_straight = goes_straight_on(body, _stretch(trip, stops_at, stops_at)[0])
     for tried in range(len(rows)):
         i = (max(suspect, 0) + tried) % len(rows)
-        if left_behind[i] <= stage or spans[i, 0] > stops_at or spans[i, 1] < station:
+        if spans[i, 0] > stops_at or spans[i, 1] < station or time > expected.ends[i] + _STAGE:
             continue
-        if not rows[i, reachable.BRAKING] and _walks_elsewhere(rows, i, stage * _STAGE, whole_stop, spare, stop_ends):
+        may_be_excused = is_straight or not _is_a_person(rows[i])
+        if left_behind[i] <= stage and may_be_excused:
             continue
-        _expect(rows[i], outlook.accelerations[i], ways, stage * _STAGE, row)
-        if speed > passing_speed and _is_close(row, body, outlook.passing_distance + _PASSING_NOISE * scale):
+        later = stage * _STAGE if expected.ends[i] == math.inf else 0.0
+        if _is_a_person(rows[i]) and _walks_elsewhere(rows, i, later, whole_stop, spare, stop_ends):
+            continue
+        _expect(rows[i], expected.accelerations[i], ways, later, row)
+        if speed > passing_speed and _is_close(row, body, expected.passing_distance + _PASSING_NOISE * scale):
             return max(passing_speed, lowest), i
         if is_out_of_reach(row, ways, whole_stop, trip.tolerance + stray, time, stop_ends):
             continue
@@ -217,14 +231,14 @@ def _limit(
                 _pin_with_room(trip, row)
                 if _is_careful(trip, row, ways, time, station, speed):
                     continue
-        elif must_keep_clear(row, ways, body):
+        elif may_be_excused and must_keep_clear(row, ways, body):
             left_behind[i] = stage
             continue
         if not (row[reachable.BRAKING] and _stands_in_time(trip, row, ways, time, station, speed, _LONGEST_PLAN)):
             halvings = 4 if stage < _NEAR_STAGES else 1
             return _careful_speed(trip, row, ways, time, station, lowest, speed, halvings), i
-    for bystander in outlook.bystanders:
-        if speed > passing_speed and _is_close(bystander, body, outlook.passing_distance):
+    for bystander in expected.bystanders:
+        if speed > passing_speed and _is_close(bystander, body, expected.passing_distance):
             return max(passing_speed, lowest), NOBODY
     return speed, NOBODY
 
@@ -239,8 +253,7 @@ def _walks_elsewhere(rows: Floats, i: int, later: float, box: Box, margin: float
     )
     dx, dy = offset_to(box, rows[i, AT_X] + later * vx, rows[i, AT_Y] + later * vy)
     return bool(
-        dx * dx + dy * dy
-        > (furthest + margin + max(rows[i, reachable.HALF_LENGTH], rows[i, reachable.HALF_WIDTH])) ** 2
+        dx * dx + dy * dy > (furthest + margin + rows[i, reachable.HALF_LENGTH] + rows[i, reachable.HALF_WIDTH]) ** 2
     )
 
 
@@ -265,7 +278,10 @@ def _careful_speed(
 
 @inner_kernel
 def _is_careful(trip: Trip, row: Floats, ways: Ways, time: float, station: float, speed: float) -> bool:
-    return _stands_in_time(trip, row, ways, time, station, speed, _in_hand(trip.car, speed))
+    in_hand = _in_hand(trip.car, speed)
+    if _is_still(row) and not row[reachable.BRAKING]:  # nothing is about to change, so less need be kept in hand
+        in_hand = min(in_hand, _in_hand(trip.car, max(speed - _CRAWL * trip.car.scale, 0.0)) + _LAST_STEP)
+    return _stands_in_time(trip, row, ways, time, station, speed, in_hand)
 
 
 @inner_kernel
@@ -298,7 +314,7 @@ def _stands_in_time(
 
 @inner_kernel
 def _passes(trip: Trip, row: Floats, ways: Ways, first: float, last: float) -> bool:
-    """Whether the body keeps clear of a pinned stranger between two stations, tried in short pieces.
+    """Whether the body keeps clear of a pinned road user between two stations, tried in short pieces.
 
     In a tight turn, one box for the whole standoff is half a metre too wide. A vehicle with a driver waiting that
     near would never pull away, though it only leaves that driver behind.
@@ -331,7 +347,7 @@ def _stretch(trip: Trip, first: float, last: float) -> tuple[Box, float]:
 
 @inner_kernel
 def _expect(row: Floats, acceleration: float, ways: Ways, later: float, out: Floats) -> None:
-    """Write the row that a scan would give so many seconds later, if the stranger took its likeliest path."""
+    """Write the row that a scan would give so many seconds later, if the road user took its likeliest path."""
     for column in range(len(row)):
         out[column] = row[column]
     out[SEEN_AT] += later
@@ -352,6 +368,11 @@ def _expect(row: Floats, acceleration: float, ways: Ways, later: float, out: Flo
 
 
 @inner_kernel
+def _is_a_person(row: Floats) -> bool:
+    return not (row[reachable.BRAKING] or row[reachable.IS_HIDDEN])
+
+
+@inner_kernel
 def _is_pinned(row: Floats) -> bool:
     return bool(row[SEEN_AT] == math.inf)
 
@@ -365,7 +386,7 @@ def _is_still(row: Floats) -> bool:
 def _is_close(row: Floats, body: Box, distance: float) -> bool:
     """Whether it is a person, and that near to the body."""
     distance += row[reachable.HALF_WIDTH]
-    if row[reachable.BRAKING] or abs(row[AT_X] - body[X]) + abs(row[AT_Y] - body[Y]) > 2 * (
+    if not _is_a_person(row) or abs(row[AT_X] - body[X]) + abs(row[AT_Y] - body[Y]) > 2 * (
         body[3] + body[4] + distance
     ):
         return False

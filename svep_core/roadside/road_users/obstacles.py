@@ -66,10 +66,11 @@ class Hazards:
         self._on_paths: WeakKeyDictionary[Footprint, list[tuple[Hazard, Region]]] = WeakKeyDictionary()
 
     def replace(self, obstacles: Sequence[Obstacle]) -> None:
+        """`standing` then takes in the cars that are parked, too."""
         self._obstacles.replace(obstacles)
         self.standing = tuple(
             (*obstacle.trajectory[-1][1:], obstacle.length / 2 + self._growth, obstacle.width / 2 + self._growth)
-            for obstacle in obstacles
+            for obstacle in (*obstacles, *self._obstacles.parked)
             if _ends_standing(obstacle)
         )
 

@@ -13,7 +13,7 @@ from svep_core.model.pace import SETTLING_TIME, Ceiling, ceiling_at, easy_accele
 from svep_core.model.specs import Weights
 from svep_core.protocol.messages import Proposal
 from svep_core.roadside.wish import Wish
-from svep_core.safety.vehicles.ledger import Impossible
+from svep_core.safety.vehicles.reports import Impossible
 
 _FRESH = 5  # steps after its start for which an outlook still counts; a later one is nearly always there by then
 _TOWN_SPEED, _MOVING = 10.0, 2.0  # m/s at full scale: the first is assumed of a vehicle that joins below the second

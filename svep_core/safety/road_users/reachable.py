@@ -1,4 +1,4 @@
-"""All the ground that a stranger can reach, whatever it does within its bounds."""
+"""All the ground that a road user can reach, whatever it does within its bounds."""
 
 import math
 from typing import NamedTuple
@@ -7,13 +7,15 @@ from svep_core.model.bicycle import X, Y
 from svep_core.model.collision import Box, separation
 from svep_core.model.compiled import Floats, inner_kernel, kernel
 
-# The columns of a stranger's row. It was at (AT_X, AT_Y) at the time SEEN_AT, to within the two errors.
+# The columns of a road user's row. It was at (AT_X, AT_Y) at the time SEEN_AT, to within the two errors.
 SEEN_AT, AT_X, AT_Y, FACING, VX, VY, HALF_LENGTH, HALF_WIDTH, POSITION_ERROR, VELOCITY_ERROR = range(10)
 TOP_SPEED, SPEEDING_UP, BRAKING = range(10, 13)  # its bounds; BRAKING is 0 for one that moves in any direction
 # A driver has a row for each way that it may take: samples WAY_AT (a fraction) to WAY_END of `Ways`. It keeps within
 # WANDER of a line that is ASIDE to the left of those. With a WAY_END of 0 it goes straight on.
 WAY_AT, WAY_END, ASIDE, WANDER = range(13, 17)
-COLUMNS = 17
+# A row that IS_HIDDEN is not a body but a strip of ground, which the vehicle at (HIDER_X, HIDER_Y) hides.
+IS_HIDDEN, HIDER_X, HIDER_Y = range(17, 20)
+COLUMNS = 20
 
 _STRAIGHT = 0.01  # m of room for a turn, which is not worth halving a stretch for
 
@@ -27,17 +29,24 @@ class Ways(NamedTuple):
 
 @kernel
 def is_out_of_reach(row: Floats, ways: Ways, box: Box, margin: float, since: float, until: float) -> bool:
-    """Whether the stranger stays more than `margin` metres from the box between two times."""
+    """Whether the road user stays more than `margin` metres from the box between two times."""
     young, old = max(since - row[SEEN_AT], 0.0), max(until - row[SEEN_AT], 0.0)
     speed = math.sqrt(row[VX] ** 2 + row[VY] ** 2)
     furthest = most_progress(row, speed, old)
     sizes = box[3] + box[4] + row[HALF_LENGTH] + row[HALF_WIDTH] + 2 * (abs(row[ASIDE]) + row[WANDER])
     if (box[X] - row[AT_X]) ** 2 + (box[Y] - row[AT_Y]) ** 2 > (furthest + sizes + margin) ** 2:
         return True
+    if row[IS_HIDDEN]:
+        strip = row[AT_X], row[AT_Y], row[FACING], row[HALF_LENGTH], row[HALF_WIDTH]
+        return _are_further_apart(strip, box, furthest + margin)
     if row[BRAKING]:
         return first_touch(row, ways, box, margin, least_progress(row, speed, young), furthest, False) == math.inf
+    # It turns no more tightly than about its own rear end.
+    turn = (furthest - row[POSITION_ERROR]) / row[HALF_LENGTH]
     # Any direction that separates the two proves it. The likeliest are from where it was, and where it would be.
-    return _gap_seen_from(row, box, 0.0, young, old) > margin or _gap_seen_from(row, box, old, young, old) > margin
+    if _gap_seen_from(row, box, 0.0, young, old, turn) > margin:
+        return True
+    return _gap_seen_from(row, box, old, young, old, turn) > margin
 
 
 @inner_kernel
@@ -58,20 +67,52 @@ def least_progress(row: Floats, speed: float, age: float) -> float:
 
 
 @inner_kernel
-def _gap_seen_from(row: Floats, box: Box, ahead: float, young: float, old: float) -> float:
-    """The gap between its reach and the box, towards the box from where its velocity takes it in `ahead` seconds.
+def _gap_seen_from(row: Floats, box: Box, ahead: float, young: float, old: float, turn: float) -> float:
+    """The gap between its reachable set and the box, as seen from where its velocity takes it in `ahead` seconds.
 
-    Its body has round ends. Its progress is convex in its age, and so is greatest at one end of the time.
+    Its progress is convex in its age, and so is greatest at one end of the time.
     """
     dx, dy = offset_to(box, row[AT_X] + ahead * row[VX], row[AT_Y] + ahead * row[VY])
     distance = math.sqrt(dx * dx + dy * dy)
     if distance == 0:
         return -math.inf
     cos, sin = dx / distance, dy / distance
-    speed, lengthways = row[VX] * cos + row[VY] * sin, abs(math.cos(row[FACING]) * cos + math.sin(row[FACING]) * sin)
-    body = row[HALF_WIDTH] + max(row[HALF_LENGTH] - row[HALF_WIDTH], 0.0) * lengthways
+    speed = row[VX] * cos + row[VY] * sin
     progress = max(most_progress(row, speed, young), most_progress(row, speed, old))
-    return float(distance + ahead * speed - body - progress)
+    return float(distance + ahead * speed - _body_towards(row, cos, sin, turn) - progress)
+
+
+@inner_kernel
+def _body_towards(row: Floats, cos: float, sin: float, turn: float) -> float:
+    """How far a person's body can extend in a direction, if it turns by up to `turn` radians.
+
+    One that is no longer than it is wide is round. A longer one is a rectangle, and turns a corner that way.
+    """
+    half_length, half_width = float(row[HALF_LENGTH]), float(row[HALF_WIDTH])
+    if half_length <= half_width:
+        return half_width
+    lengthways = abs(math.cos(row[FACING]) * cos + math.sin(row[FACING]) * sin)
+    from_corner = abs(math.acos(min(lengthways, 1.0)) - math.atan2(half_width, half_length))
+    return math.hypot(half_length, half_width) * math.cos(max(from_corner - turn, 0.0))
+
+
+@kernel
+def _are_further_apart(a: Box, b: Box, distance: float) -> bool:
+    """Of two rectangles that do not overlap, the nearest points include a corner."""
+    gap = separation(a, b)[0]
+    if gap > distance or gap <= 0:
+        return gap > distance
+    return min(_nearest_corner(a, b), _nearest_corner(b, a)) > distance
+
+
+@inner_kernel
+def _nearest_corner(box: Box, other: Box) -> float:
+    cos, sin, least = math.cos(box[2]), math.sin(box[2]), math.inf
+    for along in (-box[3], box[3]):
+        for across in (-box[4], box[4]):
+            dx, dy = offset_to(other, box[X] + along * cos - across * sin, box[Y] + along * sin + across * cos)
+            least = min(least, math.hypot(dx, dy))
+    return least
 
 
 @inner_kernel

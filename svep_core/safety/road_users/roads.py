@@ -1,4 +1,4 @@
-"""A map as strangers use it: how far a person is from the road, and which ways a driver can take."""
+"""A map as road users use it: how far a person is from the road, and which ways a driver can take."""
 
 import math
 import statistics

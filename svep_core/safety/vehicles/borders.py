@@ -63,3 +63,17 @@ class Borders:
     def may_leave(self, zone: str, ahead: Floats, reach: float) -> bool:
         """Only once the states that are still `ahead` in its plan keep off that zone's ground."""
         return zone not in self.near(ahead, reach)
+
+
+class Territory:
+    """The ground of one `zone` of a corridor."""
+
+    def __init__(self, zone: str, sites: Mapping[str, tuple[float, float]]) -> None:
+        self.sites, self._zone, self._borders = sites, zone, Borders(sites)
+
+    def neighbours_near(self, positions: Floats, reach: float) -> set[str]:
+        """The other zones whose ground is within `reach` of a row's x and y."""
+        return self._borders.near(positions, reach) - {self._zone}
+
+    def has(self, state: Floats) -> bool:
+        return self._zone in self._borders.near(state[None], 0.0)

@@ -1,7 +1,7 @@
 """Which plans each vehicle might be following. Nothing else writes that.
 
 Invariant: a vehicle that keeps the rule in `holding` follows its `acknowledged` plan or its `offered` one. With no
-`acknowledged` plan it is off the road, unless it has taken the `offered` one.
+`acknowledged` plan it is off the road, unless it has taken the `offered` one or is driven by hand.
 """
 
 import functools
@@ -22,23 +22,19 @@ from svep_core.model.specs import Route
 from svep_core.safety.occupancy import Occupancy, Track
 from svep_core.safety.occupancy_map import Squeezes
 from svep_core.safety.stop import stopping_plan
+from svep_core.safety.vehicles.borders import Territory
 from svep_core.safety.vehicles.lane_tolerance import LaneTolerance
 from svep_core.safety.vehicles.off_plan import carrying_on, distance_from, stopping_now
+from svep_core.safety.vehicles.reports import FURTHEST_OFF, Doubt, Impossible, reason_to_doubt
 
 HISTORY = 10  # steps of the past that a plan keeps, so that a report which comes late can still be judged
-NOISE_ALLOWED = 3.0  # standard deviations of its sensors by which a report may exceed the tolerance
-FURTHEST_ASTRAY = 50.0  # m; further off than this, a report is a fault of the sensor or of the client
-
-
-class Impossible(Exception):
-    """A message that no vehicle which keeps the protocol could have sent."""
 
 
 @dataclass(frozen=True, eq=False)
 class Declaration:
     """What a vehicle says of itself when it joins. `tolerance` is how far it may be from its plan, in metres.
 
-    `noise` is the standard deviation of where its sensors put a corner of its body.
+    With `sites`, it has promised to keep the rule of `borders` in that corridor.
     """
 
     trip: int
@@ -46,7 +42,7 @@ class Declaration:
     tolerance: float
     route: Route
     state: Floats
-    noise: float = 0.0
+    sites: Mapping[str, tuple[float, float]] | None = None
     standing: tuple[Box, ...] = ()  # the obstacles that its line bends round
 
     @functools.cached_property
@@ -75,7 +71,8 @@ class Beginning:
 class LedgerVehicle:
     """One vehicle as the guarantee sees it. All of this outlives the process.
 
-    `drifts` say where it is really heading while it is astray, the likeliest first.
+    `drifts` say where it is really heading while it is off plan, the likeliest first. While a safety driver has taken
+    over, it has no plans, and `manual` has the one state that it reported last.
     """
 
     trip: int | None
@@ -87,6 +84,8 @@ class LedgerVehicle:
     drifts: tuple[Plan, ...] = ()
     must_restart: bool = False
     lane_tolerance: LaneTolerance = LaneTolerance()  # noqa: RUF009 (it is a tuple)
+    doubt: Doubt | None = None
+    manual: Plan | None = None
 
     @property
     def holding(self) -> int | None:
@@ -97,6 +96,15 @@ class LedgerVehicle:
     def plans(self) -> list[Plan]:
         """All that it might be following."""
         return [plan for plan in (self.acknowledged, self.offered, *self.drifts) if plan]
+
+    @property
+    def whereabouts(self) -> list[Plan]:
+        """Those, and where a report that is in doubt puts it."""
+        return [*self.plans, self.doubt.place] if self.doubt else self.plans
+
+    @property
+    def is_off_plan(self) -> bool:
+        return bool(self.drifts or self.doubt)
 
     @property
     def likeliest(self) -> Plan | None:
@@ -113,8 +121,8 @@ class LedgerVehicle:
         return any(holding is None or (plan.cycle is not None and plan.cycle >= holding) for plan in held)
 
     def has_left_by(self, step: int) -> bool:
-        """Whichever plan it follows."""
-        return all(plan.exits and plan.end <= step for plan in self.plans)
+        """Whichever plan it follows, and whether or not its reports are true."""
+        return not self.manual and all(plan.exits and plan.end <= step for plan in self.whereabouts)
 
     def occupancy(self, name: str, plan: Plan) -> Occupancy:
         track = Track(plan.start, plan.states, self.half_length, self.half_width, lasts=not plan.exits)
@@ -122,10 +130,14 @@ class LedgerVehicle:
 
 
 class Ledger:
-    """Begin with the `vehicles` and `squeezes` of a snapshot. Each of those is absent until it has joined again."""
+    """Begin with the `vehicles` and `squeezes` of a snapshot. Each of those is absent until it has joined again.
+
+    In a corridor, set the zone's `territory`.
+    """
 
     def __init__(self, vehicles: Mapping[str, LedgerVehicle] | None = None, squeezes: Squeezes | None = None) -> None:
         self.squeezes = squeezes or Squeezes()
+        self.territory: Territory | None = None
         self._vehicles = dict(vehicles or {})
         self._declared: dict[str, Declaration] = {}
         self._asked: dict[str, Beginning] = {}
@@ -154,16 +166,19 @@ class Ledger:
     def occupancies(self) -> Iterator[Occupancy]:
         """A commit may be lost, so every plan that anybody might hold counts."""
         for name, vehicle in self._vehicles.items():
-            for plan in vehicle.plans:
+            for plan in vehicle.whereabouts:
                 yield vehicle.occupancy(name, plan)
 
-    def join(self, name: str, declared: Declaration, holding: int | None) -> bool:
-        """Take a vehicle in. True if its plans are known from before a restart; otherwise it is off the road."""
+    def join(self, name: str, declared: Declaration, holding: int | None, afresh: bool = False) -> bool:
+        """Take a vehicle in. True if its plans are known, as after a restart; otherwise it is off the road.
+
+        With `afresh` they are forgotten in any case.
+        """
         before = self._vehicles.get(name)
         self._declared[name] = declared
         for notes in (self._asked, self._promised, self._reported):
             notes.pop(name, None)
-        if before and before.trip == declared.trip and before.accounts_for(holding):
+        if before and not afresh and before.trip == declared.trip and before.accounts_for(holding):
             self.confirm(name, holding)
             if self[name].holding is None:  # it may have been placed so lately that no cycle has seen it
                 self.squeezes.consider(name)
@@ -198,6 +213,17 @@ class Ledger:
         self._update(name, acknowledged=replace(plan, cycle=holding), lane_tolerance=lane_tolerance)
         self._promised.pop(name, None)
         self.squeezes.consider(name)
+
+    def take_over(self, name: str, step: int, measured: Floats) -> None:
+        """A safety driver drives it. It follows no plan until it is placed again, and counts as a road user."""
+        vehicle = self[name]
+        latest = vehicle.manual or vehicle.acknowledged
+        if latest and step < latest.start:
+            return
+        self._update(name, acknowledged=None, offered=None, drifts=(), must_restart=False, doubt=None)
+        self._update(name, manual=_only_at(step, measured))
+        self._asked.pop(name, None)
+        self._promised.pop(name, None)
 
     def remove(self, name: str) -> None:
         """It has left the road, by its plan, by its own word or by the operator's."""
@@ -267,35 +293,45 @@ class Ledger:
         return offered
 
     def take_report(self, name: str, step: int, holding: int | None, measured: Floats) -> float:
-        """Believe a measured state, whatever commit the report names. Returns how far off the body is, in metres."""
+        """Take a measured state, whatever commit the report names. Returns how far off the body is, in metres."""
         self.confirm(name, holding)
         vehicle, car, lane = self[name], self._declared[name].car, self._declared[name].lane
+        if vehicle.manual:
+            self.take_over(name, step, measured)
+            return 0.0
         if not vehicle.acknowledged:
             return 0.0 if holding is None else self._found_on_the_road(name, step, measured)
         is_as_expected = holding == vehicle.holding
         possible = [vehicle.acknowledged] if is_as_expected else [vehicle.acknowledged, vehicle.offered]
         begun = [plan for plan in possible if plan and plan.start <= step]
-        if not begun or step < self._reported.get(name, step) or vehicle.has_left_by(step):
+        silence = step - self._reported.get(name, vehicle.acknowledged.start)
+        if not begun or silence < 0 or vehicle.has_left_by(step):
             return 0.0  # it was not on the road then, or something later is known
-        error, nearest = min(((distance_from(plan, car, step, measured), plan) for plan in begun), key=lambda e: e[0])
-        _require_plausible(error)
         self._reported[name] = step
-        if error <= vehicle.tolerance + NOISE_ALLOWED * self._declared[name].noise:
-            if vehicle.drifts:
-                self._update(name, drifts=(), must_restart=False)
+        error, nearest = min(((distance_from(plan, car, step, measured), plan) for plan in begun), key=lambda e: e[0])
+        if error <= vehicle.tolerance:
+            if vehicle.drifts or vehicle.doubt:
+                self._update(name, drifts=(), must_restart=False, doubt=None)
+            return error
+
+        expected = [*begun, *vehicle.drifts]
+        if doubt := reason_to_doubt(vehicle.doubt, expected, car, vehicle.tolerance, step, silence, measured):
+            place = carrying_on(nearest, lane, car, step, measured) if error <= FURTHEST_OFF else None
+            self._update(name, doubt=Doubt(*doubt, place or _only_at(step, measured)))
+            _require_near(error)
             return error
         drifts = [carrying_on(nearest, lane, car, step, measured)]
         if not is_as_expected:  # nobody knows what it is following, so it may just as well be stopping
             drifts.append(stopping_now(nearest, lane, car, step, measured))
         lane_tolerance = vehicle.lane_tolerance.widened_for(lane, car, drifts[0])
-        self._update(name, drifts=tuple(drifts), must_restart=True, lane_tolerance=lane_tolerance)
+        self._update(name, drifts=tuple(drifts), must_restart=True, lane_tolerance=lane_tolerance, doubt=None)
         return error
 
     def _found_on_the_road(self, name: str, step: int, measured: Floats) -> float:
         """A vehicle that was thought to be waiting says that it drives on some commit."""
         lane, state = self._declared[name].lane, measured.copy()
         state[SPEED] = max(state[SPEED], 0.0)
-        _require_plausible(abs(project(lane.line, state[0], state[1], station_on(lane, state))[1]))
+        _require_near(abs(project(lane.line, state[0], state[1], station_on(lane, state))[1]))
         self.place(name, step, state, None, None)
         return 0.0
 
@@ -303,6 +339,10 @@ class Ledger:
         self._vehicles[name] = replace(self._vehicles[name], **changes)
 
 
-def _require_plausible(error: float) -> None:
-    if error > FURTHEST_ASTRAY:
+def _only_at(step: int, state: Floats) -> Plan:
+    return Plan(step, state[None].copy(), np.empty((0, 2)), np.zeros(1), exits=False)
+
+
+def _require_near(error: float) -> None:
+    if error > FURTHEST_OFF:
         raise Impossible(f"report: the state is {error:.0f} m from the plan; if that is so, join again as a new trip")

@@ -1,148 +1,96 @@
-import math
-from types import SimpleNamespace
+import itertools
 
 import pytest
 
-from svep_core.emergency.escape import escape
-from svep_core.safety.obstacles import Obstacles
-from svep_core.safety.occupancy import NEVER, Occupancy
+from svep_core.emergency.escape import Emergency
+from svep_core.safety.road_users.tracker import Tracker
 from svep_core.safety.verify import Verifier
-from tests.core.safety.street import answer, cruise, declared, held_for, ledger_of, obstacle, state
-
-NOW = 100
-
-
-def test_a_car_that_must_brake_for_a_surprise_has_its_follower_brake_too():
-    ledger = ledger_of(ahead=declared(), behind=declared())
-    for name, x in (("ahead", 0), ("behind", -6)):
-        ledger.place(name, 0, state(x, speed=8), 0, held_for(20))
-        answer(ledger, name, 1)
-    obstacles = Obstacles(0.1)
-    obstacles.replace([obstacle("crate", (0, 12, 0, 0))])
-    verifier = Verifier(ledger, obstacles, 2, 0.0)
-    choices = {name: [verifier.candidate(name, held_for(19), steps) for steps in (19, 0)] for name in ledger.vehicles}
-    escape(verifier, "ahead", ledger["ahead"].acknowledged, choices.get)
-    assert verifier.committed == {name: plans[1] for name, plans in choices.items()}
+from tests.core.safety.road_users.sightings import person, seeing
+from tests.core.safety.street import answer, declared, held_for, ledger_of, obstacle, state
 
 
-class Scene:
-    """Stands in for the verifier, with the conflicts written out and not worked out.
-
-    A label with a dot is a vehicle's plan, and any other an obstacle. `a.held` is in danger. A plan's number is how
-    many steps it goes on for, and so how far; `held`, `old` and `through` go on for 50, and `through` exits.
-    """
-
-    def __init__(self, choices, conflicts, committed=()):
-        self._steps = {frozenset(pair.split()): NOW + step for pair, step in conflicts.items()}
-        labels = dict.fromkeys(["a.held", *choices.split(), *" ".join(conflicts).split()])
-        self._occupancies = {label: self._made(label) for label in labels}
-        self._labels = {occupancy: label for label, occupancy in self._occupancies.items()}
-        self._choices = [self._occupancies[label] for label in choices.split()]
-        self._present = [one for one in self._labels if one not in self._choices]
-        held = (one for one, label in self._labels.items() if label.endswith(".held"))
-        self.ledger = {one.name: SimpleNamespace(likeliest=one.plan) for one in held}
-        self.occupied = SimpleNamespace(first=NOW, first_conflict=self._first_conflict)
-        self.committed, self.sent = dict.fromkeys(committed), []
-
-    def outcome(self):
-        held = self._occupancies["a.held"].plan
-        escape(self, "a", held, lambda name: [one.plan for one in self._choices if one.name == name])
-        return " ".join(self.sent)
-
-    def occupancy(self, name, plan):
-        (found,) = (one for one in self._labels if (one.name, one.plan) == (name, plan))
-        return found
-
-    def conflicts(self, name, plan):
-        found = {other: self._first_conflict(self.occupancy(name, plan), other) for other in self._present}
-        return {other: step for other, step in found.items() if step != NEVER}
-
-    def commit_unchecked(self, plan):
-        self.sent += [label for one, label in self._labels.items() if one.plan is plan]
-
-    def _first_conflict(self, own, other):
-        return self._steps.get(frozenset((self._labels[own], self._labels[other])), NEVER)
-
-    @staticmethod
-    def _made(label):
-        name, _, kind = label.partition(".")
-        plan = cruise(int(kind) if kind.isdigit() else 50, start=NOW, exits=kind == "through") if kind else None
-        return Occupancy(name, None, math.nan, plan)
+def column(*places):
+    """Cars at 8 m/s, each with two seconds of plan and then a stop of 5.9 m."""
+    ledger = ledger_of(**{f"car{n}": declared() for n in range(len(places))})
+    for n, x in enumerate(places):
+        ledger.place(f"car{n}", 0, state(x, speed=8), 0, held_for(20))
+    return ledger
 
 
-CRATE = {"a.held crate": 20}
-
-# What is shown: the choices, the conflicts with their steps from now, and what is sent.
-CASES = {
-    "the best plan that avoids the contact": ("a.30 a.10 a.5", CRATE | {"a.30 crate": 25}, "a.10"),
-    "one that is cut across gets its best plan that is clear": (
-        "a.10 b.30 b.20 b.10",
-        CRATE | {"a.10 b.held": 15, "a.10 b.30": 15},
-        "a.10 b.20",
-    ),
-    "nobody is cut across who cannot be sent a plan": ("a.10", CRATE | {"a.10 b.held": 15}, ""),
-    "nor who has no way out": ("a.10 b.20", CRATE | {"a.10 b.held": 15, "a.10 b.20": 15}, ""),
-    "nor whose way out runs into something": ("a.10 b.20", CRATE | {"a.10 b.held": 15, "b.20 post": 5}, ""),
-    "a queue brakes as a whole": (
-        "a.10 b.10 c.20 c.10",
-        CRATE | {"a.10 b.held": 15, "b.10 c.held": 15, "b.10 c.20": 15, "b.10 a.held": 40},
-        "a.10 b.10 c.10",
-    ),
-    "those nearest to the danger choose first": (
-        "a.10 b.20 b.10 c.20 c.10 d.20 d.10",
-        CRATE | {"a.10 b.held": 15, "a.10 c.held": 15, "a.10 d.held": 15, "b.20 c.20": 15, "c.10 d.20": 15},
-        "a.10 b.20 c.10 d.10",
-    ),
-    "a plan that troubles nobody comes first": ("a.10 a.5 b.10", CRATE | {"a.10 b.held": 15}, "a.5"),
-    "but one who is part of the danger may be troubled": (
-        "a.10 a.5 b.10",
-        {"a.held b.held": 20, "a.10 b.held": 25},
-        "a.10 b.10",
-    ),
-    "with 2.9 s left others make way": ("a.10 b.10", {"a.held crate": 29, "a.10 b.held": 15}, "a.10 b.10"),
-    "with 3 s left they need not": ("a.10 b.10", {"a.held crate": 30, "a.10 b.held": 15}, ""),
-    "the first of several threats counts": ("a.10 b.10", CRATE | {"a.held post": 45, "a.10 b.held": 15}, "a.10 b.10"),
-    "a contact that cannot be avoided is put off": ("a.30 a.40", CRATE | {"a.30 crate": 22, "a.40 crate": 24}, "a.40"),
-    "or met with the shortest plan": ("a.30 a.25", CRATE | {"a.30 crate": 20, "a.25 crate": 20}, "a.25"),
-    "a plan that is no better is not sent": ("a.30 a.50", CRATE | {"a.30 crate": 19, "a.50 crate": 20}, ""),
-    "others make way for a delay too": (
-        "a.30 a.40 b.10",
-        CRATE | {"a.30 crate": 24, "a.30 b.held": 5, "a.40 crate": 22},
-        "a.30 b.10",
-    ),
-    "and if they cannot the next best is taken": (
-        "a.30 a.40 b.10",
-        CRATE | {"a.30 crate": 24, "a.30 b.held": 5, "a.30 b.10": 5, "a.40 crate": 22},
-        "a.40",
-    ),
-    "a contact with one who is part of the danger counts although it has choices": (
-        "a.30 a.40 b.10",
-        {"a.held b.held": 20, "a.30 b.held": 22, "a.40 b.held": 24, "b.10 post": 5},
-        "a.40",
-    ),
-    "a new obstacle may come once it stands": ("a.25", CRATE | {"a.25 walker": 25}, "a.25"),
-    "but not before": ("a.25", CRATE | {"a.25 walker": 24}, ""),
-    "nor if it never stands": ("a.through", CRATE | {"a.through walker": 50}, ""),
-    "and a vehicle may not": ("a.25", CRATE | {"a.25 b.held": 25}, ""),
-    "near contact a commit to the other party is taken to arrive": (
-        "a.30 a.10",
-        {"a.held b.old": 20, "a.30 b.old": 19, "b.held post": 99, "a.10 b.held": 30},
-        "a.30",
-    ),
-    "far from contact it is not": ("a.30", {"a.held b.old": 40, "a.30 b.old": 39, "b.held post": 99}, ""),
-    "nor is an earlier commit to a bystander": ("a.10", CRATE | {"a.10 b.old": 15, "b.held post": 99}, ""),
-}
+def with_a_crate_at(x):
+    tracker = Tracker(0.1)
+    tracker.obstacles.replace([obstacle("crate", (0, x, 0, 0))])
+    return tracker
 
 
-@pytest.mark.parametrize(("choices", "conflicts", "sent"), CASES.values(), ids=CASES)
-def test_the_way_out(choices, conflicts, sent):
-    assert Scene(choices, conflicts).outcome() == sent
+def one_cycle(ledger, tracker, cycle, silent=()):
+    """Each car that is not clear takes the first plan that is, or else escapes. Returns the commits and the dangers."""
+    names = [name for name in ledger.vehicles if name not in silent]
+    for name in names:
+        answer(ledger, name, cycle)
+    verifier = Verifier(ledger, tracker, cycle + 1, 0.0)
+    emergency, dangers = Emergency(verifier), {}
+    for name in names:
+        choices = [verifier.candidate(name, held_for(19), steps) for steps in (19, 10, 0)]
+        if verifier.conflicts(name, held := ledger[name].acknowledged):
+            if clear := [plan for plan in choices if not verifier.conflicts(name, plan)]:
+                verifier.commit(clear[0])
+            else:
+                dangers[name] = emergency.escape(name, held, choices)
+    return verifier.committed, dangers
 
 
-def test_a_commit_of_this_cycle_is_taken_to_arrive():
-    assert Scene("a.10", CRATE | {"a.10 b.old": 15, "b.held post": 99}, committed=["b"]).outcome() == "a.10"
-    assert Scene("a.10", CRATE | {"a.10 b.held": 15}, committed=["b"]).outcome() == ""
+def least_gap(ledger):
+    """Between any two plans that neighbours in the column might hold."""
+    vehicles = list(ledger.vehicles.values())
+    return min(
+        ahead.state_at(step)[0] - behind.state_at(step)[0] - 4.5
+        for leader, follower in itertools.pairwise(vehicles)
+        for ahead in leader.plans
+        for behind in follower.plans
+        for step in range(3, 60)
+    )
 
 
-def test_with_no_danger_nobody_is_troubled():
-    assert Scene("a.10 b.10", {"a.10 b.held": 15}).outcome() == ""
+def test_a_column_brakes_from_its_tail_and_no_lost_commit_makes_two_touch():
+    ledger, tracker, order = column(0, -6, -12), with_a_crate_at(14), []
+    for cycle in range(1, 4):
+        committed, dangers = one_cycle(ledger, tracker, cycle)
+        assert least_gap(ledger) >= 0.2
+        assert dangers["car0"] == {"crate"}
+        assert not any(found - {"crate"} for found in dangers.values())
+        order += committed
+        for name in committed:
+            ledger.confirm(name, cycle)
+    assert list(dict.fromkeys(order)) == ["car2", "car1", "car0"]
+    assert ledger["car0"].acknowledged.states[-1, 0] < 14 - 0.5 - 2.25 - 0.2
+
+
+def test_nobody_brakes_into_the_plan_of_a_follower_that_cannot_be_reached():
+    ledger, tracker = column(0, -6), with_a_crate_at(14)
+    assert one_cycle(ledger, tracker, 1, silent=["car1"]) == ({}, {"car0": {"crate"}})
+
+
+def test_a_contact_that_cannot_be_avoided_is_put_off_for_as_long_as_it_can_be():
+    committed, dangers = one_cycle(column(0), with_a_crate_at(8), 1)
+    assert (committed["car0"].agreed, dangers) == (0, {"car0": {"crate"}})
+
+
+@pytest.mark.parametrize(
+    ("child", "brakes", "dangers"),
+    [
+        (person("child", 8, 2, 0, -1.5), True, {"child"}),
+        (person("child", 6, 1.6), True, set()),
+    ],
+    ids=["on course", "within reach"],
+)
+def test_a_surprise_is_braked_for_but_is_a_danger_only_if_it_is_on_course(child, brakes, dangers):
+    committed, found = one_cycle(column(0), seeing(child, streets=None), 1)
+    assert (bool(committed), found) == (brakes, {"car0": dangers})
+
+
+@pytest.mark.parametrize(("error", "brakes"), [(0.0, True), (2.0, False)])
+def test_a_plan_is_not_given_up_for_what_a_sensors_error_can_explain(error, brakes):
+    walker = person("walker", 6, 1.7)._replace(position_error=error)
+    committed, dangers = one_cycle(column(0), seeing(walker, streets=None), 1)
+    assert (bool(committed), dangers) == (brakes, {"car0": set()})

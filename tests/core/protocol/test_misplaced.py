@@ -111,7 +111,7 @@ def test_a_vehicle_that_should_be_waiting_and_says_that_it_drives_is_on_the_road
 
 
 @pytest.mark.parametrize("braking", [6.0, 2.0])
-def test_an_escape_cuts_across_a_bystander_only_if_that_one_has_a_way_out(braking):
+def test_an_escape_waits_until_the_car_behind_has_drawn_back(braking):
     """A child steps out before car0, which has very good brakes. The car behind can stop only if its own are good."""
     cars = [car("car0", path(0, 200), limits={"acceleration": [-20, 3]}), car("car1", path(-32, 200))]
     cars[1] |= {"limits": {"acceleration": [-braking, 3]}, "target_speed": 13}
@@ -119,8 +119,11 @@ def test_an_escape_cuts_across_a_bystander_only_if_that_one_has_a_way_out(brakin
     wiring.run(90)
     child = wiring.drivers["car0"].plan.state_at(wiring.step)[0] + 8
     wiring.zone.observe([Obstacle(**obstacle("child", (0, child, 0, 0), length=0.5, width=0.5))])
-    wiring.run(1)
-    leader, follower = (driver.plan for driver in wiring.drivers.values())
-    steps = range(wiring.step, wiring.step + 80)
-    assert min(leader.state_at(step)[0] - follower.state_at(step)[0] for step in steps) > 4.5
+    for _ in range(2):
+        old = [driver.plan for driver in wiring.drivers.values()]
+        wiring.run(1)
+        leader, follower = (driver.plan for driver in wiring.drivers.values())
+        steps = range(wiring.step, wiring.step + 80)
+        for ahead, behind in ((leader, follower), (leader, old[1]), (old[0], follower)):  # either commit may be lost
+            assert min(ahead.state_at(step)[0] - behind.state_at(step)[0] for step in steps) > 4.5
     assert (leader.states[-1, 0] < child - 2.5) == (braking == 6.0)

@@ -169,7 +169,7 @@ def test_joins_that_make_no_sense_are_refused():
     ]:
         [(_, answer)] = wiring.zone.receive(name, replace(join, **change), 0.0)
         assert (answer.code, cause in answer.detail) == ("refused", True)
-    assert wiring.zone.receive("a", join, 0.0) == [("a", Welcome(planner=Settings()))]
+    assert wiring.zone.receive("a", join, 0.0) == [("a", Welcome(planner=Settings(), numbered_leave=True))]
 
 
 def test_a_round_that_does_not_fit_the_horizon_is_left_unanswered():

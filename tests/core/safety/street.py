@@ -11,6 +11,7 @@ from svep_core.model.plan import Plan
 from svep_core.model.specs import Chassis, Obstacle, Route
 from svep_core.safety.occupancy import Occupancy, Track
 from svep_core.safety.road_users import reachable
+from svep_core.safety.road_users.standing import ReachableSets
 from svep_core.safety.vehicles.ledger import Declaration, Ledger
 
 CAR = Car.in_zone(Chassis())  # 4.5 m by 1.8 m, and it stops with 5.4 m/s^2
@@ -19,6 +20,7 @@ NORTH = Route(centerline=((0, -40), (0, 40)), width=3.5)
 LANE = lane_of(EAST, CAR)
 EDGE = 0.85  # the y at which a car that heads along EAST touches the edge of its lane
 NO_WAYS = reachable.Ways(np.empty((0, 4)), 1.0)
+NOBODY = ReachableSets([], np.empty((0, reachable.COLUMNS)), NO_WAYS)
 
 
 def state(x, y=0.0, speed=0.0, yaw=0.0):
@@ -87,7 +89,7 @@ def turned(x, y, angle, origin=(7.0, -3.0)):
 
 
 def walker(x, y, **columns):
-    """A row of `reach`, with any of its columns given by name."""
+    """A row of `reachable`, with any of its columns given by name."""
     columns = {
         "AT_X": x,
         "AT_Y": y,

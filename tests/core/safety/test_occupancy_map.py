@@ -4,14 +4,14 @@ import pytest
 
 from svep_core.safety.occupancy import NEVER
 from svep_core.safety.occupancy_map import OccupancyMap, Squeezes
-from tests.core.safety.street import state, thing, vehicle
+from tests.core.safety.street import NOBODY, state, thing, vehicle
 
 OWN = vehicle("own", state(0))
 PAIR = frozenset({"own", "other"})
 
 
 def occupied(*occupancies, first=0, clock_error=0.0, squeezed=None):
-    return OccupancyMap(first, clock_error, occupancies, {} if squeezed is None else squeezed)
+    return OccupancyMap(first, clock_error, occupancies, {} if squeezed is None else squeezed, NOBODY)
 
 
 def ahead(gap, make=vehicle, **fields):

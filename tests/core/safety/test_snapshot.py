@@ -18,6 +18,10 @@ def odd_plan(cycle):
     return replace(plan, controls=plan.controls + 1 / 3, agreed=2, before=np.array([0.1, 0.2]))
 
 
+def stored(ledger):
+    return restore(take_snapshot(ledger, {}))[0]
+
+
 def spelt_out(value):
     if isinstance(value, LedgerVehicle | Plan):
         return {field.name: spelt_out(getattr(value, field.name)) for field in fields(value)}
@@ -35,7 +39,7 @@ def test_all_that_anybody_might_hold_comes_back_exactly():
         "placed": LedgerVehicle(9, 3, 1.1, 0.1, acknowledged=cruise(0)),
     }
     clearances = {frozenset({"astray", "placed"}): 0.05}
-    restored = restore(take_snapshot(Ledger(vehicles, Squeezes(clearances))))
+    restored = stored(Ledger(vehicles, Squeezes(clearances)))
     assert restored.absent == list(vehicles)
     assert all(spelt_out(restored[name]) == spelt_out(vehicle) for name, vehicle in vehicles.items())
     assert restored.squeezes.clearances == clearances
@@ -44,11 +48,11 @@ def test_all_that_anybody_might_hold_comes_back_exactly():
 def test_arrays_of_another_precision_come_back_as_their_values():
     plan = cruise(1, x=0.5)
     single = Ledger({"a": LedgerVehicle(1, 2, 1, 0.1, replace(plan, states=plan.states.astype("f4")))})
-    assert spelt_out(restore(take_snapshot(single))["a"].acknowledged) == spelt_out(plan)
+    assert spelt_out(stored(single)["a"].acknowledged) == spelt_out(plan)
 
 
 def test_one_that_waits_off_the_road_is_not_kept():
-    assert restore(take_snapshot(Ledger({"waiting": LedgerVehicle(1, 2, 1, 0.1)}))).vehicles == {}
+    assert stored(Ledger({"waiting": LedgerVehicle(1, 2, 1, 0.1)})).vehicles == {}
 
 
 def test_a_later_version_is_refused_and_not_misread():

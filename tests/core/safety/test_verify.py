@@ -4,14 +4,13 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from svep_core.safety.obstacles import Obstacles
 from svep_core.safety.occupancy_map import Squeezes
-from svep_core.safety.road_users.standing import Strangers
+from svep_core.safety.road_users.tracker import Tracker
 from svep_core.safety.stop import STANDSTILL
 from svep_core.safety.verify import Unsafe, Verifier, occupancy_map_of
+from tests.core.safety.road_users.sightings import person, seeing
 from tests.core.safety.street import (
     CAR,
-    NO_WAYS,
     NORTH,
     answer,
     declared,
@@ -20,7 +19,6 @@ from tests.core.safety.street import (
     obstacle,
     state,
     station,
-    walker,
 )
 
 GO = held_for(20, acceleration=3)  # from rest, it stands again after 9.3 m
@@ -30,9 +28,9 @@ def verifier_of(ledger, *known, cycle=0, clock_error=0.0):
     """With every vehicle's answer to this cycle."""
     for name in ledger.vehicles:
         answer(ledger, name, cycle)
-    obstacles = Obstacles(0.1)
-    obstacles.replace(known)
-    return Verifier(ledger, obstacles, cycle + 1, clock_error)
+    tracker = Tracker(0.1)
+    tracker.obstacles.replace(known)
+    return Verifier(ledger, tracker, cycle + 1, clock_error)
 
 
 def before_a_crossing():
@@ -65,10 +63,10 @@ def test_controls_that_follow_the_line_are_not_the_vehicles_own():
 def test_there_is_no_candidate_without_an_answer_whose_time_is_to_come():
     ledger = ledger_of(a=declared())
     with pytest.raises(Unsafe, match="a has given no answer"):
-        Verifier(ledger, Obstacles(0.1), 1, 0.0).candidate("a", GO, 0)
+        Verifier(ledger, Tracker(0.1), 1, 0.0).candidate("a", GO, 0)
     answer(ledger, "a", 0)
     with pytest.raises(Unsafe, match="a has given no answer"):
-        Verifier(ledger, Obstacles(0.1), 2, 0.0).candidate("a", GO, 0)
+        Verifier(ledger, Tracker(0.1), 2, 0.0).candidate("a", GO, 0)
 
 
 def test_a_plan_that_passes_is_offered_with_its_past():
@@ -110,7 +108,7 @@ def test_a_vehicles_own_plans_are_not_in_its_way_and_an_obstacle_is():
 def test_so_is_a_stranger_who_could_reach_it_while_it_moves():
     ledger = ledger_of(a=declared())
     answer(ledger, "a", 0)
-    verifier = Verifier(ledger, Obstacles(0.1), 1, 0.0, Strangers(["child"], walker(8, 4)[None], NO_WAYS))
+    verifier = Verifier(ledger, seeing(person("child", 8, 4), streets=None), 1, 0.0)
     assert threats(verifier, "a", verifier.candidate("a", GO, 2)) == []
     assert threats(verifier, "a", verifier.candidate("a", GO, 20)) == ["child"]
 
@@ -185,8 +183,8 @@ def test_a_plan_must_not_outlast_what_is_known_of_the_obstacles(steps, is_drivab
 
 
 def test_the_picture_leaves_out_only_obstacles_that_have_gone():
-    obstacles, ledger = Obstacles(0.1), ledger_of()
-    obstacles.replace([obstacle("post", (0, 5, 5, 0)), obstacle("walker", (0, 0, 0, 0), (1, 1, 0, 0))])
-    assert occupancy_map_of(ledger, obstacles, 4, 0.0).occupancies[1].track.start == 3
-    present = [[one.name for one in occupancy_map_of(ledger, obstacles, first, 0.0).occupancies] for first in (11, 12)]
+    tracker, ledger = Tracker(0.1), ledger_of()
+    tracker.obstacles.replace([obstacle("post", (0, 5, 5, 0)), obstacle("walker", (0, 0, 0, 0), (1, 1, 0, 0))])
+    assert occupancy_map_of(ledger, tracker, 4, 0.0).occupancies[1].track.start == 3
+    present = [[one.name for one in occupancy_map_of(ledger, tracker, first, 0.0).occupancies] for first in (11, 12)]
     assert present == [["post", "walker"], ["post"]]

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 import shapely
 
-from svep_core.roadside.road_users.yielding import Lookout
+from svep_core.roadside.road_users.yielding import Yielding
 from svep_core.simulation.run import simulate
 from tests.core.roads import car, columns, drive, obstacle, rectangles, scenario, through
 from tests.core.safety.road_users.sightings import CROSSROADS
@@ -65,7 +65,7 @@ def test_a_driver_who_brakes_hard_is_not_run_into():
 
 @pytest.mark.parametrize("user", [CROSSER, STANDS_IN_THE_LANE, BRAKES_HARD], ids=["crosses", "stands", "brakes"])
 def test_safety_alone_prevents_the_contact_when_the_planner_is_reckless(user):
-    with mock.patch.object(Lookout, "wariness", return_value=None):
+    with mock.patch.object(Yielding, "wariness", return_value=None):
         assert min(columns(among(user).vehicles[0])[2]) < 4
 
 
@@ -84,9 +84,16 @@ def test_people_on_the_pavement_and_the_cars_own_echoes_cost_nothing():
     assert among(walker((0, -50, -4.4), (15, -30, -4.4)), vehicles=pair).mean_delay == pytest.approx(alone, abs=0.01)
 
 
-def test_somebody_who_stands_at_the_kerb_for_good_is_passed_slowly():
+def test_somebody_who_stands_at_the_kerb_for_good_is_passed_slowly_and_with_a_wide_berth():
     waiting = walker((0, -12, -3.9))
-    near = speeds_near(among(waiting, sensor={}).vehicles[0], waiting, 1.0)
+    trip = among(waiting, sensor={}).vehicles[0]
+    assert len(speeds_near(trip, waiting, 1.5)) == 0
+    assert 0 < speeds_near(trip, waiting, 2.0).min() < 6
+
+
+def test_where_the_lane_has_no_room_for_that_the_passing_speed_is_kept():
+    waiting, narrow = walker((0, -12, -3.9)), car("east", through(0, before=70, after=10), 12, lane=2.2)
+    near = speeds_near(among(waiting, vehicles=[narrow], sensor={}).vehicles[0], waiting, 1.0)
     assert 0 < near.max() <= 3.5
 
 
@@ -134,7 +141,7 @@ def test_a_car_in_the_junction_edges_past_a_driver_who_waits_for_it_with_a_corne
     stuck = car("east", through(0, before=2.25 + room - corner.real), 0, target_speed=10)
     sensor = {"accuracy": {"position": 0.1, "velocity": 0.1}}
     assert among(waiting, vehicles=[stuck], sensor=sensor, duration=20).least_clearance > 0.1
-    with mock.patch.object(Lookout, "to_edge_past", return_value=()):
+    with mock.patch.object(Yielding, "to_edge_past", return_value=()):
         given = scenario([stuck], road_users=[waiting], streets=CROSSROADS, sensor=sensor, duration=10)
         assert simulate(given).vehicles[0].arrived is None
 

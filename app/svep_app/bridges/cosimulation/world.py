@@ -1,6 +1,5 @@
 """A run whose bodies the caller moves. Its zone, links and drivers are those of any other run."""
 
-import math
 from dataclasses import asdict
 from typing import Annotated, Any
 
@@ -12,7 +11,7 @@ from svep_app.service.zones.feed import Feed, FeedUpdate
 from svep_core.model.bicycle import DT, SPEED
 from svep_core.model.compiled import Floats
 from svep_core.model.specs import MAX_SPEED, Coordinate, Name, Number, Spec, Vehicle, Yaw
-from svep_core.simulation.run import START, Simulation, all_hosted
+from svep_core.simulation.run import Simulation, all_hosted
 from svep_core.simulation.scenario import Noise, Scenario
 
 _JUST_BEFORE = 1e-9  # s
@@ -71,7 +70,6 @@ class World:
         if given.feed:
             simulation.zone.see(feed.sensors[given.feed.sensor].scan(given.feed.sensor))
         self._feed = feed
-        simulation.zone.opens_at = math.inf if feed.is_stale(now) else START
         self._take_states(given)
         simulation.advance(now)
 

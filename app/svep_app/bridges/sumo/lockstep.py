@@ -14,7 +14,6 @@ from svep_core.protocol.driver import Driver
 from svep_core.protocol.messages import Error, Leave
 from svep_core.protocol.records import Event
 from svep_core.protocol.zone import Outgoing, Zone
-from svep_core.roadside.road_users.yielding import Lookout
 
 
 @dataclass(frozen=True)
@@ -28,7 +27,7 @@ class LockstepBridge:
     """No message is late or lost, so a run can be repeated exactly. `events` counts the zone's, by kind."""
 
     def __init__(self, traffic: Traffic) -> None:
-        self.zone = Zone(Settings(), lookout=Lookout(streets=streets_of(traffic.site.graph())))
+        self.zone = Zone(Settings(), streets=streets_of(traffic.site.graph()))
         self.events: Counter[str] = Counter()
         self._traffic, self._step = traffic, 0
         self._rides: dict[str, _Ride] = {}
@@ -77,7 +76,7 @@ class LockstepBridge:
             del self._rides[name]
             rider.is_driving = False
             self._traffic.hand_back(ride.visitor)
-            self._deliver(self.zone.receive(name, Leave(), now), now)
+            self._deliver(self.zone.receive(name, Leave(trip=driver.trip), now), now)
         elif control := driver.control(self._step, state):
             rider.motions.append(Motion(now, state, control.acceleration, control.steering, driver.vehicle.wheelbase))
 

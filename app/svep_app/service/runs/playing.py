@@ -142,7 +142,7 @@ class _Film:
         self._camera, self._packer, self._packed = Camera(), zlib.compressobj(1, wbits=GZIP), b""
         self._camera.observe([*simulation.scenario.obstacles, *simulation.scenario.road_users])
         if isinstance(simulation, Simulation):
-            self._camera.follow(simulation.zone.lookout)
+            self._camera.follow(simulation.zone.tracker)
         self._step = self._events = 0
         self._noted = -math.inf
 

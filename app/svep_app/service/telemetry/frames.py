@@ -8,7 +8,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field, with_config
 
-from svep_app.service.telemetry.road_users import StrangerView, stranger_views
+from svep_app.service.telemetry.road_users import StrangerView, road_user_views
 from svep_app.service.zones.control import Control
 from svep_app.service.zones.logbook import Entry
 from svep_core.model.bicycle import DT, X, Y
@@ -16,7 +16,7 @@ from svep_core.model.plan import Plan
 from svep_core.model.road_users import Polygon
 from svep_core.model.specs import Obstacle, Route
 from svep_core.protocol.records import Cycle, Event, Status, VehicleRecord
-from svep_core.roadside.road_users.yielding import Lookout
+from svep_core.safety.road_users.tracker import Tracker
 
 MAX_PATH_STEPS = 80
 
@@ -89,11 +89,11 @@ class Camera:
         self._control: Control | None = None
         self._paths: WeakKeyDictionary[Plan, list[_Pair]] = WeakKeyDictionary()
         self._obstacles: list[tuple[Obstacle, np.ndarray]] = []
-        self._lookout, self._has_shown_crossings = Lookout(), False
+        self._tracker, self._has_shown_crossings = Tracker(0.0), False
 
-    def follow(self, lookout: Lookout) -> None:
-        """Show the strangers that it knows, and the crossings."""
-        self._lookout, self._has_shown_crossings = lookout, False
+    def follow(self, tracker: Tracker) -> None:
+        """Show the road users that it knows, and the crossings."""
+        self._tracker, self._has_shown_crossings = tracker, False
 
     def observe(self, obstacles: Iterable[Obstacle]) -> None:
         self._obstacles = [(obstacle, np.array(obstacle.trajectory).T.copy()) for obstacle in obstacles]
@@ -101,7 +101,7 @@ class Camera:
             columns[3] = np.unwrap(columns[3])
 
     def obstacle_views(self, step: int) -> list[ObstacleView]:
-        parked = ((one, np.array(one.trajectory).T) for one in self._lookout.parked)
+        parked = ((one, np.array(one.trajectory).T) for one in self._tracker.obstacles.parked)
         return [view for known in (*self._obstacles, *parked) if (view := _obstacle_view(*known, round(step * DT, 1)))]
 
     def frame(
@@ -115,14 +115,14 @@ class Camera:
     ) -> Frame:
         is_new, self._control = control is not self._control, control
         shown, self.routes = self.routes, {vehicle.id: vehicle.route for vehicle in vehicles}
-        crossings = () if self._has_shown_crossings else self._lookout.roads.streets.crossings
+        crossings = () if self._has_shown_crossings else self._tracker.roads.streets.crossings
         self._has_shown_crossings = True
         return Frame(
             time=round(step * DT, 1),
             cycle=cycle,
             vehicles=[self._vehicle_view(vehicle, step) for vehicle in vehicles],
             obstacles=self.obstacle_views(step),
-            strangers=stranger_views(self._lookout, step * DT),
+            strangers=road_user_views(self._tracker, step * DT),
             crossings=crossings,
             events=events,
             routes={name: route for name, route in self.routes.items() if shown.get(name) is not route},
@@ -132,7 +132,7 @@ class Camera:
 
     def with_all_routes(self, frame: Frame) -> Frame:
         """The latest frame, for one who has not seen those before it."""
-        crossings = self._lookout.roads.streets.crossings
+        crossings = self._tracker.roads.streets.crossings
         return frame.model_copy(update={"routes": self.routes, "control": self._control, "crossings": crossings})
 
     def _vehicle_view(self, vehicle: VehicleRecord, step: int) -> VehicleView:

@@ -1,4 +1,4 @@
-"""Strangers as watchers see them: where the zone takes each to be, and what it might reach."""
+"""Road users as watchers see them: where the zone takes each to be, and what it might reach."""
 
 import math
 
@@ -7,10 +7,10 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from svep_core.model.compiled import Floats
 from svep_core.model.road_users import Kind
-from svep_core.roadside.road_users.yielding import Lookout
 from svep_core.safety.road_users import reachable
 from svep_core.safety.road_users.reachable import Ways, least_progress, most_progress, pose_along
-from svep_core.safety.road_users.tracks import Stranger
+from svep_core.safety.road_users.tracker import Tracker
+from svep_core.safety.road_users.tracks import TrackedUser
 
 SHOWN_AHEAD = 1.5  # s: about as long as a stop from 8 m/s takes
 
@@ -40,13 +40,14 @@ class StrangerView(BaseModel):
     )
 
 
-def stranger_views(lookout: Lookout, time: float) -> list[StrangerView]:
+def road_user_views(tracker: Tracker, time: float) -> list[StrangerView]:
     """Those that are parked are obstacles, and are not among them."""
-    return [_view(one, lookout.rows_of(one), lookout.strangers.ways, time) for one in lookout.tracked if not one.parked]
+    sets = tracker.reachable
+    return [_view(one, sets.rows[tracker.rows_of(one)], sets.ways, time) for one in tracker.tracked if not one.parked]
 
 
-def _view(one: Stranger, rows: Floats, ways: Ways, time: float) -> StrangerView:
-    seen, at = one.seen, one.position_at(min(time, one.scan.time + one.scan.doubt + SHOWN_AHEAD))
+def _view(one: TrackedUser, rows: Floats, ways: Ways, time: float) -> StrangerView:
+    seen, at = one.seen, one.position_at(min(time, one.time + one.doubt + SHOWN_AHEAD))
     yaw = rows[0, reachable.FACING] if len(rows) else 0.0 if math.isnan(seen.yaw) else seen.yaw
     strokes = [_stroke(row, ways, seen.speed, max(time - row[reachable.SEEN_AT], 0.0)) for row in rows]
     return StrangerView(

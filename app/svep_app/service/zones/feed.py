@@ -8,7 +8,7 @@ from pydantic import BaseModel, Discriminator, Field, Tag, computed_field, model
 from svep_app.maps.errors import InputError
 from svep_core.model.road_users import Accuracy, Kind
 from svep_core.model.specs import Coordinate, Name, Number, Obstacle, Spec, Time, Yaw
-from svep_core.safety.road_users.scans import STILL, Scan, Seen, possible_times, skew_of
+from svep_core.safety.road_users.scans import STILL, Scan, Seen, possible_times, require_recent, skew_of
 from svep_core.simulation.scenario import require_distinct
 
 MAX_BYTES = 256 * 2**10
@@ -18,7 +18,6 @@ DEFAULT_SENSOR = "default"
 
 _PREDICTION = 20.0  # s for which a velocity is taken to last; the planner looks 15 s ahead
 _UNIX_FROM = 1e6  # s; a smaller time cannot be Unix time
-_GREATEST_SKEW = 60.0  # s
 _JITTER = 0.05  # m by which a parked obstacle may be measured elsewhere and still be the same; half the tolerance
 
 Velocity = Annotated[Number, Field(ge=-100, le=100)]
@@ -39,6 +38,14 @@ class Sighting(Spec):
     y: Coordinate
     yaw: Yaw | None = Field(None, description="The default is the direction of the velocity.")
     velocity: tuple[Velocity, Velocity] = (0.0, 0.0)
+    accuracy: Accuracy | None = Field(
+        None, description="In place of the feed's, for one with a kind.", exclude_if=lambda accuracy: accuracy is None
+    )
+
+    def seen(self, kind: Kind, usual: Accuracy) -> Seen:
+        accuracy, yaw = self.accuracy or usual, math.nan if self.yaw is None else self.yaw
+        errors = accuracy.position, accuracy.velocity
+        return Seen(self.id, kind, self.length, self.width, self.x, self.y, yaw, *self.velocity, *errors)
 
     def predicted(self, time: float, before: Obstacle | None = None) -> Obstacle:
         """For one with no kind. `before` is what its id was last taken for."""
@@ -79,6 +86,7 @@ class SensorFeed(BaseModel):
     time: float = Field(0.0, description="Of the measurement, by the sensor's clock.")
     received: float = 0.0
     stale_at: float | None = None
+    viewpoint: tuple[float, float] | None = Field(None, exclude_if=lambda viewpoint: viewpoint is None)
 
     @computed_field(description="Seconds that its clock is ahead, if that is more than lateness explains; or 0.")  # type: ignore[prop-decorator]
     @property
@@ -86,12 +94,10 @@ class SensorFeed(BaseModel):
         return round(skew_of(self.time, self.received), 3)
 
     def scan(self, sensor: str) -> Scan:
-        seen = [
-            Seen(s.id, s.kind, s.length, s.width, s.x, s.y, math.nan if s.yaw is None else s.yaw, *s.velocity)
-            for s in self.sightings
-            if s.kind
-        ]
-        return Scan.received(sensor, self.time, self.received, seen, self.accuracy)
+        seen = [sighting.seen(sighting.kind, self.accuracy) for sighting in self.sightings if sighting.kind]
+        valid_until = math.inf if self.stale_at is None else self.stale_at
+        scan = Scan.received(sensor, self.time, self.received, seen)
+        return scan._replace(viewpoint=self.viewpoint, valid_until=valid_until)
 
 
 class Feed(BaseModel):
@@ -119,10 +125,6 @@ class Feed(BaseModel):
     def clock_errors(self) -> dict[str, float]:
         return {name: sensor.clock_error for name, sensor in self.sensors.items() if sensor.clock_error}
 
-    def is_stale(self, now: float) -> bool:
-        """A zone that cannot see plans nothing, and every vehicle comes to the stop at the end of its plan."""
-        return self.stale_at is not None and now > self.stale_at
-
     def after(self, update: "FeedUpdate", now: float) -> "Feed":
         """Raises `InputError` if the update cannot be taken."""
         if update.sensor not in self.sensors and len(self.sensors) >= MAX_SENSORS:
@@ -144,6 +146,11 @@ class FeedUpdate(Spec):
         None, description="If no update follows within these seconds, the zone stops planning until one does."
     )
     accuracy: Accuracy = Field(Accuracy(), description="Of the sightings that have a kind.")
+    viewpoint: tuple[Coordinate, Coordinate] | None = Field(
+        None,
+        description="Where the sensor stands. Ground by a crossing that a vehicle hides from there may hold a person.",
+        exclude_if=lambda viewpoint: viewpoint is None,
+    )
 
     @model_validator(mode="after")
     def _ids_are_distinct(self) -> Self:
@@ -153,8 +160,10 @@ class FeedUpdate(Spec):
     def understood(self, now: float, before: SensorFeed) -> SensorFeed:
         """If its clock is in doubt, an obstacle that moves counts at both of the times that it may be from."""
         stamp = now if self.time is None else self.time
-        if abs(stamp - now) > _GREATEST_SKEW:
-            raise InputError(f"time: {stamp:.1f} is far from the zone's time, which is {now:.1f}")
+        try:
+            require_recent(stamp, now)
+        except ValueError as cause:
+            raise InputError(str(cause)) from None
         times = {stamp, *possible_times(stamp, now)} if skew_of(stamp, now) else {stamp}
         earlier = {obstacle.id: obstacle for obstacle in before.obstacles}
         obstacles = (
@@ -167,6 +176,7 @@ class FeedUpdate(Spec):
             obstacles=list(dict.fromkeys(obstacles)),
             sightings=[o for o in self.obstacles if isinstance(o, Sighting) and o.kind],
             accuracy=self.accuracy,
+            viewpoint=self.viewpoint,
             time=stamp,
             received=now,
             stale_at=None if self.valid_for is None else now + self.valid_for,

@@ -13,7 +13,8 @@ from svep_core.model.bicycle import Car
 from svep_core.model.compiled import Floats
 from svep_core.model.specs import Chassis, Route
 from svep_core.protocol.messages import Join
-from svep_core.safety.vehicles.borders import Borders, reach_of
+from svep_core.safety.vehicles.borders import Territory, reach_of
+from svep_core.safety.vehicles.membership import tolerance_of
 
 # A join is handled between two cycles, and its cost grows with the route.
 MAX_ROUTE_LENGTH = 2000.0  # m
@@ -28,7 +29,7 @@ class Gate:
 
     def __init__(self, spec: ZoneSpec, road: RoadMap | None) -> None:
         self._spec, self._road = spec, road
-        self._borders = Borders(spec.corridor) if spec.corridor else None
+        self.territory = Territory(spec.id, spec.corridor) if spec.corridor else None
         self._off_road = functools.lru_cache(_VERDICTS_KEPT)(self._leaves_the_road)
 
     def objection(self, route: Route) -> str | None:
@@ -39,7 +40,10 @@ class Gate:
         return self._off_road(route)
 
     def objection_at_the_border(self, join: Join) -> str | None:
-        """Only a vehicle that keeps the rule for crossing borders, and knows where they are, may come near one."""
+        """Only a vehicle that keeps the rule for crossing borders, and knows where they are, may come near one.
+
+        `safety` would pass no plan of any other that does, so it is told at once.
+        """
         if join.corridor is not None:
             return None if join.corridor == self._spec.corridor else "corridor: is not this zone's"
         if others := self.neighbours_near(join.route, join.chassis):
@@ -50,16 +54,16 @@ class Gate:
 
     def neighbours_near(self, route: Route, chassis: Chassis) -> set[str]:
         """A zone's ground is convex, so the route's points settle it."""
-        if self._borders is None:
+        if self.territory is None:
             return set()
         car, planner = Car.in_zone(chassis), self._spec.planner
-        reach = reach_of(car, chassis.tracking_error or planner.tracking_error, planner.clock_error)
+        reach = reach_of(car, tolerance_of(chassis, planner.tracking_error), planner.clock_error)
         off_the_line = float(np.max(route.width)) / 2 + _STRAYING * car.scale
-        return self._borders.near(np.array(route.centerline), reach + off_the_line) - {self._spec.id}
+        return self.territory.neighbours_near(np.array(route.centerline), reach + off_the_line)
 
     def is_elsewhere(self, state: Floats) -> bool:
         """Whether a vehicle's centre is on another zone's ground."""
-        return self._borders is not None and self._spec.id not in self._borders.near(state[None], 0.0)
+        return self.territory is not None and not self.territory.has(state)
 
     def _leaves_the_road(self, route: Route) -> str | None:
         try:

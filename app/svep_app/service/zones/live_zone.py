@@ -38,7 +38,6 @@ from svep_core.protocol.records import Cycle, Event, VehicleRecord
 from svep_core.protocol.zone import Outgoing, Zone
 from svep_core.roadside.control.diversion import Fork
 from svep_core.roadside.control.instructions import Ground, Instructions
-from svep_core.roadside.road_users.yielding import Lookout
 
 _PARKING_EVERY = 0.5  # s
 _LATE = 0.07  # s after its work was due; a zone that is still at it then skips cycles
@@ -82,7 +81,7 @@ class LiveZone:
         self._absent: list[str] = []
         self._rejoin_until = self._unknown_until = -math.inf
         self._handed_over: str | None = None
-        self._is_running = False
+        self._is_running, self._stored_scans = False, 0
         self._timer: asyncio.TimerHandle | None = None
         self._wake_at = math.nan
 
@@ -93,13 +92,13 @@ class LiveZone:
             return "stopped"
         if not self._is_running:
             return "starting"
-        if self.feed.is_stale(now):
+        if self._is_feed_stale(now):
             return "feed_stale"
         return "awaiting_vehicles" if now < self._awaited_until() else "open"
 
     def info(self) -> ZoneInfo:
         now, vehicles, trouble = zone_time(), self._zone.vehicles(), self.ledger.trouble or self.journal.trouble
-        absent, is_stale = self._zone.absent(), self.feed.is_stale(now)
+        absent, is_stale = self._zone.absent(), self._is_feed_stale(now)
         alerts = alerts_of(vehicles, absent, is_stale, self.feed.clock_errors, trouble, self.tally.is_overloaded)
         return ZoneInfo(
             id=self.spec.id,
@@ -113,7 +112,7 @@ class LiveZone:
             vehicles=[self._described(vehicle, step_at(now)) for vehicle in vehicles],
             absent=absent,
             obstacles=len(self.feed.obstacles),
-            strangers=len(self._zone.lookout.tracked),
+            strangers=len(self._zone.tracker.tracked),
             clock_errors=self.feed.clock_errors,
             cycles=self.tally.stats(),
             least_clearance=self.tally.least_clearance,
@@ -139,17 +138,18 @@ class LiveZone:
 
     def start(self, pause: float = 0.0) -> None:
         """Begin afresh, knowing only the ledger."""
-        lookout = Lookout(self.spec.bounds, self._streets)
         self._zone = Zone(
             self.spec.planner,
             snapshot=self.ledger.latest,
-            lookout=lookout,
+            bounds=self.spec.bounds,
+            streets=self._streets,
+            territory=self._gate.territory,
             priority_of=self._priority_of,
             phase=self._phase,
             timer=time.perf_counter,
         )
         self._zone.know_roads((way, Chassis()) for way in self._ways)
-        self._camera.follow(lookout)
+        self._camera.follow(self._zone.tracker)
         for name, sensor in self.feed.sensors.items():
             self._zone.see(sensor.scan(name))
         self._rejoin_until = zone_time() + self._rejoin_seconds
@@ -184,10 +184,10 @@ class LiveZone:
         self._zone.see(feed.sensors[update.sensor].scan(update.sensor))
 
     def forget_sensor(self, sensor: str) -> None:
-        if sensor not in self.feed.sensors:
+        if sensor not in self.feed.sensors and sensor not in self._zone.tracker.sensors:
             raise Refusal(404, "the zone has no such sensor")
         self._set_feed(self.feed.without(sensor))
-        self._zone.lookout.forget(sensor)
+        self._zone.tracker.forget(sensor)
 
     def require_vehicle(self, vehicle: str) -> None:
         if vehicle not in self._zone.trips():
@@ -213,13 +213,16 @@ class LiveZone:
             round_trip_ms=round(1e3 * vehicle.round_trip, 1),
         )
 
+    def _is_feed_stale(self, now: float) -> bool:
+        return self._zone.tracker.is_blind(step_at(now))
+
     def _instruct(self) -> None:
         self._instructions = self.desk.instructions(self._parking.parked)
         self._zone.instruct(self._instructions)
 
     def _look_out(self, now: float) -> None:
         """Note a feed that has gone stale or come back, and bodies that have come to stand in the road."""
-        if (is_stale := self.feed.is_stale(now)) != self._was_feed_stale:
+        if (is_stale := self._is_feed_stale(now)) != self._was_feed_stale:
             self._was_feed_stale = is_stale
             self.logbook.report(now, "feed_stale" if is_stale else "feed_restored")
         if self.spec.map and now >= self._parked_at + _PARKING_EVERY:
@@ -294,15 +297,14 @@ class LiveZone:
     def _wake(self) -> None:
         now = zone_time()
         due, self._wake_at = max(self._wake_at, step_at(now) * DT), math.nan
-        # A zone that cannot see plans nothing, and every vehicle comes to the stop at the end of its plan.
-        self._zone.opens_at = math.inf if self.feed.is_stale(now) else self._awaited_until()
+        self._zone.opens_at = self._awaited_until()
         if self.desk.control.stopped:  # it commits nothing but braking, which need not wait for anything
             self._zone.opens_at = self._unknown_until
         self._look_out(now)
         outgoing = self._zone.advance(now)
         self._make_time_for_the_sockets(due)
         self._settle(outgoing)
-        if now < self._zone.opens_at and step_at(now) >= self._reporter.shown:
+        if self._zone.is_paused(now) and step_at(now) >= self._reporter.shown:
             self._publish(step_at(now) + 1, None)
 
     def _make_time_for_the_sockets(self, due: float) -> None:
@@ -313,7 +315,10 @@ class LiveZone:
 
     def _settle(self, outgoing: Outgoing) -> None:
         records = self._zone.take_records()
-        has_news = any(isinstance(record, Event) or not record.is_all_at_rest for record in records)
+        stored_scans, self._stored_scans = self._stored_scans, self._zone.tracker.revision
+        has_news = stored_scans != self._stored_scans or any(
+            isinstance(r, Event) or not r.is_all_at_rest for r in records
+        )
         # Each of these tells a vehicle that the zone knows its plans, so the ledger goes to disk first.
         if has_news or any(isinstance(message, Commit | Welcome) for _, message in outgoing):
             self.ledger.store(self._zone.snapshot())

@@ -13,7 +13,7 @@ from svep_app.service.zones.control import Control
 from svep_app.service.zones.logbook import Logbook
 from svep_core.protocol.records import Cycle, Event, VehicleRecord
 
-_WORRYING = ("set_aside", "silent", "astray", "danger", "clock")
+_WORRYING = ("set_aside", "silent", "astray", "danger", "clock", "implausible", "taken_over")
 _EVENTS_PER_FRAME = 500
 _LOGGED_PER_FRAME = 20
 

@@ -30,4 +30,4 @@ def snapshot_of_roster(roster: str, tolerance: float) -> tuple[bytes, float]:
         place = Plan(0, np.array([[x, y, 0.0, yaw]]), np.empty((0, 2)), np.zeros(1), entry.exits)
         # It is no commit's plan, so a vehicle that comes back is taken at its own word.
         vehicles[entry.id] = LedgerVehicle(entry.trip, entry.length / 2, entry.width / 2, tolerance, drifts=(place,))
-    return take_snapshot(Ledger(vehicles)), max((entry.until for entry in entries), default=-math.inf)
+    return take_snapshot(Ledger(vehicles), {}), max((entry.until for entry in entries), default=-math.inf)

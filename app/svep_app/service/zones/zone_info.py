@@ -29,7 +29,9 @@ class VehicleInfo(BaseModel):
 class Alert(BaseModel):
     """Something that is wrong now."""
 
-    kind: Literal["danger", "astray", "silent", "absent", "feed_stale", "clock", "storage", "overloaded"]
+    kind: Literal[
+        "danger", "astray", "manual", "blocking", "silent", "absent", "feed_stale", "clock", "storage", "overloaded"
+    ]
     vehicle: str | None = None
     text: str
 
@@ -79,6 +81,10 @@ def alerts_of(
     for vehicle in vehicles:
         if vehicle.status == "astray":
             yield Alert(kind="astray", vehicle=vehicle.id, text=f"{vehicle.id} is off its plan")
+        if vehicle.status == "manual":
+            yield Alert(kind="manual", vehicle=vehicle.id, text=f"a safety driver has taken over {vehicle.id}")
+        if vehicle.is_blocking:
+            yield Alert(kind="blocking", vehicle=vehicle.id, text=f"{vehicle.id} stands in a junction or on a crossing")
     if is_feed_stale:
         yield Alert(kind="feed_stale", text="the obstacle feed is stale, so no vehicle is sent on")
     for sensor, seconds in clock_errors.items():

@@ -17,7 +17,7 @@ from svep_core.protocol.messages import Commit, Join, Leave, Proposal, Report, R
 from svep_core.roadside.link import QUICK_ROUND_TRIP
 from svep_core.roadside.wish import Wish, require_possible
 from svep_core.safety.stop import stopping_plan
-from svep_core.safety.vehicles.ledger import Impossible
+from svep_core.safety.vehicles.reports import Impossible
 from svep_core.simulation.judge import LANE_TOLERANCE
 
 SETTINGS = Settings()

@@ -8,7 +8,7 @@ from svep_core.model.compiled import Floats
 from svep_core.protocol.messages import Proposal
 from svep_core.roadside.tolls.forecast import read_outlook, read_sensitivity
 from svep_core.roadside.wish import Wish
-from svep_core.safety.vehicles.ledger import Impossible
+from svep_core.safety.vehicles.reports import Impossible
 
 _KNOT = 8  # about 5 s ahead
 _DELAY = 0.5  # s by which the trial toll should make it later there

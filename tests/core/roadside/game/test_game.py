@@ -6,7 +6,7 @@ import pytest
 from svep_core.model.specs import Settings
 from svep_core.protocol.messages import Proposal, Round
 from svep_core.roadside.game.game import Game
-from svep_core.safety.vehicles.ledger import Impossible
+from svep_core.safety.vehicles.reports import Impossible
 from tests.core.roadside.game.boxes import EXACT, STEPS, straight
 
 

@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from svep_core.model.road_users import Accuracy, Streets
+from svep_core.model.road_users import Streets
 from svep_core.safety.road_users.scans import Scan, Seen
+from svep_core.safety.road_users.tracker import Tracker
 from tests.core.roads import through
 
 ZEBRA = [[-14, -3.5], [-10, -3.5], [-10, 3.5], [-14, 3.5]]
@@ -33,9 +34,21 @@ def person(name, x, y, vx=0.0, vy=0.0):
     return Seen(name, "pedestrian", 0.6, 0.6, x, y, math.nan, vx, vy)
 
 
+def cyclist(name, x, y, vx=0.0, vy=0.0):
+    return Seen(name, "cyclist", 1.8, 0.6, x, y, math.nan, vx, vy)
+
+
 def driver(name, x, y, speed=0.0, yaw=0.0):
     return Seen(name, "vehicle", 4.5, 1.8, x, y, yaw, speed * math.cos(yaw), speed * math.sin(yaw))
 
 
-def scan(time, *seen, sensor="mast"):
-    return Scan(sensor, time, seen, Accuracy())
+def scan(time, *seen, sensor="mast", **fields):
+    return Scan(sensor, time, seen, **fields)
+
+
+def seeing(*seen, streets=STREETS, **fields):
+    """A tracker after one scan, at time 0."""
+    tracker = Tracker(0.1, streets=streets)
+    tracker.see(scan(0, *seen, **fields))
+    tracker.watch(0, {})
+    return tracker

@@ -18,7 +18,7 @@ HEADINGS = [0.0, 2.2]
 
 
 def least_margin(row, box, since, until, ways=NO_WAYS):
-    """The margin at which the stranger is just within reach, by bisection."""
+    """The margin at which the road user is just within reach, by bisection."""
     low, high = -1.0, 40.0
     for _ in range(22):
         middle = (low + high) / 2
@@ -81,9 +81,17 @@ class TestAWalker:
     def test_that_is_inside_the_box_is_within_reach(self, yaw):
         assert not is_out_of_reach(walker(0.5, 0), NO_WAYS, (0.0, 0.0, yaw, 2.0, 1.0), 0.0, 0.0, 0.5)
 
-    def test_has_a_long_body_with_round_ends(self, yaw):
-        assert self.gap(yaw, 0, 5, 0, 0, facing=math.pi / 6, HALF_LENGTH=0.9) == 4 - 0.3 - 0.3
-        assert self.gap(yaw, 0, 5, 0, 0, facing=math.pi / 2, HALF_LENGTH=0.1) == 4 - 0.3
+    @pytest.mark.parametrize("facing", [0.0, 0.5, -0.5, 1.5, 2.8])
+    def test_is_a_rectangle_if_it_is_longer_than_wide_and_is_otherwise_round(self, yaw, facing):
+        rectangle = 0.9 * abs(math.sin(facing)) + 0.3 * abs(math.cos(facing))
+        assert self.gap(yaw, 0, 5, 0, 0, facing=facing, HALF_LENGTH=0.9) == 4 - rectangle
+        assert self.gap(yaw, 0, 5, 0, 0, facing=facing, HALF_LENGTH=0.1) == 4 - 0.3
+
+    def test_that_is_long_may_turn_as_it_goes(self, yaw):
+        turned_by = 0.25 / 0.9
+        rectangle = 0.9 * math.sin(turned_by) + 0.3 * math.cos(turned_by)
+        assert self.gap(yaw, 0, 5, 0, 0.5, HALF_LENGTH=0.9, POSITION_ERROR=0.1) == 4 - 0.1 - 0.25 - rectangle
+        assert self.gap(yaw, 0, 5, 0, 0.5, (3, 0), HALF_LENGTH=0.9) == 4 - 0.25 - math.hypot(0.9, 0.3)
 
 
 @pytest.mark.parametrize("yaw", HEADINGS)

@@ -6,24 +6,18 @@ import pytest
 from svep_core.safety.occupancy import NEVER, Occupancy
 from svep_core.safety.occupancy_map import OccupancyMap
 from svep_core.safety.road_users import reachable
+from svep_core.safety.road_users.excuse import must_keep_clear, pin
 from svep_core.safety.road_users.reachable import Ways
-from svep_core.safety.road_users.standing import (
-    NO_STRANGERS,
-    Strangers,
-    _swept,
-    as_they_count,
-    first_contacts,
-    must_keep_clear,
-)
+from svep_core.safety.road_users.standing import ReachableSets, _swept, first_contacts
 from svep_core.safety.stop import STANDSTILL
-from tests.core.safety.street import NO_WAYS, driver, state, track, turned, walker
+from tests.core.safety.street import NO_WAYS, NOBODY, driver, state, track, turned, walker
 
 ROLLS = track(*(state(x, speed=10) for x in range(21)), start=100)  # its nose is at x = 2.25 + step - 100
 ALONG_X = Ways(np.array([[x, 0.0, 0, 0] for x in range(-30, 31)]), 1.0)
 
 
 def post(x, y=0.0, **columns):
-    """A stranger who cannot move."""
+    """A road user who cannot move."""
     return walker(x, y, TOP_SPEED=0, **columns)
 
 
@@ -42,7 +36,7 @@ def test_what_is_past_does_not_count():
     assert [contact(ROLLS, post(5, 1.25), first) for first in (105, 107, 108)] == [105, 107, NEVER]
 
 
-def test_a_stranger_may_walk_into_a_vehicle_that_stands():
+def test_a_road_user_may_walk_into_a_vehicle_that_stands():
     def pulling_away(speed):
         return track(*[state(0)] * 3, state(0, speed=speed), state(0), state(0), start=100)
 
@@ -50,7 +44,7 @@ def test_a_stranger_may_walk_into_a_vehicle_that_stands():
     assert [contact(pulling_away(0.01), post(0, 1), first) for first in (0, 103, 104)] == [102, 103, NEVER]
 
 
-def test_a_stranger_has_as_long_as_the_slowest_clock_gives_it():
+def test_a_road_user_has_as_long_as_the_slowest_clock_gives_it():
     """At 2.5 m/s it needs until 10.55 s to come within the tolerance of the vehicle's side."""
     row = walker(5, 1.3 + 2.5 * 0.55, SEEN_AT=10, VY=-2.5)
     assert [contact(ROLLS, row, clock_error=error) for error in (0.04, 0.06)] == [105, 104]
@@ -105,13 +99,13 @@ class TestWhoMustKeepClear:
     def test_nor_one_who_cuts_in_beside_it(self, yaw):
         assert not self.must(yaw, driver, *turned(-20, 0, 0.5, (2.5, -0.9)), facing=0.5, speed=9)
 
-    @pytest.mark.parametrize(("facing", "speed", "must"), [(-1.57, 0.29, True), (-1.57, 0.31, False), (1.57, 0, False)])
-    def test_a_standing_driver_whose_way_it_blocks(self, yaw, facing, speed, must):
-        assert self.must(yaw, driver, 0, 12, facing, speed, VELOCITY_ERROR=0.3) == must
+    @pytest.mark.parametrize(("y", "speed", "must"), [(3.95, 0.29, True), (3.95, 0.31, False), (4.05, 0, False)])
+    def test_a_standing_driver_whom_it_has_all_but_touched(self, yaw, y, speed, must):
+        assert self.must(yaw, driver, 0, y, -math.pi / 2, speed, VELOCITY_ERROR=0.3) == must
 
     @pytest.mark.parametrize(("x", "must"), [(4.0, True), (4.1, False)])
-    def test_or_nearly_blocks(self, yaw, x, must):
-        assert self.must(yaw, driver, x, 12, -math.pi / 2) == must
+    def test_with_a_corner_too(self, yaw, x, must):
+        assert self.must(yaw, driver, x, 3, -math.pi / 2) == must
 
     @pytest.mark.parametrize(("x", "speed"), [(5.0, 0), (-2.8, 9)])
     def test_where_a_driver_is_now_counts_too(self, yaw, x, speed):
@@ -137,16 +131,17 @@ def test_a_driver_whose_way_it_is_only_about_to_block_is_not_excused():
 
 
 def test_one_that_is_known_exactly_to_stand_must_too():
-    assert must_keep_clear(driver(12, 0, FACING=math.pi), NO_WAYS, (0.0, 0.0, 0.0, 2.25, 0.9))
+    assert must_keep_clear(driver(5, 0, FACING=math.pi), NO_WAYS, (0.0, 0.0, 0.0, 2.25, 0.9))
 
 
 def test_those_count_only_where_they_were_seen():
     columns = {"POSITION_ERROR": 0.2, "VX": 9, "VY": 1, "WAY_AT": 10, "WAY_END": 60, "ASIDE": 0.3, "WANDER": 0.5}
     rows = np.array([driver(-20, 0, **columns), walker(9, 0)])
-    follower, other = as_they_count(rows, ALONG_X, (0.0, 0.0, 0.0, 2.25, 0.9))
+    follower = rows[0].copy()
+    pin(follower)
     assert follower.tolist() == driver(-20, 0, POSITION_ERROR=0.2, WAY_AT=10, WANDER=0.2, SEEN_AT=math.inf).tolist()
-    assert (other.tolist(), rows[0, reachable.VX]) == (walker(9, 0).tolist(), 9)
     assert contact(ROLLS, rows[0], ways=ALONG_X) == NEVER
+    assert rows[0, reachable.VX] == 9
 
 
 def test_who_is_behind_is_judged_at_the_first_step_by_the_body_as_it_is():
@@ -157,8 +152,8 @@ def test_who_is_behind_is_judged_at_the_first_step_by_the_body_as_it_is():
 def test_each_contact_is_named_and_shown_where_it_was_seen():
     own = Occupancy("own", ROLLS, 0.1)
     oncoming = driver(20, 0.5, FACING=3, SEEN_AT=10, POSITION_ERROR=0.2, WAY_AT=50, WAY_END=60)
-    strangers = Strangers(["far", "near"], np.array([post(5, 9), oncoming]), ALONG_X)
-    ((seen, step),) = OccupancyMap(103, 0.01, [], {}, strangers).conflicts(own).items()
+    sets = ReachableSets(["far", "near"], np.array([post(5, 9), oncoming]), ALONG_X)
+    ((seen, step),) = OccupancyMap(103, 0.01, [], {}, sets).conflicts(own).items()
     assert (seen.name, seen.tolerance, seen.plan, step) == ("near", 0.2, None, 115)
     assert (seen.track.start, seen.track.states.tolist(), *seen.track[2:]) == (103, [[20, 0.5, 0, 3]], 2.2, 0.9, False)
-    assert NO_STRANGERS.contacts(own, 0, 0.01) == {}
+    assert NOBODY.contacts(own, 0, 0.01) == {}

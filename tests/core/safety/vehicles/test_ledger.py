@@ -4,9 +4,10 @@ import numpy as np
 import pytest
 
 from svep_core.model.specs import Route
-from svep_core.safety.obstacles import Obstacles
+from svep_core.safety.road_users.tracker import Tracker
 from svep_core.safety.vehicles.lane_tolerance import LaneTolerance
-from svep_core.safety.vehicles.ledger import Impossible, Ledger, LedgerVehicle
+from svep_core.safety.vehicles.ledger import Ledger, LedgerVehicle
+from svep_core.safety.vehicles.reports import Impossible
 from svep_core.safety.verify import Verifier
 from tests.core.safety.street import EDGE, NORTH, answer, cruise, declared, held_for, ledger_of, state, station
 
@@ -41,7 +42,7 @@ def outset(beginning):
 
 
 def squeezed(ledger):
-    Verifier(ledger, Obstacles(0.1), 1, 0.0)
+    Verifier(ledger, Tracker(0.1), 1, 0.0)
     return bool(ledger.squeezes.clearances)
 
 
@@ -251,12 +252,9 @@ class TestAnswers:
 
 
 class TestReports:
-    @pytest.mark.parametrize(
-        ("noise", "off", "is_astray"), [(0, 0.1, False), (0, 0.11, True), (0.02, 0.15, False), (0.02, 0.17, True)]
-    )
-    def test_it_is_astray_beyond_its_tolerance_and_its_sensors_noise(self, noise, off, is_astray):
+    @pytest.mark.parametrize(("off", "is_astray"), [(0.1, False), (0.11, True)])
+    def test_it_is_off_plan_as_soon_as_it_is_outside_the_room_that_is_kept_for_it(self, off, is_astray):
         ledger = holding_4()
-        ledger.join("a", declared(noise=noise), 4)
         assert ledger.take_report("a", 5, 4, state(0, off, speed=10)) == off
         assert (len(ledger["a"].drifts), ledger["a"].must_restart) == (is_astray, is_astray)
 
@@ -328,12 +326,13 @@ class TestReports:
         ledger.join("a", declared(), 4)
         assert ledger.take_report("a", 3, 4, state(9)) == 0
 
-    def test_one_from_far_away_is_impossible_and_changes_nothing(self):
+    def test_one_from_far_away_is_impossible_and_is_not_believed(self):
         ledger = holding_4()
         with pytest.raises(Impossible, match="51 m from the plan"):
             ledger.take_report("a", 9, 4, state(4, 51))
-        assert ledger["a"].drifts == ()
-        assert ledger.take_report("a", 8, 4, state(3, 50)) == 50
+        assert (ledger["a"].drifts, ledger["a"].doubt.place.states.tolist()) == ((), [[4, 51, 0, 0]])
+        assert ledger.take_report("a", 10, 4, state(5, 50)) == 50
+        assert len(ledger["a"].doubt.place.controls) > 0
 
     def test_one_that_waits_may_report_from_anywhere(self):
         ledger = waiting()

@@ -1,0 +1,90 @@
+"""What road users will most likely do. These are guesses, which make driving smooth and have no part in its safety."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from svep_core.model.collision import Box
+from svep_core.roadside.road_users.careful_speed import Expectations
+from svep_core.safety.road_users.motion import greatest_body, is_still_at
+from svep_core.safety.road_users.scans import Scan
+from svep_core.safety.road_users.tracker import Tracker
+from svep_core.safety.road_users.tracks import TrackedUser
+
+_TREND_TIME = 0.5  # s over which a driver's acceleration is averaged
+_LEAST_TREND = 0.7  # m/s^2; less is a sensor's noise
+_STALLED_AFTER = 2.0  # s
+
+
+@dataclass(slots=True)
+class _History:
+    """What has been made of one road user's sightings, up to that of `time`."""
+
+    time: float
+    speed: float
+    acceleration: float = 0.0  # along its way, in m/s^2
+    stands_since: float = math.inf  # for a driver on a lane
+    stalled: Box | None = None  # its body, once it has stood for long
+    is_found_again: bool = False  # it is lost, and a later track is probably the same road user
+
+    def note(self, driver: TrackedUser) -> None:
+        seen, age = driver.seen, driver.time - self.time
+        if age > 0:
+            self.acceleration += (seen.speed - self.speed - self.acceleration * age) / max(age, _TREND_TIME)
+        self.time, self.speed = driver.time, seen.speed
+        if driver.parked or not seen.is_still or math.isnan(seen.heading):
+            self.stands_since, self.stalled = math.inf, None
+            return
+        self.stands_since = min(self.stands_since, driver.time)
+        # Its box stays the same while noise can explain where it is seen, so that lines bend round it once.
+        has_crept = self.stalled is None or not is_still_at(seen, *self.stalled[:2])
+        if has_crept and driver.time >= self.stands_since + _STALLED_AFTER:
+            self.stalled = greatest_body(seen)
+
+
+class Prediction:
+    """`expectations` is None while there is nobody. `stalled` names the drivers who have stood on a lane for long."""
+
+    def __init__(self, tracker: Tracker) -> None:
+        self.expectations: Expectations | None = None
+        self.names: Sequence[str] = ()  # of its rows
+        self.stalled: dict[Box, str] = {}
+        self._tracker, self._revision = tracker, -math.inf
+        self._histories: dict[TrackedUser, _History] = {}
+
+    def update(self) -> None:
+        tracker = self._tracker
+        if self._revision == tracker.revision:
+            return
+        self._revision, tracked = tracker.revision, tracker.tracked
+        lost = [one for one in self._histories if one.is_lost and not self._histories[one].is_found_again]
+        self._histories = {one: self._histories.get(one) or self._history_of_new(one, lost) for one in tracked}
+
+        sets, bounds = tracker.reachable, tracker.bounds
+        accelerations, ends = np.zeros(len(sets.rows)), np.full(len(sets.rows), math.inf)
+        self.names, self.stalled = sets.names, {}
+        for one, history in self._histories.items():
+            history.is_found_again &= one.is_lost
+            if history.is_found_again:
+                ends[tracker.rows_of(one)] = one.lost_at + bounds.memory
+            elif one.seen.kind == "vehicle":
+                history.note(one)
+                if abs(history.acceleration) > _LEAST_TREND:
+                    accelerations[tracker.rows_of(one)] = history.acceleration
+                if history.stalled:
+                    self.stalled[history.stalled] = one.seen.id
+        passing = bounds.passing_speed, bounds.passing_distance
+        expectations = Expectations(sets.rows, accelerations, ends, tracker.bystanders, sets.ways, *passing)
+        self.expectations = expectations if len(sets.rows) or len(tracker.bystanders) else None
+
+    def _history_of_new(self, new: TrackedUser, lost: list[TrackedUser]) -> _History:
+        """It carries on that of the nearest of the `lost`, if that one could have got there."""
+        place, scan = complex(new.seen.x, new.seen.y), Scan("", new.time, (), new.doubt)
+        nearest = min(lost, key=lambda one: abs(one.position_at(new.time) - place), default=None)
+        if nearest is None or not nearest.could_be(new.seen, scan, self._tracker.bounds):
+            return _History(new.time, new.seen.speed)
+        lost.remove(nearest)
+        self._histories[nearest].is_found_again = True
+        return replace(self._histories[nearest], is_found_again=False)
