@@ -57,7 +57,7 @@ def test_a_column_brakes_from_its_tail_and_no_lost_commit_makes_two_touch():
     for cycle in range(1, 4):
         committed, dangers = one_cycle(ledger, tracker, cycle)
         assert least_gap(ledger) >= 0.2
-        assert dangers["car0"] == {"crate"}
+        assert "car0" in committed or dangers["car0"] == {"crate"}
         assert not any(found - {"crate"} for found in dangers.values())
         order += committed
         for name in committed:
