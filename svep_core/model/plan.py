@@ -66,7 +66,11 @@ class Plan:
         return controls
 
     def after(self, earlier: "Plan", step: int) -> "Plan":
-        """This plan, preceded from `step` by the one that it takes over from."""
+        """This plan, preceded from `step` by the one that it takes over from.
+
+        The control just before it stays its own `before`, which is not the earlier plan's after a restart. If it has
+        no controls, that alone says where the wheels stand, and the vehicle and the zone must not differ on it.
+        """
         first = max(step, earlier.start)
         if first >= self.start:
             return self
@@ -74,7 +78,7 @@ class Plan:
         return Plan(
             first,
             np.concatenate((states, self.states)),
-            np.concatenate((controls, self.controls)),
+            np.concatenate((controls[:-1], self.before[None], self.controls)),
             np.concatenate((stations, self.stations)),
             self.exits,
             self.cycle,

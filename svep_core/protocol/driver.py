@@ -71,6 +71,7 @@ class Driver:
         self._tolerance = tolerance_of(vehicle, Settings().tracking_error)
         self._last_off = 0.0  # m from its plan, by the last measurement that it believed
         self._last_measured = 0  # the step
+        self._before = AT_EASE  # the control that its last proposal follows on from
 
     @property
     def holding(self) -> int | None:
@@ -187,7 +188,7 @@ class Driver:
         state, before = request.state, AT_EASE if request.before is None else request.before
         if self.plan and holding is not None and not request.restart:
             state, before = self.plan.state_at(request.start), self.plan.control_before(request.start)
-        outset = Outset(state, before, self._station_at(request.start))
+        outset, self._before = Outset(state, before, self._station_at(request.start)), before
 
         is_rerouted = request.route is not None and not self._keeps_its_route
         if is_rerouted and request.route != self.vehicle.route:
@@ -235,7 +236,11 @@ class Driver:
     def _take(self, commit: Commit, step: int) -> None:
         states = rollout(commit.state, commit.controls, self._car.wheelbase, self._car.pivot)
         stations = stations_of(self._planner.lane.line, states, self._station_at(commit.start))
-        plan = Plan(commit.start, states, commit.controls, stations, commit.exits, commit.cycle, commit.agreed)
+        # The zone tells only a vehicle with rate limits what it takes the control before a plan to be.
+        before = self._before
+        if self.plan and not has_rate_limits(self._car):
+            before = self.plan.control_before(commit.start)
+        plan = Plan(commit.start, states, commit.controls, stations, commit.exits, commit.cycle, commit.agreed, before)
         self.plan = plan.after(self.plan, step) if self.plan else plan
         self._committed_from, self._rule = commit.start, self._rule.after_taking(commit.cycle)
 
