@@ -53,7 +53,7 @@ async def recover(store: ZoneStore, settings: Settings) -> str | None:
 async def _set_aside_the_unreadable(store: ZoneStore, stored: dict[str, bytes], settings: Settings) -> dict[str, str]:
     """Returns, for each such record, why it cannot be read and where it is now."""
     readers: dict[str, Callable[[bytes], object]] = {
-        "ledger": lambda snapshot: _read_snapshot(snapshot, settings),
+        "ledger": lambda snapshot: Zone(settings, snapshot=snapshot).resting_places(),
         CONTROL: StoredControl.unpacked,
         CONTROL_COPY: StoredControl.unpacked,
         "feed": Feed.model_validate_json,
@@ -64,14 +64,8 @@ async def _set_aside_the_unreadable(store: ZoneStore, stored: dict[str, bytes], 
     for kind in (kind for kind in readers if kind in stored):
         try:
             readers[kind](stored[kind])
-        except Exception as error:  # whatever it is, the zone must not start from this
+        except Exception as error:  # a released snapshot has no checksum, so its damage may show in any way
             cause = str(error).partition("\n")[0][:_LONGEST_CAUSE] or type(error).__name__
             place = await store.keep_aside(kind, stored[kind])
             damaged[kind] = f"its {kind} record cannot be read ({cause}), and is kept as {place}"
     return damaged
-
-
-def _read_snapshot(snapshot: bytes, settings: Settings) -> None:
-    if not snapshot:
-        raise ValueError("it is empty")
-    Zone(settings, snapshot=snapshot).resting_places()
