@@ -13,8 +13,6 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core.caching import FunctionCache
-from numba.core.runtime import rtsys
 from numba.extending import register_jitable
 from numpy.typing import NDArray
 
@@ -33,13 +31,11 @@ def kernel(function: _Function) -> _Function:
     # numba notices a change to a kernel's own file, but not to one that it calls into. It names its cache files
     # after the function, so this keeps an upgrade from running old code.
     function.__qualname__ += f"_{_fingerprint(function.__module__):08x}"
-    compiled: Any = numba.njit(nogil=True, **_OPTIONS)(function)
-    if compiled is not function:  # which it is when compiling is turned off
-        try:
-            compiled._cache = _QuickCache(function)
-        except RuntimeError:  # numba found no folder that it may write to
-            _warn_of_no_cache()
-    return cast(_Function, compiled)
+    try:
+        return cast(_Function, numba.njit(nogil=True, cache=True, **_OPTIONS)(function))
+    except RuntimeError:  # numba found no folder that it may write to
+        _warn_of_no_cache()
+        return cast(_Function, numba.njit(nogil=True, **_OPTIONS)(function))
 
 
 def inner_kernel(function: _Function) -> _Function:
@@ -49,15 +45,6 @@ def inner_kernel(function: _Function) -> _Function:
     code to take its arguments from Python, and no file to be loaded at each start.
     """
     return cast(_Function, register_jitable(forceinline=True, **_OPTIONS)(function))
-
-
-class _QuickCache(FunctionCache):  # type: ignore[misc]
-    """numba's own sets up its whole compiler before it reads a file, which is a fifth of a short run."""
-
-    def load_overload(self, signature: object, context: object) -> object:
-        rtsys.initialize(context)
-        with self._guard_against_spurious_io_errors():
-            return self._load_overload(signature, context)
 
 
 @functools.cache
