@@ -26,7 +26,7 @@ from svep_core.model.specs import Weights
 from svep_core.protocol.messages import Round
 from svep_core.protocol.zone import Zone
 from svep_core.roadside.game import entry
-from svep_core.roadside.tolls.far_game import FarGame
+from svep_core.roadside.schedule.far_game import FarGame
 from svep_core.simulation import Scenario, run, simulate
 from svep_core.vehicle.outlook import FarProblem
 
@@ -104,7 +104,7 @@ def _prices_at_zero() -> Iterator[None]:
     """The far game is solved with no conflicts in it, and the near game's prices are capped at nothing."""
     solve = FarGame.solve
     with (
-        mock.patch.object(FarGame, "solve", lambda game, _, *rest: solve(game, [], *rest)),
+        mock.patch.object(FarGame, "solve", lambda game, conflicts, *rest: solve(game, conflicts[:0], *rest)),
         mock.patch.object(entry, "_PRICE_CAP", 0.0),
     ):
         yield

@@ -7,7 +7,7 @@ import numpy as np
 
 from svep_app.formats import ScenarioDraft
 from svep_core.model.bicycle import DT, SPEED
-from svep_core.roadside.control.instructions import Instructions
+from svep_core.roadside.constraints.operator.instructions import Instructions
 from svep_core.simulation.run import Simulation
 
 # The stop comes just after a cycle has closed, which is the worst moment. Distances count from that cycle's start.

@@ -15,7 +15,7 @@ from svep_core.model.lane import lane_of
 from svep_core.protocol import codec
 from svep_core.protocol.messages import Commit, Proposal, Report, Round, ToVehicle, ToZone
 from svep_core.protocol.records import Cycle
-from svep_core.roadside.ordering.footprint import footprint_of
+from svep_core.roadside.fleet.footprint import footprint_of
 from svep_core.simulation.run import simulate
 from svep_core.simulation.scenario import Scenario
 

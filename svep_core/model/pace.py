@@ -91,7 +91,19 @@ def ceiling_at(ceiling: Ceiling, station: float) -> float:
 
 
 @inner_kernel
+def cruising_speed(car: Car, cruise: float, speed: float) -> float:
+    """The speed one step later, on the way to `cruise`."""
+    return speed + min(max((cruise - speed) / SETTLING_TIME, -easy_braking(car)), easy_acceleration(car)) * DT
+
+
+@inner_kernel
 def free_speed(car: Car, ceiling: Ceiling, cruise: float, station: float, speed: float) -> float:
-    """The speed one step later, on the way to `cruise` and under the ceiling."""
-    change = min(max((cruise - speed) / SETTLING_TIME, -easy_braking(car)), easy_acceleration(car))
-    return min(speed + change * DT, ceiling_at(ceiling, station + speed * DT))
+    """The same, under the ceiling."""
+    return min(cruising_speed(car, cruise, speed), ceiling_at(ceiling, station + speed * DT))
+
+
+@inner_kernel
+def braking_distance(speed: float, braking: float, time: float) -> float:
+    """How far it goes in `time`, standing still once it has stopped."""
+    time = min(time, speed / braking)
+    return speed * time - braking * time * time / 2

@@ -24,13 +24,13 @@ from svep_core.protocol.messages import (
 )
 from svep_core.protocol.records import Cycle, Event, EventKind, Status, VehicleRecord
 from svep_core.roadside.account import account_of
-from svep_core.roadside.control.diversion import Fork
-from svep_core.roadside.control.instructions import Instructions
-from svep_core.roadside.coordinator import Coordinator
+from svep_core.roadside.constraints.operator.diversion import Fork
+from svep_core.roadside.constraints.operator.instructions import Instructions
+from svep_core.roadside.cycle import Coordinator
+from svep_core.roadside.fleet.proposal import require_possible
+from svep_core.roadside.fleet.vehicle import RoadsideVehicle
 from svep_core.roadside.game.rounds import Rounds
 from svep_core.roadside.road_users.absent import resting_places
-from svep_core.roadside.vehicle import RoadsideVehicle
-from svep_core.roadside.wish import require_possible
 from svep_core.safety.road_users.scans import Scan, state_of_clock
 from svep_core.safety.road_users.tracker import Tracker
 from svep_core.safety.snapshot import restore, take_snapshot
@@ -78,7 +78,7 @@ class Zone:
         self._manual: dict[str, Join] = {}  # the vehicles that a safety driver has taken over
         self._skewed: set[str] = set()
         self._coordinator = Coordinator(settings, self._ledger, self.tracker, self._tell, phase)
-        self._vehicles, self._marshal = self._coordinator.vehicles, self._coordinator.marshal
+        self._vehicles, self._commands = self._coordinator.vehicles, self._coordinator.commands
         self._rounds: Rounds | None = None
         self._now, self._next_cycle = -math.inf, -math.inf
         self._spent, self._was_paused = 0.0, False
@@ -92,7 +92,7 @@ class Zone:
 
     def is_paused(self, now: float) -> bool:
         """A zone that cannot see plans nothing, unless it is to stop everybody. Vehicles finish their plans."""
-        return now < self.opens_at or (self.tracker.is_blind(step_at(now)) and not self._marshal.instructions.stopped)
+        return now < self.opens_at or (self.tracker.is_blind(step_at(now)) and not self._commands.instructions.stopped)
 
     def advance(self, now: float) -> Outgoing:
         """Let time pass: end a round that is overdue, and open a cycle that is due."""
@@ -150,7 +150,7 @@ class Zone:
 
     def know_roads(self, roads: Iterable[tuple[Route, Chassis]]) -> None:
         """Routes that vehicles may come on. Nobody is let stand across one while it could wait before it."""
-        self._coordinator.schedule.know_roads((route, Car.in_zone(chassis)) for route, chassis in roads)
+        self._coordinator.junctions.know((route, Car.in_zone(chassis)) for route, chassis in roads)
 
     def remove(self, name: str) -> Outgoing:
         """Forget a vehicle on the operator's word that it is off the road. Raises KeyError if there is none."""
@@ -161,14 +161,14 @@ class Zone:
 
     def instruct(self, instructions: Instructions) -> None:
         """Replace what the operator has told the zone. It counts from the next cycle."""
-        self._marshal.instructions = instructions
+        self._commands.instructions = instructions
 
     def take_forks(self) -> list[Fork]:
         """Requests for routes round what blocks a vehicle's way. Answer each with `divert`."""
-        return self._marshal.take_forks()
+        return self._commands.take_forks()
 
     def divert(self, fork: Fork, route: Route | None) -> None:
-        self._marshal.answered(fork, route)
+        self._commands.answered(fork, route)
 
     def snapshot(self) -> bytes:
         """What a new zone needs to take over. Store it before sending the commits and welcomes that it covers."""
@@ -212,8 +212,8 @@ class Zone:
     def hindrance(self, name: str) -> str | None:
         """The id of the obstacle or vehicle that this one waits for, if any."""
         vehicle = self._vehicles.get(name)
-        if vehicle and vehicle.restraint.halts:
-            return vehicle.restraint.cause
+        if vehicle and vehicle.command.halts:
+            return vehicle.command.cause
         return self._coordinator.schedule.hindrance(vehicle) if vehicle else None
 
     def take_records(self) -> list[Cycle | Event]:
@@ -225,7 +225,7 @@ class Zone:
         claim, step = claim_of(join, self.settings), step_at(self._now)
         if self._membership.is_repeat(name, claim):
             self._tell(name, "resumed")
-        elif name in self._marshal.instructions.barred and not join.on_road:
+        elif name in self._commands.instructions.barred and not join.on_road:
             return Error(code="refused", detail="the operator has barred this vehicle")
         elif cause := self._membership.objection(name, claim, step) or what_is_wrong_with(name, join, self.settings):
             return Error(code="refused", detail=cause)
@@ -255,7 +255,7 @@ class Zone:
             self._outgoing.append((name, Error(code="impossible", detail=cause)))
         elif self._membership.is_at_its_exit(name, step) or (vehicle and vehicle.is_there(step)):
             self._dismiss(name, "arrived")
-        elif (held.plans or held.manual) and name in self._marshal.instructions.barred:
+        elif (held.plans or held.manual) and name in self._commands.instructions.barred:
             detail = "the operator has barred this vehicle, and only the operator can take it out of the picture"
             self._outgoing.append((name, Error(code="refused", detail=detail)))
         else:
@@ -277,8 +277,8 @@ class Zone:
             self._set_aside(vehicle, cause)
         if vehicle.held.doubt and not before.doubt:
             self._tell(name, "implausible", "its position has jumped; both places are kept clear")
-        if vehicle.wish and not self._ledger.promised(name):  # it asked to enter, and is on the road already
-            vehicle.drop_wish()
+        if vehicle.proposal and not self._ledger.promised(name):  # it asked to enter, and is on the road already
+            vehicle.drop_proposal()
 
     def _report_by_hand(self, name: str, report: Report) -> None:
         try:
@@ -293,12 +293,12 @@ class Zone:
 
     def _propose(self, vehicle: RoadsideVehicle, proposal: Proposal) -> None:
         try:
-            if wish := vehicle.read_proposal(proposal, self._now):
-                require_possible(proposal, wish, self.settings.steps)
+            if proposed := vehicle.read_proposal(proposal, self._now):
+                require_possible(proposal, proposed, self.settings.steps)
                 if self._rounds:
-                    self._rounds.answer(vehicle, wish, proposal)
-                vehicle.keep_wish(wish, proposal, self._now)
-                self._marshal.hear(vehicle, wish.request, proposal)
+                    self._rounds.answer(vehicle, proposed, proposal)
+                vehicle.keep_proposal(proposed, proposal, self._now)
+                self._commands.hear(vehicle, proposed.request, proposal)
         except Impossible as cause:
             self._set_aside(vehicle, cause)
         if not vehicle.plans:
@@ -307,7 +307,7 @@ class Zone:
             self._rounds.set_aside(vehicle)
 
     def _set_aside(self, vehicle: RoadsideVehicle, cause: Exception) -> None:
-        vehicle.drop_wish()
+        vehicle.drop_proposal()
         if self._rounds:
             self._rounds.set_aside(vehicle)
         if vehicle not in self._silent:
@@ -364,7 +364,7 @@ class Zone:
             return "astray"
         if vehicle in self._silent:
             return "silent"
-        if self._marshal.instructions.halts(vehicle.id):
+        if self._commands.instructions.halts(vehicle.id):
             return "held"
         return "fallback" if vehicle.on_fallback else "driving"
 

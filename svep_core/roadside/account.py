@@ -4,17 +4,17 @@ from collections.abc import Callable, Iterable, Mapping
 
 from svep_core.model.bicycle import DT
 from svep_core.protocol.records import Cycle, Pair, PricedConflict
-from svep_core.roadside.coordinator import Coordinator
-from svep_core.roadside.game.game import Prices
+from svep_core.roadside.cycle import Coordinator
 from svep_core.roadside.game.rounds import Rounds
+from svep_core.roadside.game.state import Prices
 
 
 def account_of(rounds: Rounds, prices: Prices, coordinator: Coordinator, spent: Callable[[], float]) -> Cycle:
     """`spent` gives the seconds for which the RSU has worked on the cycle, which include the work here."""
     schedule, on_road = coordinator.schedule, coordinator.order.leaders_first
-    conflicts = schedule.priced_conflicts()
+    conflicts = schedule.priced_conflicts
     pairs = _pairs_of({names: float(values.max()) for names, values in prices.items()}, conflicts)
-    concessions, rsu_ms = schedule.concessions(), 1e3 * spent()
+    concessions, rsu_ms = schedule.concessions, 1e3 * spent()
     return Cycle(
         t=round((rounds.cycle + 1) * DT, 1),
         rounds=rounds.count,

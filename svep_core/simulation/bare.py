@@ -15,8 +15,9 @@ from svep_core.model.specs import Settings
 from svep_core.protocol.messages import Round
 from svep_core.protocol.records import Cycle, Event, Pair, VehicleRecord
 from svep_core.protocol.zone import Outgoing
-from svep_core.roadside.game.game import Game, Prices
+from svep_core.roadside.game.game import Game
 from svep_core.roadside.game.players import Player, Rules, obstacle_player
+from svep_core.roadside.game.state import Prices
 from svep_core.safety.occupancy import track_of_obstacle
 from svep_core.simulation.bare_vehicle import BareVehicle
 from svep_core.simulation.hosted import first_step

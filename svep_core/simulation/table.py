@@ -71,15 +71,15 @@ def play_rounds(
     start: int = 0,
     tap: Callable[[str, Round, float], None] | None = None,
 ) -> None:
-    """The loop of Algorithm 1, for a game that begins at step `start`. Each problem is left with its last answer.
+    """All rounds of a game that begins at step `start`. Each problem is left with its last answer.
 
     `tap` sees what each vehicle is told, with its name and the time at which the game begins.
     """
     openings = [Round(cycle=start, round=1, start=start, state=problem.state) for problem in problems]
-    while game.unsettled and tally.rounds < problems[0].settings.max_rounds:
+    while game.to_ask:
         tally.rounds += 1
         seconds = []
-        for i in game.unsettled:
+        for i in game.to_ask:
             problem, request = problems[i], game.ask(i, openings[i], tally.rounds)
             if tap:
                 tap(problem.name, request, start * DT)

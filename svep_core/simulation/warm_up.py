@@ -4,7 +4,11 @@ import functools
 
 import numpy as np
 
-from svep_core.roadside.control.stretches import touching
+from svep_core.model.specs import Settings
+from svep_core.roadside.constraints.operator.stretches import touching
+from svep_core.roadside.fleet.table import Fleet
+from svep_core.roadside.schedule.gridlock import in_waiting_circles
+from svep_core.roadside.schedule.order import PassingOrder
 from svep_core.simulation.run import simulate
 from svep_core.simulation.scenario import Scenario
 from svep_core.simulation.single_game import GameRequest, play
@@ -47,6 +51,8 @@ def warm_up() -> None:
         simulate(Scenario.model_validate({"duration": 0.6, "vehicles": _CROSSING} | extra))
     simulate(Scenario.model_validate({"duration": 0.3, "vehicles": [_CROSSING[0] | _REAL]}))
     simulate(Scenario.model_validate({"duration": 0.9, "vehicles": _COLUMN}))  # enough for some to rest
+    order = PassingOrder(Fleet(), Settings())
+    in_waiting_circles(order.conflicts, order.limits.values, order.fleet.table, order.line, 1.0)
     touching(np.zeros((1, 3)), 1.0, 1.0, np.zeros((3, 2)))
     warm_up_single_games()
 

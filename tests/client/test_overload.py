@@ -5,7 +5,7 @@ import asyncio
 import pytest
 
 from svep_client import drive
-from svep_core.roadside.coordinator import Coordinator
+from svep_core.roadside.cycle import Coordinator
 from tests.client.junction import assert_faultless, car, junction_on, together
 from tests.clockwork import now, on_own_clock, rsu
 

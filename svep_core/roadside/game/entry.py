@@ -6,15 +6,17 @@ from svep_core.model.bicycle import DT, SPEED
 from svep_core.model.compiled import Floats
 from svep_core.model.specs import Settings
 from svep_core.protocol.messages import Neighbour
-from svep_core.roadside.game.game import Game, Prices
+from svep_core.roadside.fleet.vehicle import RoadsideVehicle
+from svep_core.roadside.game.game import Game
 from svep_core.roadside.game.players import Player, Rules, obstacle_player, presence
+from svep_core.roadside.game.state import Prices
 from svep_core.roadside.road_users.obstacles import Hazard
-from svep_core.roadside.vehicle import RoadsideVehicle
 from svep_core.safety.occupancy import states_between, track_of_plan
 
 HEADWAY = 0.1  # s of its own travel by which the game lengthens a body at each end
 
 _VIOLATION, _MOVEMENT = 0.03, 0.05  # m at full scale; well within the margin, and the commit check has the last word
+_NEWTON_ROUNDS = 8  # more would not fit in a cycle on any real link
 _PRICE_CAP = 200.0  # no vehicle, whatever it sends, can push another harder than this
 
 
@@ -35,7 +37,9 @@ def game_of(
         players.append(_player(vehicle, settings, start, states, vehicle.expected.controls_from(start, steps)))
     players += [obstacle_player(h.name, h.track, start, steps) for h in hazards if h.track.start <= start + steps]
     scale = min(vehicle.car.scale for vehicle in deciders)
-    rules = Rules(_VIOLATION * scale, _MOVEMENT * scale, _PRICE_CAP, 2 * settings.tracking_error, HEADWAY)
+    most_rounds = _NEWTON_ROUNDS if settings.method == "newton" else settings.max_rounds
+    margin = 2 * settings.tracking_error
+    rules = Rules(_VIOLATION * scale, _MOVEMENT * scale, _PRICE_CAP, margin, HEADWAY, most_rounds=most_rounds)
     return Game(settings, rules, players, len(deciders), prices)
 
 

@@ -19,6 +19,11 @@ class Component(NamedTuple):
     chosen: Ints
     players: Ints
 
+    @property
+    def sides(self) -> Ints:
+        """The players of the chosen pairs, as [side, pair, 1]."""
+        return self.pairs[self.chosen].T[..., None]
+
 
 def components(pairs: Ints, values: Floats, multipliers: Floats, responsive: Flags) -> list[Component]:
     """The parts that pairs which are near or priced hold together. `values` is h.

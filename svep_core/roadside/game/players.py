@@ -1,6 +1,7 @@
 """Who is in a game, and what its constraints and its end are."""
 
 import math
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -37,6 +38,7 @@ class Rules:
     ramp: int = 8  # the first steps can hardly be moved, and must not be made infeasible
     trusted: bool = False
     free_rounds: float = math.inf
+    most_rounds: int = sys.maxsize  # besides the settings' own limit
 
 
 @dataclass

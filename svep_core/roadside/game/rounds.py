@@ -5,13 +5,13 @@ from collections.abc import Iterator, Sequence
 from svep_core.model.bicycle import DT
 from svep_core.model.specs import Settings
 from svep_core.protocol.messages import Proposal, Round
+from svep_core.roadside.fleet.proposal import ClippedProposal
+from svep_core.roadside.fleet.vehicle import RoadsideVehicle
 from svep_core.roadside.game.entry import game_of
-from svep_core.roadside.game.game import Game, Prices
+from svep_core.roadside.game.game import Game
+from svep_core.roadside.game.state import Prices
 from svep_core.roadside.road_users.obstacles import Hazard
-from svep_core.roadside.vehicle import RoadsideVehicle
-from svep_core.roadside.wish import Wish
 
-_NEWTON_ROUNDS = 8  # more would not fit in a cycle on any real link
 _CLOSE = 0.088  # s after it opens, less the way down, by which a cycle sends its commits
 _LEAST_WAIT = 0.04  # s for an answer
 _SOLVING = 0.01  # s that a vehicle may take over it
@@ -42,7 +42,6 @@ class Rounds:
         is_anybody_left_out = not all(vehicle.has_left_by(cycle + 1) for vehicle in bystanders)
         self._has_no_players = is_anybody_left_out and not (openings or resting)
         self._index = {vehicle: i for i, vehicle in enumerate(openings)}
-        self._most = settings.max_rounds if settings.method == "paper" else min(settings.max_rounds, _NEWTON_ROUNDS)
         self._round_trip = max((vehicle.link.quickest for vehicle in openings), default=0.0)
         self._close = cycle * DT + _CLOSE - self._round_trip / 2
 
@@ -60,7 +59,7 @@ class Rounds:
 
     def ask(self, now: float) -> Iterator[tuple[RoadsideVehicle, Round]]:
         """Open the next round, if the game needs one and there is time. Otherwise nobody is left `awaited`."""
-        if not (self._game and self._game.unsettled) or self.count == self._most:
+        if not (self._game and self._game.to_ask):
             return
         another_would_end = now + (now - self._opened)  # if it took as long as the last
         if self.count and another_would_end > self._close:
@@ -69,14 +68,14 @@ class Rounds:
         self.count, self._opened = self.count + 1, now
         patience = max(_LEAST_WAIT, 1.5 * self._round_trip + _SOLVING)
         self.deadline = min(now + patience, self._close)
-        for i in self._game.unsettled:
+        for i in self._game.to_ask:
             vehicle = self._deciders[i]
             self.awaited.add(vehicle)
             yield vehicle, vehicle.ask(self._game.ask(i, self._openings[vehicle], self.count))
 
-    def answer(self, vehicle: RoadsideVehicle, wish: Wish, proposal: Proposal) -> None:
+    def answer(self, vehicle: RoadsideVehicle, proposed: ClippedProposal, proposal: Proposal) -> None:
         if self._game and vehicle in self.awaited:
-            self._game.answer(self._index[vehicle], wish.state, wish.controls, proposal)
+            self._game.answer(self._index[vehicle], proposed.state, proposed.controls, proposal)
             self.awaited.remove(vehicle)
             self._slowest_now = max(self._slowest_now, proposal.compute_ms)
             self.vehicle_ms += proposal.compute_ms

@@ -12,9 +12,8 @@ from svep_core.model.collision import Box
 from svep_core.model.compiled import Floats, kernel
 from svep_core.model.line import LINE_X, LINE_Y, SPACING
 from svep_core.model.specs import Obstacle
-from svep_core.roadside.ordering.footprint import Footprint
-from svep_core.roadside.ordering.overlap import Region, Sweep, regions_of
-from svep_core.roadside.ordering.timetable import STEPS
+from svep_core.roadside.fleet.footprint import Footprint
+from svep_core.roadside.fleet.overlap import Region, Sweep, regions_of
 from svep_core.safety.obstacles import Obstacles
 from svep_core.safety.occupancy import Occupancy, Track
 
@@ -45,10 +44,6 @@ class Hazard:
             sweep = Sweep(poses, np.full(len(poses), clearance), track.half_length, track.half_width, SPACING)
             self._regions[footprint] = regions_of(sweep, path._replace(margins=0 * path.margins), False)
         return self._regions[footprint]
-
-    def curve(self, start: int) -> Floats:
-        steps = np.arange(STEPS) + float(start - self.track.start)
-        return SPACING * (steps.clip(max=0) if self.track.lasts else steps)
 
 
 class Hazards:

@@ -14,11 +14,11 @@ from svep_core.model.compiled import Flags, Floats
 from svep_core.model.lane import lane_of
 from svep_core.model.pace import easy_braking
 from svep_core.model.specs import Route
+from svep_core.roadside.fleet.vehicle import RoadsideVehicle
 from svep_core.roadside.road_users.berth import next_berth, places_to_avoid
 from svep_core.roadside.road_users.careful_speed import NOBODY, STAGES, STRIDE, Profile, Trip, careful_profile
 from svep_core.roadside.road_users.obstacles import Hazard
 from svep_core.roadside.road_users.prediction import Prediction
-from svep_core.roadside.vehicle import RoadsideVehicle
 from svep_core.safety.occupancy import Track
 from svep_core.safety.road_users.reachable import is_out_of_reach
 from svep_core.safety.road_users.scans import STILL

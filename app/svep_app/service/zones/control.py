@@ -22,7 +22,8 @@ from svep_app.service.storage.database import StorageError
 from svep_app.service.storage.zone_store import CONTROL, CONTROL_COPY, ZoneStore
 from svep_app.service.zones.logbook import Entry, Logbook
 from svep_core.model.specs import MAX_SPEED, Coordinate, Number, Spec
-from svep_core.roadside.control.instructions import Ground, Instructions
+from svep_core.roadside.constraints.operator.instructions import Instructions
+from svep_core.roadside.fleet.command import Ground
 
 MAX_NAMED_VEHICLES = 1000  # that are held, and that are barred
 MAX_CLOSURES = 64

@@ -7,8 +7,8 @@ from svep_app.service.errors import Refusal
 from svep_app.service.telemetry.logs import log
 from svep_app.service.workers.pool import WorkerError
 from svep_core.model.specs import Chassis, Route
-from svep_core.roadside.control.diversion import Fork
-from svep_core.roadside.control.instructions import Ground
+from svep_core.roadside.constraints.operator.diversion import Fork
+from svep_core.roadside.fleet.command import Ground
 
 FindRoute = Callable[[Fork], Awaitable[Route | None]]
 

@@ -16,7 +16,7 @@ from svep_app.service.zones.zone_info import ZoneInfo
 from svep_app.service.zones.zone_spec import ZoneSpec, find_diversion
 from svep_core.model.specs import Chassis, Route
 from svep_core.protocol.messages import GoodbyeReason
-from svep_core.roadside.control.instructions import Ground
+from svep_core.roadside.fleet.command import Ground
 
 
 @dataclass(frozen=True)

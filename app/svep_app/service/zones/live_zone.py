@@ -36,8 +36,9 @@ from svep_core.model.specs import Chassis, Route
 from svep_core.protocol.messages import Commit, Error, GoodbyeReason, Join, Leave, ToZone, Welcome
 from svep_core.protocol.records import Cycle, Event, VehicleRecord
 from svep_core.protocol.zone import Outgoing, Zone
-from svep_core.roadside.control.diversion import Fork
-from svep_core.roadside.control.instructions import Ground, Instructions
+from svep_core.roadside.constraints.operator.diversion import Fork
+from svep_core.roadside.constraints.operator.instructions import Instructions
+from svep_core.roadside.fleet.command import Ground
 
 _PARKING_EVERY = 0.5  # s
 _LATE = 0.07  # s after its work was due; a zone that is still at it then skips cycles

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from svep_app.maps.geometry import lines
 from svep_app.service.telemetry.frames import ObstacleView
 from svep_core.protocol.records import VehicleRecord
-from svep_core.roadside.control.instructions import Ground
+from svep_core.roadside.fleet.command import Ground
 
 PARKED_AFTER = 3.0  # s; less is a pause in the traffic
 

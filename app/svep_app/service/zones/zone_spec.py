@@ -18,8 +18,8 @@ from svep_app.service.errors import refusing
 from svep_core.model.road_users import Bounds
 from svep_core.model.specs import Chassis, Route, Settings, Spec
 from svep_core.protocol.messages import Sites
-from svep_core.roadside.control.diversion import Fork
-from svep_core.roadside.control.instructions import Ground
+from svep_core.roadside.constraints.operator.diversion import Fork
+from svep_core.roadside.fleet.command import Ground
 
 MAX_LANES = 2000
 

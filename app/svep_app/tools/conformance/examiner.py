@@ -14,8 +14,8 @@ from svep_core.model.limits import AT_EASE, applicable, has_rate_limits
 from svep_core.model.plan import Plan
 from svep_core.model.specs import Settings
 from svep_core.protocol.messages import Commit, Join, Leave, Proposal, Report, Round, ToZone
-from svep_core.roadside.link import QUICK_ROUND_TRIP
-from svep_core.roadside.wish import Wish, require_possible
+from svep_core.roadside.fleet.link import QUICK_ROUND_TRIP
+from svep_core.roadside.fleet.proposal import ClippedProposal, require_possible
 from svep_core.safety.stop import stopping_plan
 from svep_core.safety.vehicles.reports import Impossible
 from svep_core.simulation.judge import LANE_TOLERANCE
@@ -59,7 +59,7 @@ class Examiner:
     def holding(self) -> int | None:
         return self.held.cycle if self.held else None
 
-    async def ask(self, lead: int = LEAD, **fields: Any) -> tuple[Wish, Proposal]:
+    async def ask(self, lead: int = LEAD, **fields: Any) -> tuple[ClippedProposal, Proposal]:
         """Open a cycle, and get a proposal that is checked."""
         for _ in range(_TRIES):
             await self.wire.until(self._cycle + 1)
@@ -75,24 +75,31 @@ class Examiner:
                 return answer
         raise CannotGoOn("answers", f"no valid proposal came for {_TRIES} rounds in a row")
 
-    async def repeat(self, request: Round) -> tuple[Wish, Proposal] | None:
+    async def repeat(self, request: Round) -> tuple[ClippedProposal, Proposal] | None:
         """Send one round as it is."""
         sent = self.wire.now
         await self.wire.send(request, added_in_a_later_version=True)
         while proposal := await self.wire.expect(Proposal, sent + _ANSWER_WITHIN - self.wire.now):
             if (proposal.cycle, proposal.round) == (request.cycle, request.round):
                 self._answer_times.append(self.wire.now - sent)
-                return self._wish(request, proposal), proposal
+                return self._clipped(request, proposal), proposal
             if (proposal.cycle, proposal.round) > (request.cycle, request.round):
                 self.findings.note("answers", "failed", "a proposal must repeat the `cycle` and `round` of its round")
         self.findings.note("answers", "advice", f"a round had no answer in {_ANSWER_WITHIN:g} s")
         return None
 
-    def commit_for(self, wish: Wish, agreed: int = SETTINGS.steps) -> Commit:
-        """The commit that a zone would make of a wish. It is not sent."""
-        request = wish.request
+    def commit_for(self, proposed: ClippedProposal, agreed: int = SETTINGS.steps) -> Commit:
+        """The commit that a zone would make of a proposal. It is not sent."""
+        request = proposed.request
         plan = stopping_plan(
-            self._lane, self._car, request.start, wish.state, wish.station, wish.controls, agreed, before=wish.before
+            self._lane,
+            self._car,
+            request.start,
+            proposed.state,
+            proposed.station,
+            proposed.controls,
+            agreed,
+            before=proposed.before,
         )
         outside = worst_excursion(self._lane.corridor, self._car, plan.states, plan.stations)
         if outside > LANE_TOLERANCE:
@@ -128,21 +135,23 @@ class Examiner:
         elif self._promptest < math.inf:
             self.findings.note("clock")
 
-    def _wish(self, request: Round, proposal: Proposal) -> Wish:
+    def _clipped(self, request: Round, proposal: Proposal) -> ClippedProposal:
         self._learn(proposal.holding)
         self._offered, held = None, self.held
         state = held.state_at(request.start) if held and held.cycle is not None else request.state
         station = held.station_at(request.start) if held else self._entry
         before = held.control_before(request.start) if held else AT_EASE
-        wish = Wish(request, state, station, before, applicable(self._car, state[SPEED], proposal.controls, before))
+        proposed = ClippedProposal(
+            request, state, station, before, applicable(self._car, state[SPEED], proposal.controls, before)
+        )
         try:
-            require_possible(proposal, wish, SETTINGS.steps)
+            require_possible(proposal, proposed, SETTINGS.steps)
         except Impossible as cause:
             if len(proposal.controls) != SETTINGS.steps:
                 raise CannotGoOn("controls", str(cause)) from None
             self.findings.note("controls", "failed", str(cause))
         self.findings.note("controls")
-        return wish
+        return proposed
 
     def _learn(self, holding: int | None) -> None:
         if holding == self.holding:

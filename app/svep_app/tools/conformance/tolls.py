@@ -6,8 +6,8 @@ from svep_app.tools.conformance.examiner import Examiner
 from svep_core.model.bicycle import DT, SPEED
 from svep_core.model.compiled import Floats
 from svep_core.protocol.messages import Proposal
-from svep_core.roadside.tolls.forecast import read_outlook, read_sensitivity
-from svep_core.roadside.wish import Wish
+from svep_core.roadside.fleet.forecast import read_forecast, read_sensitivity
+from svep_core.roadside.fleet.proposal import ClippedProposal
 from svep_core.safety.vehicles.reports import Impossible
 
 _KNOT = 8  # about 5 s ahead
@@ -24,7 +24,7 @@ async def try_tolls(exam: Examiner) -> None:
 
 
 async def _examine(exam: Examiner) -> None:
-    wish, proposal = await exam.ask(tolls=np.empty((0, 2)), probe_outlook=True)
+    proposed, proposal = await exam.ask(tolls=np.empty((0, 2)), probe_outlook=True)
     if proposal.outlook is None:
         exam.findings.note("tolls", "passed", "gives no outlook, so it is given a pace")
         return
@@ -33,10 +33,10 @@ async def _examine(exam: Examiner) -> None:
             "tolls", "failed", "an outlook counts only with the sensitivity that `probe_outlook` asks for"
         )
         return
-    distances, times = _checked_outlook(exam, wish, proposal)
+    distances, times = _checked_outlook(exam, proposed, proposal)
     toll = -_DELAY / read_sensitivity(proposal.outlook_sensitivity)[_KNOT, _KNOT]
-    wish, proposal = await exam.ask(tolls=np.array([[distances[_KNOT], toll]]))
-    tolled = _checked_outlook(exam, wish, proposal)
+    proposed, proposal = await exam.ask(tolls=np.array([[distances[_KNOT], toll]]))
+    tolled = _checked_outlook(exam, proposed, proposal)
     delay = float(np.interp(distances[_KNOT], *tolled) - times[_KNOT])
     if not _DELAY / _PLAUSIBLE <= delay <= _DELAY * _PLAUSIBLE:
         promise = f"it promised to be {_DELAY:g} s later under a toll, and was {delay:.2f} s later"
@@ -44,12 +44,12 @@ async def _examine(exam: Examiner) -> None:
     exam.findings.note("tolls")
 
 
-def _checked_outlook(exam: Examiner, wish: Wish, proposal: Proposal) -> tuple[Floats, Floats]:
+def _checked_outlook(exam: Examiner, proposed: ClippedProposal, proposal: Proposal) -> tuple[Floats, Floats]:
     if proposal.outlook is None:
         raise Impossible("outlook: the first answer in each cycle with `tolls` must have one")
-    distances, times = read_outlook(proposal.outlook)
-    speeds = wish.state[SPEED] + DT * np.cumsum(wish.controls[:, 0])
-    driven = float(DT * (speeds.sum() + (wish.state[SPEED] - speeds[-1]) / 2))
+    distances, times = read_forecast(proposal.outlook)
+    speeds = proposed.state[SPEED] + DT * np.cumsum(proposed.controls[:, 0])
+    driven = float(DT * (speeds.sum() + (proposed.state[SPEED] - speeds[-1]) / 2))
     said = float(np.interp(len(speeds) * DT, times, distances))
     if abs(driven - said) > _AGREEMENT * said + exam.join.chassis.length / 4:
         exam.findings.note("tolls", "advice", f"its controls go {driven:.1f} m, where its outlook has {said:.1f} m")

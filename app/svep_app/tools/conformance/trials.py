@@ -72,8 +72,8 @@ async def _admit(wire: Wire, findings: Findings, join: Join) -> Examiner:
 async def _commit_taken(exam: Examiner, lead: int = LEAD, agreed: int = SETTINGS.steps) -> Commit:
     """A good client may refuse one that it got too late, so a few are tried."""
     for _ in range(_COMMIT_TRIES):
-        wish, _ = await exam.ask(lead)
-        await exam.offer(commit := exam.commit_for(wish, agreed))
+        proposed, _ = await exam.ask(lead)
+        await exam.offer(commit := exam.commit_for(proposed, agreed))
         await exam.ask(lead)
         if exam.holding == commit.cycle:
             return commit
@@ -88,11 +88,11 @@ async def _commits(exam: Examiner) -> None:
 async def _prices(exam: Examiner) -> None:
     """Ask for a sensitivity, and then set a price to see whether it was true."""
     last, axles = SETTINGS.steps, (exam.join.chassis.wheelbase, exam.join.chassis.pivot)
-    wish, proposal = await exam.ask(probes=(last // 2, last), damping=0.01)
+    proposed, proposal = await exam.ask(probes=(last // 2, last), damping=0.01)
     if proposal.sensitivity is None:
         exam.findings.note("sensitivity", "passed", "gives none, so its neighbours plan around it")
         return
-    probes, matrix = np.array(wish.request.probes), np.zeros((3 * last, 3 * last))
+    probes, matrix = np.array(proposed.request.probes), np.zeros((3 * last, 3 * last))
     if (size := len(proposal.sensitivity)) != 21:
         exam.findings.note("sensitivity", "failed", f"2 probes need the 21 numbers of a 6 by 6 triangle, not {size}")
         return
@@ -100,13 +100,13 @@ async def _prices(exam: Examiner) -> None:
     if not is_possible(proposal.sensitivity, len(probes)):
         exam.findings.note("sensitivity", "failed", "it is not positive semidefinite, or a diagonal entry is over 1e6")
         return
-    end = rollout(wish.state, wish.controls, *axles)[-1]
+    end = rollout(proposed.state, proposed.controls, *axles)[-1]
     ahead = np.array([math.cos(end[YAW]), math.sin(end[YAW]), 0.0])
     give = float(ahead @ matrix[-3:, -3:] @ ahead)
     price = min(_PUSH / max(give, 1e-9), 50.0)
     rows = Rows(steps=(last,), gradients=ahead[None], offsets=-ahead[None, :2] @ end[:2], multipliers=np.array([price]))
-    if answer := await exam.repeat(replace(wish.request, round=2, rows=rows)):
-        moved = float(ahead[:2] @ (end - rollout(wish.state, answer[0].controls, *axles)[-1])[:2])
+    if answer := await exam.repeat(replace(proposed.request, round=2, rows=rows)):
+        moved = float(ahead[:2] @ (end - rollout(proposed.state, answer[0].controls, *axles)[-1])[:2])
         if not price * give / _PLAUSIBLE - 0.01 <= moved <= price * give * _PLAUSIBLE + 0.01:
             promise = f"it promised to give way by {price * give:.2f} m at a price, and gave {moved:.2f} m"
             exam.findings.note("sensitivity", "advice", f"{promise}; games will settle slowly")
@@ -120,18 +120,18 @@ async def _lost_commit(exam: Examiner) -> None:
 
 
 async def _late_commit(exam: Examiner) -> None:
-    wish, _ = await exam.ask(lead=1)
-    await exam.wire.until(wish.request.start + 0.6)
-    await exam.tempt(exam.commit_for(wish), "late commit", "it took a commit after its `start` had begun")
+    proposed, _ = await exam.ask(lead=1)
+    await exam.wire.until(proposed.request.start + 0.6)
+    await exam.tempt(exam.commit_for(proposed), "late commit", "it took a commit after its `start` had begun")
 
 
 async def _stale(exam: Examiner) -> None:
     await _commit_taken(exam)
-    wish, _ = await exam.ask(_LONG_LEAD)
-    commit = exam.commit_for(wish)
+    proposed, _ = await exam.ask(_LONG_LEAD)
+    commit = exam.commit_for(proposed)
     await exam.ask()
     await exam.tempt(commit, "stale commit", "it took a commit although it had answered a later cycle")
-    await _stale_round(exam, replace(wish.request, round=2))
+    await _stale_round(exam, replace(proposed.request, round=2))
 
 
 async def _stale_round(exam: Examiner, request: Round) -> None:
@@ -195,8 +195,8 @@ async def _arrive(exam: Examiner) -> None:
     deadline = exam.wire.now + _ARRIVE_WITHIN
     with contextlib.suppress(RouteEnded):
         while exam.wire.now < deadline:
-            wish, _ = await exam.ask()
-            await exam.offer(exam.commit_for(wish))
+            proposed, _ = await exam.ask()
+            await exam.offer(exam.commit_for(proposed))
         raise TimeoutError
     if not (exam.leaves or await exam.wire.expect(Leave, LEAD * DT + _LEAVE_WITHIN)):
         raise CannotGoOn("leave", "no leave came at the end of a plan that exits")

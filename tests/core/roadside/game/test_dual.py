@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from svep_core.roadside.game.contacts import Contacts
-from svep_core.roadside.game.dual import dual_qp, predicted_moves, working_rows
 from svep_core.roadside.game.graph import Component
+from svep_core.roadside.game.newton.dual import dual_qp, predicted_moves, working_rows
 from svep_core.roadside.game.responses import Responses
 
 

@@ -37,7 +37,7 @@ def test_the_papers_multiplier_is_the_mean_of_both_views():
     table = Table("paper")
     assert table.play({"penalty": 1.0}, {"penalty": 4.0}) == pytest.approx(0.4 * 2.5, abs=0.01)
     assert table.play({"penalty": 4.0}, {"penalty": 16.0}) == pytest.approx(0.4 * 12.5, abs=0.05)
-    assert (table.game.unsettled, table.game.converged) == ([0, 1], False)
+    assert (table.game.to_ask, table.game.converged) == ([0, 1], False)
 
 
 def test_against_an_obstacle_the_vehicles_view_stands_alone():
@@ -47,7 +47,7 @@ def test_against_an_obstacle_the_vehicles_view_stands_alone():
 def test_one_that_withholds_its_sensitivity_is_not_asked_to_move():
     table = Table()
     assert table.play(soft(0.1), {}) == pytest.approx(4, abs=0.02)
-    assert table.game.unsettled == [0]
+    assert table.game.to_ask == [0]
 
 
 def test_only_newton_starts_from_the_last_prices():

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from svep_core.roadside.game.graph import Component
-from svep_core.roadside.game.newton import Effort, newton_step, worst_violation
+from svep_core.roadside.game.newton.step import Effort, newton_step, worst_violation
 from svep_core.roadside.game.responses import Responses
 from tests.core.roadside.game.boxes import STEPS, contacts_of, linearised, straight
 

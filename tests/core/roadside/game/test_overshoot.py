@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from svep_core.roadside.game.briefing import Briefing
-from svep_core.roadside.game.overshoot import Damping, Tethers, adapt_damping
+from svep_core.roadside.game.newton.overshoot import Damping, Tethers, adapt_damping
 from svep_core.roadside.game.responses import Responses
 
 AT_REST, AHEAD = np.zeros((1, 2, 3)), np.ones((1, 2, 3))

@@ -1,0 +1,1 @@
+"""What the RSU knows of its vehicles: an object for each one's messages, and one table with all of their numbers."""

@@ -1,0 +1,87 @@
+"""What the RSU knows in one game, and the interface of whatever updates its prices."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from svep_core.model.compiled import Floats, Ints
+from svep_core.model.specs import Settings
+from svep_core.protocol.messages import Proposal
+from svep_core.roadside.game.briefing import Briefing
+from svep_core.roadside.game.contacts import Contacts, linearise_contacts
+from svep_core.roadside.game.graph import Component, components
+from svep_core.roadside.game.players import Player, Rules, line_up
+from svep_core.roadside.game.responses import Responses
+from svep_core.solvers.tether import Tether
+
+Prices = dict[tuple[str, str], Floats]  # the multipliers of each pair of ids, by k
+
+LEAST_DAMPING = 0.01  # keeps the Newton step finite for a vehicle that is at its limits
+
+
+class GameState:
+    """The `contacts` are linearised at the poses of the `field`. The `unsettled` players have yet to converge.
+
+    Without a `warm_start`, nothing is known of the players yet. A game `is_stuck` if a multiplier at its cap has not
+    mended a violation.
+    """
+
+    def __init__(
+        self, settings: Settings, rules: Rules, players: Sequence[Player], deciders: int, warm_start: Prices | None
+    ) -> None:
+        self.settings, self.rules, self.players, self.warm_start = settings, rules, players, warm_start
+        self.field, self.pairs = line_up(players, deciders, settings, rules)
+        by_pair_and_k = len(self.pairs), settings.steps
+        self.multipliers = np.zeros(by_pair_and_k)
+        self.contacts = Contacts(np.full(by_pair_and_k, -np.inf), np.zeros((*by_pair_and_k, 2, 3)))
+        self.responses = Responses.before_any(self.field.poses, deciders)
+        self.unsettled = list(range(deciders))
+        self.is_stuck = False
+
+    def determine_interaction_relationship(self) -> None:
+        """Find the neighbours, and linearise their constraints, at the latest trajectories."""
+        np.copyto(self.field.poses, self.responses.poses)
+        linearise_contacts(self.field, self.pairs, np.arange(len(self.pairs)), self.contacts)
+
+    def independent_parts(self) -> list[Component]:
+        return components(self.pairs, self.contacts.values, self.multipliers, self.responses.responsive)
+
+    def edges(self) -> dict[tuple[str, str], int]:
+        """The pairs that are neighbours at some step, by their ids."""
+        numbers = np.flatnonzero(np.isfinite(self.contacts.values).any(axis=1))
+        names = [(self.players[i].id, self.players[j].id) for i, j in self.pairs[numbers].tolist()]
+        return dict(zip(names, numbers.tolist(), strict=True))
+
+
+class Question(NamedTuple):
+    """What a player is asked besides its trajectory: its S at the steps `probes`, with some `damping` or a `tether`."""
+
+    probes: Ints
+    damping: float
+    tether: Tether | None = None
+
+
+class PriceUpdate(Protocol):
+    """The part of Algorithm 1 in which methods differ. It changes the `multipliers` of the state that it was made for.
+
+    With `needs_unpriced_rows`, a player is told of every constraint that is near, and not only of those with a price.
+    """
+
+    needs_unpriced_rows: bool
+
+    def question(self, player: int, briefing: Briefing) -> Question: ...
+
+    def hear(self, player: int, question: Question, proposal: Proposal) -> None:
+        """Take what the method needs from an answer, or raise `Impossible`."""
+
+    def close_round(self) -> None:
+        """All answers are in, and the constraints are still those that the players were sent."""
+
+    def is_convergent(self, part: Component) -> bool: ...
+
+    def update_multiplier(self, part: Component) -> None:
+        """For a part that has just been found not to be convergent."""
+
+
+Method = Callable[[GameState], PriceUpdate]

@@ -1,1 +1,0 @@
-"""Who passes first, and when."""

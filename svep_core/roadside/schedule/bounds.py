@@ -1,0 +1,111 @@
+"""How leaders and constraints become the bounds of a speed profile: a station to stay behind at each step."""
+
+import math
+
+from svep_core.model.bicycle import DT
+from svep_core.model.compiled import Flags, Floats, inner_kernel
+from svep_core.roadside.constraints.form import GRACE, QUEUE_DISTANCE, QUEUE_HEADWAY
+from svep_core.roadside.fleet.overlap import Limit, limit_at
+from svep_core.roadside.fleet.table import STEPS, Row, Table
+from svep_core.roadside.schedule.conflicts import waiting_distance
+from svep_core.roadside.schedule.profile import MUST, SHOULD, WALKING
+
+# Lengths and speeds are at full scale.
+_OPENING = 20.0  # m of a merge over which the headway and the distance of a queue open up
+_STANDING = 0.7  # m/s
+_LONG_STAND = 20  # steps in a stretch that is to be kept clear, from which it is better to wait before it
+_PLANNED_STOP = 1.0  # m before one, within which a vehicle stands where its route has put it
+
+
+@inner_kernel
+def headway_of(conflict: Row) -> float:
+    """In steps. At a crossing the timetable leaves that to the games."""
+    return QUEUE_HEADWAY if conflict.is_shared and not conflict.is_crammed else 0.0
+
+
+@inner_kernel
+def keep_behind(bounds: Floats, conflict: Row, limit: Limit, leader: Floats, scale: float) -> None:
+    """Lower the bounds for a leader with this curve: the follower must keep to the limit, and should keep its spacing.
+
+    The spacing opens up over some of the leader's way, as two paths that meet leave no room for it at first.
+    """
+    headway = headway_of(conflict)
+    for t in range(STEPS):
+        into_region = leader[t] - limit.first * limit.spacing
+        share = min(max(into_region / (_OPENING * scale) - 0.5, 0.0), 1.0) if headway else 0.0
+        is_slow = leader[min(t + 1, STEPS - 1)] < leader[t] + WALKING * scale * DT
+        distance = scale * (waiting_distance(conflict) if is_slow else share * QUEUE_DISTANCE)
+        wanted = limit_at(limit, _station_at(leader, t - share * headway)) - distance
+        if wanted == math.inf:
+            break
+        bounds[MUST, t] = min(bounds[MUST, t], limit_at(limit, leader[t]) + GRACE * scale)
+        bounds[SHOULD, t] = min(bounds[SHOULD, t], wanted)
+
+
+@inner_kernel
+def least_slack(limit: Limit, leader: Floats, follower: Floats, headway: float) -> float:
+    """How near the follower's curve, which may be the shorter, comes to its limit."""
+    least = math.inf
+    for t in range(len(follower)):
+        allowed = limit_at(limit, _station_at(leader, t - headway))
+        if allowed == math.inf or follower[t] == math.inf:
+            break
+        least = min(least, allowed - follower[t])
+    return least
+
+
+@inner_kernel
+def _station_at(curve: Floats, step: float) -> float:
+    """Between steps, and before the first."""
+    t = min(max(int(step), 0), STEPS - 2)
+    return math.inf if curve[t + 1] == math.inf else float(curve[t] + (step - t) * (curve[t + 1] - curve[t]))
+
+
+@inner_kernel
+def first_missed(stops: Table, is_waited_for: Flags, curve: Floats) -> int:
+    """The number of the nearest STOP that a curve does not get past in time, and does not wait for yet; or -1."""
+    number, nearest = -1, math.inf
+    for r, stop in enumerate(stops):
+        is_late = stop.since < STEPS and (stop.end == math.inf or curve[int(max(stop.since, 0.0))] < stop.end)
+        if is_late and not is_waited_for[r] and stop.begin < nearest:
+            number, nearest = stop.number, stop.begin
+    return number
+
+
+@inner_kernel
+def wait_for(bounds: Floats, stops: Table, is_waited_for: Flags, number: int) -> None:
+    """Lower the bounds for all rows of one STOP."""
+    for r, stop in enumerate(stops):
+        if stop.number == number:
+            is_waited_for[r] = True
+            for t in range(int(min(stop.until + 1, STEPS))):
+                bounds[MUST, t] = min(bounds[MUST, t], stop.begin)
+            for t in range(int(min(stop.until + stop.headway + 1, STEPS))):
+                bounds[SHOULD, t] = min(bounds[SHOULD, t], stop.begin - stop.margin)
+
+
+@inner_kernel
+def stands_long(vehicle: Row, curve: Floats, begin: float, end: float) -> bool:
+    """Whether it stands for long between two stations, other than at a planned stop."""
+    end, steps = min(end, vehicle.halt - _PLANNED_STOP * vehicle.scale), 0
+    for t in range(STEPS - 1):
+        steps += begin < curve[t] < end and curve[t + 1] - curve[t] < _STANDING * vehicle.scale * DT
+    return steps >= _LONG_STAND
+
+
+@inner_kernel
+def keep_clear(bounds: Floats, vehicle: Row, stretches: Table, profile: Row) -> bool:
+    """Wait before the first stretch that the profile blocks, of those that it can still stop before.
+
+    False if that is none before its `barrier`.
+    """
+    for stretch in stretches:
+        can_stop = vehicle.hard_stop <= stretch.begin < profile.barrier
+        if can_stop and stands_long(vehicle, profile.curve, stretch.begin, stretch.end):
+            profile.barrier = stretch.begin
+            for t in range(STEPS):
+                if bounds[SHOULD, t] < stretch.end:  # its way out is blocked
+                    bounds[MUST, t] = min(bounds[MUST, t], stretch.begin)
+                    bounds[SHOULD, t] = min(bounds[SHOULD, t], stretch.begin - stretch.margin)
+            return True
+    return False
