@@ -12,7 +12,7 @@ from svep_core.model.specs import Settings, Vehicle
 from svep_core.protocol.driver import Driver
 from svep_core.protocol.messages import Error
 from svep_core.protocol.zone import Zone
-from svep_core.roadside.control.instructions import Instructions
+from svep_core.roadside.constraints.operator.instructions import Instructions
 from svep_core.simulation.bodies import body_of
 from svep_core.simulation.scenario import Noise
 from tests.core.protocol.wiring import Wiring
