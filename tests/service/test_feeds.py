@@ -2,6 +2,7 @@
 
 import asyncio
 import json
+import math
 
 import pytest
 
@@ -10,6 +11,7 @@ from svep_app.service.zones.live_zone import zone_time
 from svep_client import Vehicle, drive
 from tests.clockwork import now, on_own_clock, rsu
 from tests.core.roads import car, through
+from tests.service.wire import causes, new_zone
 
 FEED = "/v1/zones/a/obstacles"
 WALKER = {"id": "walker", "kind": "pedestrian", "length": 0.6, "width": 0.6, "x": -20, "y": -1.75}
@@ -139,3 +141,23 @@ def test_with_a_wrong_clock_an_obstacle_counts_from_each_time_that_it_may_mean(s
     for moving in (CART | {"velocity": [1, 0]}, path):
         assert [one.trajectory[0][0] for one in after(Feed(), 100, moving, time=stamp).obstacles] == begins
     assert len(after(Feed(), 100, CART, time=stamp).obstacles) == 1
+
+
+def test_a_feed_may_give_latitude_and_longitude(http, zone):
+    turned = {"projection": "+proj=tmerc +lat_0=49 +lon_0=8.4 +datum=WGS84", "rotation": math.pi / 2}
+    placed = new_zone(http, map={"kind": "four-way", "georeference": turned})
+    person = {"kind": "pedestrian", "length": 0.6, "width": 0.6, "latitude": 49.0001, "longitude": 8.4}
+    northbound = [person | {"id": "a", "heading": 0, "speed": 2}, person | {"id": "b", "velocity": [0, 2]}]
+    http.put(f"{placed}/obstacles", json={"obstacles": northbound}).raise_for_status()
+    a, b = http.get(f"{placed}/obstacles").json()["sensors"]["default"]["sightings"]
+    for seen in (a, b):
+        assert (seen["x"], seen["y"], *seen["velocity"]) == pytest.approx((-11.12, 0, -2, 0), abs=0.01)
+    assert (abs(a["yaw"]), b["yaw"]) == (pytest.approx(math.pi), None)
+    for place, fields, cause in (
+        (zone, {}, "no georeference"),
+        (placed, {"speed": 1}, "needs `heading`"),
+        (placed, {"x": 1}, "x: "),
+        (placed, {"latitude": 0, "longitude": 98.4}, "off the map's projection"),
+    ):
+        assert cause in causes(http.put(f"{place}/obstacles", json={"obstacles": [person | {"id": "c"} | fields]}))
+    http.delete(placed)

@@ -1,11 +1,13 @@
 """A zone's feed of road users that do not cooperate: what a sensor sends, and what the zone keeps of it."""
 
+import cmath
 import math
 from typing import Annotated, Self
 
 from pydantic import BaseModel, Discriminator, Field, Tag, computed_field, model_validator
 
 from svep_app.maps.errors import InputError
+from svep_core.model.georeference import Georeference
 from svep_core.model.road_users import Accuracy, Kind
 from svep_core.model.specs import Coordinate, Name, Number, Obstacle, Spec, Time, Yaw
 from svep_core.safety.road_users.scans import STILL, Scan, Seen, possible_times, require_recent, skew_of
@@ -67,13 +69,53 @@ class Sighting(Spec):
         return is_as_large and not later and math.hypot(self.x - x, self.y - y) + turned <= _JITTER
 
 
+class GeoSighting(Spec):
+    """A sighting by latitude and longitude (WGS 84), for a zone whose map has a georeference."""
+
+    id: Name
+    kind: Kind | None = None
+    length: Size
+    width: Size
+    latitude: Annotated[Number, Field(ge=-90, le=90)]
+    longitude: Annotated[Number, Field(ge=-180, le=180)]
+    heading: Annotated[Number, Field(ge=-360, le=360)] | None = Field(None, description="Degrees clockwise from north.")
+    speed: Velocity | None = Field(None, description="Along the heading.")
+    velocity: tuple[Velocity, Velocity] | None = Field(None, description="East and north, in place of `speed`.")
+    accuracy: Accuracy | None = None
+
+    @model_validator(mode="after")
+    def _moves_in_one_way(self) -> Self:
+        if self.speed and (self.heading is None or self.velocity):
+            raise ValueError("`speed` needs `heading`, and cannot go with `velocity`")
+        return self
+
+    def on_map(self, georeference: Georeference | None) -> Sighting:
+        if georeference is None:
+            raise InputError(f"obstacles: {self.id!r} has a latitude, and the zone's map has no georeference")
+        try:
+            at = georeference.state(self.latitude, self.longitude, speed=0, heading=90)
+            yaw = None if self.heading is None else math.remainder(at.yaw + math.radians(90 - self.heading), math.tau)
+            velocity = cmath.rect(1, at.yaw) * complex(*self.velocity or ()) or cmath.rect(self.speed or 0, yaw or 0)
+            body = self.model_dump(include={"id", "kind", "length", "width", "accuracy"})
+            return Sighting(**body, x=at.x, y=at.y, yaw=yaw, velocity=(velocity.real, velocity.imag))
+        except ImportError as error:
+            raise InputError(str(error)) from None
+        except ValueError:
+            raise InputError(f"obstacles: {self.id!r} is off the map's projection, or too fast") from None
+
+
 def _form(value: object) -> str:
+    if isinstance(value, GeoSighting) or (isinstance(value, dict) and value.keys() & {"latitude", "longitude"}):
+        return "by latitude"
     has_a_path = isinstance(value, Obstacle) or (isinstance(value, dict) and "trajectory" in value)
     return "by path" if has_a_path else "by velocity"
 
 
 RoadUser = Annotated[
-    Annotated[Obstacle, Tag("by path")] | Annotated[Sighting, Tag("by velocity")], Discriminator(_form)
+    Annotated[Obstacle, Tag("by path")]
+    | Annotated[Sighting, Tag("by velocity")]
+    | Annotated[GeoSighting, Tag("by latitude")],
+    Discriminator(_form),
 ]
 
 
@@ -125,11 +167,11 @@ class Feed(BaseModel):
     def clock_errors(self) -> dict[str, float]:
         return {name: sensor.clock_error for name, sensor in self.sensors.items() if sensor.clock_error}
 
-    def after(self, update: "FeedUpdate", now: float) -> "Feed":
+    def after(self, update: "FeedUpdate", now: float, georeference: Georeference | None = None) -> "Feed":
         """Raises `InputError` if the update cannot be taken."""
         if update.sensor not in self.sensors and len(self.sensors) >= MAX_SENSORS:
             raise InputError(f"sensor: the zone has {MAX_SENSORS} sensors, which is its limit; delete one first")
-        understood = update.understood(now, self.sensors.get(update.sensor, SensorFeed()))
+        understood = update.understood(now, self.sensors.get(update.sensor, SensorFeed()), georeference)
         return Feed(sensors=self.sensors | {update.sensor: understood})
 
     def without(self, sensor: str) -> "Feed":
@@ -157,7 +199,7 @@ class FeedUpdate(Spec):
         require_distinct(obstacle.id for obstacle in self.obstacles)
         return self
 
-    def understood(self, now: float, before: SensorFeed) -> SensorFeed:
+    def understood(self, now: float, before: SensorFeed, georeference: Georeference | None = None) -> SensorFeed:
         """If its clock is in doubt, an obstacle that moves counts at both of the times that it may be from."""
         stamp = now if self.time is None else self.time
         try:
@@ -166,15 +208,16 @@ class FeedUpdate(Spec):
             raise InputError(str(cause)) from None
         times = {stamp, *possible_times(stamp, now)} if skew_of(stamp, now) else {stamp}
         earlier = {obstacle.id: obstacle for obstacle in before.obstacles}
+        entries = [o.on_map(georeference) if isinstance(o, GeoSighting) else o for o in self.obstacles]
         obstacles = (
             o.predicted(time, earlier.get(o.id)) if isinstance(o, Sighting) else _dated(o, stamp, time)
-            for o in self.obstacles
+            for o in entries
             if not (isinstance(o, Sighting) and o.kind)
             for time in sorted(times)
         )
         return SensorFeed(
             obstacles=list(dict.fromkeys(obstacles)),
-            sightings=[o for o in self.obstacles if isinstance(o, Sighting) and o.kind],
+            sightings=[o for o in entries if isinstance(o, Sighting) and o.kind],
             accuracy=self.accuracy,
             viewpoint=self.viewpoint,
             time=stamp,

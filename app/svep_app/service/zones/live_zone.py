@@ -179,7 +179,7 @@ class LiveZone:
 
     def take_feed(self, update: FeedUpdate) -> None:
         """Raises `InputError` or `Refusal`, and then nothing has changed."""
-        feed = self.feed.after(update, zone_time())
+        feed = self.feed.after(update, zone_time(), self.spec.map.georeference if self.spec.map else None)
         self._feed_rate.charge(update.sensor, zone_time())
         self._set_feed(feed)
         self._zone.see(feed.sensors[update.sensor].scan(update.sensor))
