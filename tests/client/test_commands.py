@@ -4,14 +4,17 @@ import contextlib
 import re
 import subprocess
 import sys
+from pathlib import Path
 from xml.etree import ElementTree
 
 import pytest
 
+import svep_app
 from svep_app.cli import main
 from svep_app.tools.fleet.zones import create_zone
 from svep_client import Endpoint
 from tests.client.junction import SMALL_JUNCTION, TIMEOUT, car
+from tests.service.wire import client
 
 
 @pytest.fixture(scope="module")
@@ -103,3 +106,20 @@ def test_check_client_runs_a_command_and_says_what_it_got_wrong(capsys):
     """
     assert main(["check-client", "--", sys.executable, "-c", client, "{url}", "{zone}"]) == 1
     assert re.search("FAILED +clock +it joined without a ping", capsys.readouterr().out)
+
+
+@pytest.mark.full
+def test_a_vehicle_crosses_a_border_with_a_token_for_each_zone(start_server, monkeypatch, capsys):
+    zones = (f"--zone={path}" for path in Path(svep_app.__file__).with_name("examples").glob("corridor/*.yaml"))
+    server = start_server(*zones, env={"SVEP_OPERATOR_TOKEN": "secret"})
+    with client(server, "secret") as http:
+        west, middle = (
+            http.post("/v1/tokens", json={"zone": zone, "vehicle": "bus"}).json()["token"]
+            for zone in ("west", "middle")
+        )
+    command = ["vehicle", f"{server.url}/v1/zones/west", "bus", "--from=south-1", "--to=south-2", "--speed=15"]
+    monkeypatch.setenv("SVEP_TOKEN", west)
+    monkeypatch.setenv("SVEP_CORRIDOR_TOKENS", middle)
+    assert main(command) == 2 and middle not in capsys.readouterr().err
+    monkeypatch.setenv("SVEP_CORRIDOR_TOKENS", f"middle={middle}")
+    assert main(command) == 0

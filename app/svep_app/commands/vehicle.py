@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, TextIO
 
 from svep_app.kernels import prepare_kernels
-from svep_app.tools.fleet.arguments import TOKEN_HELP, add_link_arguments, endpoint_from
+from svep_app.tools.fleet.arguments import TOKEN_HELP, add_link_arguments, corridor_of, endpoint_from
 from svep_app.tools.fleet.interruption import until_stopped
 
 if TYPE_CHECKING:
-    from svep_client import Control, Driven, Endpoint, Vehicle
+    from svep_client import Control, Corridor, Driven, Endpoint, Vehicle
     from svep_core.model.compiled import Floats
 
 
@@ -21,7 +21,8 @@ def add_parser(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "vehicle",
         description="Drive one simulated vehicle to its goal. In a live zone, give --from and --to, or a --file. "
-        f"In a run, the scenario says what the vehicle is. {TOKEN_HELP}",
+        f"In a run, the scenario says what the vehicle is. {TOKEN_HELP} For the other zones of a corridor, "
+        "SVEP_CORRIDOR_TOKENS has ZONE=TOKEN for each, with commas between.",
         epilog="example: svep vehicle http://127.0.0.1:8000/v1/zones/main car --from west --to north",
     )
     parser.add_argument("zone", metavar="URL", help="http://HOST/v1/zones/ID or http://HOST/v1/runs/ID")
@@ -52,10 +53,10 @@ def run(args: argparse.Namespace) -> int:
     logging.basicConfig(format="%(message)s")
     try:
         zone = endpoint_from(args)
-        vehicle = _vehicle(zone, args)
+        vehicle, corridor = _vehicle(zone, args), corridor_of(zone)
         with args.trace.open("w", buffering=1) if args.trace else contextlib.nullcontext() as trace:
             prepare_kernels()
-            trip = asyncio.run(until_stopped(_drive(zone, vehicle, trace, args.patience)))
+            trip = asyncio.run(until_stopped(_drive(zone, vehicle, corridor, trace, args.patience)))
     except ZoneError as error:
         return _fail(str(error), 1)
     except ValidationError as error:
@@ -97,7 +98,9 @@ def _vehicle(zone: "Endpoint", args: argparse.Namespace) -> "Vehicle":
     return setting_out(args.id, fetch_route(zone, args.entry, args.exit), args.speed or 10.0)
 
 
-async def _drive(zone: "Endpoint", vehicle: "Vehicle", trace: TextIO | None, patience: float) -> "Driven":
+async def _drive(
+    zone: "Endpoint", vehicle: "Vehicle", corridor: "Corridor | None", trace: TextIO | None, patience: float
+) -> "Driven":
     from svep_client import drive
 
     def record(step: int, state: "Floats", control: "Control") -> None:
@@ -106,4 +109,4 @@ async def _drive(zone: "Endpoint", vehicle: "Vehicle", trace: TextIO | None, pat
 
     if trace:
         print("step,x,y,speed,yaw,acceleration,steering,age,fallback", file=trace)
-    return await drive(zone, vehicle, on_step=record if trace else None, patience=patience)
+    return await drive(zone, vehicle, on_step=record if trace else None, patience=patience, corridor=corridor)

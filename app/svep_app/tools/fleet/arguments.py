@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, TypeVar
 
 if TYPE_CHECKING:
-    from svep_client import Endpoint
+    from svep_client import Corridor, Endpoint
 
 _Number = TypeVar("_Number", int, float)
 
@@ -26,10 +26,14 @@ def between(kind: type[_Number], least: float, most: float) -> Callable[[str], _
     return parse
 
 
-def add_link_arguments(parser: argparse.ArgumentParser) -> None:
+def add_authority_argument(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--ca", type=Path, metavar="FILE", help="trust this authority alone (default: SVEP_CA, or the system's)"
     )
+
+
+def add_link_arguments(parser: argparse.ArgumentParser) -> None:
+    add_authority_argument(parser)
     parser.add_argument("--json", action="store_true", help="speak JSON instead of MessagePack")
     parser.add_argument(
         "--patience",
@@ -52,3 +56,16 @@ def endpoint_from(args: argparse.Namespace) -> "Endpoint":
 def token_from_environment() -> str | None:
     """A token on the command line would show in every process list."""
     return os.environ.get("SVEP_TOKEN") or os.environ.get("SVEP_OPERATOR_TOKEN") or None
+
+
+def corridor_of(zone: "Endpoint") -> "Corridor | None":
+    """With the tokens for its other zones. Raises `ZoneError`, or ValueError for tokens that cannot be used."""
+    from svep_client import Corridor, fetch_corridor
+
+    if zone.is_run or not (corridor := fetch_corridor(zone)):
+        return None
+    pairs = (item.strip().partition("=") for item in os.environ.get("SVEP_CORRIDOR_TOKENS", "").split(","))
+    tokens = {name: token for name, _, token in pairs if name}
+    if not (tokens.keys() <= corridor.sites.keys() and all(tokens.values())):
+        raise ValueError(f"SVEP_CORRIDOR_TOKENS must be ZONE=TOKEN,... and the zones are {', '.join(corridor.sites)}")
+    return Corridor(corridor.sites, tokens)
