@@ -22,7 +22,15 @@ RUN python3 -m venv /opt/svep \
     && chmod -R a+rX /opt/svep
 
 FROM base
+ARG EXTRAS=""
+# SUMO's wheels load these, though svep opens none of its windows. With that extra, BASE must be Debian or Ubuntu.
+RUN case "$EXTRAS" in *sumo*) \
+        apt-get update \
+        && apt-get install --yes --no-install-recommends libatomic1 libexpat1 libgl1 libx11-6 libxext6 libxrender1 \
+        && rm -r /var/lib/apt/lists/* ;; \
+    esac
 COPY --from=build /opt/svep /opt/svep
+RUN case "$EXTRAS" in *sumo*) python -P -c "import libsumo" && netconvert --version ;; esac
 RUN install -d -o 10001 -g 10001 -m 700 /data
 # numba reads only from a cache that it could write to, so the entry point copies ours to memory.
 ENV NUMBA_CACHE_DIR=/dev/shm/svep-kernels \
