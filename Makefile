@@ -7,7 +7,7 @@ unexport PYTHONDONTWRITEBYTECODE
 # Every version comes from the lock file.
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --no-compile --constraint constraints.txt
 
-.PHONY: demo serve kernels test full-tests drills lowest soak lint protocol mutants accept prices people mixed crossings against-release overload experiments bench failover corridor cluster-costs lock
+.PHONY: demo serve kernels test full-tests drills lowest soak lint protocol adversary mutants accept prices people mixed crossings against-release overload experiments bench failover corridor cluster-costs lock
 
 demo: $(VENV)/.installed  ## a real RSU and four vehicle processes cross a junction
 	$(BIN)/svep demo
@@ -42,6 +42,9 @@ lint: $(VENV)/.developing node_modules
 
 protocol: $(VENV)/.developing  ## every delivery and crash of the commit protocol, for two vehicles
 	$(BIN)/python -m benchmarks.protocol $(FLAGS)
+
+adversary: $(VENV)/.developing  ## road users who try to be hit, with faults of sensors, links and the RSU
+	$(BIN)/python -m benchmarks.adversary $(FLAGS)
 
 mutants: $(VENV)/.developing  ## whether the tests notice each small change to svep_core/safety
 	$(INSTALL) --editable '.[mutants]'

@@ -41,7 +41,9 @@ async def test_a_vehicle_waits_for_a_person_who_flickers_and_goes_when_the_road_
         for step in range(80):
             await put(server.http, *[WALKER | {"id": f"track{step}"}] * (step % 20 < 10), valid_for=1)
             await asyncio.sleep(0.1)
-        await put(server.http, WALKER)
+        for _ in range(50):  # it draws up once all the tracks that were lost have been forgotten
+            await put(server.http, WALKER)
+            await asyncio.sleep(0.1)
         (east,) = (await zone(server.http))["vehicles"]
         assert (east["speed"], east["waits_for"]) == (0, "walker")
         while not trip.done():

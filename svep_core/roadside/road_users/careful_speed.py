@@ -42,6 +42,7 @@ _IN_HAND_CRAWLING = 0.15  # s; one step of a plan will do, so that somebody who 
 # and a car that is pulling away flat out cannot make that good when the next plan goes on.
 _FORESIGHT = 1.0
 _LAST_STEP = 0.06  # s besides, since a stop counts as moving for the whole of its last step
+_LONG_LOST = 0.6  # s; a sighting that is older is not merely late
 _CRAWL = 3.0  # m/s below which what is kept in hand shrinks
 _LONGEST_PLAN = 1.8  # s of driving before the stop, which may take a vehicle through before a driver can come
 _STANDOFF = 1.0  # m between the end of a stop and anybody's reach
@@ -279,7 +280,8 @@ def _careful_speed(
 @inner_kernel
 def _is_careful(trip: Trip, row: Floats, ways: Ways, time: float, station: float, speed: float) -> bool:
     in_hand = _in_hand(trip.car, speed)
-    if _is_still(row) and not row[reachable.BRAKING]:  # nothing is about to change, so less need be kept in hand
+    is_lost = time - row[SEEN_AT] > _LONG_LOST
+    if (is_lost or _is_still(row)) and not row[reachable.BRAKING]:  # no news is expected, so less need be kept in hand
         in_hand = min(in_hand, _in_hand(trip.car, max(speed - _CRAWL * trip.car.scale, 0.0)) + _LAST_STEP)
     return _stands_in_time(trip, row, ways, time, station, speed, in_hand)
 

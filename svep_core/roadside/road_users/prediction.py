@@ -1,7 +1,6 @@
 """What road users will most likely do. These are guesses, which make driving smooth and have no part in its safety."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -27,7 +26,7 @@ class _History:
     acceleration: float = 0.0  # along its way, in m/s^2
     stands_since: float = math.inf  # for a driver on a lane
     stalled: Box | None = None  # its body, once it has stood for long
-    is_found_again: bool = False  # it is lost, and a later track is probably the same road user
+    found_as: TrackedUser | None = None  # it is lost, and this later track is probably the same road user
 
     def note(self, driver: TrackedUser) -> None:
         seen, age = driver.seen, driver.time - self.time
@@ -49,7 +48,7 @@ class Prediction:
 
     def __init__(self, tracker: Tracker) -> None:
         self.expectations: Expectations | None = None
-        self.names: Sequence[str] = ()  # of its rows
+        self.names: list[str] = []  # of its rows
         self.stalled: dict[Box, str] = {}
         self._tracker, self._revision = tracker, -math.inf
         self._histories: dict[TrackedUser, _History] = {}
@@ -59,20 +58,23 @@ class Prediction:
         if self._revision == tracker.revision:
             return
         self._revision, tracked = tracker.revision, tracker.tracked
-        lost = [one for one in self._histories if one.is_lost and not self._histories[one].is_found_again]
+        lost = [one for one in self._histories if one.is_lost and not self._histories[one].found_as]
         self._histories = {one: self._histories.get(one) or self._history_of_new(one, lost) for one in tracked}
 
         sets, bounds = tracker.reachable, tracker.bounds
         accelerations, ends = np.zeros(len(sets.rows)), np.full(len(sets.rows), math.inf)
-        self.names, self.stalled = sets.names, {}
+        self.names, self.stalled = list(sets.names), {}
         for one, history in self._histories.items():
-            history.is_found_again &= one.is_lost
-            if history.is_found_again:
-                ends[tracker.rows_of(one)] = one.lost_at + bounds.memory
-            elif one.seen.kind == "vehicle":
+            rows = tracker.rows_of(one)
+            if history.found_as and one.is_lost:
+                ends[rows] = one.lost_at + bounds.memory
+                self.names[rows] = [history.found_as.seen.id] * len(ends[rows])
+                continue
+            history.found_as = None
+            if one.seen.kind == "vehicle":
                 history.note(one)
                 if abs(history.acceleration) > _LEAST_TREND:
-                    accelerations[tracker.rows_of(one)] = history.acceleration
+                    accelerations[rows] = history.acceleration
                 if history.stalled:
                     self.stalled[history.stalled] = one.seen.id
         passing = bounds.passing_speed, bounds.passing_distance
@@ -86,5 +88,5 @@ class Prediction:
         if nearest is None or not nearest.could_be(new.seen, scan, self._tracker.bounds):
             return _History(new.time, new.seen.speed)
         lost.remove(nearest)
-        self._histories[nearest].is_found_again = True
-        return replace(self._histories[nearest], is_found_again=False)
+        self._histories[nearest].found_as = new
+        return replace(self._histories[nearest], found_as=None)
