@@ -68,8 +68,8 @@ class HostedVehicle:
         state = self._body.state
         self.states.append(state)
         self.controls.append(applied)
+        if not self.driver.could_be_at((self.entered or 0) + len(self.controls), state):
+            return  # in a co-simulation the state is only what is measured, and that may jump
         lane, (x, y, speed, _) = self._lane, state.tolist()
         self._station = project(lane.line, x, y, self._station + speed * DT)[0]
-        # In a co-simulation the state is only what is measured, and that may jump.
-        step = (self.entered or 0) + len(self.controls)
-        self.has_arrived = has_arrived(lane, state, self._station, ARRIVED) and self.driver.could_be_at(step, state)
+        self.has_arrived = has_arrived(lane, state, self._station, ARRIVED)

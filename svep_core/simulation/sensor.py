@@ -11,8 +11,10 @@ from pydantic import Field
 from svep_core.model.bicycle import DT, SPEED, YAW, X, Y
 from svep_core.model.compiled import Floats
 from svep_core.model.road_users import Accuracy, Kind
-from svep_core.model.specs import Flag, Number, Obstacle, Seed, Spec, Time, Vehicle
+from svep_core.model.specs import Coordinate, Flag, Number, Obstacle, Seed, Spec, Time, Vehicle
+from svep_core.safety.road_users.motion import greatest_body
 from svep_core.safety.road_users.scans import Scan, Seen
+from svep_core.safety.road_users.unseen import is_hidden_by
 
 _NAME = "sensor"
 _GLANCE = 0.01  # s to either side over which a velocity is measured
@@ -39,6 +41,9 @@ class Sensor(Spec):
     )
     clock_error: Annotated[Number, Field(ge=-60, le=60)] = Field(0.0, description="Seconds that its clock is ahead.")
     sees_connected: Flag = Field(True, description="It reports the connected vehicles too, as drivers.")
+    viewpoint: tuple[Coordinate, Coordinate] | None = Field(
+        None, description="Where it stands. Vehicles then hide people from it.", exclude_if=lambda place: place is None
+    )
     seed: Seed = 0
 
 
@@ -58,11 +63,20 @@ class SimulatedSensor:
         """Look, and give the scans that have reached the zone. `connected` has the true state of each on the road."""
         spec = self._spec
         truth = [*self._road_users(now), *(_as_seen(*vehicle) for vehicle in connected if spec.sees_connected)]
-        measured = [seen for true in truth if (seen := self._measured(true, now))]
+        measured = [seen for true in self._in_view(truth) if (seen := self._measured(true, now))]
         self._under_way.append((now, [] if any(begin <= now < end for begin, end in spec.blind) else measured))
         while self._under_way and self._under_way[0][0] + spec.delay <= now + 1e-9:
             time, measured = self._under_way.popleft()
-            yield Scan.received(_NAME, time + spec.clock_error, now, measured)
+            yield Scan.received(_NAME, time + spec.clock_error, now, measured)._replace(viewpoint=spec.viewpoint)
+
+    def _in_view(self, truth: list[Seen]) -> list[Seen]:
+        """It sees every vehicle, and the people whose centres no vehicle hides."""
+        if self._spec.viewpoint is None:
+            return truth
+        viewpoint, places = complex(*self._spec.viewpoint), np.array([complex(one.x, one.y) for one in truth])
+        bodies = [greatest_body(one._replace(position_error=0.0)) for one in truth if one.kind == "vehicle"]
+        is_hidden = np.any([np.zeros(len(truth)), *(is_hidden_by(viewpoint, places, body) for body in bodies)], axis=0)
+        return [one for one, hidden in zip(truth, is_hidden, strict=True) if one.kind == "vehicle" or not hidden]
 
     def _road_users(self, now: float) -> Iterator[Seen]:
         """One that is there from time 0 is seen before that too, since the first plans are made then."""

@@ -12,7 +12,7 @@ from svep_core.model.plan import Plan
 from svep_core.safety.road_users.scans import Scan, Seen
 from svep_core.safety.vehicles.ledger import LedgerVehicle
 
-_KEPT = 100  # steps; in a scan that is older than this, no sighting can be told to be a duplicate
+_KEPT = 100  # cycles
 _STANDING, _DRIVING = 0.1, 1.5  # m/s; between them is room for a scan whose time is a little off
 
 
@@ -54,7 +54,8 @@ class Duplicates:
 
     def _followed(self, step: int) -> Iterator[tuple[LedgerVehicle, Plan]]:
         """One whose last commit may or may not have arrived has the same state on both plans until that begins."""
-        for vehicle in self._known.get(step, ()):
+        # The zone may have skipped that cycle, or started only since. Plans keep a little of their past.
+        for vehicle in next((vehicles for noted, vehicles in self._known.items() if noted >= step), ()):
             plan = vehicle.without_a_commit or vehicle.offered
             if plan and plan.start <= step + 1:
                 yield vehicle, plan

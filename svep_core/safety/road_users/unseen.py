@@ -120,9 +120,9 @@ class _Grid:
         for hider in view.hiders:
             x, y, yaw, half_length, half_width = hider.body
             grown = x, y, yaw, half_length + self._radius, half_width + self._radius
-            is_between = _meets(view.viewpoint, np.array([self._centre]), grown)[0]
-            if is_between and not _meets(view.viewpoint, np.array([view.viewpoint]), hider.body)[0]:
-                shadows.append((hider, _meets(view.viewpoint, self._places, hider.body)))
+            is_between = is_hidden_by(view.viewpoint, np.array([self._centre]), grown)[0]
+            if is_between and not is_hidden_by(view.viewpoint, np.array([view.viewpoint]), hider.body)[0]:
+                shadows.append((hider, is_hidden_by(view.viewpoint, self._places, hider.body)))
         return shadows
 
     def _runs(self, cells: Flags) -> Iterator[tuple[complex, complex]]:
@@ -144,7 +144,7 @@ class _Grid:
         return tuple(row)
 
 
-def _meets(viewpoint: complex, places: Places, box: Box) -> Flags:
+def is_hidden_by(viewpoint: complex, places: Places, box: Box) -> Flags:
     """Whether the line of sight to each place meets a box. It does unless one of three axes separates them."""
     x, y, yaw, half_length, half_width = box
     turn = cmath.exp(-1j * yaw)

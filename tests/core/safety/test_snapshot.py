@@ -1,4 +1,4 @@
-from dataclasses import fields, replace
+from dataclasses import astuple, fields, replace
 
 import msgpack
 import numpy as np
@@ -6,9 +6,14 @@ import pytest
 
 from svep_core.model.plan import Plan
 from svep_core.safety.occupancy_map import Squeezes
+from svep_core.safety.road_users.scans import Scan
+from svep_core.safety.road_users.tracker import Sensor, Tracker
+from svep_core.safety.road_users.tracks import TrackedUser
 from svep_core.safety.snapshot import restore, take_snapshot
 from svep_core.safety.vehicles.lane_tolerance import LaneTolerance
 from svep_core.safety.vehicles.ledger import Ledger, LedgerVehicle
+from svep_core.safety.vehicles.reports import Doubt
+from tests.core.safety.road_users.sightings import driver
 from tests.core.safety.street import cruise
 
 
@@ -58,3 +63,37 @@ def test_one_that_waits_off_the_road_is_not_kept():
 def test_a_later_version_is_refused_and_not_misread():
     with pytest.raises(ValueError, match="stored in version 99"):
         restore(msgpack.packb({"v": 99, "vehicles": {}, "squeezes": []}))
+
+
+def test_a_doubt_and_a_takeover_come_back():
+    vehicles = {
+        "jumped": LedgerVehicle(7, 2, 1, 0.3, odd_plan(4), doubt=Doubt(5, 6.5, odd_plan(6))),
+        "by hand": LedgerVehicle(8, 3, 1.1, 0.1, manual=odd_plan(5)),
+    }
+    restored = stored(Ledger(vehicles))
+    assert all(spelt_out(restored[name]) == spelt_out(vehicle) for name, vehicle in vehicles.items())
+
+
+def test_so_do_the_road_users_that_a_sensor_has_lost():
+    last = Scan("mast", 3.5, [driver("duplicate", 1, 2, 3, 0.4)], 0.1, -0.7, (5, 6), 9)
+    sensor = Sensor(last, [TrackedUser(driver("lost", 5, 6, 7, 0.8), 2.5, 0.2, 2.6, 4.5)], overrun_until=8)
+    (again,) = restore(take_snapshot(Ledger(), {"mast": sensor}))[1].values()
+    assert (again.last, again.last.seen[0].id, again.overrun_until) == (last, "duplicate", 8)
+    assert astuple(again.tracked[0]) == astuple(sensor.tracked[0])
+    assert Tracker(0.1, sensors={"mast": again}).reachable.names == ["lost", "lost"]
+
+
+def test_one_from_before_there_was_a_checksum_is_read():
+    ledger, sensors = restore(msgpack.packb({"v": 1, "vehicles": {}, "squeezes": []}))
+    assert (ledger.vehicles, sensors) == ({}, {})
+
+
+def test_any_damage_is_noticed():
+    snapshot = take_snapshot(Ledger({"a": LedgerVehicle(1, 2, 1, 0.1, cruise(0))}), {})
+    flipped = (snapshot[:at] + bytes([snapshot[at] ^ 0x11]) + snapshot[at + 1 :] for at in range(len(snapshot)))
+    cut_short = (snapshot[:length] for length in range(0, len(snapshot), 7))
+    for damaged in (*flipped, *cut_short, msgpack.packb([]), msgpack.packb({"v": 1, "vehicles": 1, "squeezes": []})):
+        with pytest.raises(ValueError, match="cannot be read"):
+            restore(damaged)
+    with pytest.raises(ValueError, match="checksum"):
+        restore(snapshot.replace(b"\xa1a", b"\xa1b"))

@@ -7,6 +7,7 @@ import pytest
 from svep_core.safety.occupancy_map import Squeezes
 from svep_core.safety.road_users.tracker import Tracker
 from svep_core.safety.stop import STANDSTILL
+from svep_core.safety.vehicles.borders import Territory
 from svep_core.safety.verify import Unsafe, Verifier, occupancy_map_of
 from tests.core.safety.road_users.sightings import person, seeing
 from tests.core.safety.street import (
@@ -188,3 +189,84 @@ def test_the_picture_leaves_out_only_obstacles_that_have_gone():
     assert occupancy_map_of(ledger, tracker, 4, 0.0).occupancies[1].track.start == 3
     present = [[one.name for one in occupancy_map_of(ledger, tracker, first, 0.0).occupancies] for first in (11, 12)]
     assert present == [["post", "walker"], ["post"]]
+
+
+@pytest.mark.parametrize("cause", ["blind", "in doubt"])
+def test_with_no_knowledge_of_what_it_would_meet_or_where_it_is_a_vehicle_gets_no_further(cause):
+    ledger = ledger_of(a=declared(speed=5))
+    ledger.place("a", 0, state(0, speed=5), None, held_for(10))
+    ledger.join("waiting", declared(x=-30), None)
+    tracker = seeing(valid_until=0.2 if cause == "in doubt" else 0.19)
+    if cause == "in doubt":
+        ledger.take_report("a", 1, None, state(30))
+    for name in ledger.vehicles:
+        answer(ledger, name, 2)
+    verifier = Verifier(ledger, tracker, 3, 0.0)
+    assert [verifier.is_drivable(verifier.candidate("a", held_for(19), steps)) for steps in (0, 7, 8)] == [
+        True,
+        True,
+        False,
+    ]
+    assert verifier.is_drivable(verifier.candidate("waiting", GO, 5)) == (cause == "in doubt")
+
+
+@pytest.mark.parametrize(
+    ("border", "has_promised", "is_drivable"), [(15, False, True), (14.9, False, False), (0, True, True)]
+)
+def test_only_a_vehicle_that_keeps_the_rule_for_borders_may_come_near_one(border, has_promised, is_drivable):
+    sites = {"here": (border - 50, 0), "there": (border + 50, 0)}
+    ledger = ledger_of(a=declared(sites=sites if has_promised else None))
+    ledger.territory = Territory("here", sites)
+    verifier = verifier_of(ledger, clock_error=0.055)
+    assert verifier.is_drivable(verifier.candidate("a", GO, 20)) == is_drivable
+    assert [ledger.territory.has(state(border + aside)) for aside in (-0.5, 0.5)] == [True, False]
+
+
+def test_a_vehicle_that_has_just_been_taken_over_is_in_the_way_as_a_driver():
+    ledger = ledger_of(a=declared(), b=declared(x=30))
+    answer(ledger, "a", 0)
+    ledger.take_over("b", 0, state(30, speed=9, yaw=math.pi))
+    verifier = Verifier(ledger, Tracker(0.1), 1, 0.0)
+    assert [(one.name, one.is_sighted) for one in verifier.conflicts("a", verifier.candidate("a", GO, 20))] == [
+        ("b", True)
+    ]
+
+
+class TestInAnEmergency:
+    @staticmethod
+    def column(behind, follower_speed=8.0):
+        """The leader holds two seconds at 8 m/s, and will not stop before a crate."""
+        ledger = ledger_of(a=declared(), b=declared(x=-30))
+        ledger.place("a", 0, state(0, speed=8), 0, held_for(20))
+        ledger.place("b", 0, state(-behind, speed=follower_speed), 0, held_for(20))
+        ledger.squeezes = Squeezes()
+        return verifier_of(ledger, obstacle("crate", (0, 6, 0, 0)), cycle=1)
+
+    def test_a_plan_need_not_be_clear_of_an_obstacle(self):
+        verifier = self.column(30)
+        verifier.commit_in_an_emergency(plan := verifier.candidate("a", GO, 0))
+        assert (verifier.committed, verifier.ledger["a"].offered.cycle) == ({"a": plan}, 1)
+
+    def test_but_must_be_its_own_and_clear_of_the_other_vehicles(self):
+        for verifier, change in ((self.column(30), replace), (self.column(6), lambda plan: plan)):
+            with pytest.raises(Unsafe, match="cut across"):
+                verifier.commit_in_an_emergency(change(verifier.candidate("a", GO, 0)))
+
+    def test_or_touch_one_that_is_in_its_way_already_no_sooner(self):
+        verifier = self.column(8, follower_speed=11)
+        steady = held_for(18)
+        choices = (verifier.candidate("a", GO, 20), verifier.candidate("a", steady, 18), verifier.candidate("a", GO, 0))
+        assert [verifier.spares_other_vehicles(plan) for plan in choices] == [True, True, False]
+
+    def test_a_near_miss_is_not_made_a_touch(self):
+        verifier = self.column(4.6)
+        choices = (verifier.candidate("a", held_for(18), 18), verifier.candidate("a", held_for(18, -0.1), 18))
+        assert [verifier.spares_other_vehicles(plan) for plan in choices] == [True, False]
+
+    def test_others_can_be_made_to_keep_clear_of_a_plan_that_is_wanted(self):
+        verifier = self.column(12)
+        held = verifier.ledger["b"].acknowledged
+        before = set(verifier.conflicts("b", held))
+        wanted = verifier.keep_clear(verifier.candidate("a", GO, 0))
+        assert (wanted.name, verifier.committed, len(before)) == ("a", {}, 1)
+        assert wanted in verifier.conflicts("b", held)

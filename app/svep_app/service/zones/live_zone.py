@@ -152,7 +152,9 @@ class LiveZone:
         self._zone.know_roads((way, Chassis()) for way in self._ways)
         self._camera.follow(self._zone.tracker)
         for name, sensor in self.feed.sensors.items():
-            self._zone.see(sensor.scan(name))
+            scan, known = sensor.scan(name), self._zone.tracker.sensors.get(name)
+            if known is None or known.last.time < scan.time:  # the snapshot may be older than the last feed, or newer
+                self._zone.see(scan)
         self._rejoin_until = zone_time() + self._rejoin_seconds
         self._is_running = True
         self.tally.add(None, 0.0)

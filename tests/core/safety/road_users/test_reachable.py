@@ -2,6 +2,7 @@ import math
 
 import numpy as np
 import pytest
+import shapely
 
 from svep_core.safety.road_users.reachable import (
     Ways,
@@ -177,3 +178,21 @@ def test_it_finds_its_way_round_a_bend_past_a_box_on_the_inside():
     assert first_touch(row, ways, (7.0, 10.0, 0.0, 1.0, 1.0), 0.2, 0.0, 29.0) == math.inf
     assert first_touch(row, ways, (5.0, 18.7, 0.0, 0.1, 0.1), 0.2, 0.0, 29.0) == pytest.approx(26.2 - 2.5, abs=0.5)
     assert not is_out_of_reach(row, ways, (10.0, 10.0, 0.0, 1.0, 1.0), 0.2, 0.0, 2.0)
+
+
+def test_hidden_ground_grows_by_its_true_distance_whichever_corner_is_nearest():
+    rng = np.random.default_rng(0)
+    for _ in range(30):
+        strip, box = ((*rng.uniform(-6, 6, 2), rng.uniform(0, 7), *rng.uniform(0.1, [3, 1])) for _ in range(2))
+        apart = shapely.distance(outline(strip), outline(box))
+        size = {"FACING": strip[2], "HALF_LENGTH": strip[3], "HALF_WIDTH": strip[4]}
+        row = walker(*strip[:2], IS_HIDDEN=1, VELOCITY_ERROR=2.5, **size)
+        reaches = [not is_out_of_reach(row, NO_WAYS, box, apart - 0.25 + more, 0.0, 0.1) for more in (-0.01, 0.01)]
+        assert reaches == [False, True] or (apart == 0 and reaches[1])
+
+
+def outline(box):
+    x, y, yaw, along, across = box
+    return shapely.Polygon(
+        [turned(a * along, b * across, yaw, (x, y)) for a, b in ((1, 1), (1, -1), (-1, -1), (-1, 1))]
+    )
