@@ -35,17 +35,18 @@ class WorstSensor:
         )
         self._viewpoint = complex(genes.between("mast x", -50, -30), genes.between("mast y", -2, 4))
         self._under_way: deque[tuple[float, list[Seen]]] = deque()
-        self._sightings = 0
+        self._sightings, self._last_seen = 0, 0
 
     def scan(self, step: int, kind: Kind, user: Moving, cars: list[Moving]) -> Scan:
         """Look, and give the scan that reaches the zone at this step."""
         time, seen = step * DT, []
         is_lost = self._sightings >= _SURELY_SEEN and self.lost_from <= time < self.lost_from + self._lost_for
+        is_lost &= step - self._last_seen <= round(BOUNDS.memory / DT)  # the time for which it was hidden counts too
         # The error makes it seem further from the car, and slower towards it, give or take a bearing.
         away = cmath.phase(user.shape.centre - cars[0].shape.centre) if cars else 0.0
         error = cmath.rect(self._error, away + self._bearing + self._spin * step)
         if not (is_lost or self._is_hidden(user.shape)):
-            self._sightings += 1
+            self._sightings, self._last_seen = self._sightings + 1, step
             seen.append(self._seen(self._id_at(step), kind, user, error))
         if is_lost and kind != "vehicle" and time >= self.lost_from + self._decoy_after:
             self._decoy_from = self._decoy_from or user.shape.centre + self._decoy_offset

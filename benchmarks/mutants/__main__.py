@@ -65,9 +65,13 @@ def _run_mutmut(jobs: int) -> int:
 
 def _records() -> Iterator[tuple[Path, dict[str, Any]]]:
     """mutmut's record for each module. In its `exit_code_by_key`, null stands for a mutant that is yet to be run."""
-    for path in sorted((_FOLDER / "mutants" / SAFETY).glob("*.py.meta")):
-        if (ROOT / SAFETY / path.stem).exists():
+    for path in sorted((_FOLDER / "mutants" / SAFETY).rglob("*.py.meta")):
+        if (ROOT / _module_of(path)).exists():
             yield path, json.loads(path.read_text(encoding="utf-8"))
+
+
+def _module_of(record: Path) -> Path:
+    return record.relative_to(_FOLDER / "mutants").with_suffix("")
 
 
 def _unnoticed(record: dict[str, Any]) -> list[str]:
@@ -86,7 +90,7 @@ def _survivors() -> tuple[int, Counter[Change]]:
     count, survivors = 0, Counter[Change]()
     with contextlib.chdir(_FOLDER):
         for path, record in _records():
-            module = SAFETY / path.stem
+            module = _module_of(path)
             count += len(record["exit_code_by_key"])
             for mutant in _unnoticed(record):
                 survivors[module.stem, _changed_line(get_diff_for_mutant(mutant, path=module))] += 1

@@ -26,7 +26,7 @@ def set_up(folder: Path) -> None:
     for part in ("svep_core", "tests/core"):
         shutil.rmtree(folder / part, ignore_errors=True)
         shutil.copytree(ROOT / part, folder / part, ignore=shutil.ignore_patterns("__pycache__"))
-    for path in (folder / SAFETY).glob("*.py"):
+    for path in (folder / SAFETY).rglob("*.py"):
         path.write_text(without_decorators(path.read_text(encoding="utf-8")), encoding="utf-8")
     (folder / "pyproject.toml").write_text(_SETTINGS, encoding="utf-8")
 
