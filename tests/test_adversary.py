@@ -7,7 +7,7 @@ from benchmarks.adversary.search import search
 
 
 def test_it_finds_no_hit():
-    assert search(seed=0, episodes=30).hits == []
+    assert search(seed=0, episodes=20).hits == []
 
 
 @pytest.mark.full

@@ -32,6 +32,6 @@ async def test_the_zone_and_its_logbook_show_a_takeover_and_the_vehicle_drives_o
         assert client.has_arrived
         assert [(one["id"], one["status"]) for one in zone["vehicles"]] == [("east", "manual")]
         assert [alert["kind"] for alert in zone["alerts"]] == ["manual"]
-        entries = (await server.http.get("/v1/zones/a/log")).json()
+        entries = (await server.http.get("/v1/zones/a/events")).json()
         assert [entry["kind"] for entry in entries if entry["kind"] != "astray"] == ["taken_over", "handed_back"]
         assert (await server.http.get("/v1/zones/a")).json()["vehicles"] == []

@@ -26,13 +26,18 @@ _STRAIGHT = 0.1  # rad; in a bend, the vehicle needs its lane's width for itself
 
 
 def places_to_avoid(rows: Floats) -> Floats:
-    """Rows of [x, y, radius]: the people who stand, and both ends of each strip of hidden ground."""
+    """The people who stand, and both ends of each strip of hidden ground.
+
+    Each row is [x, y, radius], and then the x and y of the vehicle that hides it, or else its own again.
+    """
     is_still = np.hypot(rows[:, reachable.VX], rows[:, reachable.VY]) <= rows[:, reachable.VELOCITY_ERROR]
     rows = rows[is_still & (rows[:, reachable.BRAKING] == 0)]
     centres = rows[:, reachable.AT_X] + 1j * rows[:, reachable.AT_Y]
     to_end = rows[:, reachable.IS_HIDDEN] * rows[:, reachable.HALF_LENGTH] * np.exp(1j * rows[:, reachable.FACING])
     ends = np.concatenate([centres - to_end, centres + to_end])
-    return np.column_stack([ends.real, ends.imag, np.tile(rows[:, reachable.HALF_WIDTH], 2)])
+    hiders = rows[:, reachable.HIDER_X] + 1j * rows[:, reachable.HIDER_Y]
+    causes = np.tile(np.where(rows[:, reachable.IS_HIDDEN], hiders, centres), 2)
+    return np.column_stack([ends.real, ends.imag, np.tile(rows[:, reachable.HALF_WIDTH], 2), causes.real, causes.imag])
 
 
 def next_berth(lane: Lane, car: Car, station: float, places: Floats, given: Sequence[Box]) -> Box | None:
@@ -43,6 +48,8 @@ def next_berth(lane: Lane, car: Car, station: float, places: Floats, given: Sequ
     offsets = (spots - points[beside]) * np.exp(-1j * line[beside, HEADING])
     gaps = np.abs(offsets) - car.half_width - places[:, 2]
     matters = (gaps < _FURTHEST * scale) & (line[beside, STATION] > station + _NOTICE * scale)
+    # What is in the lane moves on or is waited for, and so is its shadow.
+    matters &= np.abs((places[:, 3] + 1j * places[:, 4])[:, None] - points).min(axis=1) > car.half_width
     for x, y, _, half_length, _ in given:
         matters &= np.abs(points[beside] - complex(x, y)) > half_length + _TOGETHER * scale
     if not matters.any():

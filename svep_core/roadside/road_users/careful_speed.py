@@ -46,6 +46,7 @@ _LONG_LOST = 0.6  # s; a sighting that is older is not merely late
 _CRAWL = 3.0  # m/s below which what is kept in hand shrinks
 _LONGEST_PLAN = 1.8  # s of driving before the stop, which may take a vehicle through before a driver can come
 _STANDOFF = 1.0  # m between the end of a stop and anybody's reach
+_WAIVED = 0.8
 _SLOWEST = 0.25  # m/s; rather than creep, a vehicle stands
 _LOWERING = 1.5  # m/s at a time, since being slower at one stage also changes where and when the next is
 _NEAR_STAGES = 12  # whose speeds are found finely, as comfortable braking for them begins now
@@ -283,6 +284,8 @@ def _is_careful(trip: Trip, row: Floats, ways: Ways, time: float, station: float
     is_lost = time - row[SEEN_AT] > _LONG_LOST
     if (is_lost or _is_still(row)) and not row[reachable.BRAKING]:  # no news is expected, so less need be kept in hand
         in_hand = min(in_hand, _in_hand(trip.car, max(speed - _CRAWL * trip.car.scale, 0.0)) + _LAST_STEP)
+    if is_lost:  # its reach has grown by more than the standoff, so most of that is waived
+        station -= _WAIVED * _STANDOFF * trip.car.scale
     return _stands_in_time(trip, row, ways, time, station, speed, in_hand)
 
 

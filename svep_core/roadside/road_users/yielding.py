@@ -49,7 +49,7 @@ class Yielding:
     def __init__(self, tracker: Tracker) -> None:
         self._tracker, self._roads, self._prediction = tracker, tracker.roads, Prediction(tracker)
         self._berths: WeakKeyDictionary[RoadsideVehicle, tuple[Box, ...]] = WeakKeyDictionary()
-        self._to_avoid = np.empty((0, 3))
+        self._to_avoid = np.empty((0, 5))
         self._in_the_way = functools.lru_cache(256)(self._stations_in_the_way)
 
     def update(self, cycle: int) -> None:

@@ -104,7 +104,8 @@ class _Grid:
             reached &= np.any([shadow for _, shadow in of_one_view], axis=0)
         self._suspect, self._time = reached, time
         for hider, shadow in itertools.chain(*shadows):
-            for first, last in self._runs(reached & shadow & self._counts):
+            # Nobody stands under the vehicle itself.
+            for first, last in self._runs(reached & shadow & self._counts & ~_is_inside(self._places, hider.body)):
                 yield f"the ground behind {hider.id}", self._row(first, last, hider)
 
     def _cells_walked_by(self, time: float) -> int:
@@ -121,7 +122,7 @@ class _Grid:
             x, y, yaw, half_length, half_width = hider.body
             grown = x, y, yaw, half_length + self._radius, half_width + self._radius
             is_between = is_hidden_by(view.viewpoint, np.array([self._centre]), grown)[0]
-            if is_between and not is_hidden_by(view.viewpoint, np.array([view.viewpoint]), hider.body)[0]:
+            if is_between and not _is_inside(np.array([view.viewpoint]), hider.body)[0]:
                 shadows.append((hider, is_hidden_by(view.viewpoint, self._places, hider.body)))
         return shadows
 
@@ -156,6 +157,12 @@ def is_hidden_by(viewpoint: complex, places: Places, box: Box) -> Flags:
         & (np.abs((middle * half.conj()).imag) <= half_length * across + half_width * along)
     )
     return meets
+
+
+def _is_inside(places: Places, box: Box) -> Flags:
+    x, y, yaw, half_length, half_width = box
+    offsets = (places - complex(x, y)) * cmath.exp(-1j * yaw)
+    return (np.abs(offsets.real) <= half_length) & (np.abs(offsets.imag) <= half_width)
 
 
 def _widened(cells: Flags, by: int) -> Flags:

@@ -120,6 +120,11 @@ def test_somebody_who_was_seen_may_have_walked_into_it():
         assert -0.85 < covered(unseen.update([view(10, van())], [person])).bounds[1] < -0.5
 
 
+def test_nobody_stands_under_a_vehicle():
+    found = ground().update([view(0, van(-0.8, 0, half_length=0.65, half_width=0.55), mast=(-20, 0))], [])
+    assert covered(found).bounds == pytest.approx((-0.35, -0.75, 1.25, 0.75), abs=0.16)
+
+
 def test_each_crossing_has_its_own_grid():
     beyond = [(x + 9, y) for x, y in ZEBRA]
     assert covered(ground(ZEBRA, beyond).update([view(0, van())], [])).bounds[::2] == pytest.approx(
