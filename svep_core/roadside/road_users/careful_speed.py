@@ -213,7 +213,7 @@ def _limit(
     is_straight = goes_straight_on(body, _stretch(trip, stops_at, stops_at)[0])
     for tried in range(len(rows)):
         i = (max(suspect, 0) + tried) % len(rows)
-        if spans[i, 0] > stops_at or spans[i, 1] < station or time > expected.ends[i] + _STAGE:
+        if spans[i, 0] > stops_at or spans[i, 1] < station or time > expected.ends[i] + DT:
             continue
         may_be_excused = is_straight or not _is_a_person(rows[i])
         if left_behind[i] <= stage and may_be_excused:
