@@ -44,10 +44,12 @@ BRAKES_HARD = human(
 )
 
 
-def test_a_car_waits_before_the_crossing_and_does_not_brake_hard():
-    result = among(CROSSER)
+@pytest.mark.parametrize(("losses", "most_delay"), [(0, 3.5), (0.2, 3.5 + 2 * 2.0)])
+def test_a_car_waits_before_the_crossing_and_does_not_brake_hard(losses, most_delay):
+    """Each time that the sensor loses the person, the track that it had counts for the two seconds of `memory`."""
+    result = among(CROSSER, sensor=FAULTY | {"losses_per_second": losses})
     *_, acceleration, _ = columns(result.vehicles[0])
-    assert 1 < result.mean_delay < 6
+    assert 1 < result.mean_delay < most_delay
     assert acceleration.min() > -4.5
     assert "danger" not in {event.kind for event in result.events}
 
