@@ -11,7 +11,8 @@ from svep_core.model.collision import Box
 from svep_core.model.compiled import Floats, inner_kernel
 from svep_core.model.corridor import Corridor, clearances, half_widths
 from svep_core.model.detour import detour
-from svep_core.model.line import STATION, locate, smooth
+from svep_core.model.levels import ANY_LEVEL, NO_LEVELS, REACH, levels_along, levels_between
+from svep_core.model.line import STATION, locate, smooth, stations_of
 from svep_core.model.pace import Ceiling, comfortable_ceiling, easy_braking, legal_ceiling
 from svep_core.model.specs import SAME_POINT, Route
 
@@ -33,7 +34,8 @@ class Lane(NamedTuple):
 
     `ceiling` is for ordinary driving, and `legal` must not be exceeded. `room` is the most margin from the edges
     that the body can keep at each sample. `stops` has a row [station, dwell] for each planned stop. A vehicle
-    arrives within `radius` of the goal, or if it `parks`, by standing on it.
+    arrives within `radius` of the goal, or if it `parks`, by standing on it. `levels` has the body's level at each
+    sample, or no rows if the route has no heights.
     """
 
     corridor: Corridor
@@ -44,6 +46,7 @@ class Lane(NamedTuple):
     legal: Ceiling
     room: Floats
     stops: Floats
+    levels: Floats
     start: float
     end: float
     goal_x: float
@@ -100,6 +103,7 @@ def lane_of(route: Route, car: Car, standing: tuple[Box, ...] = ()) -> Lane:
         legal=legal_ceiling(line, posted, car),
         room=_room(corridor, line, car),
         stops=np.array(stops, float).reshape(-1, 2),
+        levels=_levels(route, car, beside - lead_in),
         start=station_of(0.0),
         end=end,
         goal_x=float(route.centerline[-1][0]),
@@ -131,6 +135,31 @@ def _room(corridor: Corridor, line: Floats, car: Car) -> Floats:
     """Half of what the lane has beside the body. A car on its rear axle sweeps so wide that a bend may leave less."""
     room = (half_widths(corridor) - car.half_width) / 2
     return np.minimum(room, _ROOM_USED * clearances(corridor, car, line).clip(min=0)) if car.pivot else room
+
+
+def _levels(route: Route, car: Car, distances: Floats) -> Floats:
+    if route.heights is None:
+        return NO_LEVELS
+    along = np.r_[0, np.cumsum(np.hypot(*np.diff(route.centerline, axis=0).T))]
+    return levels_along(distances, along, np.array(route.heights), car.half_length + REACH)
+
+
+def levels_on(lane: Lane, states: Floats, near: float) -> Floats:
+    """The level at each state of a trajectory that begins `near` a station, if the route has heights.
+
+    A body whose centre is outside its lane may be on another road, so its level is not known.
+    """
+    if not len(lane.levels):
+        return NO_LEVELS
+    samples = np.rint(stations_of(lane.line, states, near) / lane.spacing).astype(np.int64).clip(0, len(lane.line) - 1)
+    is_in_lane = np.hypot(*(states[:, :2] - lane.line[samples, :2]).T) < half_widths(lane.corridor)[samples]
+    return np.where(is_in_lane[:, None], lane.levels[samples], ANY_LEVEL)
+
+
+def level_ahead(lane: Lane, station: float, distance: float) -> Floats:
+    """One level that holds for some distance from a station."""
+    rows = levels_between(lane.levels, int(station / lane.spacing), math.ceil(distance / lane.spacing) + 1)
+    return np.array([rows[:, 0].min(), rows[:, 1].max()])
 
 
 def station_on(lane: Lane, state: Floats) -> float:

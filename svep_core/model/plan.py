@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from svep_core.model.compiled import Floats
+from svep_core.model.levels import NO_LEVELS, levels_between
 from svep_core.model.limits import AT_EASE
 
 
@@ -14,7 +15,8 @@ class Plan:
     """It ends at a standstill, which lasts, or `exits` the zone with its last state.
 
     `cycle` names the commit that it came in. The first `agreed` controls are the vehicle's own proposal.
-    `before` is the control in the step before `start`, which limits what can follow it.
+    `before` is the control in the step before `start`, which limits what can follow it. `levels` has the body's
+    level at each state, if its route has heights.
     """
 
     start: int
@@ -25,6 +27,7 @@ class Plan:
     cycle: int | None = None
     agreed: int = 0
     before: Floats = field(default_factory=lambda: AT_EASE)
+    levels: Floats = field(default_factory=lambda: NO_LEVELS)
 
     @property
     def end(self) -> int:
@@ -65,6 +68,9 @@ class Plan:
         controls[: len(known)] = known
         return controls
 
+    def levels_from(self, step: int, count: int) -> Floats:
+        return levels_between(self.levels, step - self.start, count)
+
     def after(self, earlier: "Plan", step: int) -> "Plan":
         """This plan, preceded from `step` by the one that it takes over from.
 
@@ -84,6 +90,7 @@ class Plan:
             self.cycle,
             self.agreed + self.start - first,
             earlier.control_before(first),
+            np.concatenate((earlier.levels_from(first, len(states)), self.levels)) if len(self.levels) else NO_LEVELS,
         )
 
     def _rows_between(self, first: int, last: int) -> tuple[Floats, Floats, Floats]:

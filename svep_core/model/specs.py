@@ -108,11 +108,15 @@ class Route(Spec):
     final_speed: Speed | None = Field(
         None, exclude_if=_is_unset, description="The most at which it arrives. With 0 it stops on the last point."
     )
+    heights: tuple[Coordinate, ...] | None = Field(
+        None,
+        exclude_if=_is_unset,
+        description="One for each point. Bodies that are more than 3 m apart in height do not conflict.",
+    )
 
     @model_validator(mode="after")
     def _is_a_corridor(self) -> Self:
-        if isinstance(self.width, tuple) and len(self.width) != len(self.centerline):
-            raise ValueError(f"width has {len(self.width)} values for {len(self.centerline)} centerline points")
+        require_one_for_each_point(self.centerline, width=self.width, heights=self.heights)
         pieces = list(itertools.starmap(math.dist, itertools.pairwise(self.centerline)))
         if max(pieces) <= SAME_POINT:
             raise ValueError("centerline needs two distinct points")
@@ -136,6 +140,12 @@ class Route(Spec):
         distance = np.abs(points[:-1] + share * pieces).min()
         if distance > np.max(self.width) / 2 + MAX_DISTANCE_FROM_ROUTE:
             raise ValueError(f"state is {distance:.0f} m from the route's centerline")
+
+
+def require_one_for_each_point(centerline: tuple[object, ...], **fields: object) -> None:
+    for name, values in fields.items():
+        if isinstance(values, tuple) and len(values) != len(centerline):
+            raise ValueError(f"{name} has {len(values)} values for {len(centerline)} centerline points")
 
 
 def _require_in_order(name: str, places: list[float], length: float) -> None:

@@ -9,6 +9,7 @@ import numpy as np
 from svep_core.model.bicycle import DT, SPEED, YAW, Car, X, Y, step_at
 from svep_core.model.collision import Box, reach_along, separation
 from svep_core.model.compiled import Floats, inner_kernel, kernel
+from svep_core.model.levels import are_apart
 from svep_core.model.plan import Plan
 from svep_core.model.specs import Obstacle
 
@@ -37,6 +38,26 @@ class Occupancy:
     tolerance: float
     plan: Plan | None = None
     is_sighted: bool = False
+
+
+def spans_on_one_level(a: Occupancy, b: Occupancy, first: int, last: int) -> list[tuple[int, int]]:
+    """The first and last step of each span, between two steps, outside which one body is well above the other."""
+    if not (a.plan and b.plan and len(a.plan.levels) and len(b.plan.levels)):
+        return [(first, last)]
+    count = max(a.plan.end, b.plan.end, first) - first + 2
+    is_apart = are_apart(a.plan.levels_from(first, count), b.plan.levels_from(first, count))
+    is_level = ~(is_apart[:-1] & is_apart[1:])  # at some time from a step until the next
+    edges = np.flatnonzero(np.diff(np.pad(is_level, 1))).reshape(-1, 2).tolist()
+    # After the last of those steps, neither changes its level any more.
+    return [(first + begin, last if end == count - 1 else min(first + end - 1, last)) for begin, end in edges]
+
+
+def first_contact(a: Occupancy, b: Occupancy, first: int, last: int, clearance: float, clock_error: float) -> int:
+    """As `first_conflict`, but for the steps at which the two are on different levels."""
+    for begin, end in spans_on_one_level(a, b, first, last):
+        if (step := first_conflict(a.track, b.track, begin, end, clearance, clock_error)) != NEVER:
+            return step
+    return NEVER
 
 
 def track_of_plan(plan: Plan, car: Car) -> Track:

@@ -7,7 +7,7 @@ import numpy as np
 from svep_core.model.collision import separation
 from svep_core.model.compiled import Floats, kernel
 from svep_core.model.specs import MAX_SPEED
-from svep_core.safety.occupancy import NEVER, Occupancy, bounds_of, box_at, first_conflict
+from svep_core.safety.occupancy import NEVER, Occupancy, bounds_of, box_at, first_contact, spans_on_one_level
 from svep_core.safety.road_users.standing import ReachableSets
 
 LOOKAHEAD = 150  # steps for which the place where a plan stands must be clear of moving obstacles
@@ -58,7 +58,7 @@ class OccupancyMap:
         last = NEVER
         if other.plan is None and not other.track.lasts:
             last = max(self.first + LOOKAHEAD, own.track.start + len(own.track.states) - 1)
-        return first_conflict(own.track, other.track, self.first, last, clearance, self.clock_error)
+        return first_contact(own, other, self.first, last, clearance, self.clock_error)
 
     def near(self, own: Occupancy) -> list[Occupancy]:
         """Those of others whose bounding boxes overlap this one's."""
@@ -104,7 +104,10 @@ class Squeezes:
         step = max(occupied.first, own.track.start)
         for other in occupied.near(own):
             gap = separation(*(box_at(body.track, step, 0.0, occupied.clock_error) for body in (own, other)))[0]
-            if other.track.start <= step and gap < _CROWDED * (own.tolerance + other.tolerance):
+            is_beside = other.track.start <= step and any(
+                b == step for b, _ in spans_on_one_level(own, other, step, step)
+            )
+            if is_beside and gap < _CROWDED * (own.tolerance + other.tolerance):
                 self.clearances.setdefault(frozenset((own.name, other.name)), max(gap / 2, _LEAST_CLEARANCE))
 
     def _end_if_parted(self, pair: Pair, planned: list[Occupancy], occupied: OccupancyMap) -> None:

@@ -95,11 +95,14 @@ def _vehicle(fields: dict[str, Any]) -> LedgerVehicle:
 
 def _plan_fields(plan: Plan) -> dict[str, Any]:
     arrays = {"states": plan.states, "controls": plan.controls, "stations": plan.stations, "before": plan.before}
-    return vars(plan) | {name: array.astype(_FLOAT, copy=False).tobytes() for name, array in arrays.items()}
+    arrays |= {"levels": plan.levels} if len(plan.levels) else {}
+    fields = {name: value for name, value in vars(plan).items() if name != "levels"}
+    return fields | {name: array.astype(_FLOAT, copy=False).tobytes() for name, array in arrays.items()}
 
 
 def _plan(fields: dict[str, Any]) -> Plan:
     shapes = {"states": (-1, 4), "controls": (-1, 2), "stations": (-1,), "before": (2,)}
+    shapes |= {"levels": (-1, 2)} if "levels" in fields else {}
     arrays: dict[str, Any] = {
         name: np.frombuffer(fields[name], _FLOAT).astype(float).reshape(shape) for name, shape in shapes.items()
     }

@@ -10,7 +10,7 @@ import numpy as np
 
 from svep_core.model.bicycle import ACCELERATION, DT, SPEED, STEERING, YAW, Car, X, Y, advance, wrapped
 from svep_core.model.compiled import Floats, inner_kernel, kernel
-from svep_core.model.lane import EXITED, Lane, has_arrived
+from svep_core.model.lane import EXITED, Lane, has_arrived, levels_on
 from svep_core.model.limits import AT_EASE, clipped, within_limits, within_steering_rate
 from svep_core.model.line import point_at, project
 from svep_core.model.pace import ceiling_at
@@ -142,4 +142,5 @@ def stopping_plan(
     states, controls, stations, exits = _follow_then_stop(
         lane, car, state, station, before, proposed, agreed, braking * car.braking
     )
-    return Plan(start, states, controls, stations, exits, agreed=min(agreed, len(controls)), before=before)
+    agreed, levels = min(agreed, len(controls)), levels_on(lane, states, station)
+    return Plan(start, states, controls, stations, exits, agreed=agreed, before=before, levels=levels)

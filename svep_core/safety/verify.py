@@ -8,7 +8,7 @@ from svep_core.model.bicycle import SPEED, STEERING
 from svep_core.model.compiled import Floats
 from svep_core.model.limits import keeps_its_grip
 from svep_core.model.plan import Plan
-from svep_core.safety.occupancy import NEVER, Occupancy, first_conflict
+from svep_core.safety.occupancy import NEVER, Occupancy, first_contact
 from svep_core.safety.occupancy_map import Conflicts, OccupancyMap
 from svep_core.safety.road_users.tracker import Tracker
 from svep_core.safety.stop import STANDSTILL, STOP_BRAKING, stopping_plan
@@ -136,7 +136,7 @@ class Verifier:
         return not territory.neighbours_near(plan.states, reach)
 
     def _touch(self, name: str, plan: Plan, other: Occupancy) -> int:
-        return first_conflict(self.occupancy(name, plan).track, other.track, self.occupied.first, NEVER, 0.0, 0.0)
+        return first_contact(self.occupancy(name, plan), other, self.occupied.first, NEVER, 0.0, 0.0)
 
     def _offer(self, plan: Plan) -> None:
         name = self._owners[plan]

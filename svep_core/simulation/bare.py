@@ -11,6 +11,7 @@ import numpy as np
 
 from svep_core.model.bicycle import DT, step_at
 from svep_core.model.collision import Box, separation
+from svep_core.model.levels import are_apart
 from svep_core.model.specs import Settings
 from svep_core.protocol.messages import Round
 from svep_core.protocol.records import Cycle, Event, Pair, VehicleRecord
@@ -88,7 +89,8 @@ class BareRun:
             self._bodies[vehicle.id] = BareVehicle(vehicle, self.scenario.planner)
             self._waiting.append(self._bodies[vehicle.id])
         for body in list(self._waiting):
-            taken = [*(other.stopping_box() for other in self._driving), *map(_present_box, obstacles)]
+            level = [other for other in self._driving if not are_apart(body.stopping_level(), other.stopping_level())]
+            taken = [*(other.stopping_box() for other in level), *map(_present_box, obstacles)]
             if body.vehicle.enter == 0 or all(separation(body.stopping_box(), box)[0] > 0 for box in taken):
                 body.entered = self._step
                 self._waiting.remove(body)

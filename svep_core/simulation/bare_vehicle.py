@@ -6,7 +6,7 @@ from svep_core.model.bicycle import ACCELERATION, SPEED, YAW, Car, X, Y, rollout
 from svep_core.model.collision import Box
 from svep_core.model.compiled import Floats
 from svep_core.model.itinerary import Itinerary
-from svep_core.model.lane import ARRIVED, has_arrived, lane_of, station_on
+from svep_core.model.lane import ARRIVED, has_arrived, lane_of, level_ahead, levels_on, station_on
 from svep_core.model.limits import AT_EASE, applicable
 from svep_core.model.line import stations_of
 from svep_core.model.plan import Plan
@@ -49,6 +49,9 @@ class BareVehicle:
         x, y = state[X] + half_way * np.cos(state[YAW]), state[Y] + half_way * np.sin(state[YAW])
         return x, y, state[YAW], car.half_length + half_way, car.half_width
 
+    def stopping_level(self) -> Floats:
+        return level_ahead(self._lane, self._station, stopping_distance(self._car, self.states[-1][SPEED], 0.0))
+
     def problem_at(self, step: int) -> tuple[LocalProblem, Player]:
         """Its problem in the game that begins at `step`, and its entry in s^0: its last answer, moved on."""
         vehicle, settings, car, state = self.vehicle, self._settings, self._car, self.states[-1]
@@ -65,7 +68,8 @@ class BareVehicle:
     def drive(self, step: int, states: Floats, controls: Floats) -> None:
         """Apply the first control of the trajectory that the game at `step` ended with."""
         stations = stations_of(self._lane.line, states, self._station)
-        self.plan = Plan(step, states, controls, stations, exits=False, cycle=step, agreed=len(controls))
+        levels = levels_on(self._lane, states, self._station)
+        self.plan = Plan(step, states, controls, stations, exits=False, cycle=step, agreed=len(controls), levels=levels)
         self._departure[:-1] = (controls - self._along_lane)[1:]
         self.states.append(states[1])
         self.controls.append(controls[0])

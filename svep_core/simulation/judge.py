@@ -10,7 +10,8 @@ from svep_core.model.bicycle import ACCELERATION, DT, SPEED, STEERING, YAW, Car,
 from svep_core.model.collision import separation
 from svep_core.model.compiled import Flags, Floats, kernel
 from svep_core.model.corridor import worst_excursion
-from svep_core.model.lane import Lane, arrival_radius, lane_of, station_on
+from svep_core.model.lane import Lane, arrival_radius, lane_of, levels_on, station_on
+from svep_core.model.levels import NO_LEVELS, rows_are_apart
 from svep_core.model.line import STATION, stations_of
 from svep_core.model.specs import Obstacle, Vehicle
 from svep_core.simulation.result import Trip
@@ -73,6 +74,13 @@ class Driven:
             braked = speeds[0] - lane.legal.braking * (DT * np.arange(len(speeds)) - _REACTION).clip(min=0)
             yield "route's speed", outside(speeds, -math.inf, np.maximum(posted, braked) * (1 + FEEDBACK_TOLERANCE))
 
+    def levels(self) -> Floats:
+        """One for each state, if its route has heights."""
+        if not self.vehicle.route.heights:
+            return NO_LEVELS
+        lane = lane_of(self.vehicle.route, Car.in_zone(self.vehicle))
+        return levels_on(lane, self.states, station_on(lane, self.states[0]))
+
     def distance_left(self) -> float:
         return math.dist(self.states[-1, :2], self.vehicle.route.centerline[-1])
 
@@ -119,6 +127,7 @@ def collisions(driven: Sequence[Driven], obstacles: Sequence[Obstacle]) -> tuple
         )
         for d in sorted(driven, key=lambda d: d.entered)
     ]
+    levels = {d.vehicle.id: np.repeat(d.levels(), SUBSTEPS, axis=0) for d in driven}
     found, least = [], math.inf
     for n, (vehicle, first, states) in enumerate(bodies):
         last = first + len(states)
@@ -127,7 +136,8 @@ def collisions(driven: Sequence[Driven], obstacles: Sequence[Obstacle]) -> tuple
         for other, since, theirs in others:
             sizes = vehicle.length / 2, vehicle.width / 2, other.length / 2, other.width / 2
             slowest = STANDING if isinstance(other, RoadUser) else -math.inf
-            gap, when = _least_gap(states[since - first :], theirs, *sizes, slowest)
+            heights = levels[vehicle.id][since - first :], levels[other.id] if isinstance(other, Vehicle) else NO_LEVELS
+            gap, when = _least_gap(states[since - first :], theirs, *heights, *sizes, slowest)
             least = min(least, max(gap, 0.0))
             if gap <= 0:
                 found.append(f"{vehicle.id} and {other.id} collided at t={(since + when) * DT / SUBSTEPS:.2f}")
@@ -156,13 +166,21 @@ def _substeps(states: Floats, controls: Floats, wheelbase: float, pivot: float, 
 
 @kernel
 def _least_gap(
-    a: Floats, b: Floats, length_a: float, width_a: float, length_b: float, width_b: float, slowest: float
+    a: Floats,
+    b: Floats,
+    levels_a: Floats,
+    levels_b: Floats,
+    length_a: float,
+    width_a: float,
+    length_b: float,
+    width_b: float,
+    slowest: float,
 ) -> tuple[float, int]:
-    """While the first body is faster than `slowest`."""
+    """While the first body is faster than `slowest`, and the two are on one level."""
     least, when = math.inf, 0
     for k in range(min(len(a), len(b))):
         is_near = math.hypot(a[k, X] - b[k, X], a[k, Y] - b[k, Y]) < length_a + width_a + length_b + width_b + _NEAR
-        if is_near and a[k, SPEED] > slowest:
+        if is_near and a[k, SPEED] > slowest and not rows_are_apart(levels_a, k, levels_b, k):
             gap = separation(
                 (a[k, X], a[k, Y], a[k, YAW], length_a, width_a), (b[k, X], b[k, Y], b[k, YAW], length_b, width_b)
             )[0]

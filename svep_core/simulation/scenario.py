@@ -8,21 +8,25 @@ from itertools import combinations
 from typing import Annotated, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
+from svep_core.model.bicycle import Car
 from svep_core.model.feasibility import require_able_to_stop, require_feasible
+from svep_core.model.lane import lane_of, levels_on, station_on
+from svep_core.model.levels import ANY_LEVEL, are_apart
 from svep_core.model.road_users import Bounds, Streets
-from svep_core.model.specs import Name, Number, Obstacle, Seed, Settings, Spec, Time, Vehicle
+from svep_core.model.specs import Chassis, Name, Number, Obstacle, Route, Seed, Settings, Spec, State, Time, Vehicle
 from svep_core.simulation.sensor import RoadUser, Sensor
 
 MAX_DURATION = 7200.0  # s
 MAX_VEHICLES = 5000
 MAX_OBSTACLES = 1000
 MAX_TRACE = 100_000
+_NEAR_THE_GROUND = 10.0  # m
 
 RoundTrip = Annotated[Number, Field(ge=0, le=600_000)]
 Deviation = Annotated[Number, Field(ge=0, le=5)]
-Placed = tuple[str, float, float, float, float, float]  # id, x, y, yaw, length, width
+Placed = tuple[str, float, float, float, float, float, float, float]  # id, x, y, yaw, length, width, and the level
 
 
 class Outage(Spec):
@@ -85,6 +89,14 @@ class Scenario(Spec):
             raise ValueError("this is a result that does not carry its scenario; give the scenario itself")
         return made_by["scenario"]
 
+    @field_validator("vehicles")
+    @classmethod
+    def _all_have_heights_if_any_has(cls, vehicles: tuple[Vehicle, ...]) -> tuple[Vehicle, ...]:
+        routes = on_the_ground([vehicle.route for vehicle in vehicles])
+        return tuple(
+            v if v.route is r else v.model_copy(update={"route": r}) for v, r in zip(vehicles, routes, strict=True)
+        )
+
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
         ids = [vehicle.id for vehicle in self.vehicles]
@@ -92,7 +104,7 @@ class Scenario(Spec):
         require_distinct([*ids, *(other.id for other in others)])
         if unknown := {outage.vehicle for outage in self.network.outages}.difference(ids):
             raise ValueError(f"network.outages: there is no vehicle {min(unknown)!r}")
-        on_road = [(v.id, v.state.x, v.state.y, v.state.yaw, v.length, v.width) for v in self.vehicles if v.enter == 0]
+        on_road = [placed_at(v.id, v.state, v, v.route) for v in self.vehicles if v.enter == 0]
         require_apart(on_road, [placed for other in others if (placed := _at_time_zero(other))])
         return self
 
@@ -126,24 +138,45 @@ class Scenario(Spec):
         return self
 
 
+def on_the_ground(routes: list[Route]) -> list[Route]:
+    """Where some routes have heights, those that have none are at height 0, since one author wrote them all.
+
+    Heights that all lie far from 0 count from somewhere else, such as the sea, and then the others stay unknown.
+    """
+    if not any(abs(height) <= _NEAR_THE_GROUND for route in routes for height in route.heights or ()):
+        return routes
+    return [r if r.heights else r.model_copy(update={"heights": (0.0,) * len(r.centerline)}) for r in routes]
+
+
 def require_distinct(ids: Iterable[str]) -> None:
     for name, count in Counter(ids).items():
         if count > 1:
             raise ValueError(f"id {name!r} is repeated")
 
 
+def placed_at(name: str, state: State, chassis: Chassis, route: Route | None) -> Placed:
+    low, high = ANY_LEVEL
+    if route and route.heights:
+        lane = lane_of(route, Car.in_zone(chassis))
+        ((low, high),) = levels_on(lane, state.row()[None], station_on(lane, state.row()))
+    return name, state.x, state.y, state.yaw, chassis.length, chassis.width, low, high
+
+
 def require_apart(vehicles: Sequence[Placed], obstacles: Sequence[Placed] = ()) -> None:
     """Refuse a vehicle whose rectangle touches another body. Obstacles may overlap each other."""
     bodies = [*vehicles, *obstacles]
-    if len(bodies) < 10 and all(math.dist(a[1:3], b[1:3]) > sum(a[4:] + b[4:]) / 2 for a, b in combinations(bodies, 2)):
+    if len(bodies) < 10 and all(
+        math.dist(a[1:3], b[1:3]) > sum(a[4:6] + b[4:6]) / 2 for a, b in combinations(bodies, 2)
+    ):
         return  # a small game would spend longer on the arrays below than on a round
-    x, y, yaw, length, width = np.array([body[1:] for body in bodies]).reshape(-1, 5).T
+    table = np.array([body[1:] for body in bodies]).reshape(-1, 7)
+    (x, y, yaw, length, width), levels = table[:, :5].T, table[:, 5:]
     centre, heading = x + 1j * y, np.exp(1j * yaw)
     for i in range(len(vehicles)):
         rest = slice(i + 1, None)
         offset, turn = centre[rest] - centre[i], heading[rest] / heading[i]
         cos, sin = np.abs(turn.real), np.abs(turn.imag)
-        touching = np.ones(len(offset), dtype=bool)
+        touching = ~are_apart(levels[i], levels[rest])
         for own, other in ((i, rest), (rest, i)):
             seen = 2 * offset / heading[own]
             touching &= np.abs(seen.real) <= length[own] + length[other] * cos + width[other] * sin
@@ -158,4 +191,4 @@ def _at_time_zero(obstacle: Obstacle) -> Placed | None:
     if times[0] > 0 or (len(times) > 1 and times[-1] < 0):
         return None
     at = [float(np.interp(0, times, values)) for values in (x, y, np.unwrap(yaw))]
-    return obstacle.id, at[0], at[1], at[2], obstacle.length, obstacle.width
+    return obstacle.id, at[0], at[1], at[2], obstacle.length, obstacle.width, -math.inf, math.inf

@@ -25,7 +25,7 @@ from svep_core.model.specs import (
     Yaw,
 )
 from svep_core.roadside.game.game import Game
-from svep_core.simulation.scenario import require_apart, require_distinct
+from svep_core.simulation.scenario import placed_at, require_apart, require_distinct
 from svep_core.simulation.table import OWN_TOLERANCE, Tally, Timer, exact_rules, play_rounds, unknown_player
 from svep_core.vehicle.reference import follow_lane, papers_cost
 from svep_core.vehicle.response import LocalProblem
@@ -71,7 +71,7 @@ class GameRequest(Spec):
                 raise ValueError(
                     f"vehicles.{n}.reference: needs {self.planner.steps} rows, not {len(vehicle.reference)}"
                 )
-        require_apart([(v.id, v.state.x, v.state.y, v.state.yaw, v.length, v.width) for v in self.vehicles])
+        require_apart([placed_at(v.id, v.state, v, v.route) for v in self.vehicles])
         return self
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from svep_core.model.bicycle import DT, SPEED
 from svep_core.model.compiled import Floats
+from svep_core.model.lane import level_ahead
 from svep_core.model.specs import Settings
 from svep_core.protocol.messages import Neighbour, Proposal, Round
 from svep_core.roadside.game.game import Game
@@ -54,7 +55,10 @@ def player_of(problem: LocalProblem, states: Floats, controls: Floats) -> Player
     trajectory = Neighbour(
         id=problem.name, wheelbase=car.wheelbase, pivot=car.pivot, state=problem.state, controls=controls
     )
-    return Player(problem.name, states, car.half_length, car.half_width, reach, trajectory)
+    player, road = Player(problem.name, states, car.half_length, car.half_width, reach, trajectory), problem.road
+    if road and len(road.lane.levels):  # no commit check follows, so the level covers wherever the game may take it
+        player.levels = level_ahead(road.lane, road.station, reach)[None]
+    return player
 
 
 def unknown_player(problem: LocalProblem) -> Player:

@@ -133,7 +133,7 @@ def test_autowares_no_drivable_lane_is_closed():
 
 
 def test_a_height_below_zero_is_read():
-    assert noted(load_file(CASES / "underpass.osm"), "heights")
+    assert [set(lane.heights) for lane in load_file(CASES / "underpass.osm").map.lanes] == [{0}, {-6}]
 
 
 def test_lanelets_that_meet_on_different_points_are_joined_although_the_library_does_not():

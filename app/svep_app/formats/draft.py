@@ -13,7 +13,7 @@ from pydantic import Discriminator, Field, Tag, model_validator
 from svep_app.formats.road_users import Wanderer
 from svep_app.maps import speeds
 from svep_app.maps.builtin import MapSpec
-from svep_app.maps.demand import SOONEST, ample_duration, arrivals, place, speed_limit
+from svep_app.maps.demand import SOONEST, ample_duration, arrivals, place, speed_limit, with_heights_for_all_or_none
 from svep_app.maps.diversions import Bypass
 from svep_app.maps.errors import InputError, listed
 from svep_app.maps.geometry import lines
@@ -231,7 +231,8 @@ class ScenarioDraft(Spec):
                     raise InputError(f"the scenario would have more than {MAX_VEHICLES} vehicles")
         if self.flows and not vehicles:
             raise InputError(f"flows: with seed {self.seed} nobody arrives in time; raise `per_hour` or `end`")
-        fields = {name: getattr(self, name) for name in Scenario.model_fields} | {"vehicles": vehicles}
+        fields = {name: getattr(self, name) for name in Scenario.model_fields}
+        fields["vehicles"] = with_heights_for_all_or_none(vehicles) if road else vehicles
         fields["road_users"] = road_users = list(self._road_users(road))
         if road and road_users and not self.streets:
             fields["streets"] = streets_of(road.graph)

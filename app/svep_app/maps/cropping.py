@@ -126,7 +126,4 @@ def _within(
 def _part(strip: Strip, start: float, end: float) -> Lane:
     if start == 0 and end == strip.length:
         return strip.lane
-    at = np.concatenate([[start], strip.along[(strip.along > start) & (strip.along < end)], [end]])
-    width = tuple(np.interp(at, strip.along, strip.widths).tolist())
-    part = {"centerline": lines.to_pairs(lines.sample(at, strip.along, strip.points)), "width": width, "outline": None}
-    return strip.lane.model_copy(update=part)
+    return strip.between(start, end).model_copy(update={"outline": None})

@@ -84,6 +84,16 @@ def speed_limit(road: RoadMap, way: Way) -> float:
     return max(filter(None, [limits[0] or TOWN_SPEED, *limits]))
 
 
+def with_heights_for_all_or_none(vehicles: Sequence[Vehicle]) -> tuple[Vehicle, ...]:
+    """A scenario would put a route with no heights at height 0, which on a map need not be the ground."""
+    if all(vehicle.route.heights for vehicle in vehicles):
+        return tuple(vehicles)
+    return tuple(
+        v.model_copy(update={"route": v.route.model_copy(update={"heights": None})}) if v.route.heights else v
+        for v in vehicles
+    )
+
+
 def grouped(what: str, causes: Iterable[tuple[str, str]]) -> list[str]:
     """One note for each cause, from pairs of name and cause."""
     names: dict[str, list[str]] = {}

@@ -161,19 +161,15 @@ class _CutLanes:
 
     def _piece(self, name: str, number: int) -> Lane:
         strip, cuts = self._road.strips[name], self._cuts[name]
-        start, end = cuts[number] * strip.length, cuts[number + 1] * strip.length
-        at = np.array([start, *strip.along[(strip.along > start) & (strip.along < end)], end])
         is_last = number + 2 == len(cuts)
         onward = [(other, 0) for other in strip.lane.successors] if is_last else [(name, number + 1)]
         beside = [(other, number) for other in strip.lane.neighbours if self._cuts[other] is cuts]
         piece = {
             "id": self._name(name, number),
-            "centerline": lines.to_pairs(lines.sample(at, strip.along, strip.points)),
-            "width": tuple(np.interp(at, strip.along, strip.widths).tolist()),
             "successors": tuple(self._name(*other) for other in onward if other in self._open),
             "neighbours": tuple(self._name(*other) for other in beside if other in self._open),
         }
-        return strip.lane.model_copy(update=piece)
+        return strip.between(cuts[number] * strip.length, cuts[number + 1] * strip.length).model_copy(update=piece)
 
 
 def _on_blocked_ground(points: Points, chassis: Chassis, blocked: Sequence[Points], ends: float) -> Flags:
@@ -230,4 +226,5 @@ def _joined(route: Route, fork: float, onward: Route) -> Route:
         width=(*first[:kept], *second),
         speed_limits=speeds.signs_between(starts, limits),
         final_speed=route.final_speed,
+        heights=route.heights and onward.heights and (*route.heights[:kept], *onward.heights),
     )

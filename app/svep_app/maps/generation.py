@@ -8,7 +8,16 @@ import numpy as np
 import shapely
 
 from svep_app.maps.cropping import gates
-from svep_app.maps.demand import SOONEST, Loaded, ample_duration, arrivals, grouped, place, speed_limit
+from svep_app.maps.demand import (
+    SOONEST,
+    Loaded,
+    ample_duration,
+    arrivals,
+    grouped,
+    place,
+    speed_limit,
+    with_heights_for_all_or_none,
+)
 from svep_app.maps.edges import at_its_edges, on_the_rim, unreachable, with_gates
 from svep_app.maps.errors import InputError, listed
 from svep_app.maps.geometry.guide import Guide, UndrivableError
@@ -32,7 +41,7 @@ def with_generated_traffic(name: str, graph: LaneGraph, options: ImportOptions, 
     if not any(lane.speed for lane in graph.lanes):
         notes.append(f"the map has no speed limits, so vehicles drive at {TOWN_SPEED:g} m/s")
     vehicles = generate(RoadMap(graph), options, notes)
-    scenario = Scenario(name=name, duration=ample_duration(vehicles), vehicles=tuple(vehicles))
+    scenario = Scenario(name=name, duration=ample_duration(vehicles), vehicles=with_heights_for_all_or_none(vehicles))
     return Loaded(scenario, tuple(notes), graph)
 
 

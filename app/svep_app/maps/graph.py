@@ -11,7 +11,16 @@ from svep_app.maps.geometry import lines
 from svep_app.maps.geometry.lines import Points
 from svep_core.model.compiled import Floats
 from svep_core.model.georeference import Georeference
-from svep_core.model.specs import MAX_ROUTE_POINTS, MAX_SPEED, Coordinate, Flag, LaneWidth, Spec, Speed
+from svep_core.model.specs import (
+    MAX_ROUTE_POINTS,
+    MAX_SPEED,
+    Coordinate,
+    Flag,
+    LaneWidth,
+    Spec,
+    Speed,
+    require_one_for_each_point,
+)
 
 MAX_LANES = 200_000
 MAX_CROSSINGS = 20_000
@@ -30,6 +39,9 @@ class Lane(Spec):
     id: LaneId
     centerline: Annotated[tuple[tuple[Coordinate, Coordinate], ...], Field(min_length=2, max_length=MAX_ROUTE_POINTS)]
     width: LaneWidth | tuple[LaneWidth, ...] = 3.5
+    heights: tuple[Coordinate, ...] | None = Field(
+        None, description="One for each point.", exclude_if=lambda v: v is None
+    )
     successors: tuple[LaneId, ...] = ()
     neighbours: tuple[LaneId, ...] = Field((), description="Lanes alongside that a vehicle may change into.")
     speed: Annotated[Speed, Field(gt=0)] | None = Field(None, description="The speed limit.")
@@ -38,9 +50,8 @@ class Lane(Spec):
     outline: Outline | None = Field(None, description="The lane's exact edge, where it is known.")
 
     @model_validator(mode="after")
-    def _has_a_width_for_each_point(self) -> Self:
-        if isinstance(self.width, tuple) and len(self.width) != len(self.centerline):
-            raise ValueError(f"width has {len(self.width)} values for {len(self.centerline)} centerline points")
+    def _has_values_for_each_point(self) -> Self:
+        require_one_for_each_point(self.centerline, width=self.width, heights=self.heights)
         return self
 
 
@@ -125,6 +136,11 @@ class Strip:
         return np.broadcast_to(np.array(self.lane.width, dtype=np.float64), len(self.points))
 
     @cached_property
+    def heights(self) -> Floats:
+        """NaN if the lane has none."""
+        return np.array(self.lane.heights) if self.lane.heights else np.full(len(self.points), np.nan)
+
+    @cached_property
     def length(self) -> float:
         return float(self.along[-1])
 
@@ -133,6 +149,17 @@ class Strip:
         """The change of heading from start to end, positive to the left."""
         pieces = np.diff(self.points[lines.distinct(self.points)])
         return float(np.angle(pieces[1:] * pieces[:-1].conj()).sum())
+
+    def at(self, stations: Floats) -> Lane:
+        """The lane with its points at these stations."""
+        points = lines.to_pairs(lines.sample(stations, self.along, self.points))
+        width, heights = (tuple(np.interp(stations, self.along, v).tolist()) for v in (self.widths, self.heights))
+        return self.lane.model_copy(
+            update={"centerline": points, "width": width, "heights": self.lane.heights and heights}
+        )
+
+    def between(self, start: float, end: float) -> Lane:
+        return self.at(np.array([start, *self.along[(self.along > start) & (self.along < end)], end]))
 
     def point(self, station: float) -> complex:
         return complex(np.interp(station, self.along, self.points))

@@ -18,6 +18,7 @@ from svep_app.maps.geometry.lines import Points
 from svep_app.maps.geometry.paving import Paving
 from svep_app.maps.geometry.sweep import Sweep, tightest_curvature
 from svep_app.maps.graph import TOWN_SPEED, LaneGraph, Strip, Surroundings
+from svep_app.maps.matching import require_the_maps_heights
 from svep_app.maps.scaling import scaled_chassis, scaled_graph, scaled_route
 from svep_app.maps.speeds import signs
 from svep_app.maps.ways import Way, find_way, reachable
@@ -97,7 +98,7 @@ class RoadMap:
         return self.course(self.way(entry, exit), chassis).route
 
     def check(self, route: Route) -> None:
-        """Raise `InputError` if the route leaves the road."""
+        """Raise `InputError` if the route leaves the road, sideways or in height."""
         points = lines.from_pairs(route.centerline)
         along = lines.stations(points)
         scale = min(float(np.max(route.width)) / _NARROWEST_FULL_SIZE, 1.0)
@@ -116,6 +117,8 @@ class RoadMap:
             if (off := self._paving.distance(places, 2 * tolerance) > tolerance).any():
                 place = places[off.argmax()]
                 raise InputError(f"route: {what} leaves the road at ({place.real:.1f}, {place.imag:.1f})")
+        if route.heights:
+            require_the_maps_heights(self.strips, centre, np.interp(at, along, route.heights))
 
     def overhangs(self, chassis: Chassis, state: State) -> bool:
         corners = complex(state.x, state.y) + np.exp(1j * state.yaw) * lines.rectangle(chassis.length, chassis.width)
@@ -187,7 +190,8 @@ class RoadMap:
     def _signposted(self, sweep: Sweep, widths: Floats, guide: Guide, matched: Floats) -> Course:
         """`matched` is the guide's station for each point of the sweep."""
         nearest = np.interp(matched, guide.along, np.arange(len(guide.points))).round().astype(np.int64)
-        course = Course(sweep.route(widths), sweep, tuple(guide.names[lane] for lane in guide.lane[nearest]))
+        route = sweep.route(widths, np.interp(matched, guide.along, guide.heights))
+        course = Course(route, sweep, tuple(guide.names[lane] for lane in guide.lane[nearest]))
         limits = [strip.lane.speed if (strip := self.strips.get(name)) else None for name in course.lanes]
         return replace(course, route=course.route.model_copy(update={"speed_limits": signs(course.stations, limits)}))
 

@@ -35,6 +35,7 @@ def _scaled_corridor(corridor: Lane | Route, factor: float) -> dict[str, object]
     return {
         "centerline": _scaled_pairs(corridor.centerline, factor),
         "width": tuple(factor * one for one in width) if isinstance(width, tuple) else factor * width,
+        "heights": corridor.heights and tuple(factor * one for one in corridor.heights),
     }
 
 

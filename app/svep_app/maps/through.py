@@ -1,5 +1,7 @@
 """Where traffic may come on a map, before any has."""
 
+import numpy as np
+
 from svep_app.maps.errors import InputError
 from svep_app.maps.roadmap import RoadMap
 from svep_core.model.specs import Route
@@ -16,7 +18,8 @@ def ways_through(road: RoadMap) -> list[Route]:
         try:
             guide = road.guide(road.way(entry, exit))
             points = [(point.real, point.imag) for point in guide.points[::_THINNING].tolist()]
-            routes.append(Route(centerline=tuple(points), width=float(guide.widths.mean())))
+            heights = tuple(guide.heights[::_THINNING].tolist()) if np.isfinite(guide.heights).all() else None
+            routes.append(Route(centerline=tuple(points), width=float(guide.widths.mean()), heights=heights))
         except (InputError, ValueError):
             continue  # nobody could drive it either
     return routes

@@ -24,7 +24,8 @@ def back(name: str) -> str:
 def turned_round(lane: Lane) -> Lane:
     """The same ground in the other direction, with no links."""
     width = lane.width[::-1] if isinstance(lane.width, tuple) else lane.width
-    fields = {"id": back(lane.id), "centerline": lane.centerline[::-1], "width": width}
+    heights = lane.heights and lane.heights[::-1]
+    fields = {"id": back(lane.id), "centerline": lane.centerline[::-1], "width": width, "heights": heights}
     return lane.model_copy(update=fields | {"successors": (), "neighbours": ()})
 
 

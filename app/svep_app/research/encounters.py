@@ -5,7 +5,7 @@ Both are taken between rectangles, from where the bodies really were. A point is
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -16,7 +16,9 @@ from numpy.typing import NDArray
 from svep_app.maps.geometry.lines import Points
 from svep_core.model.bicycle import DT, YAW, X, Y
 from svep_core.model.compiled import Flags, Floats
+from svep_core.model.levels import ANY_LEVEL, NO_LEVELS, are_apart
 from svep_core.model.specs import Obstacle, Vehicle
+from svep_core.simulation.judge import Driven
 from svep_core.simulation.result import Trip
 
 LONGEST = 5.0  # s; a longer post-encroachment time or time to collision is no conflict
@@ -37,13 +39,15 @@ class Body:
     centres: Points
     yaws: Floats
     end: float
+    levels: Floats = field(default_factory=lambda: NO_LEVELS)  # at its `times`, if its route has heights
 
     @classmethod
     def of_trip(cls, vehicle: Vehicle, trip: Trip) -> "Body":
         states = np.array(trip.states)
         times = (trip.entered or 0.0) + DT * np.arange(len(states))
         centres, yaws = states[:, X] + 1j * states[:, Y], np.unwrap(states[:, YAW])
-        return cls(vehicle.id, vehicle.length, vehicle.width, times, centres, yaws, times[-1])
+        levels = Driven(vehicle, 0, states, np.array(trip.controls)).levels()
+        return cls(vehicle.id, vehicle.length, vehicle.width, times, centres, yaws, times[-1], levels)
 
     @classmethod
     def of_obstacle(cls, obstacle: Obstacle) -> "Body":
@@ -58,6 +62,11 @@ class Body:
 
     def exists(self, times: Floats) -> Flags:
         return np.asarray((times > self.times[0] - 1e-6) & (times < self.end + 1e-6))
+
+    def level(self, times: Floats) -> Floats:
+        if not len(self.levels):
+            return ANY_LEVEL
+        return self.levels.take(np.searchsorted(self.times, times), axis=0, mode="clip")
 
     def centre(self, times: Floats) -> Points:
         return np.asarray(np.interp(times, self.times, self.centres))
@@ -113,12 +122,14 @@ def time_to_collision(vehicle: Body, other: Body) -> float:
         one_edge, other_edge = (-extent - apart) / rate, (extent - apart) / rate
         first = np.maximum(first, np.minimum(one_edge, other_edge))
         last = np.minimum(last, np.maximum(one_edge, other_edge))
-    return float(first[first <= last].min(initial=math.inf))
+    is_level = ~are_apart(vehicle.level(times + first), other.level(times + first))
+    return float(first[(first <= last) & is_level].min(initial=math.inf))
 
 
 def _overlapping(one: Body, s: Floats, other: Body, t: Floats) -> tuple[Floats, Floats]:
     """Those pairs of times at which the one's rectangle and the other's share some ground."""
     overlaps, offset = one.exists(s) & other.exists(t), other.centre(t) - one.centre(s)
+    overlaps &= ~are_apart(one.level(s), other.level(t))
     for axis, extent in _separating_axes(one, s, other, t):
         overlaps &= np.abs(_along(offset, axis)) <= extent
     return s[overlaps], t[overlaps]

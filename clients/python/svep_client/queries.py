@@ -18,12 +18,12 @@ _Answer = TypeVar("_Answer", bound=BaseModel)
 _Result = TypeVar("_Result")
 
 # A header, since an earlier zone would refuse a query that it does not know.
-_UNDERSTOOD = {"Prefer": "speed-limits"}
+_UNDERSTOOD = {"Prefer": "speed-limits, heights"}
 _ANSWER_WITHIN = 30.0  # s; the first route over a large map has to be fitted
 
 
 def fetch_route(zone: str | Endpoint, entry: str, exit: str, **body: float) -> Route:
-    """The route between two places on a live zone's map, with the speed limits along it.
+    """The route between two places on a live zone's map, with the speed limits and heights along it.
 
     It suits the default car, or a `body` of some other `length`, `width`, `wheelbase` or `rear_overhang`.
     """

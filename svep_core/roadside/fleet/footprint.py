@@ -43,7 +43,7 @@ def footprint_of(route: Route, car: Car, standing: tuple[Box, ...], tolerance: f
         + float(np.abs(lane.line[:, CURVATURE]).max()) * (car.half_length + abs(car.pivot)) ** 2 / 2
         + lane.spacing / 2
     )
-    sweep = Sweep(lane.line[:count], margins, car.half_length, car.half_width, lane.spacing)
+    sweep = Sweep(lane.line[:count], margins, car.half_length, car.half_width, lane.spacing, lane.levels[:count])
     return Footprint(sweep, bounds, lane.line, spread, tolerance)
 
 

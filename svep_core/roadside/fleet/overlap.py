@@ -12,6 +12,7 @@ import numpy as np
 from svep_core.model.collision import Box, separation, superellipse_contact
 from svep_core.model.compiled import Floats, Ints, inner_kernel, kernel
 from svep_core.model.extremes import greatest_of, least_of
+from svep_core.model.levels import NO_LEVELS, rows_are_apart
 from svep_core.model.line import HEADING, LINE_X, LINE_Y, sample_before
 
 Stretch = tuple[float, float]  # of a line: the last station before something, and the first after it
@@ -25,13 +26,14 @@ _SAMPLE, _FIRST, _LAST, _REGION = range(4)
 
 
 class Sweep(NamedTuple):
-    """A body at each sample of a path, with the room that it wants around it there."""
+    """A body at each sample of a path, with the room that it wants around it there, and its level if known."""
 
     poses: Floats
     margins: Floats
     half_length: float
     half_width: float
     spacing: float
+    levels: Floats = NO_LEVELS
 
 
 class Limit(NamedTuple):
@@ -92,6 +94,8 @@ def _box(sweep: Sweep, i: int, back: float) -> Box:
 
 @inner_kernel
 def _too_close(a: Sweep, i: int, b: Sweep, j: int, back: float, superellipse: bool) -> bool:
+    if rows_are_apart(a.levels, i, b.levels, j):
+        return False
     one, other = _box(a, i, 0.0), _box(b, j, back)
     if separation(one, other)[0] < a.margins[i] + b.margins[j]:
         return True

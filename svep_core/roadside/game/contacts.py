@@ -13,6 +13,7 @@ from svep_core.model.collision import (
     superellipse_contact_along,
 )
 from svep_core.model.compiled import Flags, Floats, Ints, inner_kernel, kernel
+from svep_core.model.levels import rows_are_apart
 
 NEIGHBOURHOOD = 2.5  # m between bodies within which h is worked out; one round seldom moves a body further
 
@@ -31,6 +32,7 @@ class Field(NamedTuple):
     elliptic   [player]; two such players use the paper's superellipse, with no margin
     margins    [player]; any other two bodies keep the sum of theirs apart
     scales     [player], for the lengths here that suit a full-size car
+    levels     [player * steps + k, (low, high)], or no rows if no player has a route with heights
     forgiving  whether a pair that starts too close need only come no closer
     """
 
@@ -41,6 +43,7 @@ class Field(NamedTuple):
     elliptic: Flags
     margins: Floats
     scales: Floats
+    levels: Floats
     forgiving: bool
 
 
@@ -62,6 +65,8 @@ def linearise_contacts(field: Field, pairs: Ints, chosen: Ints, contacts: Contac
             values[pair, k] = -math.inf
             a, b = _boxes(field, i, j, k)
             if not (field.present[i, k] and field.present[j, k] and _may_be_neighbours(a, b)):
+                continue
+            if rows_are_apart(field.levels, i * steps + k, field.levels, j * steps + k):
                 continue
             if _is_elliptic(field, i, j):
                 _store(contacts, pair, k, superellipse_contact(a, b), 0.0)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from svep_core.model.bicycle import DT, SPEED
 from svep_core.model.compiled import Floats
+from svep_core.model.lane import levels_on
 from svep_core.model.specs import Settings
 from svep_core.protocol.messages import Neighbour
 from svep_core.roadside.fleet.vehicle import RoadsideVehicle
@@ -49,4 +50,5 @@ def _player(vehicle: RoadsideVehicle, settings: Settings, start: int, states: Fl
     present = presence(track_of_plan(vehicle.expected, car), start)
     told = Neighbour(id=vehicle.id, wheelbase=car.wheelbase, pivot=car.pivot, state=states[0], controls=controls)
     inexact = vehicle.tolerance - settings.tracking_error
-    return Player(vehicle.id, states, car.half_length, car.half_width, reach, told, present, inexact, car.scale)
+    levels = levels_on(vehicle.lane, states, vehicle.expected.station_at(start))
+    return Player(vehicle.id, states, car.half_length, car.half_width, reach, told, present, inexact, car.scale, levels)

@@ -1,5 +1,6 @@
 """Who is in a game, and what its constraints and its end are."""
 
+import dataclasses
 import math
 import sys
 from collections.abc import Sequence
@@ -9,6 +10,7 @@ import numpy as np
 
 from svep_core.model.bicycle import SPEED, YAW, X, Y
 from svep_core.model.compiled import Flags, Floats, Ints, inner_kernel, kernel
+from svep_core.model.levels import NO_LEVELS, levels_between
 from svep_core.model.specs import Settings
 from svep_core.protocol.messages import MAX_STEPS, Neighbour
 from svep_core.roadside.game.contacts import NEIGHBOURHOOD, Field
@@ -47,7 +49,8 @@ class Player:
 
     `states` has the start too. An obstacle has no `trajectory` to tell of. `present` is the range of k, without
     its end, in which the body is on the road. `inexact` is the metres by which its own tracking error exceeds
-    the usual one, and `scale` is less than 1 for a laboratory car.
+    the usual one, and `scale` is less than 1 for a laboratory car. `levels` has a row for each state, or one for all,
+    if its route has heights.
     """
 
     id: str
@@ -59,6 +62,7 @@ class Player:
     present: tuple[int, int] = (0, MAX_STEPS)
     inexact: float = 0.0
     scale: float = 1.0
+    levels: Floats = dataclasses.field(default_factory=lambda: NO_LEVELS)
 
 
 def obstacle_player(name: str, track: Track, start: int, steps: int) -> Player:
@@ -80,7 +84,10 @@ def line_up(players: Sequence[Player], deciders: int, settings: Settings, rules:
     rows = [(p.half_length, p.half_width, p.reach, *p.present, rules.margin / 2 + p.inexact, p.scale) for p in players]
     table = np.array(rows, float).reshape(-1, 7)
     is_elliptic = [settings.collision == "superellipse" and player.trajectory is not None for player in players]
-    field = _field(states, table, np.array(is_elliptic, bool), rules.headway, rules.ramp)
+    levels = NO_LEVELS
+    if any(len(player.levels) for player in players):
+        levels = np.concatenate([levels_between(player.levels, 1, settings.steps) for player in players])
+    field = _field(states, table, np.array(is_elliptic, bool), levels, rules.headway, rules.ramp)
     return field, _pairs_within_reach(states, table, deciders)
 
 
@@ -92,7 +99,7 @@ def copy_poses(states: Floats, poses: Floats) -> None:
 
 
 @kernel
-def _field(states: Floats, table: Floats, elliptic: Flags, headway: float, ramp: int) -> Field:
+def _field(states: Floats, table: Floats, elliptic: Flags, levels: Floats, headway: float, ramp: int) -> Field:
     """The boxes of players whose `states` are [player, k + 1, 4]. The stretch is headway * speed, ramped in."""
     count, steps = len(states), states.shape[1] - 1
     poses, sizes = np.empty((count, steps, 3)), np.empty((count, 2))
@@ -104,9 +111,8 @@ def _field(states: Floats, table: Floats, elliptic: Flags, headway: float, ramp:
             grown = min((k + 1) / ramp, 1.0)
             stretch[i, k] = grown * min(headway * states[i, k + 1, SPEED], _MOST_STRETCH)
             present[i, k] = table[i, _APPEARS] <= k < table[i, _GOES]
-    return Field(
-        poses, sizes, stretch, present, elliptic, table[:, _MARGIN].copy(), table[:, _SCALE].copy(), headway > 0
-    )
+    margins, scales = table[:, _MARGIN].copy(), table[:, _SCALE].copy()
+    return Field(poses, sizes, stretch, present, elliptic, margins, scales, levels, headway > 0)
 
 
 @kernel

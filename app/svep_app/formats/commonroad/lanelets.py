@@ -15,6 +15,7 @@ from svep_app.maps.errors import InputError, listed
 from svep_app.maps.geometry import lines
 from svep_app.maps.geometry.lines import Points
 from svep_app.maps.graph import MAX_GAP, Lane, LaneGraph, Strip, lane_between
+from svep_app.maps.heights import trusted, with_heights
 from svep_app.maps.junctions import lanes_that_cross_near, place_named
 from svep_app.maps.options import ImportOptions
 from svep_app.maps.two_way import Side, back, own_half, turned_round
@@ -62,7 +63,7 @@ def read_lanelets(root: Element, side: Side | None, notes: list[str], lawful: bo
     two_way = [name for name in lanes if _words(elements[name], "userBidirectional") & _CARS]
     country = root.get("benchmarkID", "").removeprefix("C-")[:3]
     return LaneGraph(
-        lanes=_both_ways(lanes, two_way, side or ("left" if country in _KEEP_LEFT else "right")),
+        lanes=trusted(_both_ways(lanes, two_way, side or ("left" if country in _KEEP_LEFT else "right")), notes),
         areas=tuple(filter(None, (drawn[name].outline for name in paved if name not in lanes))),
         crossings=tuple(filter(None, (drawn[name].outline for name in elements if "crosswalk" in kinds[name]))),
         georeference=_georeference(root, complex(*next(iter(lanes.values())).centerline[0]), notes),
@@ -100,11 +101,9 @@ def with_contraflow(root: Element, graph: LaneGraph) -> LaneGraph:
                 facing[other].append(name)
     twin = {name: f"{name} against the traffic" for name in facing}
     twins = [
-        lanes[name].model_copy(
+        turned_round(lanes[name]).model_copy(
             update={
                 "id": twin[name],
-                "centerline": lanes[name].centerline[::-1],
-                "width": tuple(np.flip(np.broadcast_to(lanes[name].width, len(lanes[name].centerline))).tolist()),
                 "successors": tuple(twin[other] for other in twin if name in lanes[other].successors),
                 "neighbours": tuple(facing[name]),
             }
@@ -161,7 +160,9 @@ def _lane(name: str, element: Element, limits: dict[str, float]) -> Lane:
     signed = [limits[ref] for sign in element.findall("trafficSignRef") if (ref := sign.get("ref", "")) in limits]
     if (own := element.findtext("speedLimit")) and own.strip().lower() != "inf":
         signed.append(number(own, f"lanelet {name}: speedLimit"))
-    return lane_between(name, left, right, min((limit for limit in signed if limit > 0), default=None))
+    lane = lane_between(name, left, right, min((limit for limit in signed if limit > 0), default=None))
+    heights = [number(z.text, f"lanelet {name}: z") for z in element.findall("leftBound/point/z")]
+    return with_heights(lane, left, np.array(heights)) if len(heights) == len(left) else lane
 
 
 def _bound(element: Element, side: str, place: str) -> Points:

@@ -95,9 +95,8 @@ def cooperating(recording: Recording, road: RoadMap, parked: Mapping[str, Points
     target = float(np.clip(np.quantile(speeds, 0.9), 3, MAX_SPEED))
     state = State(x=float(x[0]), y=float(y[0]), speed=speed, yaw=float(yaw[0]))
     chassis, ones = able_to(wheeled(length, width), max(speed, target)), np.ones(len(path))
-    guide = Guide(
-        np.array(path), (width + _LANE_SLACK) * ones, target * ones, ones, 0 * ones.astype(np.int64), ("as recorded",)
-    )
+    widths, no_heights, lane = (width + _LANE_SLACK) * ones, np.nan * ones, np.zeros(len(path), np.int64)
+    guide = Guide(np.array(path), widths, no_heights, target * ones, ones, lane, ("as recorded",))
     course = road.follow(guide.between(0, guide.length), chassis, state, parked)
     # Simulated recordings take bends faster than any car could.
     state = state.model_copy(update={"speed": round(min(speed, course.sweep.easy_start), 4)})

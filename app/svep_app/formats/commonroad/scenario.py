@@ -13,7 +13,7 @@ from svep_app.formats.commonroad.recordings import Recording, cooperating, read_
 from svep_app.formats.commonroad.values import interval
 from svep_app.formats.exports import benchmark_name
 from svep_app.formats.xmltree import positive
-from svep_app.maps.demand import SOONEST, Loaded, ample_duration, grouped
+from svep_app.maps.demand import SOONEST, Loaded, ample_duration, grouped, with_heights_for_all_or_none
 from svep_app.maps.errors import listed
 from svep_app.maps.generation import generate
 from svep_app.maps.geometry import lines
@@ -72,7 +72,7 @@ def commonroad_scenario(root: Element, options: ImportOptions, notes: list[str])
     scenario = Scenario(
         name=benchmark_name(root.get("benchmarkID") or "ZAM_Unnamed-1", version, step),
         duration=ample_duration(vehicles, recorded_until),
-        vehicles=tuple(vehicles),
+        vehicles=with_heights_for_all_or_none(vehicles),
         obstacles=tuple(obstacles),
     )
     return Loaded(scenario, tuple(notes), graph)
@@ -95,8 +95,6 @@ def _ignored(root: Element) -> Iterator[str]:
     rates = [(tag, interval(state, tag, "a planning problem")) for state in firsts for tag in _RATES]
     if given := [tag for tag, rate in rates if rate and abs(rate.middle) > _LEAST_RATE]:
         yield f"ignored the initial {listed(given)} of planning problems: they start steady and straight"
-    if any(corner.find("z") is not None for corner in root.iterfind("lanelet/leftBound/point")):
-        yield "ignored heights: roads that cross on a bridge conflict as if they met"
 
 
 def _note_unused(options: ImportOptions, has_problems: bool, notes: list[str]) -> None:

@@ -8,8 +8,9 @@ from svep_app.formats.commonroad.problems import EGO, Problem
 from svep_app.formats.commonroad.recordings import Recording
 from svep_app.maps.demand import SOONEST
 from svep_app.maps.errors import InputError, chosen, listed
-from svep_core.simulation.scenario import Placed, require_apart
+from svep_core.simulation.scenario import require_apart
 
+_Body = tuple[str, float, float, float, float, float]  # id, x, y, yaw, length, width
 _SAME_PLACE = 1.5  # m; a recording may be of the rear axle where a problem is of the centre
 _SAME_YAW = 0.3  # rad
 _REACTING = (0.0, 0.2, 0.4, 0.6)  # s
@@ -81,16 +82,16 @@ def _is_own(recording: Recording, problem: Problem) -> bool:
     return is_there and abs(math.remainder(yaw - problem.state.yaw, math.tau)) < _SAME_YAW
 
 
-def _body(problem: Problem, after: float = 0.0) -> Placed:
+def _body(problem: Problem, after: float = 0.0) -> _Body:
     """Where it is so many seconds on, if it keeps its speed and heading."""
     state = problem.state
     place = complex(state.x, state.y) + cmath.rect(state.speed * after, state.yaw)
     return problem.id, place.real, place.imag, state.yaw, EGO.length, EGO.width
 
 
-def _overlap(first: Placed, second: Placed) -> bool:
+def _overlap(first: _Body, second: _Body) -> bool:
     try:
-        require_apart([first, second])
+        require_apart([(*body, -math.inf, math.inf) for body in (first, second)])
     except ValueError:
         return True
     return False

@@ -20,6 +20,7 @@ from svep_app.maps.errors import InputError, listed
 from svep_app.maps.geometry import lines
 from svep_app.maps.geometry.lines import Points
 from svep_app.maps.graph import MAX_GAP, Lane, LaneGraph, lane_along, lane_between
+from svep_app.maps.heights import trusted, with_heights
 from svep_app.maps.junctions import SEARCH, lanes_that_cross_near, place_named
 from svep_app.maps.options import ImportOptions
 from svep_app.maps.two_way import Side, back, own_half
@@ -31,7 +32,6 @@ _PAVED = (_SHOULDER, "road", "highway", "bus_lane", "bicycle_lane", "emergency_l
 _READ = ("type", "subtype", "location", "region", "participant:", "one_way", "speed_limit", "turn_dir", "no_drivable")
 _MOST_PIECES = 100
 _JOINED_IDS = 2**60  # below which no editor numbers its new ways
-_BRIDGE = 3.0  # m
 
 
 def read_lanelet2(root: Element, projector: File | None, options: ImportOptions, notes: list[str]) -> LaneGraph:
@@ -63,11 +63,8 @@ def read_lanelet2(root: Element, projector: File | None, options: ImportOptions,
     )
     if unknown := [one.name for one in driven if one.speed <= 0]:
         notes.append(f"lanelets {listed(unknown)} have no speed limit that can be read, and keep the one before them")
-    heights = np.concatenate([one.heights for one in driven])
-    if np.ptp(heights[np.isfinite(heights)].tolist() or [0]) > _BRIDGE:
-        notes.append("ignored heights: roads that cross on a bridge conflict as if they met")
     graph = LaneGraph(
-        lanes=tuple(_lanes(joined(driven, notes), kinds, options, notes)),
+        lanes=trusted(list(_lanes(joined(driven, notes), kinds, options, notes)), notes),
         areas=tuple(map(lines.to_pairs, [*map(_outline, paved), *_polygons(extract, points, "intersection_area")])),
         crossings=tuple(map(lines.to_pairs, [*map(_outline, crosswalks), *_crosswalk_areas(extract, points)])),
         georeference=georeference,
@@ -141,7 +138,7 @@ def _lanes(
     if two_way := [one.name for one in driven if one.name in kinds and back(one.name) in by_name]:
         advice = "" if options.side else "; set `side` if they do not"
         notes.append(f"on two-way lanelets ({len(two_way)}) cars keep to the {side}{advice}")
-    lanes = {one.name: _lane(one) for one in driven}
+    lanes = {one.name: with_heights(_lane(one), one.left, one.heights) for one in driven}
     lanes = {name: own_half(lane, side) if back(name) in lanes else lane for name, lane in lanes.items()}
     for name, lane in lanes.items():
         end, one = complex(*lane.centerline[-1]), by_name[name]

@@ -23,6 +23,7 @@ from svep_app.maps.errors import InputError
 from svep_app.maps.geometry import lines
 from svep_app.maps.geometry.lines import Points
 from svep_app.maps.graph import MAX_GAP, MAX_LANES, Lane, LaneGraph, lane_between
+from svep_app.maps.heights import trusted, with_heights
 from svep_app.maps.junctions import SEARCH, junction_named
 from svep_app.maps.options import ImportOptions
 from svep_app.maps.two_way import Side, back, own_half, turned_round
@@ -58,7 +59,7 @@ def read_opendrive(root: Element, options: ImportOptions, notes: list[str]) -> L
     network.join(joints(root, roads))
     paved = [ribbon for ribbon in ribbons if ribbon.rules.is_paved and not ribbon.rules.is_driven]
     graph = LaneGraph(
-        lanes=tuple(network.linked()),
+        lanes=trusted(list(network.linked()), notes),
         areas=tuple(lines.to_pairs(ribbon.outline) for ribbon in paved),
         crossings=tuple(map(lines.to_pairs, crossings)),
         georeference=georeference,
@@ -171,6 +172,7 @@ def _directions(ribbon: Ribbon, side: Side) -> Iterator[tuple[Lane, bool]]:
     if not ribbon.rules.is_driven:
         return
     lane = lane_between(_name(ribbon, ribbon.stretch, ribbon.lane), ribbon.left, ribbon.right, ribbon.rules.speed)
+    lane = with_heights(lane, (ribbon.left + ribbon.right) / 2, ribbon.heights)
     if ribbon.rules.forward and ribbon.rules.backward:
         yield from ((own_half(lane, side), True), (own_half(turned_round(lane), side), False))
     else:

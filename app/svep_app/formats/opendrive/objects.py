@@ -13,7 +13,6 @@ from svep_app.maps.errors import listed
 from svep_app.maps.geometry import lines
 from svep_app.maps.geometry.lines import Points
 
-_BRIDGE = 3.0  # m
 _IGNORED = {
     "signals/signalReference": "references to the signals of other roads",
     "lanes[@layer='temporary']": "temporary lanes",
@@ -65,9 +64,6 @@ def ignored(root: Element, roads: Iterable[Road], ribbons: list[Ribbon]) -> Iter
     objects = (found for element in elements for found in element.findall("objects/object"))
     if kinds := Counter(found.get("type") or "unnamed" for found in objects if not _is_crosswalk(found)):
         yield f"ignored objects, even any on the road: {listed(f'{kind} ({n})' for kind, n in kinds.most_common())}"
-    heights = [number_in(e, "a", 0.0) for element in elements for e in element.findall("elevationProfile/elevation")]
-    if heights and max(heights) - min(heights) > _BRIDGE:
-        yield "ignored heights: roads that cross on a bridge conflict as if they met"
 
 
 def _is_crosswalk(element: Element) -> bool:

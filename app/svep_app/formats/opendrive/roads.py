@@ -24,6 +24,7 @@ _PAVED = {*_DRIVEN, "bidirectional", "shoulder", "parking", "stop", "bus", "taxi
 _CARS = {"passengercar", "autonomoustraffic", "throughtraffic", "simulator"}
 _STEP = 0.5  # m between the points of an edge, before those that say nothing are dropped
 _SAG = 0.005  # m
+_HEIGHTS_COUNT = 0.1  # of what a place does, so they are kept to 5 cm
 _LEAST_STRETCH = 2.0  # m between two changes of a rule
 _NO_WIDTH = 0.1  # m
 
@@ -54,7 +55,10 @@ class Rules:
 
 @dataclass(frozen=True)
 class Ribbon:
-    """One lane along one stretch of a section. The edges run with `s`, and `left` is on the left as seen that way."""
+    """One lane along one stretch of a section. The edges run with `s`, and `left` is on the left as seen that way.
+
+    `heights` are those of its middle, abreast of the edges' points.
+    """
 
     road: str
     section: int
@@ -62,6 +66,7 @@ class Ribbon:
     lane: int
     left: Points
     right: Points
+    heights: Floats
     rules: Rules
 
     @property
@@ -135,15 +140,18 @@ class Road:
 
     def ribbons(self) -> Iterator[Ribbon]:
         offset = Cubics.of(self._layer.findall("laneOffset"), "s")
+        elevation = Cubics.of(self.element.findall("elevationProfile/elevation"), "s")
         for number_of_section, section in enumerate(self.sections):
             for stretch, (start, end) in enumerate(itertools.pairwise(self.breaks(section))):
                 s = lines.spaced(start, max(end - 1e-9, start), _STEP)
                 for lane, (inner, outer) in _edges(section, s, offset.at(s), np.cos(self._roll.at(s))).items():
                     if np.abs(outer - inner).max() > _NO_WIDTH:
                         left, right = (self.line.at(s, t) for t in ((outer, inner) if lane > 0 else (inner, outer)))
-                        keep = _telling_points(left, right)
+                        heights = elevation.at(s) + (inner + outer) / 2 * np.tan(self._roll.at(s))
+                        keep = _telling_points(left, right, s + 1j * _HEIGHTS_COUNT * heights)
                         place = (self.id, number_of_section, stretch, lane)
-                        yield Ribbon(*place, left[keep], right[keep], self._rules(section, lane, (start + end) / 2))
+                        rules = self._rules(section, lane, (start + end) / 2)
+                        yield Ribbon(*place, left[keep], right[keep], heights[keep], rules)
 
     def breaks(self, section: Section) -> list[float]:
         """A lane has one limit and is open or closed, so a section is cut wherever either changes."""
@@ -201,7 +209,7 @@ def _edges(section: Section, s: Floats, centre: Floats, banked: Floats) -> dict[
 
 
 def _telling_points(*edges: Points) -> list[int]:
-    """Those that Douglas and Peucker keep of either edge. A point's index travels as its height."""
+    """Those that Douglas and Peucker keep of any of the lines. A point's index travels as its height."""
     numbered = [shapely.linestrings(edge.real, edge.imag, np.arange(len(edge))) for edge in edges]
     kept = shapely.get_coordinates(shapely.simplify(numbered, _SAG, preserve_topology=False), include_z=True)[:, 2]
     return sorted({0, len(edges[0]) - 1, *kept.astype(int).tolist()})

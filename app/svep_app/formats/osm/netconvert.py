@@ -13,6 +13,7 @@ from svep_app.maps.errors import InputError
 from svep_app.maps.two_way import Side
 from svep_core.model.georeference import Georeference
 
+_STOREY = 6.0  # m between two layers
 _WITHIN = 120.0  # s
 _TYPES = ("osmNetconvert.typ.xml", "osmNetconvertUrbanDe.typ.xml")  # the second makes untagged roads town streets
 _SWITCHES = (
@@ -41,6 +42,7 @@ def network_from(roads: Element, georeference: Georeference, side: Side) -> Elem
         "offset.x": georeference.offset[0],
         "offset.y": georeference.offset[1],
         "keep-edges.by-vclass": "passenger",
+        "osm.layer-elevation": _STOREY,
         "default.spreadtype": "roadCenter",
         "lefthand": str(side == "left").lower(),
     } | dict.fromkeys(_SWITCHES, "true")

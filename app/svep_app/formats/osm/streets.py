@@ -59,7 +59,7 @@ def read_streets(root: Element, options: ImportOptions, notes: list[str]) -> Lan
     network = network_from(_document(extract, roads, rules), georeference, options.side or side)
     if place is not None:
         options = options.model_copy(update={"junction": _nearest_junction(network, place)})
-    graph = roads_of(network, options, [])
+    graph = roads_of(network, options, notes)
     crossings = tuple(map(lines.to_pairs, _crossings(extract, roads, points, graph)))
     ways_of, unused = ways_of_lanes(network), []
     for rule in (rule for rule in rules if rule.ways):
@@ -132,7 +132,7 @@ def _unread(extract: Extract, roads: Mapping[str, list[str]]) -> Iterator[str]:
         if count := sum(not any(tag.startswith(key) for tag in way) for way in ways):
             yield f"roads with no {key} ({count}) get what is usual for their kind in a town"
     if count := sum(way.get("layer", "0") != "0" for way in ways):
-        yield f"ignored the heights of bridges and tunnels ({count}): roads that cross there conflict as if they met"
+        yield f"the heights of bridges and tunnels ({count}) are netconvert's guesses, from their `layer`"
 
 
 def _document(extract: Extract, roads: Mapping[str, list[str]], rules: list[Restriction]) -> Element:

@@ -51,8 +51,6 @@ _NETWORK = {
 
 def ignored_in_network(root: Element) -> list[str]:
     notes = [f"ignored {what} ({len(found)})" for path, what in _NETWORK.items() if (found := root.findall(path))]
-    if any(lane.get("shape", "").partition(" ")[0].count(",") == 2 for lane in root.iter("lane")):
-        notes.append("ignored heights: roads that cross on a bridge conflict as if they met")
     return ["ignored rules of priority", *notes]
 
 

@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from svep_app.formats.sumo.configuration import TRUE
-from svep_app.formats.sumo.topology import Rule, georeference_of, junction_places, rule_of, shape_of
+from svep_app.formats.sumo.topology import Rule, georeference_of, junction_places, rule_of, shape_of, shape_with_heights
 from svep_app.formats.sumo.types import CAR_CLASS
 from svep_app.formats.xmltree import attribute, described, number, number_in, positive
 from svep_app.maps.cropping import crop_graph, gates
@@ -16,6 +16,7 @@ from svep_app.maps.errors import InputError
 from svep_app.maps.geometry import lines
 from svep_app.maps.geometry.lines import Points
 from svep_app.maps.graph import MAX_GAP, Lane, LaneGraph, Strip, Surroundings
+from svep_app.maps.heights import trusted
 from svep_app.maps.junctions import junction_named
 from svep_app.maps.roadmap import RoadMap
 from svep_core.model.specs import MAX_SPEED
@@ -56,8 +57,11 @@ class Network:
         self.lanes: dict[str, NetLane] = {}
         self.edges: dict[str, list[str]] = {}
         self.ends: dict[str, tuple[str, str]] = {}
-        self.georeference = georeference_of(root, [] if notes is None else notes)
+        self._notes = [] if notes is None else notes
+        self.georeference = georeference_of(root, self._notes)
         self.places = junction_places(root)
+        shapes = (lane.get("shape", "") for lane in root.iter("lane"))
+        self._has_heights = any(shape.count(",") > len(shape.split()) for shape in shapes)
         # Lane 0 is at the kerb, so where traffic keeps to the left, the lower index is on the left.
         is_left_hand = root.get("lefthand", "").lower() in TRUE
         self._down_and_up = ("changeLeft", "changeRight") if is_left_hand else ("changeRight", "changeLeft")
@@ -120,7 +124,8 @@ class Network:
             edge.findall("lane"), key=lambda e: number(e.get("index", "0"), f"{described(e)}: index")
         ):
             place = described(element)
-            if not len(points := shape_of(attribute(element, "shape"), place)):
+            points, heights = shape_with_heights(attribute(element, "shape"), place)
+            if not len(points):
                 raise InputError(f"{place} has no shape")
             speed = number(element.get("speed", "0"), f"{place}: speed")
             width = element.get("width", "-1")
@@ -128,6 +133,7 @@ class Network:
                 id=attribute(element, "id"),
                 centerline=lines.to_pairs(np.resize(points, max(2, len(points)))),
                 width=_DEFAULT_WIDTH if number(width, f"{place}: width") == -1 else positive(width, f"{place}: width"),
+                heights=tuple(np.resize(heights, max(2, len(points))).tolist()) if self._has_heights else None,
                 speed=min(speed, MAX_SPEED) if speed > 0 else None,
                 junction=internal,
             )
@@ -162,7 +168,9 @@ class Network:
         # A network built with no internal lanes leaves the way across the junction to us.
         curve = lines.bend(start.point(start.length), start.heading(start.length), end.point(0), end.heading(0))
         name = f":{start.lane.id}>{end.lane.id}"
-        lane = start.lane.model_copy(update={"id": name, "centerline": lines.to_pairs(curve), "junction": True} | back)
+        heights = start.lane.heights and tuple(np.linspace(start.heights[-1], end.heights[0], len(curve)).tolist())
+        across = {"id": name, "centerline": lines.to_pairs(curve), "heights": heights, "junction": True}
+        lane = start.lane.model_copy(update=across | back)
         self.lanes[name] = NetLane(Strip(lane), name, Strip(lane).length, second.rule)
         self._links[start.lane.id].append((name, Rule.of(connection)))
         self._links[name].append((end.lane.id, second.rule))
@@ -190,7 +198,7 @@ class Network:
         ]
         entries, exits = self._fringe(lanes)
         return LaneGraph(
-            lanes=tuple(lanes.values()),
+            lanes=trusted(list(lanes.values()), [] if self._roads else self._notes),
             areas=tuple(map(lines.to_pairs, areas)),
             entries=entries,
             exits=exits,

@@ -10,7 +10,7 @@ from svep_app.formats.sumo.network import Network
 from svep_app.formats.sumo.routes import Demand
 from svep_app.formats.sumo.topology import near_junction
 from svep_app.formats.sumo.trips import Trip, Trips
-from svep_app.maps.demand import SOONEST, Loaded, ample_duration, grouped
+from svep_app.maps.demand import SOONEST, Loaded, ample_duration, grouped, with_heights_for_all_or_none
 from svep_app.maps.errors import InputError
 from svep_app.maps.generation import with_generated_traffic
 from svep_app.maps.geometry.guide import UndrivableError
@@ -50,7 +50,7 @@ def sumo_scenario(
         return with_generated_traffic(name, roads_of(inputs.network, options, notes), options, notes)
     trips = Trips(inputs.network, inputs.demand, options.junction, options.radius, notes)
     vehicles = _vehicles(trips, demand, inputs, notes)
-    scenario = Scenario(name=name, duration=ample_duration(vehicles), vehicles=tuple(vehicles))
+    scenario = Scenario(name=name, duration=ample_duration(vehicles), vehicles=with_heights_for_all_or_none(vehicles))
     roads = trips.network.surroundings
     if roads.crossings:  # which are of use only with the lanes that they cross
         with suppress(InputError):

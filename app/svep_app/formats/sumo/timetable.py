@@ -56,7 +56,8 @@ def _lengthened(route: Route, metres: float) -> Route:
     further = end + (end - before) / abs(end - before) * metres
     centerline = (*route.centerline, (round(further.real, 3), round(further.imag, 3)))
     width = (*route.width, route.width[-1]) if isinstance(route.width, tuple) else route.width
-    return route.model_copy(update={"centerline": centerline, "width": width})
+    heights = route.heights and (*route.heights, route.heights[-1])
+    return route.model_copy(update={"centerline": centerline, "width": width, "heights": heights})
 
 
 def _dwell(halt: Halt, arrival: float, changes: list[str]) -> float:

@@ -18,6 +18,7 @@ from svep_app.maps.geometry import lines
 from svep_app.maps.geometry.lines import Points
 from svep_app.maps.graph import TOWN_SPEED
 from svep_app.maps.junctions import junction_named
+from svep_core.model.compiled import Floats
 from svep_core.model.georeference import Georeference
 
 _LENGTHS_DIFFER = 2.0  # times, at most, between the length that a lane states and its shape's
@@ -132,7 +133,14 @@ def near_junction(root: Element, junction: str, radius: float) -> Element:
 
 
 def shape_of(text: str, place: str) -> Points:
-    """Heights are dropped."""
-    corners = [[*corner.split(","), None] for corner in text.split()]
-    points = np.array([complex(number(c[0], f"{place}: shape"), number(c[1], f"{place}: shape")) for c in corners])
-    return points[lines.distinct(points)] if len(points) else points
+    return shape_with_heights(text, place)[0]
+
+
+def shape_with_heights(text: str, place: str) -> tuple[Points, Floats]:
+    """SUMO leaves out a height of 0."""
+    corners = [[*corner.split(","), None, None][:3] for corner in text.split()]
+    rows = [[number(value, f"{place}: shape") for value in (x, y, z or "0")] for x, y, z in corners]
+    x, y, heights = np.array(rows).reshape(-1, 3).T
+    points = x + 1j * y
+    keep = lines.distinct(points)[: len(points)]
+    return points[keep], heights[keep]

@@ -9,7 +9,7 @@ from svep_app.formats.typed import slips
 from svep_app.formats.typed.lines import Path, line_of
 from svep_app.formats.typed.repairs import validated
 from svep_app.maps.demand import Loaded
-from svep_app.maps.errors import InputError
+from svep_app.maps.errors import InputError, listed
 from svep_app.maps.graph import Surroundings
 from svep_app.maps.options import ImportOptions
 from svep_core.model.specs import Vehicle
@@ -23,7 +23,7 @@ def typed_scenario(document: dict[str, object], text: str, options: ImportOption
     unused = () if options == ImportOptions() else ("ignored the options, which are for other programs' files",)
     if _is_plain(document):
         scenario = validated(Scenario, document, text)
-        return Loaded(scenario, unused + _on_yaws(scenario.vehicles, text))
+        return Loaded(scenario, unused + _on_yaws(scenario.vehicles, text) + _on_heights(scenario))
     speeds = slips.bare_speeds(document)
     draft = validated(ScenarioDraft, document, text)
     on_speeds = tuple(slips.in_kilometres_an_hour(draft, speeds, text))[:_NOTES]
@@ -56,6 +56,12 @@ def _is_plain(document: dict[str, object]) -> bool:
     users = document.get("road_users")
     by_way = isinstance(users, list) and any(isinstance(user, dict) and "trajectory" not in user for user in users)
     return not (by_map or by_way) and document.keys() <= Scenario.model_fields.keys()
+
+
+def _on_heights(scenario: Scenario) -> tuple[str, ...]:
+    """A route with no heights gets these, if others have some."""
+    flat = [vehicle.id for vehicle in scenario.vehicles if set(vehicle.route.heights or ()) == {0}]
+    return (f"the routes of {listed(flat)} are taken to be at height 0",) * bool(flat)
 
 
 def _on_yaws(vehicles: tuple[object, ...], text: str) -> tuple[str, ...]:

@@ -32,10 +32,14 @@ class UndrivableError(InputError):
 
 @dataclass(frozen=True)
 class Guide:
-    """Points about `STEP` apart. `grip` says how closely each should be kept to, and `lane` indexes `names`."""
+    """Points about `STEP` apart. `grip` says how closely each should be kept to, and `lane` indexes `names`.
+
+    `heights` are NaN where the map has none.
+    """
 
     points: Points
     widths: Floats
+    heights: Floats
     speeds: Floats
     grip: Floats
     lane: Ints
@@ -62,6 +66,7 @@ class Guide:
             self,
             points=lines.sample(at, along, self.points),
             widths=np.interp(at, along, self.widths),
+            heights=np.interp(at, along, self.heights),
             speeds=np.interp(at, along, self.speeds),
             grip=np.interp(at, along, self.grip),
             lane=self.lane[np.minimum(np.searchsorted(along, at), len(along) - 1)],
@@ -92,7 +97,7 @@ def trace(strips: Strips, way: Way, speed: float) -> Guide:
         *columns, lane = _trace_leg(lanes, start, max(start, min(end, 1.0)), speed)
         parts.append((*columns, first + lane))
         first += len(leg)
-    points, widths, speeds, grip, lane = (np.concatenate(column) for column in zip(*parts, strict=True))
+    points, widths, heights, speeds, grip, lane = (np.concatenate(column) for column in zip(*parts, strict=True))
     # Lanes may overlap where they meet, and the line must not double back there.
     keep = lines.distinct(points)
     for joint in np.cumsum([len(part[0]) for part in parts[:-1]]):
@@ -104,13 +109,15 @@ def trace(strips: Strips, way: Way, speed: float) -> Guide:
     turning = np.array([strips[name].lane.u_turn for name in names])[lane.astype(np.int64)]
     for start, end in np.flatnonzero(np.diff(np.pad(turning, 1))).reshape(-1, 2):
         points[start:end] = _deepened(points[start:end])
-    guide = Guide(points[keep], widths[keep], speeds[keep], grip[keep], lane[keep].astype(np.int64), names)
+    guide = Guide(
+        points[keep], widths[keep], heights[keep], speeds[keep], grip[keep], lane[keep].astype(np.int64), names
+    )
     return _loosened(guide.between(0, guide.length))
 
 
 def _trace_leg(
     lanes: list[Strip], start: float, end: float, speed: float
-) -> tuple[Points, Floats, Floats, Floats, Floats]:
+) -> tuple[Points, Floats, Floats, Floats, Floats, Floats]:
     """`start` and `end` are shares of the lanes' lengths."""
     length = (end - start) * lanes[0].length
     shares = start + (end - start) * lines.spaced(0, 1, STEP / 2 / max(length, STEP))
@@ -120,14 +127,16 @@ def _trace_leg(
     span = min(length, changes * max(LEAST_CHANGE, CHANGE_TIME * limit))
     travelled = (shares - start) * lanes[0].length - min(10.0, (length - span) / 2)
     across = changes * lines.ease(travelled / max(span, 1e-9))
-    points, widths = np.zeros(len(shares), dtype=np.complex128), np.zeros(len(shares))
+    points = np.zeros(len(shares), dtype=np.complex128)
+    widths, heights = np.zeros((2, len(shares)))
     for index, strip in enumerate(lanes):
         weight = np.maximum(1 - np.abs(across - index), 0)
         points += weight * lines.sample(shares * strip.length, strip.along, strip.points)
         widths += weight * np.interp(shares * strip.length, strip.along, strip.widths)
+        heights += weight * np.interp(shares * strip.length, strip.along, strip.heights)
     grip = np.where((across > 0) & (across < changes), 0.0, 3 * LOOSE if lanes[0].lane.junction else 1.0)
     grip *= not lanes[0].lane.u_turn
-    return points, widths, np.full(len(shares), limit), grip, across.round()
+    return points, widths, heights, np.full(len(shares), limit), grip, across.round()
 
 
 def _loosened(guide: Guide) -> Guide:

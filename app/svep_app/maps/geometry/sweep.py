@@ -13,6 +13,7 @@ from svep_core.model.specs import Chassis, Route
 
 MARGIN = 0.2  # m on each side of a body, for tracking error
 _SAG = 0.004  # m that a chord may lie from the line when points are dropped
+_SAG_IN_HEIGHT = 0.03  # m
 
 
 def tightest_curvature(chassis: Chassis) -> float:
@@ -72,20 +73,23 @@ class Sweep:
         np.maximum.at(widths, nearest.ravel(), 2 * aside.ravel())
         return np.asarray(np.lib.stride_tricks.sliding_window_view(np.pad(widths, 3, "edge"), 7).max(axis=1))
 
-    def route(self, lane_widths: Floats) -> Route:
-        """The corridor: the lane, and more where the body needs it."""
+    def route(self, lane_widths: Floats, heights: Floats) -> Route:
+        """The corridor: the lane, and more where the body needs it. It has `heights` if none of them is NaN."""
         # Tracking is worst in the curves, which is also where the body is widest.
         margin = max(MARGIN, self.chassis.tracking_error or 0) + np.minimum(
             (self.widths - self.chassis.width) / 2, MARGIN
         )
         widths = np.ceil(np.maximum(lane_widths, self.widths + 2 * margin) * 20 - 1e-6) / 20
-        keep = self._telling_points(widths)
+        has_heights = bool(np.isfinite(heights).all())
+        keep = self._telling_points(widths, heights if has_heights else np.zeros(len(heights)))
         width = float(widths[0]) if np.ptp(widths) == 0 else tuple(widths[keep].tolist())
-        return Route(centerline=lines.to_pairs(self.centerline[keep]), width=width)
+        kept = tuple(heights[keep].round(3).tolist()) if has_heights else None
+        return Route(centerline=lines.to_pairs(self.centerline[keep]), width=width, heights=kept)
 
-    def _telling_points(self, widths: Floats) -> list[int]:
+    def _telling_points(self, widths: Floats, heights: Floats) -> list[int]:
         along = lines.stations(self.centerline).tolist()
-        turned = np.cumsum(np.abs(lines.curvatures(self.centerline)) * along[1]).tolist()
+        pitched = np.pad(np.abs(np.diff(heights, 2)), 1) / along[1] * _SAG / _SAG_IN_HEIGHT
+        turned = np.cumsum(np.abs(lines.curvatures(self.centerline)) * along[1] + pitched).tolist()
         steps = np.pad(np.diff(widths) != 0, 1)
         changing = (steps[1:] | steps[:-1]).tolist()
         keep = [0]

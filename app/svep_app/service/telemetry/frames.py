@@ -47,6 +47,10 @@ class VehicleView:
         str | None,
         Field(description="What is in its way, while it is slow or braking.", exclude_if=lambda name: name is None),
     ] = None
+    level: Annotated[
+        _Pair | None,
+        Field(description="The least and greatest height of the road near it.", exclude_if=lambda pair: pair is None),
+    ] = None
 
 
 class ObstacleView(_View):
@@ -137,6 +141,7 @@ class Camera:
 
     def _vehicle_view(self, vehicle: VehicleRecord, step: int) -> VehicleView:
         plan, size, state, control, path = vehicle.plan, vehicle.chassis, None, None, []
+        level = None
         # One who waits may have a place held for it, or a first plan that has yet to begin.
         if plan and (vehicle.status != "waiting" or (plan.cycle is not None and plan.start <= step)):
             state, control = (
@@ -147,7 +152,11 @@ class Camera:
                 self._paths[plan] = list(map(tuple, plan.states[:, X : Y + 1].round(2).tolist()))
             ahead = max(step - plan.start, 0) + 1
             path = self._paths[plan][ahead : ahead + MAX_PATH_STEPS]
-        return VehicleView(vehicle.id, vehicle.status, size.length, size.width, state, control, path, vehicle.waits_for)
+            if len(plan.levels) and np.isfinite(row := plan.levels_from(step, 1)[0]).all():
+                level = tuple(row.round(2).tolist())
+        return VehicleView(
+            vehicle.id, vehicle.status, size.length, size.width, state, control, path, vehicle.waits_for, level
+        )
 
 
 def _obstacle_view(obstacle: Obstacle, columns: np.ndarray, time: float) -> ObstacleView | None:

@@ -122,7 +122,7 @@ async def get_route(
 ) -> Route:
     """A route from an entry to an exit that a body of this size can drive, and round what is closed if it can be.
 
-    With the header `Prefer: speed-limits` it has the limits along it. Early clients refuse those.
+    With the header `Prefer: speed-limits, heights` it has those too. Early clients refuse those.
     """
     service = service_of(request)
     atlas = service.zones.atlas(id)
@@ -133,7 +133,8 @@ async def get_route(
     atlas.routes[trip] = route
     if len(atlas.routes) > _ROUTES_KEPT:
         del atlas.routes[next(iter(atlas.routes))]
-    return route if "speed-limits" in prefer else route.model_copy(update={"speed_limits": ()})
+    route = route if "speed-limits" in prefer else route.model_copy(update={"speed_limits": ()})
+    return route if "heights" in prefer else route.model_copy(update={"heights": None})
 
 
 @router.put(
