@@ -7,6 +7,9 @@ from urllib.parse import urlsplit
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
+from tests.service.wire import new_zone
+from tests.viewer.user import SCREENS, User
+
 NAMES = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stable")
 OFFLINE = ["--disable-quic", "--disable-background-networking", "--disable-component-update", "--disable-sync"]
 PATIENCE = 120_000  # ms
@@ -25,10 +28,21 @@ def browser():
 
 
 @pytest.fixture
-def page(browser):
+def device():
+    """How the page is worked. A test that has `everywhere` gets each of them."""
+    return "desktop"
+
+
+@pytest.fixture
+def user(page, device):
+    return User(page, device)
+
+
+@pytest.fixture
+def page(browser, device):
     """A page that must not throw, break its content security policy, or ask another host for anything."""
     faults = []
-    with browser.new_context(viewport={"width": 1200, "height": 700}, color_scheme="light") as context:
+    with browser.new_context(**SCREENS[device], color_scheme="light") as context:
         context.set_default_timeout(PATIENCE)
         page = context.new_page()
         page.on("pageerror", faults.append)
@@ -44,3 +58,13 @@ def home(page, server):
     page.goto(f"{server.url}/#")
     expect(page.locator("#welcome-examples button").first).to_be_visible()
     return page
+
+
+@pytest.fixture
+def zone(page, server, http):
+    """The path of a new zone, whose page is open."""
+    path = new_zone(http, map="four-way")
+    page.goto(f"{server.url}/#zone/{path.rpartition('/')[2]}")
+    expect(page.locator("#status")).to_have_text("live")
+    yield path
+    http.delete(path)

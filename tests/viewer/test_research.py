@@ -5,8 +5,9 @@ import json
 import pytest
 from playwright.sync_api import expect
 
+from tests.maps.files import edge, net
 from tests.service.wire import SHORT, ended, submit
-from tests.viewer.user import MARKUP, choose, lone_car, painted, seek
+from tests.viewer.user import MARKUP, choose, painted, seek
 
 SOURCE = """\
 # as it was written
@@ -33,6 +34,7 @@ def test_a_scenario_is_edited_as_it_was_written_rerun_and_compared(home):
     home.click("#compare summary")
     home.locator("#compare-list a", has_text="before the edit").click()
     expect(home.locator("#status")).to_have_text("comparison")
+    expect(home.locator("#written li").first).to_have_text("A 3vehicles: [{id: a, from: west, speed: 10}]")
     expect(home.locator("#differences tr", has_text="vehicles.a.target_speed")).to_have_text(
         "vehicles.a.target_speed105-5"
     )
@@ -56,8 +58,8 @@ def test_the_price_of_a_conflict_and_what_each_gives_up_are_those_of_the_result(
     expect(page.locator("#concessions li").first).to_contain_text(f"{most['vehicle']}{most['seconds']:.2f} s late")
 
 
-def test_a_run_from_elsewhere_is_edited_in_its_plain_form(page, server, http):
-    ended(http, run := submit(http, lone_car()))
+def test_a_run_of_another_programs_file_is_edited_in_its_plain_form(page, server, http):
+    run = http.post("/v1/runs?end=5&demand=3600", content=net(edge("e", [0, 40]))).headers["location"]
     page.goto(f"{server.url}/#run/{run.rpartition('/')[2]}")
     page.click("#edit")
     expect(page.locator("#editor")).to_be_visible()

@@ -31,7 +31,7 @@ def test_a_person_is_drawn_with_its_reach_and_moves(home):
     seek(home, 1)
     wait_until_painted(home, "stranger")
     early, with_reach = painted(home, "stranger"), covered(home)
-    home.get_by_label("A stranger's reach").uncheck()
+    home.get_by_label("Road user's reachable set").uncheck()
     assert covered(home) < with_reach - 500
     seek(home, 4)
     assert painted(home, "stranger")["y"] < early["y"] - 10

@@ -1,10 +1,20 @@
 """What a user does on the page, and sees there."""
 
 import json
+import time
 
+import pytest
 from playwright.sync_api import expect
 
 MARKUP = "<img src=x onerror=alert(1)>"
+
+_BETWEEN_PRESSES = 0.15  # s
+_DESKTOP = {"viewport": {"width": 1200, "height": 700}}
+SCREENS = {
+    "desktop": _DESKTOP,
+    "keyboard": _DESKTOP,
+    "phone": {"viewport": {"width": 360, "height": 740}, "is_mobile": True, "has_touch": True},
+}
 
 _PAINTED = """([id, token]) => {
   const canvas = document.getElementById(id);
@@ -20,6 +30,76 @@ _PAINTED = """([id, token]) => {
   }
   return count ? { x: x / count, y: y / count } : null;
 }"""
+
+
+def everywhere(quick=None):
+    """A test with a mouse, with a phone and with a keyboard. Only the `quick` one is run for every change."""
+    devices = [pytest.param(device, marks=[pytest.mark.full] * (device != quick)) for device in SCREENS]
+    return pytest.mark.parametrize("device", devices)
+
+
+class User:
+    """Works the page's controls with the mouse, a finger or the keys."""
+
+    def __init__(self, page, device):
+        self.page, self.device = page, device
+        self._input = page.context.new_cdp_session(page)
+
+    def button(self, name, within="body"):
+        return self.page.locator(within).get_by_role("button", name=name, exact=True).first
+
+    def press(self, control, times=1):
+        """A second press lands wherever the first did, whatever is there by then."""
+        control = self.button(control) if isinstance(control, str) else control
+        events = self._key_press(control) if self.device == "keyboard" else self._pointer_press(control)
+        began = time.time()
+        for number in range(times):
+            # They carry their own times, so that a busy machine does not turn a double press into two.
+            for method, fields in events:
+                self._input.send(f"Input.{method}", fields | {"timestamp": began + _BETWEEN_PRESSES * number})
+            self.page.wait_for_timeout(1000 * _BETWEEN_PRESSES)
+
+    def _key_press(self, control):
+        expect(control).to_be_visible()
+        self.page.keyboard.press("Shift")  # as a Tab would on the way, it parts this press from the last
+        control.focus()
+        key, text = ("Enter", "\r") if control.evaluate("node => node.matches('a')") else (" ", " ")
+        fields = {"key": key, "text": text, "windowsVirtualKeyCode": ord(text)}
+        return [("dispatchKeyEvent", fields | {"type": kind}) for kind in ("keyDown", "keyUp")]
+
+    def _pointer_press(self, control):
+        control.hover()  # it is scrolled to, and nothing covers it
+        box = control.bounding_box()
+        place = {"x": box["x"] + box["width"] / 2, "y": box["y"] + box["height"] / 2}
+        if self.device == "phone":
+            touches = {"touchStart": [place], "touchEnd": []}
+            return [("dispatchTouchEvent", {"type": kind, "touchPoints": points}) for kind, points in touches.items()]
+        fields = place | {"button": "left", "clickCount": 1}
+        return [("dispatchMouseEvent", fields | {"type": kind}) for kind in ("mousePressed", "mouseReleased")]
+
+    def think(self):
+        """For long enough that the next press is no second one."""
+        self.page.wait_for_timeout(750)
+
+    def agree(self, times=1):
+        self.think()
+        self.press(self.page.locator("#confirm-yes"), times)
+
+    def pick_corner(self, steps):
+        """So many strides right and down from the middle of the map."""
+        expect(self.page.locator("#notice")).to_contain_text("corner")
+        if self.device == "keyboard":
+            for key in ["0", *["ArrowRight", "ArrowDown"] * steps, *["ArrowLeft", "ArrowUp"] * -steps, "Enter"]:
+                self.page.keyboard.press(key)
+        else:
+            box = self.page.locator("#traffic").bounding_box()
+            place = {"x": box["width"] / 2 + 30 * steps, "y": box["height"] / 2 + 30 * steps}
+            (self.page.tap if self.device == "phone" else self.page.click)("#traffic", position=place)
+
+    def close_area(self, first, second):
+        self.press("Close an area")
+        self.pick_corner(first)
+        self.pick_corner(second)
 
 
 def choose(page, **files):

@@ -2,11 +2,11 @@
 
 import math
 import random
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
 from svep_app.maps.errors import listed
-from svep_app.maps.graph import TOWN_SPEED, Surroundings
+from svep_app.maps.graph import TOWN_SPEED, LaneGraph, Surroundings
 from svep_app.maps.roadmap import Course, RoadMap
 from svep_app.maps.speeds import easy_start, travel_time
 from svep_app.maps.ways import Way
@@ -27,6 +27,8 @@ class Loaded:
     scenario: Scenario
     notes: tuple[str, ...] = ()
     map: Surroundings = field(default_factory=Surroundings)
+    # Where the `map` has no lanes because the scenario did not need them all. It may raise `InputError`.
+    make_lanes: Callable[[], LaneGraph] | None = field(default=None, compare=False)
 
 
 def place(name: str, course: Course, speed: float, target_speed: float, enter: float) -> Vehicle:

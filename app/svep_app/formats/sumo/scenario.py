@@ -55,7 +55,7 @@ def sumo_scenario(
     if roads.crossings:  # which are of use only with the lanes that they cross
         with suppress(InputError):
             roads = trips.network.road().graph
-    return Loaded(scenario, tuple(notes), roads)
+    return Loaded(scenario, tuple(notes), roads, lambda: trips.network.around(options.junction, options.radius))
 
 
 def _vehicles(trips: Trips, demand: Demand, inputs: Inputs, notes: list[str]) -> list[Vehicle]:

@@ -12,6 +12,8 @@ from email.parser import BytesParser
 from pathlib import PurePath
 from typing import cast
 
+from pydantic import ValidationError
+
 from svep_app import formats, maps
 from svep_app.formats.documents import MAX_TYPED
 from svep_app.formats.files import MAX_FILES
@@ -116,9 +118,13 @@ def _next_version(name: str) -> str:
 
 
 def _map_of(loaded: maps.Loaded) -> bytes | None:
-    if type(loaded.map) is Surroundings:  # and no roads, as with explicit routes
+    try:
+        found = loaded.make_lanes() if loaded.make_lanes else loaded.map
+    except (maps.InputError, ValidationError):  # it has no lane for cars, or too many
         return None
-    spec = cast(maps.MapSpec, loaded.map)
+    if type(found) is Surroundings:  # and no roads, as with explicit routes
+        return None
+    spec = cast(maps.MapSpec, found)
     if isinstance(spec, maps.LaneGraph) and len(spec.lanes) + len(spec.areas) > _MOST_LANES:
         return None
     return pack(json.dumps(maps.RoadMap(spec).as_json(), separators=(",", ":")))

@@ -4,6 +4,7 @@ import { currentToken, replaceToken } from "./token.js";
 
 const NORMAL_CLOSURE = 1000;
 const RETRY = 1; // s
+const POLL_PATIENCE = 3; // s
 
 /** A failure whose message is fit to show. `status` is 0 if the server did not answer. */
 export class ApiError extends Error {
@@ -24,8 +25,10 @@ export async function request(path, options = {}) {
     if (response.ok) return response;
     // A token that may not even read, such as a vehicle's, is of no use here.
     const wantsToken = response.status === 401 || (response.status === 403 && token && !options.method);
-    if (!wantsToken) throw new ApiError(await complaint(response), response.status);
-    await replaceToken(token);
+    const replacing = wantsToken && replaceToken(token);
+    // Only reading is tried again. By the time there is a token, a command may no longer be wanted.
+    if (!wantsToken || options.method) throw new ApiError(await complaint(response), response.status);
+    await replacing;
   }
 }
 
@@ -41,13 +44,26 @@ export async function getJson(path, signal) {
   }
 }
 
+/** One look at something that is looked at again and again. It gives null on any failure but that of a 404. */
+export async function poll(path, signal) {
+  // A browser has six connections to a server, and requests that hang must not keep them from a command.
+  const signals = [AbortSignal.timeout(1000 * POLL_PATIENCE), signal].filter(Boolean);
+  try {
+    return await (await request(path, { signal: AbortSignal.any(signals) })).json();
+  } catch (error) {
+    signal?.throwIfAborted();
+    if (error.status === 404) throw error;
+    return null;
+  }
+}
+
 /** Hands over each frame of a watch socket. Resolves when it closes: to true if the server had sent them all. */
 export function watch(path, signal, onFrame) {
   signal.throwIfAborted();
   const socket = openSocket(path);
   const close = () => socket.close();
   signal.addEventListener("abort", close);
-  socket.onmessage = ({ data }) => onFrame(JSON.parse(data));
+  socket.onmessage = ({ data }) => signal.aborted || onFrame(JSON.parse(data));
   return new Promise((resolve, reject) => {
     socket.onclose = ({ code }) => {
       signal.removeEventListener("abort", close);

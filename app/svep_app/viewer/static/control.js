@@ -1,144 +1,131 @@
-// The operator's hand on a live zone: stop, limit, close, and hold, bar or remove a vehicle.
+// The operator's commands other than Stop: limit, close, and hold, bar or remove a vehicle.
+// No button toggles. What undoes a command is in the list of what is in force.
 
-import { request } from "./api.js";
 import { byId, element, fillList, setText } from "./dom.js";
-import { setNotice, showError } from "./messages.js";
+import { setNotice } from "./messages.js";
+import { ask } from "./question.js";
 
 const MOVING = 0.05; // m/s
+const LEAST_SIDE = 6; // px of an area; two clicks that are nearer were a slip
 
-/** It is shown until `signal` aborts. `onAnswer` gets the zone as each action has left it. */
+/** It is shown until `signal` aborts. Each command goes to every one of the `zones` that it concerns. */
 export class ControlPanel {
-  #zone = null;
   #selected = null;
 
-  constructor({ path, lanes, screen, signal, onAnswer }) {
-    Object.assign(this, { path, screen, onAnswer });
+  constructor({ zones, lanes, screen, signal }) {
+    Object.assign(this, { zones, stage: screen.stage });
     const on = (id, type, action) => byId(id).addEventListener(type, action, { signal });
     const onSubmit = (id, action) =>
       on(id, "submit", (event) => {
         event.preventDefault();
         action();
       });
-    // What the button says is what it does, even if another operator has just changed the zone.
-    on("halt", "click", () => this.#send("POST", byId("halt").dataset.action));
-    onSubmit("limit-form", () => this.#send("PUT", "speed-limit", { speed: byId("limit").valueAsNumber }));
+    onSubmit("limit-form", () => {
+      const speed = byId("limit").valueAsNumber;
+      zones.command(`Limit speed to ${speed} m/s`, "PUT", "speed-limit", { body: { speed } });
+    });
     onSubmit("lane-form", () => this.#close(byId("lane").value, { lane: byId("lane").value }));
     on("close-area", "click", () => this.#closeArea());
-    on("hold", "click", () => this.#toggle("held"));
-    on("bar", "click", () => this.#toggle("barred"));
+    on("hold", "click", () => this.#toVehicle("Hold", "PUT", "held", this.#selected));
+    on("bar", "click", () => zones.command(`Bar ${this.#selected}`, "PUT", routeOf("barred", this.#selected)));
     on("remove", "click", () => this.remove(this.#selected));
     byId("lane").replaceChildren(...lanes.map(({ id }) => element("option", { value: id }, id)));
     byId("lane-form").hidden = !lanes.length;
-    screen.onSelect = (track) => this.#select(track?.id ?? null);
-    this.#select(null);
+    screen.onSelect = (track) => {
+      this.#selected = track?.id ?? null;
+      this.show();
+    };
     signal.addEventListener("abort", () => {
-      byId("control").hidden = byId("halt").hidden = true;
+      byId("control").hidden = true;
       byId("in-force").replaceChildren();
-      byId("confirm").close();
       screen.onSelect = () => {};
       screen.stage.cancelPicking();
     });
   }
 
-  show(zone) {
-    this.#zone = zone;
-    const { stopped } = zone.control;
-    setText(byId("halt"), stopped ? "Resume" : "Stop all vehicles");
-    byId("halt").dataset.action = stopped ? "resume" : "stop";
-    byId("control").hidden = byId("halt").hidden = false;
-    this.#listWhatIsInForce(zone.control);
-    this.#select(this.#selected);
+  show() {
+    const isKnown = this.zones.vehicles.some(({ id }) => id === this.#selected);
+    byId("control").hidden = false;
+    byId("vehicle-actions").hidden = !isKnown;
+    byId("select-hint").hidden = isKnown;
+    setText(byId("selected-name"), this.#selected ?? "");
+    this.#listWhatIsInForce();
   }
 
   /** Asks first, since others will be sent through the vehicle's place. */
   async remove(id) {
-    const vehicle = this.#zone.vehicles.find((known) => known.id === id);
+    const vehicle = this.zones.vehicles.find((known) => known.id === id);
     const risks = [
       vehicle?.speed > MOVING && `It is moving at ${vehicle.speed.toFixed(1)} m/s, and this does not stop it.`,
       "Others will be sent through its place. Remove it only if it is off the road.",
       vehicle?.connected && "Its client is connected, and can join again unless it is barred.",
     ];
-    if (await confirmed(`Remove ${id}?`, risks.filter(Boolean).join("\n"), "It is off the road: remove it")) {
-      await this.#send("DELETE", `vehicles/${encodeURIComponent(id)}`);
+    const text = risks.filter(Boolean).join("\n");
+    if (await ask({ title: `Remove ${id}?`, text, yes: "It is off the road: remove it" })) {
+      await this.#toVehicle("Remove", "DELETE", "vehicles", id);
     }
   }
 
-  #select(id) {
-    this.#selected = id;
-    const isKnown = this.#zone?.vehicles.some((vehicle) => vehicle.id === id);
-    byId("vehicle-actions").hidden = !isKnown;
-    byId("select-hint").hidden = Boolean(isKnown);
-    if (!isKnown) return;
-    setText(byId("selected-name"), id);
-    setText(byId("hold"), this.#zone.control.held.includes(id) ? "Release" : "Hold");
-    setText(byId("bar"), this.#zone.control.barred.includes(id) ? "Unbar" : "Bar");
+  /** If no zone knows it any longer, the page's own zone says so. */
+  #toVehicle(verb, method, folder, id) {
+    const knowing = this.zones.known.filter((zone) => zone.knows(id));
+    const to = knowing.length ? knowing : [this.zones.own];
+    return this.zones.command(`${verb} ${id}`, method, routeOf(folder, id), { to });
   }
 
-  #toggle(state) {
-    const method = this.#zone.control[state].includes(this.#selected) ? "DELETE" : "PUT";
-    return this.#send(method, `${state}/${encodeURIComponent(this.#selected)}`);
-  }
-
-  #close(name, what) {
-    return this.#send("PUT", `closures/${encodeURIComponent(name)}`, what);
+  #close(name, body) {
+    return this.zones.command(`Close ${name}`, "PUT", routeOf("closures", name), { body });
   }
 
   async #closeArea() {
-    if (byId("stage").classList.contains("picking")) return;
-    const corners = [];
-    for (const which of ["one corner of the area", "the opposite corner"]) {
-      setNotice("picking", `Click ${which} on the map. Escape cancels.`);
-      corners.push(await this.screen.stage.pick());
-      setNotice("picking", "");
-      if (!corners.at(-1)) return;
-    }
-    const [[x0, y0], [x1, y1]] = corners.map((corner) => corner.map((value) => +value.toFixed(2)));
+    if (this.stage.isPicking) return;
+    const pick = (which, from) => {
+      setNotice("picking", `Click ${which} on the map, or pan the cross there and press Enter. Escape cancels.`);
+      return this.stage.pick(from);
+    };
+    const hasSize = (a, b) => a.every((value, n) => Math.abs(b[n] - value) * this.stage.camera.scale >= LEAST_SIDE);
+    const first = await pick("one corner of the area");
+    let second = first && (await pick("the opposite corner", first));
+    while (second && !hasSize(first, second)) second = await pick("a corner that gives the area a size", first);
+    setNotice("picking", "");
+    if (!second) return;
+    const [[x0, x1], [y0, y1]] = [0, 1].map((n) => [first[n], second[n]].map((v) => +v.toFixed(2)).sort((a, b) => a - b));
     const area = [
       [x0, y0],
       [x1, y0],
       [x1, y1],
       [x0, y1],
     ];
-    await this.#close(`area at ${((x0 + x1) / 2).toFixed(1)}, ${((y0 + y1) / 2).toFixed(1)}`, { area });
+    // A closure replaces one of its name, so the name says all that there is to say of the area.
+    await this.#close(`area (${x0}, ${y0}) to (${x1}, ${y1})`, { area });
   }
 
-  #listWhatIsInForce({ speed_limit: limit, held, barred, closures }) {
-    const named = (names, state, undo, folder) =>
-      names.map((name) => ({ text: `${name} is ${state}`, undo, path: `${folder}/${encodeURIComponent(name)}` }));
-    const rows = [
-      ...(limit ? [{ text: `Speed limit ${limit} m/s`, undo: "Lift", path: "speed-limit" }] : []),
-      ...named(Object.keys(closures), "closed", "Open", "closures"),
-      ...named(held, "held", "Release", "held"),
-      ...named(barred, "barred", "Unbar", "barred"),
-    ];
-    fillList(byId("in-force"), rows, {
-      key: ({ text }) => text,
-      create: ({ text, undo, path }) => {
-        const button = element("button", {}, undo);
-        button.addEventListener("click", () => this.#send("DELETE", path));
-        return element("div", {}, element("span", { class: "name" }, text), button);
+  #listWhatIsInForce() {
+    const { known, all } = this.zones;
+    const rows = known.flatMap((zone) => inForce(zone.info.control).map((row) => ({ ...row, zone })));
+    fillList(byId("in-force"), [...Map.groupBy(rows, ({ text }) => text).values()], {
+      key: ([{ text }]) => text,
+      create: () => element("div", {}, element("span", { class: "name" }), element("button", { class: "operator" })),
+      update: ({ children: [name, button] }, same) => {
+        const [{ text, undo, what, route }] = same;
+        const to = same.map(({ zone }) => zone);
+        setText(name, to.length < all.length ? `${text}, only in ${to.map(({ id }) => id).join(", ")}` : text);
+        setText(button, undo);
+        button.onclick = () => this.zones.command(`${undo} ${what}`, "DELETE", route, { to });
       },
     });
   }
-
-  async #send(method, path, body) {
-    showError("");
-    try {
-      const answer = await request(`${this.path}/${path}`, { method, body: body && JSON.stringify(body) });
-      if (answer.status !== 204) this.onAnswer(await answer.json());
-    } catch (error) {
-      const outcome = { 0: "It may not have been done.", 507: "" }[error.status] ?? "It was not done.";
-      showError(`${outcome} ${error.message}`);
-    }
-  }
 }
 
-function confirmed(title, text, yes) {
-  const dialog = byId("confirm");
-  setText(byId("confirm-title"), title);
-  setText(byId("confirm-text"), text);
-  setText(byId("confirm-yes"), yes);
-  dialog.returnValue = "";
-  dialog.showModal();
-  return new Promise((resolve) => (dialog.onclose = () => resolve(dialog.returnValue === "yes")));
+const routeOf = (folder, name) => `${folder}/${encodeURIComponent(name)}`;
+
+function inForce({ speed_limit: limit, held, barred, closures }) {
+  const named = (names, state, undo, folder) =>
+    names.map((what) => ({ text: `${what} is ${state}`, undo, what, route: routeOf(folder, what) }));
+  return [
+    ...(limit ? [{ text: `Speed limit ${limit} m/s`, undo: "Lift", what: "the speed limit", route: "speed-limit" }] : []),
+    ...named(Object.keys(closures), "closed", "Open", "closures"),
+    ...named(held, "held", "Release", "held"),
+    ...named(barred, "barred", "Unbar", "barred"),
+  ];
 }

@@ -1,66 +1,70 @@
-// The table beside a comparison: the outcomes of two runs, the inputs that differ, and each vehicle's delay.
+// The tables of a comparison: the inputs that differ, the measures of the two runs, and each vehicle's delay.
 
-import { element } from "./dom.js";
+import { byId, element } from "./dom.js";
+import { changedFields, changedLines } from "./inputs.js";
 
-const MOST_ROWS = 40; // in each part
-const LONGEST_VALUE = 40; // characters
+const MOST_ROWS = 100; // in each table
+const LONGEST_VALUE = 300; // characters
 
-const mean = (values) => (values.length ? values.reduce((sum, value) => sum + value, 0) / values.length : null);
 const isNumber = (value) => typeof value === "number";
 
-/** Each of the two `runs` has a `scenario` and a `result`. */
-export function fillDifferences(table, runs) {
-  const both = (read) => runs.map(read);
-  const outcomes = [
-    ["Status", ...both(({ result }) => result.status)],
-    ["Mean delay, s", ...both(({ result }) => result.mean_delay)],
-    ["Least clearance, m", ...both(({ result }) => result.least_clearance)],
-    ["Rounds a cycle", ...both(({ result }) => mean(result.cycles.map(({ rounds }) => rounds)))],
-  ];
-  const inputs = paired(both(inputsOf)).filter(([, a, b]) => a !== b);
-  const delays = paired(both(({ result }) => new Map(result.vehicles.map(({ id, delay }) => [id, delay]))));
-  const change = ([, a, b]) => (isNumber(a) && isNumber(b) ? Math.abs(b - a) : Number.MAX_VALUE);
-  delays.sort((first, second) => change(second) - change(first));
-  table.replaceChildren(
-    part("Outcome", outcomes, figure),
-    part(inputs.length ? "Inputs that differ" : "The inputs are the same", inputs, input),
-    part("Delay, s", delays, figure),
-  );
+/** Each of the two `runs` has a `scenario`, a `result`, its `measures`, and its `source` or null. */
+export function fillDifferences(runs) {
+  const fields = changedFields(runs);
+  const title = fields.length ? "Inputs that differ" : "The inputs are the same";
+  byId("inputs").replaceChildren(...writtenDifferences(runs), table(title, fields, input));
+
+  const titles = Object.entries(runs[0].measures.titles);
+  const measures = titles.map(([name, text]) => [text, ...runs.map((run) => run.measures.run[name])]);
+  const status = ["Status", ...runs.map(({ result }) => result.status)];
+  const hasStragglers = runs.some(({ measures: { run } }) => run.arrived < run.due);
+  const remark = hasStragglers ? "A vehicle that did not arrive counts with the time that it had lost by the end." : "";
+  byId("measures").replaceChildren(table("Measures", [status, ...measures], figure), element("small", {}, remark));
+  byId("delays").replaceChildren(table("Delay, s", delaysOf(runs), figure));
 }
 
-/** Rows of [key, value in the first, value in the second]. */
-function paired([first, second]) {
-  return [...new Set([...first.keys(), ...second.keys()])].map((key) => [key, first.get(key), second.get(key)]);
+/** The greatest change first. */
+function delaysOf(runs) {
+  const [first, second] = runs.map(({ measures }) => new Map(measures.vehicles.map((one) => [one.id, one])));
+  const rows = [...new Set([...first.keys(), ...second.keys()])].map((id) => {
+    const both = [first.get(id), second.get(id)];
+    const sides = ["A", "B"].filter((_, n) => both[n]?.has_arrived === false);
+    return [sides.length ? `${id} (did not arrive in ${sides.join(" or ")})` : id, ...both.map((one) => one?.delay)];
+  });
+  const change = ([, a, b]) => (isNumber(a) && isNumber(b) ? Math.abs(b - a) : -1);
+  return rows.sort((one, other) => change(other) - change(one));
 }
 
-/** Every setting by its path, such as planner.method or vehicles.east.target_speed. */
-function inputsOf({ scenario, result }) {
-  const found = new Map([["svep", result.made_by && `${result.made_by.version} ${result.made_by.source}`]]);
-  const visit = (value, path) => {
-    const isNamedList = Array.isArray(value) && value.every((item) => item?.id !== undefined);
-    if (isNamedList) for (const { id, ...rest } of value) visit(rest, [...path, id]);
-    else if (Array.isArray(value)) found.set(path.join("."), JSON.stringify(value));
-    else if (value === null || typeof value !== "object") found.set(path.join("."), value);
-    else for (const [key, item] of Object.entries(value)) visit(item, [...path, key]);
-  };
-  visit({ ...scenario, name: null }, []);
-  return found;
+function writtenDifferences([a, b]) {
+  const lines = a.source && b.source && changedLines(a.source, b.source);
+  if (!lines?.length) return [];
+  const row = ({ side, number, text }) =>
+    element("li", { "data-side": side }, element("small", {}, `${side} ${number}`), element("code", {}, cut(text)));
+  const rest = lines.length > MOST_ROWS ? [element("li", {}, `and ${lines.length - MOST_ROWS} more`)] : [];
+  const list = element("ul", { id: "written" }, ...lines.slice(0, MOST_ROWS).map(row), ...rest);
+  return [element("h2", {}, "Lines that differ"), list];
 }
 
-const figure = (value) => (isNumber(value) ? value.toFixed(2).replace("-0.00", "0.00") : (value ?? "–"));
+const cut = (text) => (text.length > LONGEST_VALUE ? `${text.slice(0, LONGEST_VALUE - 1)}…` : text);
+
+function figure(value) {
+  if (!isNumber(value)) return value ?? "–";
+  return Number.isInteger(value) || Math.abs(value) >= 100 ? value.toFixed(0) : value.toFixed(2).replace("-0.00", "0.00");
+}
 
 function input(value) {
-  const text = String(isNumber(value) ? +value.toPrecision(6) : (value ?? "–"));
-  return text.length > LONGEST_VALUE ? `${text.slice(0, LONGEST_VALUE - 1)}…` : text;
+  if (value === undefined) return "default";
+  if (isNumber(value)) return String(+value.toPrecision(12));
+  return cut(typeof value === "string" ? value : value === null ? "–" : JSON.stringify(value));
 }
 
-function part(title, rows, format) {
+function table(title, rows, format) {
   const line = (tag, [name, ...values]) =>
     element("tr", {}, element("th", {}, name), ...values.map((value) => element(tag, {}, value)));
   const shown = rows.slice(0, MOST_ROWS).map(([name, a, b]) => {
-    const difference = isNumber(a) && isNumber(b) ? `${b > a ? "+" : ""}${format(b - a)}` : "";
+    const difference = isNumber(a) && isNumber(b) ? `${b > a ? "+" : ""}${format(+(b - a).toPrecision(6))}` : "";
     return line("td", [name, format(a), format(b), difference]);
   });
   const rest = rows.length > MOST_ROWS ? [line("td", [`and ${rows.length - MOST_ROWS} more`])] : [];
-  return element("tbody", {}, line("th", rows.length ? [title, "A", "B", "B − A"] : [title]), ...shown, ...rest);
+  return element("table", {}, line("th", rows.length ? [title, "A", "B", "B − A"] : [title]), ...shown, ...rest);
 }

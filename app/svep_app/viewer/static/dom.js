@@ -1,5 +1,7 @@
 // Builds elements. Strings only ever become text nodes, so nothing that a user wrote is read as markup.
 
+import { wordFor } from "./words.js";
+
 export const byId = (id) => document.getElementById(id);
 
 export function element(tag, attributes = {}, ...children) {
@@ -13,9 +15,9 @@ export function setText(node, text) {
   if (node.textContent !== String(text)) node.textContent = text;
 }
 
-export function setChip(chip, status) {
-  chip.dataset.status = status;
-  setText(chip, status);
+export function setChip(chip, status, tone = status) {
+  chip.dataset.status = tone.replaceAll("_", " ");
+  setText(chip, wordFor(status));
 }
 
 /** Shows `items` in a list. A row that stays is kept, so that it does not lose the focus or a click. */

@@ -1,55 +1,87 @@
-// Edits a run's scenario and runs it again.
+// Edits a run's scenario and runs it again. What was typed is kept until it has been run or is discarded.
 
 import { getJson, request } from "./api.js";
-import { byId, setText } from "./dom.js";
+import { byId, element, setText } from "./dom.js";
+import { runPath } from "./runs.js";
+import { submit } from "./submit.js";
 
-const LONGEST_SOURCE = 200_000; // bytes; a tab has a few megabytes for all of them
 const LONGEST_LINE = 100; // characters
 
-const sourceKey = (run) => `svep.source.${run}`;
-const parentKey = (run) => `svep.parent.${run}`;
+const [dialog, field, gutter, fault] = ["editor", "editor-text", "editor-lines", "editor-fault"].map(byId);
 
-/** The run that this one is an edited copy of, if it was made in this tab. */
-export const parentOf = (run) => sessionStorage.getItem(parentKey(run));
+/** By run. The tab's storage has them too, where they fit, so that they outlast a reload. */
+const drafts = new Map();
+const draftKey = (id) => `svep.draft.${id}`;
 
-/** The server keeps only the plain scenario. What the user wrote is shorter, so it is the better thing to edit. */
-export async function keepSource(run, blob) {
-  if (blob.size > LONGEST_SOURCE) return;
-  const text = await blob.text();
-  const isDocument = !/^\s*<|\uFFFD/.test(text) && !text.includes("\0");
-  try {
-    if (isDocument) sessionStorage.setItem(sourceKey(run), text);
-  } catch {
-    // The tab's storage is full, and the plain scenario will serve.
-  }
+/** The scenario as it was written, or null if that was in another program's format. */
+export async function sourceOf({ id, has_source }, signal) {
+  return has_source ? (await request(`${runPath(id)}/source`, { signal })).text() : null;
 }
 
 /** Opens the editor. `onRun` gets the id of the new run. */
-export async function editScenario(run, onRun) {
-  const [dialog, field, fault] = [byId("editor"), byId("editor-text"), byId("editor-fault")];
-  const source = sessionStorage.getItem(sourceKey(run));
-  field.value = source ?? formatted(await getJson(`v1/runs/${encodeURIComponent(run)}/scenario`));
-  fault.hidden = true;
-  byId("editor-cancel").onclick = () => dialog.close();
+export async function editScenario(run, signal, onRun) {
+  const original = (await sourceOf(run, signal)) ?? formatted(await getJson(`${runPath(run.id)}/scenario`, signal));
+  const keep = (text) => {
+    keepDraft(run.id, text === original ? null : text);
+    byId("editor-discard").hidden = text === original;
+    numberLines();
+  };
+  const fill = (text) => {
+    field.value = text;
+    fault.hidden = true;
+    keep(text);
+  };
+  fill(drafts.get(run.id) ?? sessionStorage.getItem(draftKey(run.id)) ?? original);
+  field.oninput = () => keep(field.value);
+  byId("editor-discard").onclick = () => fill(original);
+  byId("editor-close").onclick = () => dialog.close();
   byId("editor-form").onsubmit = async (event) => {
     event.preventDefault();
-    byId("editor-run").disabled = true;
-    try {
-      const body = new Blob([field.value]);
-      const { id } = await (await request("v1/runs?name=scenario.yaml", { method: "POST", body })).json();
-      await keepSource(id, body);
-      sessionStorage.setItem(parentKey(id), run);
-      dialog.close();
-      onRun(id);
-    } catch (error) {
-      setText(fault, error.message);
-      fault.hidden = false;
-    }
-    byId("editor-run").disabled = false;
+    byId("editor-run").ariaBusy = "true";
+    fault.hidden = true;
+    const id = await submit(`an edit of ${run.name}`, { name: "scenario.yaml", based_on: run.id }, field.value, showFault);
+    byId("editor-run").ariaBusy = null;
+    if (!id) return;
+    keepDraft(run.id, null);
+    dialog.close();
+    onRun(id);
   };
+  signal.addEventListener("abort", () => dialog.close());
   dialog.showModal();
-  field.setSelectionRange(0, 0);
-  field.scrollTop = 0;
+  goToLine(1);
+}
+
+function keepDraft(id, text) {
+  drafts.set(id, text);
+  sessionStorage.removeItem(draftKey(id));
+  try {
+    if (text !== null) sessionStorage.setItem(draftKey(id), text);
+  } catch {
+    // The tab's storage is full, and the draft lasts until the page is left.
+  }
+}
+
+function showFault(text) {
+  setText(fault, text);
+  fault.hidden = false;
+  if (!dialog.open) dialog.showModal();
+  const line = Number(text.match(/(?:, |\()line (\d+)/)?.[1]);
+  numberLines(line);
+  if (line) goToLine(line);
+}
+
+function numberLines(marked = 0) {
+  const numbers = field.value.split("\n").map((_, n) => `${n + 1}\n`);
+  const mark = element("mark", {}, numbers[marked - 1] ?? "");
+  gutter.replaceChildren(numbers.slice(0, Math.max(marked - 1, 0)).join(""), mark, numbers.slice(marked).join(""));
+  gutter.scrollTop = field.scrollTop;
+}
+
+function goToLine(line) {
+  const start = field.value.split("\n", line - 1).reduce((sum, row) => sum + row.length + 1, 0);
+  field.focus();
+  field.setSelectionRange(start, start);
+  field.scrollTop = (line - 1) * parseFloat(getComputedStyle(field).lineHeight) - field.clientHeight / 2;
 }
 
 /** JSON in which a short value, or a list of points, stays on one line. */
@@ -64,3 +96,5 @@ function formatted(value, indent = "") {
   });
   return `${line[0]}\n${rows.join(",\n")}\n${indent}${line.at(-1)}`;
 }
+
+field.addEventListener("scroll", () => (gutter.scrollTop = field.scrollTop));

@@ -28,6 +28,10 @@ export class Film {
   links = new Map();
   /** Who waits off the road: rows of { track, from, to }. */
   waits = [];
+  /** Frames have each vehicle where its plan puts it. Only a run's result has where it was driven. */
+  isDriven = false;
+  /** What of a frame's control holds for the ground that is shown. */
+  enforced = (control) => control;
   peaks = { speed: 0, steering: 0 };
   start = 0;
   end = 0;
@@ -70,7 +74,7 @@ export class Film {
     this.events.push(...[...notices, ...events].map((event) => ({ ...event, happened: event.time ?? event.t, t })));
     if (crossings) this.crossings = crossings;
     if (strangers.length || this.sightings.at(-1)?.strangers.length) this.sightings.push({ t, strangers });
-    if (control) this.controls.push({ t, control });
+    if (control) this.controls.push({ t, control: this.enforced(control) });
     const newRoutes = new Map(Object.entries(routes));
     this.#vehicles = new Map(vehicles.map((view) => [view.id, this.#follow(view, newRoutes.get(view.id), isJoined)]));
     this.#obstacles = new Map(obstacles.map((view) => [view.id, this.#followObstacle(view, isJoined)]));
@@ -96,7 +100,7 @@ export class Film {
       .map(({ track }) => track);
     const control = this.controls[indexAt(this.controls, time)]?.control;
     const strangers = this.sightings[indexAt(this.sightings, time)]?.strangers ?? [];
-    return { time, bodies, obstacles, strangers, cycle, pairs, waiting, control };
+    return { time, bodies, obstacles, strangers, cycle, pairs, waiting, control, isDriven: this.isDriven };
   }
 
   /** A frame's time in the film, or null if it has been seen. A recording leaves out the hours with no traffic. */

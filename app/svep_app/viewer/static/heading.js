@@ -6,10 +6,10 @@ import { showError } from "./messages.js";
 
 const MOST_REASONS = 200;
 
-export function setHeading({ title = "", status = "", facts = [] }) {
+export function setHeading({ title = "", status = "", tone, facts = [] }) {
   document.title = title ? `${title} · svep` : "svep";
   setText(byId("title"), title || "Roadside unit");
-  setChip(byId("status"), status);
+  setChip(byId("status"), status, tone);
   setText(byId("facts"), facts.filter(Boolean).join(" · "));
 }
 
@@ -17,7 +17,7 @@ export function clearHeading() {
   setHeading({});
   setRemarks();
   setDownloads();
-  byId("stop").hidden = byId("other-view").hidden = byId("edit").hidden = byId("compare").hidden = true;
+  for (const id of ["stop", "other-view", "edit", "rename", "compare"]) byId(id).hidden = true;
   byId("compare").open = false;
 }
 

@@ -1,11 +1,11 @@
 // The present moment in figures: the cycle, the plots, the multipliers, the vehicles and the latest events.
 
-import { described } from "./alerts.js";
 import { fillConflicts } from "./conflicts.js";
 import { byId, element, fillList, setChip, setText } from "./dom.js";
 import { formatMultiplier, indexAt, multiplierWeight } from "./numbers.js";
 import { Plot } from "./plot.js";
 import { vehicleColour } from "./theme.js";
+import { described } from "./words.js";
 
 const MOST_PAIRS = 30;
 const MOST_VEHICLES = 60;
@@ -49,7 +49,7 @@ export class Inspector {
         key: ({ track }) => track,
         create: ({ track }) => {
           const name = span("name", element("span", {}, track.id), element("small"));
-          const button = element("button", {}, span("swatch"), name, span("chip"), span("value"));
+          const button = element("button", { "data-repeats": "" }, span("swatch"), name, span("chip"), span("value"));
           button.addEventListener("click", () => this.onSelect(button.ariaPressed === "true" ? null : track));
           return button;
         },
@@ -68,7 +68,7 @@ export class Inspector {
 }
 
 function fillCycle({ bodies, cycle }) {
-  const outcome = cycle?.timed_out ? "cut short" : cycle && !cycle.converged ? "unsettled" : "";
+  const outcome = cycle?.timed_out ? "cut short" : cycle && !cycle.converged ? "not converged" : "";
   setText(byId("cycle-vehicles"), bodies.length);
   setText(byId("cycle-pairs"), cycle?.active_pairs ?? "–");
   setText(byId("cycle-outcome"), outcome);

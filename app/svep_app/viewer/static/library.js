@@ -1,9 +1,8 @@
 // What there is to watch: the examples, the live zones and the latest runs.
 
-import { getJson } from "./api.js";
-import { byId, element, fillList, setChip, setText } from "./dom.js";
-
-const RUNS_SHOWN = 20;
+import { getJson, poll } from "./api.js";
+import { byId, element, fillList, setText } from "./dom.js";
+import { refreshRuns } from "./runs.js";
 
 const name = (text) => element("span", { class: "name" }, text);
 
@@ -17,27 +16,21 @@ export async function listExamples(onPick) {
   }
 }
 
-/** Resolves to the address of the liveliest thing to watch, if there is anything. */
+/** Resolves to the address of the liveliest thing to watch, or to null; to undefined if the server does not answer. */
 export async function refreshLibrary() {
-  const [zones, runs] = await Promise.all([getJson("v1/zones"), getJson(`v1/runs?limit=${RUNS_SHOWN}`)]);
+  const [zones, runs] = [await poll("v1/zones"), await refreshRuns()];
+  if (!zones) for (const value of byId("zones").querySelectorAll(".value")) setText(value, "no signal");
+  if (!zones || !runs) return undefined;
   fillList(byId("zones"), zones, {
     key: ({ id }) => id,
     create: ({ id }) => element("a", { href: address("zone", id) }, name(id), element("span", { class: "value" })),
     update: (link, { status, vehicles }) =>
       setText(link.lastChild, status === "open" ? vehicles.length || "empty" : status.replace("_", " ")),
   });
-  fillList(byId("runs"), runs, {
-    key: ({ id }) => id,
-    create: (run) => {
-      const title = `${run.name}, ${new Date(1000 * run.created).toLocaleString()}`;
-      return element("a", { href: address("run", run.id), title }, name(run.name), element("span", { class: "chip" }));
-    },
-    update: (link, { status }) => setChip(link.lastChild, status),
-  });
   markCurrent();
   const busy = zones.find(({ vehicles }) => vehicles.length);
   const run = runs.find(({ status }) => status !== "queued");
-  return busy ? address("zone", busy.id) : run && address("run", run.id);
+  return busy ? address("zone", busy.id) : run ? address("run", run.id) : null;
 }
 
 export const address = (kind, id) => `#${kind}/${encodeURIComponent(id)}`;

@@ -1,18 +1,20 @@
 // Joins the parts. The address after # says what is shown: run/ID, zone/ID, recording/ID[/TIME] or compare/ID,ID.
 
-import { pause, request } from "./api.js";
+import { pause } from "./api.js";
 import { compareRuns } from "./comparison.js";
 import { byId } from "./dom.js";
-import { keepSource } from "./editor.js";
 import { Film } from "./film.js";
 import { keepCheckingHealth } from "./health.js";
 import { clearHeading, setHeading } from "./heading.js";
 import { address, listExamples, markCurrent, refreshLibrary } from "./library.js";
-import { setNotice, setWaiting, showError } from "./messages.js";
+import { setWaiting, showError } from "./messages.js";
 import { listenForFiles } from "./picker.js";
+import { ignoreSecondPresses } from "./presses.js";
+import { dismissQuestion } from "./question.js";
 import { isRecording, readRecording } from "./recording.js";
 import { watchRun } from "./run.js";
 import { Screen } from "./screen.js";
+import { keepSession } from "./session.js";
 import { headOf, submitExample, submitFiles } from "./submit.js";
 import { setUpTheme } from "./theme.js";
 import { replayZone, watchZone } from "./zone.js";
@@ -27,14 +29,16 @@ const VIEWS = new Map([
 
 const screen = new Screen();
 let showing = new AbortController();
-let isSubmitting = false;
+let hasSubmitted = false;
 
 /** Ends what is being shown, and lets `view` take the screen until its signal says otherwise. */
 async function present(view) {
   showing.abort();
   const mine = (showing = new AbortController());
   screen.show(null);
+  screen.onTransport = () => {};
   clearHeading();
+  dismissQuestion();
   showError("");
   setWaiting("");
   markCurrent();
@@ -55,30 +59,19 @@ function followAddress() {
   present(id && VIEWS.has(kind) ? view : null);
 }
 
-async function startRun(name, submit, source) {
-  if (isSubmitting) return;
-  isSubmitting = true;
-  showError("");
-  setNotice("submission", `Reading ${name}…`);
-  scrollTo(0, 0);
-  try {
-    const id = await submit();
-    if (source) await keepSource(id, await source());
-    location.hash = address("run", id);
-    refreshLibrary().catch(({ message }) => showError(message));
-  } catch (error) {
-    showError(`${name} cannot be run.\n${error.message}`);
-  }
-  setNotice("submission", "");
-  isSubmitting = false;
+/** One who has turned to something else meanwhile, such as a live zone, stays there. */
+async function showWhenStarted(submission) {
+  hasSubmitted = true;
+  const from = location.hash;
+  const id = await submission;
+  if (id && location.hash === from) location.hash = address("run", id);
+  if (id) scrollTo(0, 0);
+  await refreshLibrary();
 }
 
 async function openFiles(files) {
   const [file] = files;
-  if (files.length > 1 || !isRecording(await headOf(file))) {
-    const source = files.length === 1 && (() => file);
-    return startRun(files.map(({ name }) => name).join(" with "), () => submitFiles(files), source);
-  }
+  if (files.length > 1 || !isRecording(await headOf(file))) return showWhenStarted(submitFiles(files));
   history.pushState(null, "", "#");
   return present((signal) => {
     const film = new Film();
@@ -89,21 +82,21 @@ async function openFiles(files) {
 }
 
 async function keepLibrary() {
-  const example = async (name) => (await request(`v1/examples/${encodeURIComponent(name)}`)).blob();
-  const [liveliest] = await Promise.all([
-    refreshLibrary(),
-    listExamples((name) => startRun(name, () => submitExample(name), () => example(name))),
-  ]);
-  if (liveliest && !location.href.includes("#") && !isSubmitting) location.replace(liveliest);
+  await listExamples((name) => showWhenStarted(submitExample(name)));
+  let liveliest;
+  while ((liveliest = await refreshLibrary()) === undefined) await pause(LIBRARY_POLL);
+  if (liveliest && !location.href.includes("#") && !hasSubmitted) location.replace(liveliest);
   for (;;) {
     await pause(LIBRARY_POLL);
     if (!document.hidden) await refreshLibrary();
   }
 }
 
+ignoreSecondPresses();
 setUpTheme(byId("theme"), () => screen.invalidate());
 listenForFiles((files) => openFiles(files).catch(() => showError(`${files[0].name} is not a file that can be read.`)));
 addEventListener("hashchange", followAddress);
 followAddress();
 keepCheckingHealth();
+keepSession();
 keepLibrary().catch(({ message }) => showError(message));

@@ -9,7 +9,7 @@ export function applyResult(film, scenario, result) {
   const recorded = Map.groupBy(film.tracks, (track) => track.id);
   const vehicles = new Map(scenario.vehicles.map((vehicle) => [vehicle.id, vehicle]));
   const fallbacks = new Map(result.cycles.map((cycle) => [stepOf(cycle.t), cycle.fallbacks]));
-  Object.assign(film, { tracks: [], cycles: result.cycles, events: result.events });
+  Object.assign(film, { isDriven: true, tracks: [], cycles: result.cycles, events: result.events });
   film.end = Math.max(film.end, result.cycles.at(-1)?.t ?? 0);
 
   result.vehicles.forEach(({ id, entered, states, controls }, number) => {

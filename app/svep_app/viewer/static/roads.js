@@ -19,6 +19,7 @@ export class Roads {
   #known = new Set();
   #markings = new Markings();
   #isMapped = false;
+  #focus = null;
 
   addMap({ lanes, areas = [] }) {
     this.#isMapped = true;
@@ -27,6 +28,17 @@ export class Roads {
       const edges = edgesOf(lane);
       this.#add(lane.outline ?? ring(edges), lane.junction ? [] : edges);
     }
+  }
+
+  /** A run's roads: its map if it has one, of which the view fits the part that its routes take. */
+  addRun(routes, map) {
+    if (!map) return routes.forEach((route) => this.addRoute(route));
+    this.addMap(map);
+    const { west, east, south, north } = boundsOf(routes.flatMap(({ centerline }) => centerline), OVERRUN);
+    this.#focus = [
+      [west, south],
+      [east, north],
+    ];
   }
 
   addRoute(route) {
@@ -44,7 +56,7 @@ export class Roads {
   }
 
   get corners() {
-    return this.#shapes.flatMap(({ box }) => [
+    return this.#focus ?? this.#shapes.flatMap(({ box }) => [
       [box.west, box.south],
       [box.east, box.north],
     ]);

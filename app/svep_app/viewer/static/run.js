@@ -1,55 +1,56 @@
 // Watches a run: its frames as they are computed, and then its result.
 
-import { getJson, pause, request, watch } from "./api.js";
+import { getJson, pause, watch } from "./api.js";
+import { command } from "./commands.js";
 import { offerComparisons } from "./comparison.js";
 import { byId } from "./dom.js";
-import { editScenario, parentOf } from "./editor.js";
+import { editScenario } from "./editor.js";
 import { Film } from "./film.js";
 import { counted, setDownloads, setHeading, setRemarks } from "./heading.js";
-import { address } from "./library.js";
 import { setWaiting, showError } from "./messages.js";
 import { applyResult } from "./result.js";
+import { renameRun, runAddress, runPath } from "./runs.js";
 
 const POLL = 0.5; // s
+const STOP_PATIENCE = 25; // s; a run is given 20 to hand over its trajectories
 const REMARKS = { failed: "Why it failed", cancelled: "How it stood when it was stopped" };
 const DOWNLOADS = [
   ["Result, JSON", "result", "result.json"],
   ["Trajectories, CSV", "result?format=csv", "csv"],
   ["Trajectories, SUMO FCD", "result?format=fcd", "fcd.xml"],
   ["CommonRoad solution", "result?format=commonroad", "solution.xml"],
+  ["Measures, JSON", "measures", "measures.json"],
   ["Recording", "recording", "jsonl"],
 ];
 
 export async function watchRun(id, screen, signal) {
-  const path = `v1/runs/${encodeURIComponent(id)}`;
+  const path = runPath(id);
   const film = new Film();
-  const first = await getJson(path, signal);
-  describe(first, path);
-  const show = (edited) => (location.hash = address("run", edited));
-  byId("edit").onclick = () => editScenario(id, show).catch(({ message }) => showError(message));
-  byId("edit").hidden = false;
+  const run = await getJson(path, signal);
+  const update = (changes) => signal.aborted || describe(Object.assign(run, changes), path);
+  update({});
+  const show = (edited) => (location.hash = runAddress(edited));
+  byId("edit").onclick = () => editScenario(run, signal, show).catch(({ message }) => signal.aborted || showError(message));
+  byId("rename").onclick = () => renameRun(run).then((name) => name && update({ name }));
+  byId("edit").hidden = byId("rename").hidden = false;
   const scenario = await getJson(`${path}/scenario`, signal);
-  for (const { route } of scenario.vehicles) film.roads.addRoute(route);
+  film.roads.addRun(scenario.vehicles.map(({ route }) => route), run.has_map && (await getJson(`${path}/map`, signal)));
   screen.show(film);
 
-  const ending = untilEnded(first, path, signal);
-  const [run] = await Promise.all([ending, takeFrames(film, path, signal)]);
+  const untilEnded = async () => {
+    while (run.ended === null) {
+      await pause(POLL);
+      const latest = await getJson(path, signal);
+      if (latest.status !== run.status) update(latest);
+    }
+  };
+  await Promise.all([untilEnded(), takeFrames(film, path, signal)]);
   const result = await getJson(`${path}/result`, signal);
   const { isCutShort } = applyResult(film, scenario, result);
   film.finish();
   const cut = isCutShort ? ["The recording is incomplete, so some planned paths are missing."] : [];
-  describe({ ...run, reasons: result.reasons, notes: [...run.notes, ...cut] }, path);
-  offerComparisons(id, parentOf(id));
-}
-
-async function untilEnded(run, path, signal) {
-  while (run.ended === null) {
-    await pause(POLL);
-    const latest = await getJson(path, signal);
-    if (latest.status !== run.status) describe(latest, path);
-    run = latest;
-  }
-  return run;
+  update({ reasons: result.reasons, notes: [...run.notes, ...cut] });
+  offerComparisons(run);
 }
 
 /** A socket that breaks is opened again. It starts over, and the film skips what it has. */
@@ -81,5 +82,5 @@ function describe({ name, status, ended, vehicles, external, notes, reasons, mea
     downloads.map(([label, file, suffix]) => ({ label, path: `${path}/${file}`, name: `${name}.${suffix}` })),
   );
   byId("stop").hidden = ended !== null;
-  byId("stop").onclick = () => request(`${path}/cancel`, { method: "POST" }).catch(({ message }) => showError(message));
+  byId("stop").onclick = () => command(`Stop ${name}`, [{ method: "POST", path: `${path}/cancel` }], { patience: STOP_PATIENCE });
 }

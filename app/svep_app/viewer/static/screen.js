@@ -11,6 +11,8 @@ const LIST_PERIOD = 150; // ms; figures that change faster cannot be read
 export class Screen {
   /** Is told of the track that is selected, or null. */
   onSelect = () => {};
+  /** Is told when the user has paused, moved or resumed the playback. */
+  onTransport = () => {};
   #player = null;
   #selected = null;
   #isStale = true;
@@ -30,9 +32,16 @@ export class Screen {
     };
     this.stage = new Stage({ onChange, onSelect });
     this.inspector = new Inspector({ onChange, onSelect, onSeek: (time) => this.seek(time) });
-    this.transport = new Transport(onChange);
+    this.transport = new Transport(() => {
+      onChange();
+      this.onTransport();
+    });
     document.addEventListener("keydown", ({ key }) => key === "Escape" && onSelect(null));
     requestAnimationFrame((now) => this.#tick(now));
+  }
+
+  get player() {
+    return this.#player;
   }
 
   invalidate() {
@@ -41,6 +50,7 @@ export class Screen {
 
   seek(time) {
     this.#player?.seek(time);
+    this.onTransport();
     this.invalidate();
   }
 
@@ -67,6 +77,7 @@ export class Screen {
     const mustList = this.#isStale || (content !== this.#listed && now - this.#listedAt >= LIST_PERIOD);
     if (!mustDraw && !mustList) return;
     const moment = film.at(time);
+    document.body.classList.toggle("driven", film.isDriven);
     if (mustDraw) {
       this.stage.draw(moment, this.#selected);
       this.inspector.drawPlots(film, moment, this.#selected);

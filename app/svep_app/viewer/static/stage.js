@@ -2,7 +2,7 @@
 
 import { Backdrop } from "./backdrop.js";
 import { boundsOf, Camera } from "./camera.js";
-import { drawClosures } from "./closures.js";
+import { drawClosures, drawPicking } from "./closures.js";
 import { byId, setText } from "./dom.js";
 import { listenForGestures, ZOOM_STEP } from "./gestures.js";
 import { drawCrossings, drawReach, drawStrangers } from "./strangers.js";
@@ -18,6 +18,7 @@ export class Stage {
   #isAutomatic = true;
   #fitted = "";
   #onPick = null;
+  #pickedBefore = null;
 
   constructor({ onChange, onSelect }) {
     this.backdrop = new Backdrop(onChange);
@@ -46,6 +47,9 @@ export class Stage {
             .join(", "),
         ),
     });
+    this.traffic.canvas.addEventListener("keydown", ({ key, repeat }) => {
+      if (key === "Enter" && !repeat) this.#onPick?.([camera.x, camera.y]);
+    });
     byId("zoom-in").addEventListener("click", () => zoom(ZOOM_STEP));
     byId("zoom-out").addEventListener("click", () => zoom(1 / ZOOM_STEP));
     byId("fit").addEventListener("click", fit);
@@ -61,8 +65,15 @@ export class Stage {
     this.traffic.begin();
   }
 
-  /** Resolves to the place that is tapped next, or to null if that is cancelled. */
-  async pick() {
+  get isPicking() {
+    return this.#onPick !== null;
+  }
+
+  /** Resolves to the place that is tapped next, or to null if that is cancelled. The place `before` it is marked. */
+  async pick(before) {
+    this.#pickedBefore = before;
+    this.traffic.canvas.focus({ preventScroll: true });
+    if (!before) byId("notice").scrollIntoView({ block: "nearest" });
     byId("stage").classList.add("picking");
     const place = await new Promise((resolve) => (this.#onPick = resolve));
     byId("stage").classList.remove("picking");
@@ -97,6 +108,7 @@ export class Stage {
     if (layers.reach) drawReach(context, camera, moment.strangers);
     drawTraffic(context, camera, moment, { layers, selected });
     drawStrangers(context, camera, moment.strangers);
+    if (this.isPicking) drawPicking(context, camera, this.#pickedBefore);
   }
 
   #fit(corners) {

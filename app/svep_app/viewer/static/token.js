@@ -14,13 +14,15 @@ export async function replaceToken(refused) {
   await asking;
 }
 
-function ask(wasRefused) {
+export const changeToken = () => ask(false, true);
+
+function ask(wasRefused, isOptional = false) {
   const [dialog, field] = [byId("sign-in"), byId("token")];
   byId("token-refused").hidden = !wasRefused;
   dialog.showModal();
   return new Promise((resolve) => {
     // Nothing works without a token, so Escape does not dismiss the question.
-    dialog.oncancel = (event) => event.preventDefault();
+    dialog.oncancel = (event) => isOptional || event.preventDefault();
     dialog.onclose = () => {
       if (field.value && field.checkValidity()) sessionStorage.setItem(KEY, field.value.trim());
       field.value = "";

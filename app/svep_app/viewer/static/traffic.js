@@ -4,6 +4,7 @@ import { boundsOf } from "./camera.js";
 import { formatMultiplier, multiplierWeight } from "./numbers.js";
 import { edgesOf, ring, trace } from "./roads.js";
 import { palette, vehicleColour } from "./theme.js";
+import { wordFor } from "./words.js";
 
 const LEAST_BODY = 3; // px
 const DETAILED_BODY = 14; // px of length from which windows are drawn
@@ -11,7 +12,9 @@ const NAMED_SCALE = 2.5; // px/m from which names are drawn
 const CROWD = 60; // bodies in view, above which ornaments would cost more than they show
 const MOST_LABELS = 80;
 const LONGEST_LABEL = 18;
-const TROUBLE = { fallback: "fallback", held: "fallback", silent: "silent", astray: "silent" }; // a status, and its colour
+const TROUBLE = { fallback: "fallback", held: "fallback", manual: "stranger", silent: "silent", astray: "silent" }; // a status, and its colour
+const DASHES = { silent: [4, 3], stranger: [2, 2] };
+const UNCONFIRMED = ["silent", "astray"]; // statuses in which a vehicle may be elsewhere than its plan
 
 export function drawTraffic(context, camera, moment, { layers, selected }) {
   const isInView = ({ x, y }, reach) => camera.sees(boundsOf([[x, y]], reach));
@@ -32,7 +35,7 @@ export function drawTraffic(context, camera, moment, { layers, selected }) {
       pairs.filter((pair) => pair.multiplier <= 0),
     );
   for (const obstacle of moment.obstacles) drawObstacle(context, camera, obstacle);
-  for (const body of seen) drawBody(context, camera, body, body.track === selected, isCrowded);
+  for (const body of seen) drawBody(context, camera, body, body.track === selected, isCrowded, moment.isDriven);
   for (const pair of priced) drawPricedPair(context, camera, pair);
 
   const labels = new Labels(context, camera, isCrowded ? [] : seen);
@@ -43,7 +46,7 @@ export function drawTraffic(context, camera, moment, { layers, selected }) {
   for (const body of seen) {
     const { track, status } = body;
     if (TROUBLE[status] && (layers.names || track === selected)) {
-      labels.name(body, `${shorten(track.id)} · ${status}`, palette[TROUBLE[status]]);
+      labels.name(body, `${shorten(track.id)} · ${wordFor(status)}`, palette[TROUBLE[status]]);
     } else if (namesAll || track === selected) {
       labels.name(body, shorten(track.id), palette.text);
     }
@@ -133,7 +136,7 @@ function drawObstacle(context, camera, obstacle) {
   });
 }
 
-function drawBody(context, camera, body, isSelected, isCrowded) {
+function drawBody(context, camera, body, isSelected, isCrowded, isDriven) {
   inBodyFrame(context, camera, body, (length, width) => {
     const halo = (gap, strokeStyle, dash) => {
       Object.assign(context, { strokeStyle, lineWidth: 2 }).setLineDash(dash);
@@ -141,8 +144,9 @@ function drawBody(context, camera, body, isSelected, isCrowded) {
       context.stroke();
     };
     const trouble = TROUBLE[body.status];
-    if (trouble) halo(3, palette[trouble], trouble === "silent" ? [4, 3] : []);
+    if (trouble) halo(3, palette[trouble], DASHES[trouble] ?? []);
     if (isSelected) halo(trouble ? 7 : 3, palette.text, []);
+    if (!isDriven && UNCONFIRMED.includes(body.status)) return halo(-1, vehicleColour(body.track), []);
     context.fillStyle = vehicleColour(body.track);
     box(context, length, width, isCrowded ? 0 : width / 5);
     context.fill();

@@ -28,7 +28,7 @@ export class Transport {
     const keys = { " ": toggle, k: toggle, ",": skip(-STEP), ".": skip(STEP), j: skip(-LEAP), l: skip(LEAP) };
     document.addEventListener("keydown", (event) => {
       const ownsKey = event.key === " " ? "dialog, button, summary, select, [type=checkbox]" : "dialog, select";
-      if (event.target.matches("[type=text], [type=number]")) return;
+      if (event.target.matches("[type=text], [type=number], [type=search]")) return;
       if (!keys[event.key] || event.ctrlKey || event.metaKey || event.altKey || event.target.closest(ownsKey)) return;
       event.preventDefault();
       act(keys[event.key]);

@@ -1,72 +1,28 @@
 // Watches a live zone, or replays what it has recorded.
 
-import { keepLogbook, showAlerts } from "./alerts.js";
+import { showAlerts } from "./alerts.js";
 import { getJson, pause, request, watch } from "./api.js";
 import { ControlPanel } from "./control.js";
-import { watchCorridor } from "./corridor.js";
+import { enforcedClosures, Joiner } from "./corridor.js";
 import { byId } from "./dom.js";
 import { Film } from "./film.js";
+import { offerResume, offerStop } from "./halt.js";
 import { counted, setDownloads, setHeading } from "./heading.js";
+import { alertsOf, liveness, stateOf } from "./liveness.js";
+import { keepLogbook } from "./logbook.js";
 import { setWaiting, showError } from "./messages.js";
 import { readRecording } from "./recording.js";
+import { NO_SIGNAL_AFTER, Zones } from "./zones.js";
 
-const POLL = 1; // s
-const NO_SIGNAL_AFTER = 3; // s without a frame
+const RETRY = 1; // s
+const REFRESH = 0.2; // s
 const LEAD_UP = 15; // s of a recording that are loaded before the moment that is asked for
-const NOT_PLANNING = {
-  stopped: "An operator has stopped the zone.",
-  starting: "The zone is starting.",
-  awaiting_vehicles: "After a restart, the zone waits for its vehicles before it plans.",
-  feed_stale: "The obstacle feed is stale, so the zone does not plan.",
-};
 
 export async function watchZone(id, screen, signal) {
   const film = new Film({ isLive: true });
-  const { path, lanes, corridor } = await prepare(id, film, signal);
-  offer("Replay", `#recording/${encodeURIComponent(id)}`);
-  screen.show(film);
-  let [isConnected, framedAt, latest] = [true, performance.now(), null];
-  const hasSignal = () => isConnected && (latest?.status === "starting" || isRecent(framedAt));
-  const take = (zone) => {
-    // An answer that was under way must not undo a later one.
-    if (signal.aborted || zone.time < latest?.time) return;
-    latest = zone;
-    film.links = new Map(zone.vehicles.map((vehicle) => [vehicle.id, linkOf(vehicle)]));
-    panel.show(zone);
-    showAlerts(zone.alerts, (vehicle) => panel.remove(vehicle));
-    if (hasSignal()) describe(zone);
-  };
-  const panel = new ControlPanel({ path, lanes, screen, signal, onAnswer: take });
-  signal.addEventListener("abort", () => showAlerts([]));
-
-  const keepWatching = async () => {
-    for (;;) {
-      const show = (frame) => {
-        [isConnected, framedAt] = [true, performance.now()];
-        film.addFrame(frame);
-      };
-      await (corridor ? watchCorridor(id, corridor, signal, show) : watch(`${path}/watch`, signal, show));
-      isConnected = false;
-      setHeading({ title: id, status: "reconnecting" });
-      await pause(POLL);
-      await getJson(path, signal);
-      latest = null; // the clock of a server that has started again may be behind
-    }
-  };
-  const keepDescribing = async () => {
-    for (;;) {
-      take(await getJson(path, signal));
-      await pause(POLL);
-    }
-  };
-  // A server that hangs keeps its sockets open, and answers nothing.
-  const keepListening = async () => {
-    for (; !signal.aborted; await pause(POLL)) {
-      if (isConnected && !hasSignal()) setHeading({ title: id, status: "no signal" });
-    }
-  };
+  setHeading({ title: id, status: "connecting" });
   try {
-    await Promise.all([keepWatching(), keepDescribing(), keepListening(), keepLogbook(id, signal)]);
+    await withZones(id, signal, (zones) => showLive(zones, film, screen, signal));
   } finally {
     film.finish();
     if (!signal.aborted) {
@@ -77,17 +33,88 @@ export async function watchZone(id, screen, signal) {
 }
 
 /** With a `moment`, which is the Unix time of an event, it waits there. */
-export async function replayZone(id, screen, signal, moment) {
-  const film = new Film();
-  const { path } = await prepare(id, film, signal);
-  offer("Watch live", `#zone/${encodeURIComponent(id)}`);
+export function replayZone(id, screen, signal, moment) {
   setHeading({ title: id, status: "recording" });
+  return withZones(id, signal, (zones) => showRecording(zones, screen, signal, moment));
+}
+
+/** Stop is offered first, and whatever goes wrong in `show`, it stays for as long as the zone exists. */
+function withZones(id, signal, show) {
+  const zones = new Zones(id);
+  offerStop(zones, signal);
+  const complain = ({ message }) => signal.aborted || showError(message);
+  zones.whenKnown(signal).then(() => Promise.all([show(zones), keepLogbook(zones, signal)])).catch(complain);
+  return zones.keepAsking(signal);
+}
+
+async function showLive(zones, film, screen, signal) {
+  const { id } = zones.own;
+  const lanes = await prepare(zones.own, film, signal);
+  offer("Replay", `#recording/${encodeURIComponent(id)}`);
   screen.show(film);
-  keepLogbook(id, signal).catch(({ message }) => signal.aborted || showError(message));
+  const panel = new ControlPanel({ zones, lanes, screen, signal });
+  const showResume = offerResume(zones, () => liveness(zones, screen.player).isLive, signal);
+  const describe = () => {
+    if (signal.aborted) return;
+    const { status, tone, note, isLive } = liveness(zones, screen.player);
+    film.links = new Map(isLive ? zones.vehicles.map((vehicle) => [vehicle.id, linkOf(vehicle)]) : []);
+    document.body.classList.toggle("not-live", !isLive);
+    setHeading({ title: id, status, tone, facts: factsOf(zones) });
+    setWaiting(note);
+    showAlerts(alertsOf(zones), (vehicle) => panel.remove(vehicle));
+    showResume();
+    panel.show();
+  };
+  zones.onChange = screen.onTransport = describe;
+  signal.addEventListener("abort", () => {
+    showAlerts([]);
+    document.body.classList.remove("not-live");
+  });
+
+  const joiner = zones.sites && new Joiner(id, zones.sites, (frame) => film.addFrame(frame));
+  for (const zone of zones.all) {
+    keepWatching(zone, signal, (frame) => (joiner ? joiner.add(zone.id, frame) : film.addFrame(frame)));
+  }
+  for (; !signal.aborted; await pause(REFRESH)) describe();
+}
+
+/** A link that has died may never close its socket, so one that is silent while the zone answers is replaced. */
+async function keepWatching(zone, signal, onFrame) {
+  for (; !signal.aborted; await pause(RETRY)) {
+    if (zone.isMissing) continue;
+    const attempt = new AbortController();
+    const take = (frame) => {
+      zone.noteFrame(frame);
+      onFrame(frame);
+    };
+    const untilSilent = async () => {
+      do await pause(2 * NO_SIGNAL_AFTER);
+      while (!attempt.signal.aborted && (zone.hasSignal || !zone.answers));
+    };
+    const watching = watch(`${zone.path}/watch`, AbortSignal.any([signal, attempt.signal]), take);
+    await Promise.race([watching.catch(() => {}), untilSilent()]);
+    attempt.abort();
+  }
+}
+
+async function showRecording(zones, screen, signal, moment) {
+  const { id, path } = zones.own;
+  const film = new Film();
+  offer("Watch live", `#zone/${encodeURIComponent(id)}`);
+  await prepare(zones.own, film, signal);
+  screen.show(film);
+  zones.onChange = () => {
+    const { status } = stateOf(zones);
+    const facts = [!film.isGrowing && counted(film.tracks.length, "trip"), status.endsWith("stopped") && `${status} now`];
+    if (!signal.aborted) setHeading({ title: id, status: "recording", facts });
+  };
+  if (zones.sites) film.enforced = (control) => ({ closures: enforcedClosures(new Map([[id, control]]), zones.sites) });
   const isAsked = Number(moment) > LEAD_UP;
   const recording = await request(`${path}/recording?since=${isAsked ? moment - LEAD_UP : 0}`, { signal });
-  await Promise.all([readRecording(recording.body, film, signal), isAsked && goTo(Number(moment), film, screen, signal)]);
-  setHeading({ title: id, status: "recording", facts: [counted(film.tracks.length, "trip")] });
+  const reading = readRecording(recording.body, film, signal);
+  const [, isFound] = await Promise.all([reading, !isAsked || goTo(Number(moment), film, screen, signal)]);
+  if (!isFound) showError("The recording no longer has that moment.");
+  zones.onChange();
   if (film.isEmpty) setWaiting("Nothing is recorded: no vehicle has been in this zone.");
 }
 
@@ -96,34 +123,29 @@ async function goTo(moment, film, screen, signal) {
   while (!find() && film.isGrowing) await pause(0.05);
   signal.throwIfAborted();
   if (find()) screen.seek(find().t);
-  else showError("The recording no longer has that moment.");
+  return Boolean(find());
 }
-
-const isRecent = (time) => performance.now() - time < 1000 * NO_SIGNAL_AFTER;
 
 const linkOf = ({ connected, round_trip_ms }) => (connected ? `link ${round_trip_ms.toFixed(0)} ms` : "no link");
 
-async function prepare(id, film, signal) {
-  const path = `v1/zones/${encodeURIComponent(id)}`;
-  const { has_map, corridor } = await getJson(path, signal);
-  const map = has_map && (await getJson(`${path}/map`, signal));
+/** Resolves to the lanes of the zone's map. */
+async function prepare({ id, path, info }, film, signal) {
+  const map = info.has_map && (await getJson(`${path}/map`, signal));
+  signal.throwIfAborted();
   if (map) film.roads.addMap(map);
   setDownloads([{ label: "Recording", path: `${path}/recording`, name: `${id}.jsonl` }]);
-  return { path, corridor, lanes: map ? map.lanes : [] };
+  return map ? map.lanes : [];
 }
 
 function offer(textContent, href) {
   Object.assign(byId("other-view"), { textContent, href, hidden: false });
 }
 
-function describe({ id, status, alerts, vehicles, cycles, least_clearance }) {
-  const facts = [
-    counted(vehicles.length, "vehicle"),
+function factsOf({ own, all, vehicles }) {
+  const { cycles, least_clearance } = own.info;
+  return [
+    counted(vehicles.length, "vehicle") + (all.length > 1 ? ` in ${all.length} zones` : ""),
     cycles.count > 0 && `${cycles.missed_deadlines} of ${counted(cycles.count, "deadline")} missed`,
     least_clearance !== null && `least clearance ${least_clearance.toFixed(2)} m`,
   ];
-  setHeading({ title: id, status: status === "open" ? "live" : status.replace("_", " "), facts });
-  // Green is only for a zone in which nothing is wrong.
-  if (status === "open" && alerts.length) byId("status").dataset.status = "uneasy";
-  setWaiting(NOT_PLANNING[status] ?? (vehicles.length ? "" : "No vehicle is in the zone."));
 }
