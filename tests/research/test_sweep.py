@@ -59,6 +59,7 @@ def test_the_intervals_are_students_and_wilsons():
         assert wilson_interval(count / 5, 5) == pytest.approx(stats.binomtest(count, 5).proportion_ci(method="wilson"))
 
 
+@pytest.mark.full
 def test_a_sweep_goes_on_where_it_stopped_and_a_server_gives_the_same_runs(file, swept, server, http, capsys):
     before, listed = (swept / "runs.csv").read_text(), http.get("/v1/runs").json()
     *kept, damaged = sorted((swept / "runs").glob("*-?.json"))
@@ -130,8 +131,6 @@ def test_a_result_gives_data_frames_and_pictures(swept, tmp_path, capsys):
     assert set(found.vehicles.id) == set(found.steps.id) and found.cycles.rounds.max() == runs.max_rounds[0]
     assert main(["plot", str(result), "--out", str(tmp_path / "run.svg")]) == 0
     assert "=$short$: succeeded" in (tmp_path / "run.svg").read_text()
-    assert main(["plot", str(result), "--out", str(tmp_path / "run.GIF")]) == 0
-    assert Image.open(tmp_path / "run.GIF").n_frames == round(10 * found.steps.t.max()) + 1
 
     old = ROOT / "tests/release/9d46e14/scenario.result.json"
     (damaged := tmp_path / "damaged.json").write_text(json.dumps(json.loads(old.read_text()) | {"vehicles": 1}))
@@ -145,6 +144,13 @@ def test_a_result_gives_data_frames_and_pictures(swept, tmp_path, capsys):
         assert main(["plot", str(given), "--out", str(tmp_path / out)]) == 2
         assert cause in capsys.readouterr().err
     assert not research.frames(old, research.load(old.with_name("scenario.json"))).steps.empty
+
+
+@pytest.mark.full
+def test_an_animation_has_a_frame_for_each_step(swept, tmp_path):
+    result = next(swept.glob("runs/*.gz"))
+    assert main(["plot", str(result), "--out", str(tmp_path / "run.GIF")]) == 0
+    assert Image.open(tmp_path / "run.GIF").n_frames == round(10 * research.frames(result).steps.t.max()) + 1
 
 
 @pytest.mark.full
