@@ -1,4 +1,4 @@
-"""Check the commit protocol exhaustively, and then show that the check notices each of several flaws.
+"""Check the protocol exhaustively, and then show that the check notices each of several flaws.
 
     python -m benchmarks.protocol
 
@@ -7,39 +7,35 @@ It exits with 1 if the protocol has a fault, or if a flaw goes unnoticed.
 
 import argparse
 import sys
+import time
+from dataclasses import replace
 
 from benchmarks.protocol.flaws import FLAWS
-from benchmarks.protocol.road import NAMES
-from benchmarks.protocol.search import STARTS, Bound, Search
-
-# States multiply with every freedom, so each search has either many cycles or all kinds of link and message.
-BOUNDS = (Bound(cycles=3), Bound(cycles=2, slow=("east",), reporting=("east",)))
+from benchmarks.protocol.search import Search
+from benchmarks.protocol.stories import STORIES
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--cycles", type=int, help="search this one bound, in place of the usual ones")
-    parser.add_argument("--slow", nargs="+", choices=NAMES, default=(), help="with --cycles: those on slow links")
-    parser.add_argument("--reporting", nargs="+", choices=NAMES, default=(), help="with --cycles: those that report")
+    parser.add_argument("words", nargs="?", default="", help="only the stories and flaws that have these in their name")
+    parser.add_argument("--cycles", type=int, help="search so many cycles of each story, and look for no flaws")
     args, missed = parser.parse_args(), 0
-    for bound in [Bound(args.cycles, tuple(args.slow), tuple(args.reporting))] if args.cycles else BOUNDS:
-        for start in STARTS:
-            verdict = Search(start, bound).run()
-            figures = f"{verdict.states:,} states, {verdict.ledgers:,} ledgers, {verdict.commits} commits"
-            print("FAULT " if verdict.trace else "ok    ", f"{bound}, {start}: {figures}", flush=True)
-            _show(verdict.trace)
-            missed += bool(verdict.trace)
-    for name, flaw in () if args.cycles else FLAWS.items():
-        trace = flaw.search().trace
-        print("found " if trace else "MISSED", f"if {name}", flush=True)
-        _show(trace)
+    for name in (name for name in STORIES if args.words in name):
+        story = replace(STORIES[name], steps=tuple(range(args.cycles))) if args.cycles else STORIES[name]
+        verdict = Search(story).run()
+        figures = f"{len(story.steps)} cycles, {verdict.states:,} states, {verdict.zones:,} of the zone"
+        _show("FAULT " if verdict.trace else "ok    ", f"{name}: {figures}", verdict.trace)
+        missed += bool(verdict.trace)
+    for name in (name for name in FLAWS if args.words in name and not args.cycles):
+        trace = FLAWS[name].search().trace
+        _show("found " if trace else "MISSED", f"if {name}", trace)
         missed += not trace
+    print(f"{time.process_time():.0f} s of processor time")
     return 1 if missed else 0
 
 
-def _show(trace: tuple[str, ...]) -> None:
-    for line in trace:
-        print(f"         {line}")
+def _show(verdict: str, heading: str, trace: tuple[str, ...]) -> None:
+    print(verdict, heading, *(f"\n         {line}" for line in trace), flush=True)
 
 
 if __name__ == "__main__":

@@ -28,11 +28,15 @@ class Motion(NamedTuple):
 
     def __repr__(self) -> str:
         ending = "leaves" if self.exits else "stands"
-        return f"<from {self.place:.1f} m at step {self.start}, {ending} at {self.at(self.end)[0]:.1f} m>"
+        return f"<from {self.place:.1f} m at step {self.start}, {ending} at {self.reach:.1f} m>"
 
     @property
     def end(self) -> int:
         return self.start + len(self.accelerations)
+
+    @property
+    def reach(self) -> float:
+        return self.at(self.end)[0]
 
     def at(self, step: float) -> tuple[float, float]:
         """Its place and speed, also between two steps."""

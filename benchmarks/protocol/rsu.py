@@ -1,164 +1,192 @@
-"""The real ledger, verifier and snapshot, under a planner that may ask for and try anything at any time."""
+"""The real `Zone`, hosted as the service hosts it, with a planner that takes no care."""
 
 import contextlib
-import copy
-import dataclasses
+import functools
 import math
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
-from weakref import WeakKeyDictionary
+from typing import Any, Literal, NamedTuple
+from unittest.mock import patch
 
 import numpy as np
 
 from benchmarks.protocol import road
-from benchmarks.protocol.messages import Answer, Commit, Join, Report, Round, ToRsu, ToVehicle
-from svep_core.model.bicycle import ACCELERATION, SPEED, Car, X, Y
+from benchmarks.protocol.fingerprints import Fingerprints
+from benchmarks.protocol.messages import Answer, Commit, Join, Leave, Report, Round, ToRsu, ToVehicle, Welcome
+from svep_core.model.bicycle import ACCELERATION, DT, SPEED, X, Y
 from svep_core.model.compiled import Floats
-from svep_core.model.plan import Plan
-from svep_core.model.specs import Chassis, Route
-from svep_core.safety import snapshot
-from svep_core.safety.road_users.tracker import Tracker
-from svep_core.safety.vehicles.ledger import Declaration, Ledger
-from svep_core.safety.vehicles.reports import Impossible
-from svep_core.safety.verify import Unsafe, Verifier
+from svep_core.model.specs import Chassis, Route, Settings
+from svep_core.protocol import messages as real
+from svep_core.protocol.zone import Outgoing, Zone
+from svep_core.roadside.commit.choice import Choice
+from svep_core.roadside.commit.options import Options
+from svep_core.roadside.fleet.link import LinkTiming
 
-# The proposals: brake at once, or speed up until the car is over the crossing and off its route.
-WISHES = {"stop": np.zeros((0, 2)), "go": np.tile([3.0, 0.0], (39, 1))}
-
-_CAR = Car.in_zone(Chassis(length=road.LENGTH, width=road.WIDTH))
+_SETTINGS = Settings(max_rounds=1, tracking_error=road.TOLERANCE, clock_error=0)
+_CHASSIS = Chassis(length=road.LENGTH, width=road.WIDTH)
+# A car that speeds up for one horizon from before the crossing gets over it, and to the end of its route.
+_GO = np.tile([3.0, 0.0], (_SETTINGS.steps, 1))
 _ROUTES = {
-    "east": Route(centerline=((-30, 0), (8, 0)), width=3.5),
-    "north": Route(centerline=((0, -30), (0, 8)), width=3.5),
+    "east": Route(centerline=((-10, 0), (6.5, 0)), width=3.5),
+    "north": Route(centerline=((0, -10), (0, 6.5)), width=3.5),
 }
+_SOON = 0.01  # s into a step at which messages come, unless the zone has waited for longer
 
 
 @dataclass(frozen=True)
-class Ask:
-    """Open a round for a plan that begins `lead` steps from now."""
+class Tick:
+    """The zone's next cycle is at this step."""
 
-    name: str
-    lead: int
+    step: int
 
 
 @dataclass(frozen=True)
-class Close:
-    """Check these (name, wish) pairs in turn, and commit each that passes. Then store the ledger."""
-
-    tries: tuple[tuple[str, str], ...]
+class Wake:
+    """The zone's timer: it gives up waiting for answers, or opens its first cycle."""
 
 
-Event = ToRsu | Ask | Close
+Event = ToRsu | Tick | Wake
+Stage = Literal["new", "in a round", "between cycles"]
 
 
 class Outcome(NamedTuple):
     """If it has `stored` a snapshot, it did so before the messages were `sent`."""
 
-    ledger: Ledger
-    sent: tuple[ToVehicle, ...] = ()
-    stored: bytes | None = None
+    sent: tuple[ToVehicle, ...]
+    stored: bytes | None
+
+
+class Phase(NamedTuple):
+    """`connections` has the trip on which each vehicle is connected."""
+
+    step: int
+    connections: tuple[int, ...]
+    stage: Stage
+
+
+class History(NamedTuple):
+    """All that makes an RSU what it is: the `step` at which it started, from which snapshot, and what came since."""
+
+    step: int = 0
+    snapshot: bytes | None = None
+    connections: tuple[int, ...] = (0,) * len(road.NAMES)
+    events: tuple[Event, ...] = ()
+
+
+@contextlib.contextmanager
+def careless_planner() -> Iterator[None]:
+    """It heeds no passing order, and commits the longest plan that `safety` passes. Its care could hide a fault.
+
+    It takes no note of how long answers take either, so how far ahead it asks is the story's to say.
+    """
+    options = Options.__init__
+
+    def with_no_place_to_stop_by(*arguments: Any) -> None:
+        options(*arguments[:-1], furthest_stop=math.inf)  # type: ignore[misc]
+
+    with (
+        patch.object(Options, "__init__", with_no_place_to_stop_by),
+        patch.object(Choice, "_improves_on", lambda *_: True),
+        patch.object(LinkTiming, "measure", lambda *_: None),
+    ):
+        yield
 
 
 class Rsu:
-    """Its methods leave the ledger that they are given as it was. `entries` has each car's first place and speed."""
+    """A zone cannot be copied, so each is made by going through its history again."""
 
-    def __init__(self, entries: Mapping[str, tuple[float, float]]) -> None:
-        self._declarations = {
-            name: Declaration(0, _CAR, road.TOLERANCE, _ROUTES[name], _state(name, *entry))
-            for name, entry in entries.items()
-        }
+    def __init__(self, history: History) -> None:
+        self.history = history._replace(events=())
+        self._zone = Zone(_SETTINGS, snapshot=history.snapshot)
+        self._step, self._now = history.step, history.step * DT + _SOON
+        self._connections = dict(zip(road.NAMES, history.connections, strict=True))
+        self._goes: dict[str, bool] = {}
+        for event in history.events:
+            self._take(event)
 
-    def handle(self, before: Ledger, event: Event, step: int) -> Outcome | None:
-        """None if it is not an event that this ledger can have."""
-        names = {name for name, _ in event.tries} if isinstance(event, Close) else {event.name}
-        present = before.vehicles.keys() - before.absent
-        if not (isinstance(event, Join) or names <= present):
-            return None
-        if isinstance(event, Close) and not all(map(before.promised, names)):
-            return None
-        ledger = _copied(before)
-        match event:
-            case Join():
-                self._join(ledger, event, is_resumed=event.name in present)
-                return Outcome(ledger, stored=snapshot.take_snapshot(ledger, {}))  # before the welcome
-            case Report():
-                ledger.take_report(event.name, event.step, event.holding, _state(event.name, event.place, event.speed))
-            case Answer():
-                with contextlib.suppress(Impossible):  # the zone says so, and goes on
-                    ledger.take_answer(event.name, event.cycle, event.holding)
-            case Ask():
-                ledger.ask(event.name, step, step + event.lead)
-                return Outcome(ledger, (Round(event.name, step),))
-            case Close():
-                commits = _close(ledger, event, step) if event.tries else ()
-                return Outcome(ledger, commits, snapshot.take_snapshot(ledger, {}))
-        return Outcome(ledger)
+    @property
+    def phase(self) -> Phase:
+        zone = self._zone
+        stage: Stage = "in a round" if zone._rounds else "new" if zone.wake_at == -math.inf else "between cycles"
+        return Phase(self._step, tuple(self._connections.values()), stage)
 
-    def _join(self, ledger: Ledger, join: Join, is_resumed: bool) -> None:
-        name, motion = join.name, join.motion
-        if is_resumed:
-            ledger.confirm(name, join.holding)
-        elif not ledger.join(name, self._declarations[name], join.holding) and motion:
-            controls = np.array([(acceleration, 0.0) for acceleration in motion.accelerations]).reshape(-1, 2)
-            ledger.place(name, motion.start, _state(name, motion.place, motion.speed), join.holding, controls)
+    def handle(self, event: Event) -> Outcome:
+        outgoing, has_news = self._take(event)
+        must_store = has_news or any(isinstance(message, real.Commit | real.Welcome) for _, message in outgoing)
+        sent = (_cut_down(name, self._connections[name], message) for name, message in outgoing)
+        return Outcome(tuple(filter(None, sent)), self._zone.snapshot() if must_store else None)
+
+    def identity(self, fingerprints: Fingerprints) -> Hashable:
+        """All that `safety` holds, and how far the cycle has come. The planner's own memory is left out."""
+        zone = self._zone
+        awaited = frozenset(vehicle.id for vehicle in zone._rounds.awaited) if zone._rounds else None
+        wishes = tuple(self._goes.get(name) if zone._ledger.promised(name) else None for name in road.NAMES)
+        return fingerprints.of(zone._membership), self.phase, awaited, wishes
+
+    def _take(self, event: Event) -> tuple[Outgoing, bool]:
+        self.history = self.history._replace(events=(*self.history.events, event))
+        if isinstance(event, Tick):
+            self._step, self._now = event.step, event.step * DT + _SOON
+            outgoing = self._zone.advance(event.step * DT)
+        elif isinstance(event, Wake):
+            self._now = max(self._now, self._zone.wake_at)
+            outgoing = self._zone.advance(self._now)
+        else:
+            outgoing = self._hear(event)
+        return outgoing, bool(self._zone.take_records())
+
+    def _hear(self, message: ToRsu) -> Outgoing:
+        """A new connection closes the old one. A client sends its leave again until it is answered, on any."""
+        name, ledger = message.name, self._zone._ledger
+        if message.trip < self._connections[name] and not isinstance(message, Leave):
+            return []
+        self._connections[name], promised = max(message.trip, self._connections[name]), ledger.promised(name)
+        outgoing = self._zone.receive(name, _in_full(message), self._now)
+        if isinstance(message, Answer) and ledger.promised(name) is not promised:
+            self._goes[name] = message.goes
+        return outgoing
 
 
-def _close(ledger: Ledger, close: Close, step: int) -> tuple[Commit, ...]:
-    verifier, commits = Verifier(ledger, Tracker(road.TOLERANCE), step + 1, clock_error=0.0), []
-    for name, wish in close.tries:
-        beginning = ledger.promised(name)
-        assert beginning
-        try:
-            plan = verifier.candidate(name, WISHES[wish], len(WISHES[wish]))
-            verifier.commit(plan)
-        except Unsafe:
-            continue
-        commits.append(Commit(name, beginning.cycle, _motion(name, plan)))
-    return tuple(commits)
+@functools.cache
+def _in_full(message: ToRsu) -> real.ToZone:
+    name = message.name
+    match message:
+        case Join(trip=trip, motion=None):
+            state = _state(name, *message.entry)
+            return real.Join(trip=trip, chassis=_CHASSIS, route=_ROUTES[name], state=state, step=0)
+        case Join(motion=road.Motion() as motion):
+            return real.Join(
+                trip=message.trip,
+                chassis=_CHASSIS,
+                route=_ROUTES[name],
+                state=_state(name, motion.place, motion.speed),
+                step=motion.start,
+                on_road=True,
+                holding=message.holding,
+                controls=np.array([(acceleration, 0.0) for acceleration in motion.accelerations]).reshape(-1, 2),
+            )
+        case Report():
+            state = _state(name, message.place, message.speed)
+            return real.Report(step=message.step, holding=message.holding, state=state)
+        case Answer():
+            longest = None if message.goes else 0
+            return real.Proposal(cycle=message.cycle, round=1, holding=message.holding, controls=_GO, longest=longest)
+    assert isinstance(message, Leave)
+    return real.Leave(trip=message.trip if message.is_numbered else None)
+
+
+def _cut_down(name: str, trip: int, message: real.ToVehicle) -> ToVehicle | None:
+    """No other message changes what a vehicle does: after an error or a goodbye it follows the plan that it holds."""
+    if isinstance(message, real.Welcome) and trip:
+        return Welcome(name, trip)
+    if isinstance(message, real.Round):
+        return Round(name, trip, message.cycle)
+    if isinstance(message, real.Commit):
+        place, speed = message.state.item(X if name == "east" else Y), message.state.item(SPEED)
+        accelerations = tuple(message.controls[:, ACCELERATION].tolist())
+        return Commit(name, trip, message.cycle, road.Motion(message.start, place, speed, accelerations, message.exits))
+    return None
 
 
 def _state(name: str, place: float, speed: float) -> Floats:
     return np.array([place, 0.0, speed, 0.0] if name == "east" else [0.0, place, speed, math.pi / 2])
-
-
-def _motion(name: str, plan: Plan) -> road.Motion:
-    first, accelerations = plan.states[0].tolist(), tuple(plan.controls[:, ACCELERATION].tolist())
-    return road.Motion(plan.start, first[X if name == "east" else Y], first[SPEED], accelerations, plan.exits)
-
-
-def _copied(ledger: Ledger) -> Ledger:
-    """What its dictionaries hold is frozen, and can be shared."""
-    twin = copy.copy(ledger)
-    for name, value in vars(ledger).items():
-        setattr(twin, name, value.copy() if isinstance(value, dict) else copy.deepcopy(value))
-    return twin
-
-
-class Fingerprints:
-    """Numbers ledgers by all that they hold, private fields too, so that two with one number behave alike."""
-
-    def __init__(self) -> None:
-        self._numbers: dict[Hashable, int] = {}
-        self._frozen: WeakKeyDictionary[object, int] = WeakKeyDictionary()
-
-    def of(self, value: object) -> Hashable:
-        match value:
-            case None | int() | float() | str() | Route() | Car():
-                return value
-            case np.ndarray():
-                return value.tobytes()
-            case dict():
-                return frozenset((key, self.of(item)) for key, item in value.items())
-            case set():
-                return frozenset(value)
-            case tuple():
-                return tuple(map(self.of, value))
-        if not dataclasses.is_dataclass(value):
-            return self._number(tuple(map(self.of, vars(value).values())))
-        if value not in self._frozen:
-            fields = (getattr(value, field.name) for field in dataclasses.fields(value))
-            self._frozen[value] = self._number(tuple(map(self.of, fields)))
-        return self._frozen[value]
-
-    def _number(self, contents: Hashable) -> int:
-        return self._numbers.setdefault(contents, len(self._numbers))

@@ -1,4 +1,4 @@
-"""Visits every state that two vehicles, an RSU and the network between them can reach.
+"""Visits every state that two vehicles, an RSU and the network between them can reach in one story.
 
 The network is the set of all messages that were ever sent, and any of them may arrive at any time, any number of
 times, or never. That is every loss, delay, repeat and reordering. A state with more messages can do all that the
@@ -8,68 +8,64 @@ The RSU may crash in any state, any number of times. A crash within an event nee
 snapshot is stored it is a crash before the event, and afterwards it is a crash with the event's messages lost.
 
 Another node may also take over in any state, from the last snapshot, while the earlier owner lives on and does not
-know. That one goes on hearing the vehicles and deciding, but its writes fail, so what waits for a write never leaves.
+know. To the new owner that is a crash. The earlier one's writes fail, so all that it can still send is rounds.
 """
 
 import functools
-import itertools
 from collections import deque
 from collections.abc import Hashable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Generic, NamedTuple, TypeVar
 
-from benchmarks.protocol.messages import Commit, Message, Round
-from benchmarks.protocol.road import NAMES, Motion, encounter
-from benchmarks.protocol.rsu import WISHES, Ask, Close, Event, Fingerprints, Rsu
-from benchmarks.protocol.vehicle import Vehicle
-from svep_core.safety import snapshot
-from svep_core.safety.vehicles.ledger import Ledger
+from benchmarks.protocol.fingerprints import Fingerprints
+from benchmarks.protocol.messages import Commit, Message, Round, ToRsu, ToVehicle
+from benchmarks.protocol.road import NAMES, encounter
+from benchmarks.protocol.rsu import Event, History, Phase, Rsu, Tick, Wake, careless_planner
+from benchmarks.protocol.stories import Story
+from benchmarks.protocol.vehicle import Change, Vehicle
 
 T = TypeVar("T")
 
-# Each car's place and speed. One with a speed waits off the road to enter with it, and any other stands there.
-STARTS = {
-    "one stands in the crossing": ((0.0, 0.0), (-12.0, 0.0)),
-    "both stand before it": ((-5.0, 0.0), (-5.0, 0.0)),
-    "one asks to enter": ((-5.0, 0.0), (-10.0, 4.0)),
-}
-
-_TICK, _CRASH = "a step passes", "the RSU crashes, and starts again from its disk"
+_CRASH = "the RSU crashes, and starts again from its disk"
 _TAKEOVER = "another node takes over from the last snapshot, and the earlier owner lives on"
 _NOBODY = -1
 
 
 @dataclass(frozen=True)
-class Bound:
-    """The plans of those on `slow` links may also begin two steps ahead. The `reporting` send their state each step."""
-
-    cycles: int
-    slow: tuple[str, ...] = ()
-    reporting: tuple[str, ...] = ()
-
-
-@dataclass(frozen=True)
 class Verdict:
-    """`trace` is a way to a fault and then the fault, or empty if there is none."""
+    """`trace` is a way to a fault and then the fault, or empty if there is none.
+
+    Of the states, `zones` differ in the RSU. `crossed` names the cars that cross the other road in any of them.
+    """
 
     states: int
-    ledgers: int
-    commits: int
+    zones: int
+    crossed: frozenset[str]
     trace: tuple[str, ...]
 
 
 class _State(NamedTuple):
-    """All but the network. The ledger, the disk and the vehicles are given by their numbers."""
+    """All but the network. The RSU, the disk and the vehicles are given by their numbers."""
 
     step: int
-    ledger: int
+    rsu: int
     disk: int
     east: int
     north: int
-    deposed: int = _NOBODY  # the ledger of the earlier owner
+    deposed: int = _NOBODY  # the earlier owner
+    is_north_sent_on: bool = False
+
+
+class _Effect(NamedTuple):
+    """Of an event on an RSU: the one that it becomes, the messages that it sends, and the snapshot that it stores."""
+
+    rsu: int
+    sent: int
+    stored: int | None
 
 
 _Node = tuple[_State, int]  # with the network: a bit for the number of each message that has been sent
+_Move = tuple[object, _State, int]  # what happens, the state that it leads to, and the messages that it sends
 
 
 class _Numbered(Generic[T]):
@@ -90,24 +86,27 @@ class Search:
     With `fenced` false the writes of a node that has been deposed succeed, as is not allowed either.
     """
 
-    def __init__(self, start: str, bound: Bound, synced: bool = True, fenced: bool = True) -> None:
-        self._fenced = fenced
-        self._entries, self._bound, self._synced = dict(zip(NAMES, STARTS[start], strict=True)), bound, synced
-        self._rsu, self._fingerprints = Rsu(self._entries), Fingerprints()
-        self._ledgers, self._disks = _Numbered[Ledger](), _Numbered[bytes]()
+    def __init__(self, story: Story, synced: bool = True, fenced: bool = True) -> None:
+        self._story, self._synced, self._fenced = story, synced, fenced
+        self._fingerprints = Fingerprints()
+        self._histories, self._disks = _Numbered[History](), _Numbered[bytes]()
         self._vehicles, self._messages = _Numbered[Vehicle](), _Numbered[Message]()
-        self._decisions = _decisions(bound)
+        self._spare: dict[int, Rsu] = {}
+        self._phases: dict[int, Phase] = {}
+        self._commits_to_north = 0
         # Each end has few states of its own, so what it does in each is worked out once.
-        self._decide, self._deliver = (
-            functools.cache(self._work_out_decisions),
-            functools.cache(self._work_out_delivery),
-        )
-        self._receive, self._restart = functools.cache(self._work_out_receipt), functools.cache(self._work_out_restart)
+        self._handle = functools.cache(self._work_out_effect)
+        self._deliver, self._receive = functools.cache(self._work_out_delivery), functools.cache(self._work_out_receipt)
         self._sort, self._fault = functools.cache(self._sort_messages), functools.cache(self._find_fault)
+        self._started = functools.cache(lambda history: self._number(Rsu(history)))
+        self._at_a_new_step = functools.cache(self._work_out_new_step)
 
     def run(self) -> Verdict:
+        with careless_planner():
+            return self._run()
+
+    def _run(self) -> Verdict:
         first = self._first()
-        self._first_ledger = first[0].ledger
         came_from: dict[_Node, tuple[_Node, object] | None] = {first: None}
         networks, queue, trace = {first[0]: [first[1]]}, deque([first]), list[str]()
         while queue:
@@ -126,91 +125,110 @@ class Search:
                     networks[after] = [fuller, *(other for other in known if fuller | other != fuller)]
                     came_from[after, fuller] = node, cause
                     queue.append((after, fuller))
-        commits = sum(isinstance(message, Commit) for message in self._messages.values)
-        return Verdict(sum(map(len, networks.values())), len(self._ledgers.values), commits, tuple(trace))
+        crossed = frozenset(one.name for one in self._vehicles.values if one.motion and one.motion.reach > 0)
+        return Verdict(sum(map(len, networks.values())), len(self._histories.values), crossed, tuple(trace))
 
     def _first(self) -> _Node:
-        """Both have been welcomed."""
-        vehicles = [
-            Vehicle(name, (place, speed), None if speed else Motion(0, place, 0.0, (), exits=False))
-            for name, (place, speed) in self._entries.items()
-        ]
-        ledger, stored = Ledger(), None
-        for vehicle in vehicles:
-            outcome = self._rsu.handle(ledger, vehicle.join(), 0)
-            assert outcome
-            ledger, _, stored = outcome
-        assert stored
-        state = _State(0, self._number(ledger), self._disks.number(stored), *map(self._vehicles.number, vehicles))
-        return state, self._bits(vehicle.join() for vehicle in vehicles)
+        """Both have been welcomed, and the first cycle is open."""
+        vehicles = [Vehicle.at_first("east", self._story), Vehicle.at_first("north", Story(self._story.north))]
+        said: list[ToRsu] = [vehicle.join() for vehicle in vehicles]
+        for _ in range(self._story.done_at_first):
+            change = vehicles[0].act(0)
+            assert change
+            vehicles[0] = change[0]
+            said += change[1]
+        rsu = Rsu(History())
+        *_, welcomed = map(rsu.handle, said)
+        assert welcomed.stored
+        east, north = map(self._vehicles.number, vehicles)
+        network = self._bits([*said, *rsu.handle(Wake()).sent]) | self._at_a_new_step(east, 0)
+        return _State(0, self._number(rsu), self._disks.number(welcomed.stored), east, north), network
 
-    def _successors(self, state: _State, network: int) -> Iterator[tuple[object, _State, int]]:
-        """Each thing that can happen next, the state that it leads to, and the messages that it sends."""
-        step, ledger, disk, east, north, deposed = state
+    def _successors(self, state: _State, network: int) -> Iterator[_Move]:
         to_rsu, to_east, to_north = self._sort(network)
-        for event, after, sent, stored in self._events(ledger, step, to_rsu):
-            yield event, _State(step, after, disk if stored is None else stored, east, north, deposed), sent
-            if stored is not None and not self._synced:
-                yield event, _State(step, after, disk, east, north, deposed), sent
+        for event, effect in self._events(state.rsu, to_rsu):
+            yield from self._after(event, state, effect)
         for message in to_east:
-            if (receipt := self._receive(east, message, step))[0] != east:
-                yield self._messages.values[message], _State(step, ledger, disk, receipt[0], north, deposed), receipt[1]
+            for east, sent in self._receive(state.east, message, state.step):
+                yield self._messages.values[message], state._replace(east=east), sent
         for message in to_north:
-            if (receipt := self._receive(north, message, step))[0] != north:
-                yield self._messages.values[message], _State(step, ledger, disk, east, receipt[0], deposed), receipt[1]
-        yield _CRASH, state._replace(ledger=self._restart(disk)), 0
-        yield from self._fenced_off(state) if self._fenced else self._running_wild(state, to_rsu)
-        if step + 1 < self._bound.cycles:
-            vehicles = self._vehicles.values[east], self._vehicles.values[north]
-            reports = (vehicle.report(step + 1) for vehicle in vehicles if vehicle.name in self._bound.reporting)
-            yield _TICK, state._replace(step=step + 1), self._bits(reports)
+            for north, sent in self._receive(state.north, message, state.step):
+                yield self._messages.values[message], state._replace(north=north), sent
+        yield from self._deeds(state)
+        if self._story.crashes:
+            yield _CRASH, state._replace(rsu=self._restart(state.rsu, state.disk)), 0
+        if not self._fenced:
+            yield from self._running_wild(state, to_rsu)
+        if state.step < self._story.steps[-1] and self._phases[state.rsu].stage != "in a round":
+            tick = Tick(next(step for step in self._story.steps if step > state.step))
+            for cause, after, sent in self._after(tick, state, self._handle(state.rsu, tick)):
+                yield cause, after._replace(step=tick.step), sent | self._at_a_new_step(state.east, tick.step)
 
-    def _events(self, ledger: int, step: int, to_rsu: list[int]) -> Iterator[tuple[Event, int, int, int | None]]:
-        delivered = filter(None, (self._deliver(ledger, message) for message in to_rsu))
-        return itertools.chain(self._decide(ledger, step), delivered)
+    def _events(self, rsu: int, to_rsu: list[int]) -> Iterator[tuple[object, _Effect]]:
+        for message in to_rsu:
+            yield self._messages.values[message], self._deliver(rsu, message)
+        stage = self._phases[rsu].stage
+        if stage == "in a round" or (stage == "new" and self._story.restarts_at_once):
+            yield Wake(), self._handle(rsu, Wake())
 
-    def _fenced_off(self, state: _State) -> Iterator[tuple[object, _State, int]]:
-        """To the new owner a takeover is a crash. What an earlier one can still send is whatever needs no write.
-
-        That depends on its ledger only for which vehicles it knows. So one that knows both stands for any number of
-        them, and is there in every state.
-        """
-        for event, _, sent, stored in self._decide(self._first_ledger, state.step):
-            if stored is None:
-                yield ("an earlier owner", event), state, sent
-
-    def _running_wild(self, state: _State, to_rsu: list[int]) -> Iterator[tuple[object, _State, int]]:
-        if state.deposed == _NOBODY:
-            yield _TAKEOVER, state._replace(ledger=self._restart(state.disk), deposed=state.ledger), 0
+    def _after(self, cause: object, state: _State, effect: _Effect) -> Iterator[_Move]:
+        if effect.rsu == state.rsu and not effect.sent and effect.stored in (None, state.disk):
             return
-        for event, after, sent, _ in self._events(state.deposed, state.step, to_rsu):
-            yield ("the earlier owner", event), state._replace(deposed=after), sent
+        after = state._replace(rsu=effect.rsu)
+        if effect.sent & self._commits_to_north and "second join" in self._story.deeds:
+            after = after._replace(is_north_sent_on=True)
+        if effect.stored is not None:
+            yield cause, after._replace(disk=effect.stored), effect.sent
+        if effect.stored is None or not self._synced:
+            yield cause, after, effect.sent
 
-    def _work_out_decisions(self, ledger: int, step: int) -> list[tuple[Event, int, int, int | None]]:
-        return list(filter(None, (self._handle(ledger, event, step) for event in self._decisions)))
+    def _deeds(self, state: _State) -> Iterator[_Move]:
+        east = self._vehicles.values[state.east]
+        if (change := east.act(state.step)) is None:
+            return
+        (number, sent), cause = self._numbers_of(change), f"east: {east.next_deed}"
+        if east.next_deed != "second join":
+            yield cause, state._replace(east=number), sent
+        elif not state.is_north_sent_on:
+            # The guarantee takes it that a car is put only where nobody has been sent, and that the zone is told.
+            effect = self._handle(state.rsu, change[1][0])
+            disk = state.disk if effect.stored is None else effect.stored
+            yield cause, state._replace(east=number, rsu=effect.rsu, disk=disk), sent | effect.sent
 
-    def _work_out_delivery(self, ledger: int, message: int) -> tuple[Event, int, int, int | None] | None:
+    def _running_wild(self, state: _State, to_rsu: list[int]) -> Iterator[_Move]:
+        if state.deposed == _NOBODY:
+            yield _TAKEOVER, state._replace(rsu=self._restart(state.rsu, state.disk), deposed=state.rsu), 0
+            return
+        for event, effect in self._events(state.deposed, to_rsu):
+            yield ("the earlier owner", event), state._replace(deposed=effect.rsu), effect.sent
+
+    def _work_out_delivery(self, rsu: int, message: int) -> _Effect:
         event = self._messages.values[message]
-        assert not isinstance(event, Round | Commit)
-        return self._handle(ledger, event, step=0)  # the ledger takes a message alike at any time
+        assert not isinstance(event, ToVehicle)
+        return self._handle(rsu, event)
 
-    def _handle(self, ledger: int, event: Event, step: int) -> tuple[Event, int, int, int | None] | None:
-        """The event, the ledger after it, what it sends and what it stores; or None if it does nothing."""
-        outcome = self._rsu.handle(self._ledgers.values[ledger], event, step)
-        if outcome is None:
-            return None
-        after, sent = self._number(outcome.ledger), self._bits(outcome.sent)
+    def _work_out_effect(self, number: int, event: Event) -> _Effect:
+        rsu = self._spare.pop(number, None) or Rsu(self._histories.values[number])
+        outcome, known = rsu.handle(event), len(self._histories.values)
+        after = self._number(rsu)
+        if after in (known, number):  # it is new, or unchanged
+            self._spare[after] = rsu
         stored = None if outcome.stored is None else self._disks.number(outcome.stored)
-        return None if (after, sent, stored) == (ledger, 0, None) else (event, after, sent, stored)
+        return _Effect(after, self._bits(outcome.sent), stored)
 
-    def _work_out_receipt(self, vehicle: int, message: int, step: int) -> tuple[int, int]:
+    def _restart(self, rsu: int, disk: int) -> int:
+        step, connections, _ = self._phases[rsu]
+        return self._started(History(step, self._disks.values[disk], connections))
+
+    def _work_out_receipt(self, vehicle: int, message: int, step: int) -> list[tuple[int, int]]:
         received = self._messages.values[message]
-        assert isinstance(received, Round | Commit)
-        after, sent = self._vehicles.values[vehicle].receive(received, step)
-        return self._vehicles.number(after), self._bits(sent)
+        assert isinstance(received, ToVehicle)
+        return [self._numbers_of(change) for change in self._vehicles.values[vehicle].receive(received, step)]
 
-    def _work_out_restart(self, disk: int) -> int:
-        return self._number(snapshot.restore(self._disks.values[disk])[0])
+    def _work_out_new_step(self, east: int, step: int) -> int:
+        """The reports, and the rounds of any earlier owners."""
+        rounds = [Round(name, 0, step) for name in NAMES if self._story.crashes]
+        return self._bits([*self._vehicles.values[east].reports(step), *rounds])
 
     def _find_fault(self, east: int, north: int) -> str | None:
         a, b = self._vehicles.values[east], self._vehicles.values[north]
@@ -221,26 +239,23 @@ class Search:
         sorted_out: dict[str | None, list[int]] = {receiver: [] for receiver in (None, *NAMES)}
         for number, message in enumerate(self._messages.values):
             if network >> number & 1:
-                sorted_out[message.name if isinstance(message, Round | Commit) else None].append(number)
+                sorted_out[message.name if isinstance(message, ToVehicle) else None].append(number)
         return tuple(sorted_out.values())
 
-    def _number(self, ledger: Ledger) -> int:
-        return self._ledgers.number(ledger, self._fingerprints.of(ledger))
+    def _number(self, rsu: Rsu) -> int:
+        number = self._histories.number(rsu.history, rsu.identity(self._fingerprints))
+        self._phases[number] = rsu.phase
+        return number
+
+    def _numbers_of(self, change: Change) -> tuple[int, int]:
+        return self._vehicles.number(change[0]), self._bits(change[1])
 
     def _bits(self, messages: Iterable[Message]) -> int:
-        return sum(1 << self._messages.number(message) for message in messages)
-
-
-def _decisions(bound: Bound) -> list[Event]:
-    """All that the planner may do: ask either vehicle, and try any wish of neither, one or both, in either order."""
-    asks = [*(Ask(name, lead=1) for name in NAMES), *(Ask(name, lead=2) for name in bound.slow)]
-    orders = (order for count in range(3) for order in itertools.permutations(NAMES, count))
-    closes = [
-        Close(tuple(zip(order, wishes, strict=True)))
-        for order in orders
-        for wishes in itertools.product(WISHES, repeat=len(order))
-    ]
-    return [*asks, *closes]
+        bits = 0
+        for message in messages:
+            bits |= (bit := 1 << self._messages.number(message))
+            self._commits_to_north |= bit * (isinstance(message, Commit) and message.name == "north")
+        return bits
 
 
 def _way_to(node: _Node, came_from: dict[_Node, tuple[_Node, object] | None]) -> list[str]:

@@ -83,7 +83,7 @@ class Driver:
         if len(measured) > 4 and has_rate_limits(self._car):
             before = np.array([0.0, np.clip(measured[4], self._car.min_steering, self._car.max_steering)])
         self.plan = stopping_plan(lane, self._car, step, state, station_on(lane, state), before=before)
-        self._committed_from, self._rule = step, Holding()  # a commit that is under way would begin elsewhere
+        self._committed_from, self._rule = step, self._rule.after_being_placed()
         self._last_off, self._last_measured, self._has_jumped = 0.0, step, False
 
     def take_over(self, step: int, measured: Floats) -> None:

@@ -33,3 +33,13 @@ def test_a_commit_closes_its_cycle():
     assert not taken.may_take(5, start=9, step=5)
     assert not taken.may_answer(5, 3)
     assert taken.after_answering(6, 1) == Holding(answered=(6, 1), cycle=5)
+
+
+def test_one_that_is_placed_anew_takes_no_commit_that_it_answered_from_elsewhere():
+    for before in (ANSWERED, ANSWERED.after_taking(5)):
+        placed = before.after_being_placed()
+        assert placed.cycle is None and not placed.may_answer(5, 2)
+        assert not placed.may_take(5, start=9, step=5)
+        assert not placed.after_answering(5, 3).may_take(5, start=9, step=5)
+        assert placed.after_answering(6, 1).may_take(6, start=9, step=6)
+    assert Holding().after_being_placed() == Holding()
