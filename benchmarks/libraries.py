@@ -1,6 +1,7 @@
 """What it would cost to replace our own code with a library: `python -m benchmarks.libraries`.
 
-It needs `pip install ruamel.yaml networkx pydantic-settings shapely`. Each figure is CPU time, and the best of three.
+It needs `pip install loky ruamel.yaml networkx pydantic-settings shapely`. Each figure is CPU time, and the
+best of three.
 """
 
 import importlib
@@ -13,7 +14,6 @@ import time
 import timeit
 from collections.abc import Callable
 
-import loky
 import numpy as np
 
 from svep_app.formats.documents import parse_document
@@ -36,7 +36,7 @@ def import_milliseconds(module: str) -> float:
 
 def calls_lost_with_one_worker(workers: int) -> int:
     """Of one call on each of loky's workers, how many fail when one worker is killed, as for a cancelled run."""
-    with loky.ProcessPoolExecutor(workers) as pool:
+    with importlib.import_module("loky").ProcessPoolExecutor(workers) as pool:
         victim = pool.submit(os.getpid).result()
         calls = [pool.submit(time.sleep, 3) for _ in range(workers)]
         time.sleep(1.5)

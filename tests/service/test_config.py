@@ -1,6 +1,5 @@
 """What a server takes from the machine and the environment that it starts in."""
 
-import io
 import json
 import os
 import subprocess
@@ -14,15 +13,26 @@ from svep_app.service.auth.secret import is_weak
 from svep_app.service.config import cores, variable
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="control groups are Linux's")
-def test_the_count_of_cores_obeys_a_containers_quota():
-    with (
-        mock.patch("os.cpu_count", lambda: 64),
-        mock.patch("os.sched_getaffinity", lambda _: set(range(64))),
-        mock.patch("os.path.exists", lambda path: path == "/sys/fs/cgroup/cpu.max"),
-        mock.patch("builtins.open", lambda _: io.StringIO("300000 100000\n")),
-    ):
-        assert cores() == 3
+@pytest.mark.parametrize(
+    ("files", "expected"),
+    [
+        ({"cpu.max": "300000 100000\n"}, 3),
+        ({"cpu.max": "50000 100000\n"}, 1),
+        ({"cpu.max": "9900000 100000\n"}, 64),
+        ({"cpu.max": "max 100000\n"}, 64),
+        ({"cpu.max": ""}, 64),
+        ({"cpu/cpu.cfs_quota_us": "150000\n", "cpu/cpu.cfs_period_us": "100000\n"}, 2),
+        ({"cpu/cpu.cfs_quota_us": "-1\n", "cpu/cpu.cfs_period_us": "100000\n"}, 64),
+        ({}, 64),
+    ],
+)
+def test_the_count_of_cores_obeys_a_containers_quota(monkeypatch, tmp_path, files, expected):
+    (tmp_path / "cpu").mkdir()
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    monkeypatch.setattr("svep_app.service.config.CONTROL_GROUP", tmp_path)
+    monkeypatch.setattr(os, "sched_getaffinity", lambda _: set(range(64)), raising=False)
+    assert cores() == expected
 
 
 def test_a_port_is_read_from_the_environment_unless_kubernetes_wrote_it(monkeypatch):

@@ -1,16 +1,25 @@
 """How one server is set up. It imports nothing heavy, so that the port can open at once."""
 
+import contextlib
 import ipaddress
+import math
 import os
 from dataclasses import dataclass, field
 from pathlib import Path
 
+CONTROL_GROUP = Path("/sys/fs/cgroup")
+_QUOTA_FILES = ["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]  # of its versions 2 and 1
+
 
 def cores() -> int:
     """As many as this process may use. The standard library's counts ignore a container's CPU quota."""
-    import loky  # a single run does not wait for it
-
-    return int(loky.cpu_count())
+    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    for files in _QUOTA_FILES:
+        with contextlib.suppress(OSError, ValueError):  # there is no such control group, or its quota is "max"
+            quota, period = map(int, " ".join((CONTROL_GROUP / name).read_text() for name in files).split())
+            if quota > 0 and period > 0:
+                return min(allowed, math.ceil(quota / period))
+    return allowed
 
 
 def variable(flag: str) -> str:
