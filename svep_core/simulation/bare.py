@@ -17,7 +17,7 @@ from svep_core.protocol.messages import Round
 from svep_core.protocol.records import Cycle, Event, Pair, VehicleRecord
 from svep_core.protocol.zone import Outgoing
 from svep_core.roadside.game.game import Game
-from svep_core.roadside.game.players import Player, Rules, obstacle_player
+from svep_core.roadside.game.players import GameRules, Player, obstacle_player
 from svep_core.roadside.game.state import Prices
 from svep_core.safety.occupancy import track_of_obstacle
 from svep_core.simulation.bare_vehicle import BareVehicle
@@ -117,7 +117,7 @@ class BareRun:
         self._driving = [body for body in self._driving if not body.has_arrived]
 
 
-def _rules(settings: Settings) -> Rules:
+def _rules(settings: Settings) -> GameRules:
     """The constraints hold only at the steps. The paper's superellipse is roomy enough for that, and gets no margin.
 
     Tight rectangles could clip each other's corners in between, so each is longer by half a step's travel.

@@ -11,7 +11,7 @@ from svep_core.model.lane import level_ahead
 from svep_core.model.specs import Settings
 from svep_core.protocol.messages import Neighbour, Proposal, Round
 from svep_core.roadside.game.game import Game
-from svep_core.roadside.game.players import Player, Rules
+from svep_core.roadside.game.players import GameRules, Player
 from svep_core.vehicle.response import LocalProblem
 
 Timer = Callable[[], float]  # gives seconds
@@ -43,9 +43,9 @@ class Tally:
         return self.rsu_seconds(elapsed) + self.slowest_seconds
 
 
-def exact_rules(settings: Settings) -> Rules:
+def exact_rules(settings: Settings) -> GameRules:
     """The paper's game: no margin, and constraints that are kept to well within its epsilon."""
-    return Rules(settings.violation_threshold / 2, _MOVEMENT, _CAP, trusted=True, free_rounds=_FREE_ROUNDS)
+    return GameRules(settings.violation_threshold / 2, _MOVEMENT, _CAP, trusted=True, free_rounds=_FREE_ROUNDS)
 
 
 def player_of(problem: LocalProblem, states: Floats, controls: Floats) -> Player:

@@ -4,8 +4,8 @@ import functools
 
 import numpy as np
 
+from svep_core.model.polygon import touching
 from svep_core.model.specs import Settings
-from svep_core.roadside.constraints.operator.stretches import touching
 from svep_core.roadside.fleet.table import Fleet
 from svep_core.roadside.schedule.gridlock import in_waiting_circles
 from svep_core.roadside.schedule.order import PassingOrder

@@ -9,8 +9,8 @@ from svep_app.maps import LaneGraph, RoadMap
 from svep_app.maps.builtin import FourWay, Roundabout
 from svep_app.maps.diversions import diverted, junction_lanes, outline_of, route_round
 from svep_app.maps.geometry import lines
+from svep_core.model.polygon import touching
 from svep_core.model.specs import Chassis
-from svep_core.roadside.constraints.operator.stretches import touching
 from svep_core.simulation import simulate
 
 CAR = Chassis()

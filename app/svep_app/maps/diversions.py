@@ -21,8 +21,8 @@ from svep_app.maps.graph import TOWN_SPEED, Lane, Strip
 from svep_app.maps.roadmap import RoadMap
 from svep_app.maps.ways import Way, find_way
 from svep_core.model.compiled import Flags, Floats
+from svep_core.model.polygon import touching
 from svep_core.model.specs import Chassis, Obstacle, Route, State, Vehicle
-from svep_core.roadside.constraints.operator.stretches import touching
 
 _GAP = 0.3  # m at full scale that a body keeps from blocked ground: more than the RSU asks for
 _SETTLED = 2.0  # m at full scale before blocked ground by which a change of lane has ended, and after it begins

@@ -13,7 +13,7 @@ from svep_core.model.corridor import half_widths
 from svep_core.model.lane import lane_of
 from svep_core.model.line import CURVATURE
 from svep_core.model.specs import Route
-from svep_core.roadside.fleet.overlap import Region, Sweep, regions_of
+from svep_core.roadside.fleet.overlap import Region, SweptBody, regions_of
 
 _ROOM, _LEAST_ROOM = 0.175, 0.025  # m at full scale that a body wants around it beyond the tracking error
 
@@ -22,7 +22,7 @@ _ROOM, _LEAST_ROOM = 0.175, 0.025  # m at full scale that a body wants around it
 class Footprint:
     """`bounds` is its west, south, east and north. No part of the body is further than `spread` from `line`."""
 
-    sweep: Sweep
+    sweep: SweptBody
     bounds: tuple[float, ...]
     line: Floats
     spread: float
@@ -43,7 +43,7 @@ def footprint_of(route: Route, car: Car, standing: tuple[Box, ...], tolerance: f
         + float(np.abs(lane.line[:, CURVATURE]).max()) * (car.half_length + abs(car.pivot)) ** 2 / 2
         + lane.spacing / 2
     )
-    sweep = Sweep(lane.line[:count], margins, car.half_length, car.half_width, lane.spacing, lane.levels[:count])
+    sweep = SweptBody(lane.line[:count], margins, car.half_length, car.half_width, lane.spacing, lane.levels[:count])
     return Footprint(sweep, bounds, lane.line, spread, tolerance)
 
 

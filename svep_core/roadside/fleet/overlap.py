@@ -25,7 +25,7 @@ _BISECTIONS = 6  # of the space between two samples, which finds a limit to unde
 _SAMPLE, _FIRST, _LAST, _REGION = range(4)
 
 
-class Sweep(NamedTuple):
+class SweptBody(NamedTuple):
     """A body at each sample of a path, with the room that it wants around it there, and its level if known."""
 
     poses: Floats
@@ -61,7 +61,7 @@ class Region(NamedTuple):
     shared: bool
 
 
-def regions_of(a: Sweep, b: Sweep, superellipse: bool) -> list[Region]:
+def regions_of(a: SweptBody, b: SweptBody, superellipse: bool) -> list[Region]:
     runs, regions = _runs(a, b, superellipse), []
     for label in sorted(set(runs[:, _REGION].tolist())):
         own = runs[runs[:, _REGION] == label]
@@ -84,7 +84,7 @@ def limit_at(limit: Limit, leader: float) -> float:
 
 
 @inner_kernel
-def _box(sweep: Sweep, i: int, back: float) -> Box:
+def _box(sweep: SweptBody, i: int, back: float) -> Box:
     """The body at sample `i`, moved the share `back` of the way to the sample before."""
     x, y, heading = sweep.poses[i, LINE_X], sweep.poses[i, LINE_Y], sweep.poses[i, HEADING]
     before = sweep.poses[max(i - 1, 0)]
@@ -93,7 +93,7 @@ def _box(sweep: Sweep, i: int, back: float) -> Box:
 
 
 @inner_kernel
-def _too_close(a: Sweep, i: int, b: Sweep, j: int, back: float, superellipse: bool) -> bool:
+def _too_close(a: SweptBody, i: int, b: SweptBody, j: int, back: float, superellipse: bool) -> bool:
     if rows_are_apart(a.levels, i, b.levels, j):
         return False
     one, other = _box(a, i, 0.0), _box(b, j, back)
@@ -107,7 +107,7 @@ def _too_close(a: Sweep, i: int, b: Sweep, j: int, back: float, superellipse: bo
 
 
 @kernel
-def _runs(a: Sweep, b: Sweep, superellipse: bool) -> Ints:
+def _runs(a: SweptBody, b: SweptBody, superellipse: bool) -> Ints:
     """Rows of [sample of a, first and last sample of b that are too close to it, region]. `b` is evenly spaced.
 
     Runs at neighbouring samples of `a` that touch are in one region, which a union-find on `roots` keeps track of.
@@ -147,7 +147,7 @@ def _root_of(roots: list[int], run: int) -> int:
 
 
 @kernel
-def _limit(leader: Sweep, follower: Sweep, runs: Ints, transposed: bool, superellipse: bool) -> Limit:
+def _limit(leader: SweptBody, follower: SweptBody, runs: Ints, transposed: bool, superellipse: bool) -> Limit:
     """The limit in one region. If `transposed`, the leader's is the second path of the `runs`."""
     first, last = runs[0, _SAMPLE], runs[-1, _SAMPLE]
     if transposed:

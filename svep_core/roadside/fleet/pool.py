@@ -9,7 +9,7 @@ Span = tuple[int, int]  # where a vector begins and ends in the pool
 _SMALL = 50_000  # values that are not worth tidying away
 
 
-class Pool:
+class VectorPool:
     """A vector that is put in twice is kept once. It must not be changed afterwards."""
 
     def __init__(self) -> None:

@@ -16,7 +16,7 @@ from svep_core.model.lane import EXITED
 from svep_core.model.lateness import KNOTS
 from svep_core.model.pace import Ceiling, easy_braking
 from svep_core.roadside.fleet.forecast import Forecast
-from svep_core.roadside.fleet.pool import Pool
+from svep_core.roadside.fleet.pool import VectorPool
 from svep_core.roadside.fleet.vehicle import RoadsideVehicle
 from svep_core.safety.stop import stopping_distance
 
@@ -49,7 +49,7 @@ _OBSERVED: list[Column] = [
     ("fixed_steps", np.int64),  # that no new plan can change in time: none on a quick link, and all if it is silent
     ("station_then", float),  # after those steps
     ("speed_then", float),
-    ("acceleration_then", float),
+    ("acceleration_then", float),  # it matters only with a limit on jerk
     ("easy_stop", float),  # where it could stand in comfort
     ("hard_stop", float),  # and at the soonest
     ("halt", float),  # its next planned stop
@@ -96,7 +96,7 @@ class Fleet:
         self.vehicles: dict[str, RoadsideVehicle] = {}
         self.admitted: dict[int, RoadsideVehicle] = {}
         self.table: Table = np.zeros(4, _VEHICLE)
-        self.ceilings = Pool()
+        self.ceilings = VectorPool()
         self.start, self.now = 0, 0.0
         self._forecasts: dict[int, Forecast | None] = {}
 
@@ -150,17 +150,21 @@ class Fleet:
             if is_silent and plan.exits:
                 fixed[max(plan.end - start, 1) :] = math.inf
             station_then, speed_then = fixed.item(fixed_steps), max(plan.state_at(start + fixed_steps).item(SPEED), 0.0)
-        reaches = [held.reach for held in plans]
+        sure_station, reaches = station, [plan.reach]
+        for other in plans:
+            if other is not plan:
+                sure_station = min(sure_station, other.station_at(start))
+                reaches.append(other.reach)
         return (
             station,
             speed,
-            min([held.station_at(start) for held in plans]),
+            sure_station,
             min(reaches),
             max(reaches),
             fixed_steps,
             station_then,
             speed_then,
-            plan.control_before(start + fixed_steps).item(ACCELERATION),
+            plan.control_before(start + fixed_steps).item(ACCELERATION) if car.jerk < math.inf else 0.0,
             station_then + speed_then * car.drive_time + speed_then**2 / (2 * easy_braking(car)),
             station_then + stopping_distance(car, speed_then, 0.0),
             vehicle.lane.ceiling.halt,

@@ -9,7 +9,7 @@ from svep_core.model.specs import Settings
 from svep_core.protocol.messages import Neighbour
 from svep_core.roadside.fleet.vehicle import RoadsideVehicle
 from svep_core.roadside.game.game import Game
-from svep_core.roadside.game.players import Player, Rules, obstacle_player, presence
+from svep_core.roadside.game.players import GameRules, Player, obstacle_player, presence
 from svep_core.roadside.game.state import Prices
 from svep_core.roadside.road_users.obstacles import Hazard
 from svep_core.safety.occupancy import states_between, track_of_plan
@@ -40,7 +40,7 @@ def game_of(
     scale = min(vehicle.car.scale for vehicle in deciders)
     most_rounds = _NEWTON_ROUNDS if settings.method == "newton" else settings.max_rounds
     margin = 2 * settings.tracking_error
-    rules = Rules(_VIOLATION * scale, _MOVEMENT * scale, _PRICE_CAP, margin, HEADWAY, most_rounds=most_rounds)
+    rules = GameRules(_VIOLATION * scale, _MOVEMENT * scale, _PRICE_CAP, margin, HEADWAY, most_rounds=most_rounds)
     return Game(settings, rules, players, len(deciders), prices)
 
 

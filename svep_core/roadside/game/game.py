@@ -12,7 +12,7 @@ from svep_core.protocol.messages import Proposal, Round
 from svep_core.roadside.game.algorithm import PaperUpdate, svep
 from svep_core.roadside.game.briefing import Briefing, brief
 from svep_core.roadside.game.newton.update import NewtonUpdate
-from svep_core.roadside.game.players import Player, Rules
+from svep_core.roadside.game.players import GameRules, Player
 from svep_core.roadside.game.responses import record
 from svep_core.roadside.game.state import GameState, Method, Prices, Question
 from svep_core.solvers.tether import Tether
@@ -27,7 +27,12 @@ class Game:
     """
 
     def __init__(
-        self, settings: Settings, rules: Rules, players: Sequence[Player], deciders: int, prices: Prices | None = None
+        self,
+        settings: Settings,
+        rules: GameRules,
+        players: Sequence[Player],
+        deciders: int,
+        prices: Prices | None = None,
     ) -> None:
         self._state = GameState(settings, rules, players, deciders, prices)
         if prices is not None:

@@ -23,7 +23,7 @@ _HALF_LENGTH, _HALF_WIDTH, _REACH, _APPEARS, _GOES, _MARGIN, _SCALE = range(7)
 
 
 @dataclass(frozen=True)
-class Rules:
+class GameRules:
     """A game is settled when no constraint is broken by `violation` and no point would move by `movement`, in m.
 
     No multiplier exceeds `cap`. Bodies keep `margin` metres apart, and each is longer at both ends by what it
@@ -78,7 +78,7 @@ def presence(track: Track, start: int) -> tuple[int, int]:
     return max(first, 0), MAX_STEPS if track.lasts else max(first + len(track.states), 0)
 
 
-def line_up(players: Sequence[Player], deciders: int, settings: Settings, rules: Rules) -> tuple[Field, Ints]:
+def line_up(players: Sequence[Player], deciders: int, settings: Settings, rules: GameRules) -> tuple[Field, Ints]:
     """The players' boxes, and the pairs that could meet. Only the first `deciders` can act."""
     states = np.array([player.states for player in players]).reshape(-1, settings.horizon, 4)
     rows = [(p.half_length, p.half_width, p.reach, *p.present, rules.margin / 2 + p.inexact, p.scale) for p in players]

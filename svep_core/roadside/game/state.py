@@ -11,7 +11,7 @@ from svep_core.protocol.messages import Proposal
 from svep_core.roadside.game.briefing import Briefing
 from svep_core.roadside.game.contacts import Contacts, linearise_contacts
 from svep_core.roadside.game.graph import Component, components
-from svep_core.roadside.game.players import Player, Rules, line_up
+from svep_core.roadside.game.players import GameRules, Player, line_up
 from svep_core.roadside.game.responses import Responses
 from svep_core.solvers.tether import Tether
 
@@ -28,7 +28,7 @@ class GameState:
     """
 
     def __init__(
-        self, settings: Settings, rules: Rules, players: Sequence[Player], deciders: int, warm_start: Prices | None
+        self, settings: Settings, rules: GameRules, players: Sequence[Player], deciders: int, warm_start: Prices | None
     ) -> None:
         self.settings, self.rules, self.players, self.warm_start = settings, rules, players, warm_start
         self.field, self.pairs = line_up(players, deciders, settings, rules)

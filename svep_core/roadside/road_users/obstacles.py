@@ -13,7 +13,7 @@ from svep_core.model.compiled import Floats, kernel
 from svep_core.model.line import LINE_X, LINE_Y, SPACING
 from svep_core.model.specs import Obstacle
 from svep_core.roadside.fleet.footprint import Footprint
-from svep_core.roadside.fleet.overlap import Region, Sweep, regions_of
+from svep_core.roadside.fleet.overlap import Region, SweptBody, regions_of
 from svep_core.safety.obstacles import Obstacles
 from svep_core.safety.occupancy import Occupancy, Track
 
@@ -41,7 +41,7 @@ class Hazard:
             return []
         if footprint not in self._regions:
             poses = np.ascontiguousarray(track.states[:, (X, Y, YAW, YAW)])
-            sweep = Sweep(poses, np.full(len(poses), clearance), track.half_length, track.half_width, SPACING)
+            sweep = SweptBody(poses, np.full(len(poses), clearance), track.half_length, track.half_width, SPACING)
             self._regions[footprint] = regions_of(sweep, path._replace(margins=0 * path.margins), False)
         return self._regions[footprint]
 

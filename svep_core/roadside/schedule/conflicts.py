@@ -11,7 +11,7 @@ import numpy as np
 from svep_core.model.compiled import Flags, Floats, Ints, inner_kernel, kernel
 from svep_core.model.pace import easy_braking
 from svep_core.roadside.fleet.overlap import Limit, Region, limit_at
-from svep_core.roadside.fleet.pool import Pool
+from svep_core.roadside.fleet.pool import VectorPool
 from svep_core.roadside.fleet.table import Column, Row, Table, table_type
 
 IN_FORCE, OTHER_WAY = range(2)
@@ -51,9 +51,10 @@ CONFLICT = table_type(
     # What the timetable writes.
     ("holds_up", bool),  # the follower is held, and the leader is one reason
 )
+_OPAQUE = np.dtype((np.void, CONFLICT.itemsize))
 
 
-def conflicts_in(regions: list[tuple[int, int, Region]], limits: Pool) -> Table:
+def conflicts_in(regions: list[tuple[int, int, Region]], limits: VectorPool) -> Table:
     """Each of the `regions` comes with the rows of its two vehicles, of which the first leads."""
     conflicts = np.zeros(2 * len(regions), CONFLICT)
     if regions:
@@ -66,7 +67,13 @@ def conflicts_in(regions: list[tuple[int, int, Region]], limits: Pool) -> Table:
 
 
 def swap(conflicts: Table, chosen: Ints | Flags) -> None:
-    conflicts[chosen] = conflicts[chosen, ::-1]
+    records = as_bytes(conflicts)
+    records[chosen] = records[chosen, ::-1]
+
+
+def as_bytes(conflicts: Table) -> Table:
+    """NumPy copies records a column at a time, and this view of them ten times as fast."""
+    return conflicts.view(_OPAQUE)
 
 
 @inner_kernel

@@ -43,7 +43,8 @@ def rows_of(table: Table, players: Ints, conflicts: Table, limits: Floats, start
     for c in range(len(conflicts)):
         conflict = conflicts[c, IN_FORCE]
         if place[conflict.leader] >= 0 and place[conflict.follower] >= 0:
-            most += conflict.span[1] - conflict.span[0]
+            rise = limits[conflict.span[1] - 1] - limits[conflict.span[0]]
+            most += int(rise / (_APART * conflict.spacing)) + 3  # the first gate, the last, and one for rounding
     blocks, entries = np.empty((most, TERMS), np.int64), np.empty((most, TERMS), np.int64)
     rows = SparseRows(blocks, entries, np.empty((most, TERMS)), np.empty(most), np.empty(most))
     origins, count = np.empty((most, 2), np.int64), 0

@@ -16,13 +16,15 @@ from svep_core.model.compiled import Flags, Floats, Ints
 from svep_core.model.specs import Settings
 from svep_core.roadside.fleet.footprint import regions_between
 from svep_core.roadside.fleet.overlap import limit_at
-from svep_core.roadside.fleet.pool import Pool
+from svep_core.roadside.fleet.pool import VectorPool
 from svep_core.roadside.fleet.table import Fleet, Table
 from svep_core.roadside.fleet.vehicle import RoadsideVehicle
 from svep_core.roadside.schedule.conflicts import (
+    CONFLICT,
     IN_FORCE,
     OTHER_WAY,
     WAITING_DISTANCE,
+    as_bytes,
     assess,
     conflicts_in,
     furthest_stop,
@@ -45,7 +47,7 @@ class PassingOrder:
     """`line` is the list, as rows of the `fleet`. `limits` has the stations that the `conflicts` refer to."""
 
     def __init__(self, fleet: Fleet, settings: Settings) -> None:
-        self.fleet, self.limits = fleet, Pool()
+        self.fleet, self.limits = fleet, VectorPool()
         self.line: Ints = np.empty(0, np.int64)
         self.conflicts = conflicts_in([], self.limits)
         self._is_superellipse = settings.collision == "superellipse"
@@ -92,7 +94,7 @@ class PassingOrder:
             self.fleet.release(vehicle)
 
     def conflicts_after(self, move: Move) -> Table:
-        conflicts = self.conflicts.copy()
+        conflicts = as_bytes(self.conflicts).copy().view(CONFLICT)
         swap(conflicts, move.swaps)
         return conflicts
 
@@ -160,7 +162,7 @@ class PassingOrder:
         must_lead = as_leader < as_follower
         swap(new, must_lead)
         is_last = place == len(self.line) and not must_lead.any()
-        self.conflicts = np.concatenate((self.conflicts, new), dtype=new.dtype)
+        self.conflicts = np.concatenate((as_bytes(self.conflicts), as_bytes(new))).view(CONFLICT)
         self.line = np.insert(self.line, place, vehicle.row)
         return is_last or self._rearrange(unless_ring=only_if_easy)
 
@@ -170,12 +172,12 @@ class PassingOrder:
         self.conflicts["span"] = self.limits.tidied(self.conflicts["span"])
 
     def _drop(self, unwanted: Flags) -> None:
-        self.conflicts = self.conflicts.compress(~unwanted, axis=0)
+        self.conflicts = as_bytes(self.conflicts)[~unwanted].view(CONFLICT)
 
     def _rearrange(self, *, unless_ring: bool = False) -> bool:
         """Sort the list so that it agrees with every conflict that cannot be swapped. False if it was left alone."""
-        fixed = self.in_force[~self.in_force["can_swap"]]
-        line, has_ring = _leaders_first(self.line.tolist(), fixed[["leader", "follower"]].tolist())
+        fixed_pairs = self.conflicts["leader"][~self.in_force["can_swap"]]
+        line, has_ring = _leaders_first(self.line.tolist(), fixed_pairs.tolist())
         if has_ring and unless_ring:
             return False
         self.line = np.array(line, np.int64)
@@ -205,7 +207,7 @@ class PassingOrder:
         return ranks[:, IN_FORCE] > ranks[:, OTHER_WAY]
 
 
-def _leaders_first(line: list[int], pairs: Iterable[tuple[int, int]]) -> tuple[list[int], bool]:
+def _leaders_first(line: list[int], pairs: Iterable[list[int]]) -> tuple[list[int], bool]:
     """The list with as little change as puts each pair's first before its second, and whether a ring prevents that."""
     waiting: dict[int, set[int]] = {row: set() for row in line}
     for leader, follower in pairs:

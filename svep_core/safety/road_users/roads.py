@@ -10,6 +10,7 @@ import numpy as np
 
 from svep_core.model.bicycle import X, Y, wrapped
 from svep_core.model.compiled import Flags, Floats, Ints, inner_kernel, kernel
+from svep_core.model.polygon import encloses
 from svep_core.model.road_users import Points, Streets
 from svep_core.safety.road_users.reachable import Ways
 
@@ -162,14 +163,13 @@ def _to_polygons(polygons: Lines, points: Floats) -> Floats:
     distances = np.full(len(points), math.inf)
     for n in range(len(points)):
         for polygon in range(len(polygons.begins) - 1):
-            is_inside, least = False, math.inf
-            for i in range(polygons.begins[polygon], polygons.begins[polygon + 1] - 1):
-                a, b = polygons.points[i], polygons.points[i + 1]
+            corners, least = polygons.points[polygons.begins[polygon] : polygons.begins[polygon + 1]], math.inf
+            for i in range(len(corners) - 1):
+                a, b = corners[i], corners[i + 1]
                 along_x, along_y, dx, dy = b[X] - a[X], b[Y] - a[Y], points[n, X] - a[X], points[n, Y] - a[Y]
                 share = min(max((dx * along_x + dy * along_y) / (along_x**2 + along_y**2 + 1e-18), 0.0), 1.0)
                 least = min(least, (dx - share * along_x) ** 2 + (dy - share * along_y) ** 2)
-                if (dy < 0) != (dy < along_y) and dx < along_x * dy / along_y:  # a ray to the east crosses this side
-                    is_inside = not is_inside
+            is_inside = encloses(corners, points[n, X], points[n, Y])
             distances[n] = min(distances[n], 0.0 if is_inside else math.sqrt(least))
     return distances
 

@@ -5,9 +5,9 @@ import numpy as np
 from svep_core.model.specs import Settings
 from svep_core.protocol.messages import Neighbour
 from svep_core.roadside.game.contacts import Contacts, linearise_contacts
-from svep_core.roadside.game.players import Player, Rules, line_up
+from svep_core.roadside.game.players import GameRules, Player, line_up
 
-EXACT = Rules(violation=1e-3, movement=1e-3, cap=1e5)
+EXACT = GameRules(violation=1e-3, movement=1e-3, cap=1e5)
 STEPS = Settings().steps
 
 
