@@ -28,7 +28,7 @@ from svep_core.protocol.zone import Zone
 from svep_core.roadside.game import entry
 from svep_core.roadside.schedule.far_game import FarGame
 from svep_core.simulation import Scenario, run, simulate
-from svep_core.vehicle.outlook import FarProblem
+from svep_core.vehicle.speed_forecast import FarProblem
 
 Json = dict[str, Any]
 

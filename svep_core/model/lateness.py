@@ -5,8 +5,8 @@ off by about v l' and its acceleration by about v l'', so the speed and accelera
 
     stiffness / 2 * integral of (l'^2 + settling^2 l''^2) dt,    with l(0) = l'(0) = 0.
 
-A toll p at time T adds p l(T) to that, so a positive toll makes the vehicle hurry. The least of the sum is linear
-in the tolls, and has the closed forms below. Times are in seconds, and tolls in units of J for each second.
+A time price p at time T adds p l(T) to that, so a positive price makes the vehicle hurry. The least of the sum is linear
+in the prices, and has the closed forms below. Times are in seconds, and prices in units of J for each second.
 """
 
 import math
@@ -19,7 +19,7 @@ from svep_core.model.compiled import Floats, inner_kernel, kernel
 from svep_core.model.pace import SETTLING_TIME
 from svep_core.model.specs import Weights
 
-# The times at which an outlook is told. They are close at first, where the timing must be exact, and the last is far
+# The times at which a forecast is told. They are close at first, where the timing must be exact, and the last is far
 # enough to take in an approach, a wait and a crossing. Each is a whole number of steps.
 KNOT_TIMES = np.array([0.4, 0.8, 1.3, 1.9, 2.5, 3.2, 4.0, 4.8, 5.6, 6.5, 7.5, 8.6, 10.0, 11.5, 13.2, 15.0])
 KNOTS = len(KNOT_TIMES)
@@ -42,8 +42,8 @@ class Haste(NamedTuple):
 
 
 @kernel
-def sensitivity_to_tolls(haste: Haste, times: Floats) -> Floats:
-    """[i, j]: the seconds by which a unit toll at `times[j]` makes the vehicle earlier at `times[i]`.
+def sensitivity_to_prices(haste: Haste, times: Floats) -> Floats:
+    """[i, j]: the seconds by which a unit price at `times[j]` makes the vehicle earlier at `times[i]`.
 
     With a = t / settling for the earlier of the two times and b for the later, it is
     settling (a - 1 + exp(-a) - exp(-b) (cosh a - 1)) / stiffness.
@@ -58,19 +58,19 @@ def sensitivity_to_tolls(haste: Haste, times: Floats) -> Floats:
 
 
 @inner_kernel
-def lateness_rates(haste: Haste, times: Floats, tolls: Floats, steps: int) -> Floats:
-    """l' at each of the steps 0 to `steps`, under `tolls` at `times`.
+def lateness_rates(haste: Haste, times: Floats, prices: Floats, steps: int) -> Floats:
+    """l' at each of the steps 0 to `steps`, under `prices` at `times`.
 
-    With a = t / settling and b the same for the toll, a unit toll gives -g / stiffness, where
+    With a = t / settling and b the same for the price, a unit price gives -g / stiffness, where
     g = 1 - exp(-a) - exp(-b) sinh a before it, and exp(-a) (cosh b - 1) after it.
     """
     rates, decay = np.zeros(steps + 1), math.exp(-DT / haste.settling)
-    for n in range(len(tolls)):
-        at_toll, now = math.exp(-times[n] / haste.settling), 1.0  # exp(-b) and exp(-a)
+    for n in range(len(prices)):
+        at_price, now = math.exp(-times[n] / haste.settling), 1.0  # exp(-b) and exp(-a)
         for k in range(steps + 1):
-            before = 1 - now - at_toll * (1 / now - now) / 2
-            after = now * ((1 / at_toll + at_toll) / 2 - 1)
-            rates[k] -= tolls[n] * (before if now > at_toll else after) / haste.stiffness
+            before = 1 - now - at_price * (1 / now - now) / 2
+            after = now * ((1 / at_price + at_price) / 2 - 1)
+            rates[k] -= prices[n] * (before if now > at_price else after) / haste.stiffness
             now *= decay
     return rates
 

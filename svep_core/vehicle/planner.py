@@ -17,10 +17,10 @@ from svep_core.model.line import stations_of
 from svep_core.model.pace import ACCELERATION_USED, daring, easy_acceleration
 from svep_core.model.specs import Settings, Vehicle, Weights
 from svep_core.protocol.messages import Round
-from svep_core.vehicle.outlook import FarAnswer, FarProblem
 from svep_core.vehicle.reference import Cost, follow_lane, papers_cost
 from svep_core.vehicle.response import LocalProblem, Response
 from svep_core.vehicle.road import Road
+from svep_core.vehicle.speed_forecast import FarAnswer, FarProblem
 
 _LANE_MARGIN = 0.05  # m at full scale, beyond the tracking error
 _TOLERANCE = 0.02  # m at full scale; the iteration ends when no point moves further
@@ -62,7 +62,7 @@ class Planner:
         self._last: tuple[Round, LocalProblem] | None = None
 
     def respond(self, request: Round, settings: Settings, outset: Outset) -> Answer:
-        """The tolls are the same in every round of a cycle, so only the first answer has the outlook."""
+        """The time prices are the same in every round of a cycle, so only the first answer has the forecast."""
         far = FarAnswer()
         if self._last is None or self._last[0].cycle != request.cycle:
             problem, far = self._new_problem(request, settings, outset)

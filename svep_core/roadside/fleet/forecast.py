@@ -11,7 +11,7 @@ import numpy as np
 from svep_core.model.bicycle import ACCELERATION, DT, SPEED, Car
 from svep_core.model.compiled import Floats, kernel
 from svep_core.model.lane import Lane
-from svep_core.model.lateness import KNOT_TIMES, KNOTS, UPPER_TRIANGLE, Haste, index_of, sensitivity_to_tolls
+from svep_core.model.lateness import KNOT_TIMES, KNOTS, UPPER_TRIANGLE, Haste, index_of, sensitivity_to_prices
 from svep_core.model.pace import SETTLING_TIME, Ceiling, ceiling_at, easy_acceleration
 from svep_core.model.specs import Weights
 from svep_core.protocol.messages import Proposal
@@ -126,7 +126,7 @@ class Forecaster:
 
         It then moves as one of that priority would, and the others see no more than that.
         """
-        usual = sensitivity_to_tolls(Haste.of(Weights(), self.cruise), USUAL_TIMES)
+        usual = sensitivity_to_prices(Haste.of(Weights(), self.cruise), USUAL_TIMES)
         scaling = max(float((usual.diagonal()[1:] / self._priority / told.diagonal()[1:]).max()), 1.0)
         if scaling < _MOST_SCALING:
             self._sensitivity, self._scaling = scaling * told, scaling

@@ -11,7 +11,7 @@ import numpy as np
 
 from svep_core.model.bicycle import DT
 from svep_core.model.compiled import Flags, Floats, Ints, inner_kernel, kernel
-from svep_core.model.lateness import KNOTS, Haste, sensitivity_to_tolls
+from svep_core.model.lateness import KNOTS, Haste, sensitivity_to_prices
 from svep_core.model.pace import free_speed
 from svep_core.model.specs import Weights
 from svep_core.roadside.fleet.forecast import USUAL_TIMES
@@ -116,7 +116,7 @@ def _begin(table: Table, ceilings: Floats, line: Ints, start: int) -> None:
 def _assume_forecast(vehicle: Row, ceilings: Floats, start: int) -> None:
     """It drives freely, and has the default weights. It can only be advised a speed, so it cannot be made earlier."""
     ceiling, station, speed, step = ceiling_of(vehicle, ceilings), vehicle.station, vehicle.speed, 0
-    sensitivity = sensitivity_to_tolls(Haste(_USUAL_STIFFNESS * vehicle.cruise**2, _USUAL_SETTLING), USUAL_TIMES)
+    sensitivity = sensitivity_to_prices(Haste(_USUAL_STIFFNESS * vehicle.cruise**2, _USUAL_SETTLING), USUAL_TIMES)
     vehicle.is_assumed, vehicle.forecast_start = True, start
     for k in range(KNOTS + 1):
         while (step + 0.5) * DT < USUAL_TIMES[k]:

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from svep_core.model.lateness import KNOT_TIMES, Haste, lateness_rates, sensitivity_to_tolls
+from svep_core.model.lateness import KNOT_TIMES, Haste, lateness_rates, sensitivity_to_prices
 
 
 def least_cost_rates(haste, time, step=0.01, span=30):
@@ -22,4 +22,4 @@ def test_a_toll_moves_a_vehicle_as_its_cost_says(haste):
     assert ours == pytest.approx(rates[:601:4], abs=1e-3 / haste.stiffness)
     lateness = np.r_[0, np.cumsum(rates[1:] + rates[:-1]) * step / 2]
     earlier = -np.interp(KNOT_TIMES, step * np.arange(len(lateness)), lateness)
-    assert sensitivity_to_tolls(haste, KNOT_TIMES)[knot] == pytest.approx(earlier, abs=2e-3 / haste.stiffness)
+    assert sensitivity_to_prices(haste, KNOT_TIMES)[knot] == pytest.approx(earlier, abs=2e-3 / haste.stiffness)
