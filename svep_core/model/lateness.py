@@ -5,8 +5,8 @@ off by about v l' and its acceleration by about v l'', so the speed and accelera
 
     stiffness / 2 * integral of (l'^2 + settling^2 l''^2) dt,    with l(0) = l'(0) = 0.
 
-A time price p at time T adds p l(T) to that, so a positive price makes the vehicle hurry. The least of the sum is linear
-in the prices, and has the closed forms below. Times are in seconds, and prices in units of J for each second.
+A time price p at time T adds p l(T) to that, so a positive price makes the vehicle hurry. The least of the sum is
+linear in the prices, and has the closed forms below. Times are in seconds, and prices in units of J for each second.
 """
 
 import math

@@ -72,7 +72,7 @@ def swap(conflicts: Table, chosen: Ints | Flags) -> None:
 
 
 def as_bytes(conflicts: Table) -> Table:
-    """NumPy copies records a column at a time, and this view of them ten times as fast."""
+    """NumPy copies records a column at a time, and this view of them all at once."""
     return conflicts.view(_OPAQUE)
 
 

@@ -1,5 +1,11 @@
+import os
 import subprocess
 import sys
+
+import pytest
+
+from svep_core.simulation import simulate
+from tests.core.roads import car, scenario, through
 
 SCRIPT = """
 import sys
@@ -27,3 +33,16 @@ print(len(before) > 30, compiled() - before)
 def test_nothing_is_left_to_compile_after_the_warm_up(pytestconfig):
     done = subprocess.run([sys.executable, "-c", SCRIPT], capture_output=True, text=True, cwd=pytestconfig.rootpath)
     assert done.stdout == "True set()\n", done.stderr
+
+
+def test_the_planner_runs_as_plain_python_and_drives_the_same(pytestconfig):
+    script = (
+        "from tests.core.roads import *; cars = [car(f'car{n}', through(n, before=18, after=6), 7) for n in range(2)];"
+        "print(simulate(scenario(cars, duration=0.5)).vehicles[1].states[-1][2])"
+    )
+    plain = os.environ | {"NUMBA_DISABLE_JIT": "1"}
+    command = [sys.executable, "-W", "error::RuntimeWarning", "-c", script]
+    speed = float(subprocess.check_output(command, cwd=pytestconfig.rootpath, env=plain))
+    cars = [car(f"car{n}", through(n, before=18, after=6), 7) for n in range(2)]
+    assert speed == pytest.approx(simulate(scenario(cars, duration=0.5)).vehicles[1].states[-1][2], abs=1e-4)
+    assert abs(speed - 7) > 0.05, "the two were in each other's way"

@@ -33,7 +33,7 @@ from svep_app.service.zones.zone_info import VehicleInfo, ZoneInfo, ZoneStatus, 
 from svep_app.service.zones.zone_spec import ZoneSpec
 from svep_core.model.bicycle import DT, SPEED, step_at
 from svep_core.model.specs import Chassis, Route
-from svep_core.protocol.messages import Commit, Error, GoodbyeReason, Join, Leave, ToZone, Welcome
+from svep_core.protocol.messages import Commit, Error, GoodbyeReason, Join, Leave, Report, ToZone, Welcome
 from svep_core.protocol.records import Cycle, Event, VehicleRecord
 from svep_core.protocol.zone import Outgoing, Zone
 from svep_core.roadside.constraints.operator.diversion import Fork
@@ -41,6 +41,7 @@ from svep_core.roadside.constraints.operator.instructions import Instructions
 from svep_core.roadside.fleet.command import Ground
 
 _PARKING_EVERY = 0.5  # s
+_REPORTS_WAIT = 0.01  # s at most, for those of the other vehicles
 _LATE = 0.07  # s after its work was due; a zone that is still at it then skips cycles
 _FOR_THE_SOCKETS, _LONGEST_PAUSE = 0.5, 1.0  # how many: for this share of that time, and at most these seconds
 _PAUSE_AFTER_BREAKDOWN = 0.5  # s, so that a fault that comes back does not flood the log
@@ -85,6 +86,7 @@ class LiveZone:
         self._is_running, self._stored_scans = False, 0
         self._timer: asyncio.TimerHandle | None = None
         self._wake_at = math.nan
+        self._reports: list[tuple[str, Report, float]] = []
 
     @property
     def status(self) -> ZoneStatus:
@@ -173,6 +175,13 @@ class LiveZone:
         self.audience.close()
 
     def receive(self, vehicle: str, message: ToZone) -> None:
+        """Reports come from all vehicles at once, and are taken together, before anything else that the zone does."""
+        if isinstance(message, Report) and self._is_running:
+            if not self._reports:
+                asyncio.get_running_loop().call_later(_REPORTS_WAIT, self._safely, self._take_reports)
+            self._reports.append((vehicle, message, zone_time()))
+            return
+        self._safely(self._take_reports)
         if isinstance(message, Join) and (error := self._objection(vehicle, message)):
             self.switchboard.send([(vehicle, error)])
         else:
@@ -297,7 +306,13 @@ class LiveZone:
             delay = max(at - zone_time(), 0.0)
             self._wake_at, self._timer = at, asyncio.get_running_loop().call_later(delay, self._safely, self._wake)
 
+    def _take_reports(self) -> None:
+        reports, self._reports = self._reports, []
+        if reports:
+            self._settle([reply for report in reports for reply in self._zone.receive(*report)])
+
     def _wake(self) -> None:
+        self._take_reports()
         now = zone_time()
         due, self._wake_at = max(self._wake_at, step_at(now) * DT), math.nan
         self._zone.opens_at = self._awaited_until()
