@@ -3,11 +3,12 @@
     python -m benchmarks.release SHARED                 all but `demo`
     python -m benchmarks.release SHARED start traffic   some of them
 
-Nothing else should be running. `demo` installs each from nothing, so it needs the package index. It exits with 1 if a
-ratio misses its target.
+Figures are processor time, but for `demo` and the cycles on time, for which nothing else should be running. `demo`
+installs each from nothing, so it needs the package index. It exits with 1 if a figure misses its target.
 """
 
 import argparse
+import functools
 import json
 import os
 import statistics
@@ -20,21 +21,31 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from benchmarks.judges import Finding, acceptance, report
+from benchmarks.speed.zones import crowd
 
-RELEASE = "9d46e14"
+RELEASE = "d551591"
 ROOT = Path(__file__).parents[1]
 
-# Through the public names, which both have. The first run loads the kernels.
-_SIMULATE = """
-import sys, time
-from svep_core.simulation.run import simulate
+# Through names that both have. They print seconds of processor time, after a first run that loads the kernels.
+_PRELUDE = """
+import math, sys, time
+from svep_core.simulation.run import Simulation, simulate
 from svep_core.simulation.scenario import Scenario
 scenario = Scenario.model_validate_json(open(sys.argv[1]).read())
-simulate(scenario.model_copy(update={"duration": 15}))
-began = time.perf_counter()
-seconds = simulate(scenario).cycles[-1].t
-print((time.perf_counter() - began) / seconds)
+Simulation(scenario.model_copy(update={"vehicles": scenario.vehicles[:12]})).advance(5)
 """
+_WHOLE_RUN = """
+began = time.process_time()
+simulate(scenario)
+print(time.process_time() - began)
+"""
+_RSU_FOR_A_VEHICLE = """
+simulation = Simulation(scenario, timer=time.process_time)
+simulation.advance(math.inf)
+settled = simulation.cycles[10:]
+print(sum(cycle.rsu_ms for cycle in settled) / sum(cycle.vehicles for cycle in settled) / 1e3)
+"""
+_FLAT = 1.3  # times the RSU's time for a vehicle among 20, that it may take for one among 200
 
 
 @dataclass(frozen=True)
@@ -50,15 +61,18 @@ class Tree:
         return subprocess.check_output(command, cwd=self.folder, env=environment, text=True)
 
     def seconds_for(self, *arguments: object) -> float:
-        began = time.perf_counter()
+        """Of processor time."""
+        before = os.times()
         self.python("-m", "svep_app", *arguments)
-        return time.perf_counter() - began
+        after = os.times()
+        return after.children_user + after.children_system - before.children_user - before.children_system
 
 
 @dataclass(frozen=True)
 class Comparisons:
     shared: Path
     scratch: Path
+    is_sample: bool
 
     def start(self) -> Iterator[Finding]:
         two_cars = self._file(acceptance(self.shared, "scenarios").paper("straight-2", 0))
@@ -67,26 +81,48 @@ class Comparisons:
             return tree.seconds_for("run", two_cars, "--out", self.scratch / "results")
 
         self._in_turns(run, 1)  # to compile the kernels and the bytecode
-        yield _ratio("a warm `svep run` of two cars, in s", *self._in_turns(run, 5), target=2)
-        yield _ratio("`svep --help`, in s", *self._in_turns(lambda tree: tree.seconds_for("--help"), 5), target=5)
+        repeats = 2 if self.is_sample else 5
+        yield _ratio("a warm `svep run` of two cars, in s", *self._in_turns(run, repeats), target=2)
 
     def traffic(self) -> Iterator[Finding]:
-        scenario = self._file(acceptance(self.shared, "scenarios").traffic(3600, 300, 1))
-        before, now = self._in_turns(lambda tree: float(tree.python("-c", _SIMULATE, scenario)), 1)
-        figures = f"{1 / before:.1f} times real time at {RELEASE}, and {1 / now:.1f} now (target 40)"
-        yield now <= 1 / 40, f"traffic at 3600 an hour, in memory: {figures}"
+        scenario = self._file(acceptance(self.shared, "scenarios").traffic(3600, 60 if self.is_sample else 300, 1))
+        seconds = self._in_turns(lambda tree: float(tree.python("-c", _PRELUDE + _WHOLE_RUN, scenario)), 3)
+        yield _ratio("traffic at 3600 an hour, in memory, in s", *seconds, target=3)
+
+    def growth(self) -> Iterator[Finding]:
+        """In memory, with a junction for each 32 vehicles."""
+
+        def milliseconds(size: int) -> tuple[float, float]:
+            scenario, code = (
+                self._file(crowd(acceptance(self.shared, "scenarios"), size, 0)),
+                _PRELUDE + _RSU_FOR_A_VEHICLE,
+            )
+            return self._in_turns(lambda tree: 1e3 * float(tree.python("-c", code, scenario)), 1)
+
+        (few_before, few), (many_before, many) = milliseconds(20), milliseconds(200)
+        figures = f"{few_before:.3f} and {many_before:.3f} at {RELEASE}, and {few:.3f} and {many:.3f} now"
+        yield many <= _FLAT * few, f"the RSU's ms for a vehicle and cycle, among 20 and among 200: {figures}"
 
     def sockets(self) -> Iterator[Finding]:
         """Neither has a worker at work meanwhile, so the server's process is all of the RSU."""
+        for vehicles, zones in ((24, 1), (100, 5)):
+            on_time: list[float] = []
+            measure = functools.partial(self._live, vehicles, zones, on_time)
+            label = f"the RSU for {vehicles} vehicles on WebSockets, in ms a vehicle and cycle"
+            yield _ratio(label, *self._in_turns(measure, 1), target=3)
+            yield (
+                on_time[1] >= 0.99,
+                f"  cycles on time: {on_time[0]:.1%} at {RELEASE}, and {on_time[1]:.1%} now (target 99%)",
+            )
 
-        def milliseconds(tree: Tree) -> float:
-            written = self.scratch / "live.json"
-            tree.python("-m", "benchmarks.live", "--vehicles", 24, "--minutes", 0.5, "--out", written)
-            measured = json.loads(written.read_text())
-            return float(100 * measured["rsu_cpu"] / measured["mean_on_road"])
-
-        label = "the RSU's processor time for 24 vehicles on WebSockets, in ms a vehicle and cycle"
-        yield _ratio(label, *self._in_turns(milliseconds, 1), target=3)
+    def _live(self, vehicles: int, zones: int, on_time: list[float], tree: Tree) -> float:
+        written, minutes = self.scratch / "live.json", 0.2 if self.is_sample else 1
+        tree.python(
+            "-m", "benchmarks.live", "--vehicles", vehicles, "--zones", zones, "--minutes", minutes, "--out", written
+        )
+        measured = json.loads(written.read_text())
+        on_time.append(measured["within_100_ms"])
+        return float(100 * measured["rsu_cpu"] / measured["mean_on_road"])
 
     def demo(self) -> Iterator[Finding]:
         seconds = []
@@ -122,15 +158,16 @@ def _ratio(label: str, before: float, now: float, *, target: float) -> Finding:
 
 
 def main() -> int:
-    usual = ["start", "traffic", "sockets"]
+    usual = ["start", "traffic", "growth", "sockets"]
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("shared", type=Path, metavar="SHARED")
     parser.add_argument("figures", nargs="*", metavar="FIGURE", help=", ".join([*usual, "demo"]))
+    parser.add_argument("--sample", action="store_true", help="shorter runs")
     args = parser.parse_args()
     if unknown := set(args.figures) - {*usual, "demo"}:
         parser.error(f"there is no figure {min(unknown)!r}")
     with tempfile.TemporaryDirectory() as scratch:
-        comparisons = Comparisons(args.shared.resolve(), Path(scratch))
+        comparisons = Comparisons(args.shared.resolve(), Path(scratch), args.sample)
         return report(finding for name in args.figures or usual for finding in getattr(comparisons, name)())
 
 

@@ -62,7 +62,7 @@ def by_size(made: Any, repeats: int) -> dict[str, list[float]]:
     """Milliseconds per cycle for each of `SIZES`, while nobody has left yet."""
     samples = []
     for seed in range(repeats):
-        runs = [simulate(_crowd(made, size, seed), timer=time.perf_counter).cycles for size in SIZES]
+        runs = [simulate(_scenario(crowd(made, size, seed)), timer=time.perf_counter).cycles for size in SIZES]
         samples.append([(_per_vehicle(cycles), fmean(cycle.rsu_ms for cycle in cycles)) for cycles in runs])
     vehicle, rsu = np.mean(samples, axis=0).T.tolist()
     return {"one vehicle": vehicle, "the RSU": rsu}
@@ -75,7 +75,7 @@ def growth(made: Any, times: dict[str, list[float]]) -> Iterator[Figure]:
     few, many = (times["the RSU"][SIZES.index(size)] for size in (32, 320))
     measured = f"{many / few:.1f} times ({few:.1f} to {many:.1f} ms)"
     yield Figure("RSU time from 32 to 320 vehicles", measured, "at most 15", many / few <= 15)
-    few, many = (_peak_megabytes(_crowd(made, size, 0)) for size in (32, 320))
+    few, many = (_peak_megabytes(_scenario(crowd(made, size, 0))) for size in (32, 320))
     measured = f"{many / few:.1f} times ({few:.1f} to {many:.1f} MB)"
     yield Figure("Memory allocated, from 32 to 320 vehicles", measured, "at most 15", many / few <= 15)
 
@@ -86,7 +86,7 @@ def traffic(made: Any, seconds: int) -> Iterator[Figure]:
     yield Figure("Traffic at 3600 an hour, one core: times real time", f"{ratio:.1f}", "at least 2", ratio >= 2)
 
 
-def _crowd(made: Any, size: int, seed: int) -> Scenario:
+def crowd(made: Any, size: int, seed: int) -> dict[str, Any]:
     """Columns on all four arms that drive into the junction. Beyond 32 vehicles it is more junctions in one zone."""
     rng, vehicles = np.random.default_rng([seed, size]), []
     for n in range(size):
@@ -94,7 +94,7 @@ def _crowd(made: Any, size: int, seed: int) -> Scenario:
         turn = rng.choice(["straight", "left", "right"], p=[0.6, 0.2, 0.2])
         line = made.lane(arm, turn, 28 + 20 * place + rng.uniform(0, 4), 100) + np.array([500.0 * junction, 0])
         vehicles.append(made.car(f"car{n}", line, 10))
-    return _scenario(made.scenario("crowd", vehicles, duration=8))
+    return dict(made.scenario("crowd", vehicles, duration=8))
 
 
 def _peak_megabytes(scenario: Scenario) -> float:
