@@ -96,7 +96,12 @@ def test_an_observer_may_only_look(guarded, operator):
     zone, token = new_zone(operator), issue(operator, role="observer")["token"]
     allowed = [("GET", "/metrics"), ("GET", zone), ("WS", f"{zone}/watch")]
     assert [status(guarded, *request, token) for request in allowed] == [200, 200, 101]
-    for request in (("DELETE", zone), ("GET", "/v1/tokens"), ("WS", f"{zone}/vehicles/watch")):
+    for request in (
+        ("DELETE", zone),
+        ("GET", "/v1/tokens"),
+        ("GET", f"{zone}/flight"),
+        ("WS", f"{zone}/vehicles/watch"),
+    ):
         assert status(guarded, *request, token) == 403
 
 

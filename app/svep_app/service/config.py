@@ -52,6 +52,7 @@ class Limits:
     max_per_address: int = field(default=1000, metadata={"help": "connections of any kind from one address"})
     max_message_rate: int = field(default=500, metadata={"help": "messages a second from one vehicle"})
     recording_mb: float = field(default=32.0, metadata={"help": "compressed recording kept of each zone and run"})
+    flight_mb: float = field(default=128.0, metadata={"help": "compressed flight recording kept of each zone"})
     connect_seconds: float = field(default=120.0, metadata={"help": "wait for a run's external vehicles"})
     rejoin_seconds: float = field(default=10.0, metadata={"help": "wait for a zone's vehicles after a restart"})
 

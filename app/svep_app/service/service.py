@@ -46,6 +46,7 @@ class Service:
         self._trimming: asyncio.Task[None] | None = None
         processes = config.zone_processes
         self._host = ProcessHost(limits, self.compute, processes) if processes else Host(limits, self.compute)
+        self._host.flights = config.data_dir
         self.databases: tuple[Database, ...] = ()
         self.tokens, self.zones, self.runs = self._assemble()
 

@@ -17,6 +17,11 @@ class VectorPool:
         self._kept: dict[int, tuple[Floats, Span]] = {}
         self._used, self._tidy_from = 0, _SMALL
 
+    def __setstate__(self, state: dict[str, object]) -> None:
+        """A copy's vectors have other ids."""
+        vars(self).update(state)
+        self._kept = {id(vector): (vector, span) for vector, span in self._kept.values()}
+
     def put(self, vector: Floats) -> Span:
         if id(vector) not in self._kept:
             begin, self._used = self._used, self._used + len(vector)

@@ -98,7 +98,8 @@ async def vehicles(server):
     return {known["id"]: known["status"] for known in (await server.http.get(ZONE)).json()["vehicles"]}
 
 
-@pytest.mark.parametrize("takes_speed", [False, pytest.param(True, marks=pytest.mark.full)])
+@pytest.mark.full
+@pytest.mark.parametrize("takes_speed", [False, True])
 @on_own_clock
 async def test_a_car_turns_stops_with_its_rear_axle_on_the_goal_and_stays_in_the_picture(takes_speed):
     async with piloted(along(1, 7, 6, goal=20j), takes_speed) as (car, server, _):

@@ -74,6 +74,7 @@ async def test_a_connected_car_gives_way_to_the_sender_of_cams(monkeypatch):
     assert front(enters_its_lane).imag - 4 > 0
 
 
+@pytest.mark.full
 @on_own_clock
 async def test_a_gateway_that_hears_nothing_stops_its_zone_and_one_that_is_refused_ends(monkeypatch):
     async with fed_zone(monkeypatch, silence=2) as (server, task, send):

@@ -28,6 +28,8 @@ Priority = Annotated[
 ]
 
 _WATCH = re.compile(r"/v1/(zones|runs)/[^/]+/watch")
+# A flight recording has all that vehicles have sent, from which their costs could be fitted.
+_PRIVATE = re.compile(r"/v1/tokens|/v1/zones/[^/]+/flight")
 
 
 class TokenRequest(Spec):
@@ -79,7 +81,7 @@ class TokenInfo(BaseModel):
             needs = ("PUT", "obstacles"), ("GET", "map"), ("GET", "georeference")
             return any((method, path) == (verb, f"/v1/zones/{self.zone}/{part}") for verb, part in needs)
         if self.role == "observer":
-            return bool(_WATCH.fullmatch(path)) if method == "WS" else method == "GET" and "/v1/tokens" not in path
+            return bool(_WATCH.fullmatch(path)) if method == "WS" else method == "GET" and not _PRIVATE.search(path)
         return True
 
 

@@ -6,6 +6,7 @@ import json
 import signal
 import socket
 import sys
+from pathlib import Path
 from typing import Any
 
 from svep_app.service.config import Config, Limits
@@ -96,8 +97,9 @@ class _Child:
         self.service.tokens.hang_up(token)
 
 
-async def _serve(end: socket.socket, limits: Limits) -> None:
+async def _serve(end: socket.socket, limits: Limits, flights: str) -> None:
     child = _Child(end, limits)
+    child.service.zones.host.flights = Path(flights) if flights else None
     await child.pipe.open()
     await child.pipe.listen()
     await child.service.close()
@@ -107,6 +109,6 @@ def main() -> None:
     # These reach a whole process group, and it is for the server to say goodbye to the vehicles.
     for stop in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop, signal.SIG_IGN)
-    descriptor, level, limits = sys.argv[1:]
+    descriptor, level, limits, flights = sys.argv[1:]
     logs.configure(level)
-    asyncio.run(_serve(socket.socket(fileno=int(descriptor)), Limits(**json.loads(limits))))
+    asyncio.run(_serve(socket.socket(fileno=int(descriptor)), Limits(**json.loads(limits)), flights))

@@ -141,6 +141,7 @@ class ProcessHost(Host):
                 str(theirs.fileno()),
                 logging.getLevelName(log.getEffectiveLevel()),
                 json.dumps(dataclasses.asdict(self._limits)),
+                str(self.flights or ""),
                 stdin=asyncio.subprocess.DEVNULL,
                 pass_fds=[theirs.fileno()],
                 env={name: value for name, value in os.environ.items() if not name.startswith("SVEP_")},

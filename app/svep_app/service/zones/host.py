@@ -4,6 +4,7 @@ import asyncio
 import json
 from collections.abc import Awaitable, Callable
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from svep_app.maps import RoadMap
@@ -30,11 +31,12 @@ class Atlas:
 class Host:
     """It knows nothing of which zones there should be, or of where they are stored.
 
-    `compute` calls a function in a worker.
+    `compute` calls a function in a worker. `flights` is the folder for flight recordings.
     """
 
     def __init__(self, limits: Limits, compute: Callable[..., Awaitable[Any]]) -> None:
         self.cores = 1
+        self.flights: Path | None = None
         self.live: dict[str, LiveZone] = {}
         self.atlases: dict[str, Atlas] = {}
         self._limits, self._compute = limits, compute
@@ -67,6 +69,7 @@ class Host:
             self._limits,
             rejoin_seconds,
             find_route=lambda fork: self._compute(find_diversion, self.atlases[id].json, fork),
+            flights=self.flights,
         )
         damage = await recover(store, spec.planner)
         await zone.restore()
@@ -95,6 +98,7 @@ class Host:
             zone.stop(reason)
             await zone.ledger.flush()
             await zone.journal.close(discard=reason == "ended")
+            await zone.recorder.close(discard=reason == "ended")
 
     async def stop(self) -> None:
         """The zones still answer for a moment, while the server's last requests end."""
@@ -103,6 +107,7 @@ class Host:
             zone.stop("shutdown")
         await asyncio.gather(*(zone.ledger.flush() for zone in self.live.values()))
         await asyncio.gather(*(zone.journal.close(discard=False) for zone in self.live.values()))
+        await asyncio.gather(*(zone.recorder.flush() for zone in self.live.values()))
 
     async def release(self) -> None:
         """No request is left."""

@@ -8,6 +8,7 @@ import math
 import time
 from collections import Counter
 from collections.abc import Callable
+from pathlib import Path
 
 from svep_app.maps import RoadMap
 from svep_app.maps.streets import streets_of
@@ -15,6 +16,8 @@ from svep_app.maps.through import ways_through
 from svep_app.service.auth.tokens import DEFAULT_PRIORITY
 from svep_app.service.config import Limits
 from svep_app.service.errors import Refusal
+from svep_app.service.flight.recorded_zone import RecordedZone
+from svep_app.service.flight.recorder import Recorder
 from svep_app.service.http.connection import Switchboard
 from svep_app.service.storage.journal import Journal
 from svep_app.service.storage.zone_store import ZoneStore
@@ -35,7 +38,7 @@ from svep_core.model.bicycle import DT, SPEED, step_at
 from svep_core.model.specs import Chassis, Route
 from svep_core.protocol.messages import Commit, Error, GoodbyeReason, Join, Leave, Report, ToZone, Welcome
 from svep_core.protocol.records import Cycle, Event, VehicleRecord
-from svep_core.protocol.zone import Outgoing, Zone
+from svep_core.protocol.zone import Outgoing
 from svep_core.roadside.constraints.operator.diversion import Fork
 from svep_core.roadside.constraints.operator.instructions import Instructions
 from svep_core.roadside.fleet.command import Ground
@@ -65,12 +68,14 @@ class LiveZone:
         limits: Limits,
         rejoin_seconds: float,
         find_route: FindRoute,
+        flights: Path | None = None,
     ) -> None:
         self.spec, self.journal, self._limits, self._rejoin_seconds = spec, Journal(store), limits, rejoin_seconds
         self.switchboard, self.feed = Switchboard(), Feed()
         self._streets, self._feed_rate = streets_of(road.graph) if road else None, FeedRate()
         self._gate, self._phase = Gate(spec, road), next(_PHASES)
-        self._zone = Zone(spec.planner, timer=time.perf_counter)
+        self._zone = RecordedZone(spec.planner)
+        self.recorder = Recorder(spec, flights, round(limits.flight_mb * 2**20))
         self.ledger = LedgerStore(store, self.switchboard.send)
         self.logbook = Logbook(spec.id, self.journal)
         self._reporter = Reporter(spec.id, self.journal, self.logbook)
@@ -100,7 +105,8 @@ class LiveZone:
         return "awaiting_vehicles" if now < self._awaited_until() else "open"
 
     def info(self) -> ZoneInfo:
-        now, vehicles, trouble = zone_time(), self._zone.vehicles(), self.ledger.trouble or self.journal.trouble
+        now, vehicles = zone_time(), self._zone.vehicles()
+        trouble = self.ledger.trouble or self.journal.trouble or self.recorder.trouble
         absent, is_stale = self._zone.absent(), self._is_feed_stale(now)
         alerts = alerts_of(vehicles, absent, is_stale, self.feed.clock_errors, trouble, self.tally.is_overloaded)
         return ZoneInfo(
@@ -136,21 +142,20 @@ class LiveZone:
             await self.ledger.flush()
             if not self.ledger.trouble:
                 self.journal.memo("roster", "[]")
-        self._zone = Zone(self.spec.planner, snapshot=self.ledger.latest, timer=time.perf_counter)
+        self._zone = RecordedZone(self.spec.planner, snapshot=self.ledger.latest)
         self.feed = Feed.model_validate_json(await self.journal.recall("feed") or "{}")
 
     def start(self, pause: float = 0.0) -> None:
         """Begin afresh, knowing only the ledger."""
-        self._zone = Zone(
+        self._zone = RecordedZone(
             self.spec.planner,
             snapshot=self.ledger.latest,
             bounds=self.spec.bounds,
             streets=self._streets,
             territory=self._gate.territory,
-            priority_of=self._priority_of,
             phase=self._phase,
-            timer=time.perf_counter,
         )
+        self.recorder.start(self._zone, zone_time(), self.ledger.latest, self._phase)
         self._zone.know_roads((way, Chassis()) for way in self._ways)
         self._camera.follow(self._zone.tracker)
         for name, sensor in self.feed.sensors.items():
@@ -186,7 +191,8 @@ class LiveZone:
             self.switchboard.send([(vehicle, error)])
         else:
             self._handed_over = vehicle if isinstance(message, Leave) and self._is_past_the_border(vehicle) else None
-            self._safely(lambda: self._settle(self._zone.receive(vehicle, message, zone_time())))
+            priority = self._priority_of(vehicle)
+            self._safely(lambda: self._settle(self._zone.receive(vehicle, message, zone_time(), priority)))
 
     def take_feed(self, update: FeedUpdate) -> None:
         """Raises `InputError` or `Refusal`, and then nothing has changed."""
@@ -199,7 +205,7 @@ class LiveZone:
         if sensor not in self.feed.sensors and sensor not in self._zone.tracker.sensors:
             raise Refusal(404, "the zone has no such sensor")
         self._set_feed(self.feed.without(sensor))
-        self._zone.tracker.forget(sensor)
+        self._zone.forget(sensor)
 
     def require_vehicle(self, vehicle: str) -> None:
         if vehicle not in self._zone.trips():
@@ -356,4 +362,5 @@ class LiveZone:
 
     def _publish(self, step: int, cycle: Cycle | None) -> None:
         self._reporter.count(cycle, zone_time())
-        self._reporter.publish(step, cycle, self._zone.vehicles(), self.desk.control)
+        self._reporter.publish(step, cycle, vehicles := self._zone.vehicles(), self.desk.control)
+        self.recorder.after_cycle(self._zone, zone_time(), is_idle=not vehicles)

@@ -25,6 +25,7 @@ router = APIRouter(prefix="/v1/zones", tags=["zones"])
 _SMALL = 4096  # bytes of JSON, which are read sooner than a worker is started
 _ROUTES_KEPT = 256
 _CAR = Chassis()
+_GZIP = "application/gzip"
 
 
 class ZoneOptions(FileOptions):
@@ -87,7 +88,7 @@ async def get_zone(request: Request, id: str) -> ZoneInfo:
 
 @router.delete("/{id}", status_code=204, responses=refusals(404, 507))
 async def delete_zone(request: Request, id: str) -> None:
-    """End a zone, with its recording and its tokens. Vehicles follow the plans that they hold."""
+    """End a zone, with its recordings and its tokens. Vehicles follow the plans that they hold."""
     service = service_of(request)
     await service.zones.delete(id)
     await service.tokens.revoke(lambda token: token.zone == id)
@@ -171,3 +172,14 @@ async def get_zone_recording(
 ) -> Response:
     """The latest plans, one `Frame` to a line. Times with no vehicle are left out."""
     return StreamingResponse(service_of(request).zones[id].journal.recording(since), media_type=JSON_LINES)
+
+
+@router.get("/{id}/flight", response_class=Response, responses=gives(_GZIP) | refusals(404, 422))
+async def get_flight_recording(
+    request: Request,
+    id: str,
+    since: Annotated[float, Query(ge=0, le=1e11, description="Unix time. Up to 10 minutes before it come too.")] = 0.0,
+    until: Annotated[float, Query(ge=0, le=1e11, description="Unix time. Up to 10 minutes after it come too.")] = 1e11,
+) -> Response:
+    """All that the planner was told, and what it committed, for `svep replay`. Only an operator may have it."""
+    return StreamingResponse(await service_of(request).zones[id].recorder.recording(since, until), media_type=_GZIP)

@@ -1,0 +1,1 @@
+"""Plays a flight recording through the planner again, and exports stretches of it."""
