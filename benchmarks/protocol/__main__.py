@@ -23,7 +23,7 @@ def main() -> int:
     for name in (name for name in STORIES if args.words in name):
         story = replace(STORIES[name], steps=tuple(range(args.cycles))) if args.cycles else STORIES[name]
         verdict = Search(story).run()
-        figures = f"{len(story.steps)} cycles, {verdict.states:,} states, {verdict.zones:,} of the zone"
+        figures = f"cycles at {story.steps}, {verdict.states:,} states, {verdict.zones:,} of the zone"
         _show("FAULT " if verdict.trace else "ok    ", f"{name}: {figures}", verdict.trace)
         missed += bool(verdict.trace)
     for name in (name for name in FLAWS if args.words in name and not args.cycles):

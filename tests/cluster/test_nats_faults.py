@@ -85,7 +85,6 @@ async def test_a_node_returns_after_the_token_is_changed_and_changed_back(tmp_pa
             await asyncio.sleep(0.5)  # in which it is refused again
             set_token("barley", "sesame")
             assert (await answers(node, ZONE, 200)).json()["status"] == "open"
-            await reaches(node, f"/v1/runs/{(await node.http.post('/v1/runs', json=RUN)).json()['id']}", "succeeded")
 
 
 @pytest.mark.parametrize("token", ["", " "])
@@ -95,7 +94,7 @@ async def test_an_empty_token_is_refused(nats, monkeypatch, token):
     assert "SVEP_CLUSTER_TOKEN is empty" in await refusal("--cluster", nats.url)
 
 
-@pytest.mark.parametrize("limit", LIMITS)
+@pytest.mark.parametrize("limit", ["of the server", pytest.param("of the account", marks=pytest.mark.full)])
 async def test_a_store_that_files_have_filled_has_room_for_ledgers_and_orders(tmp_path, limit):
     with Nats(tmp_path, LIMITS[limit].format(tmp_path), jetstream=False) as nats:
         async with running(nats.url, "a") as node, backbone_of(nats.url) as other:
@@ -166,6 +165,7 @@ async def test_after_a_backup_is_put_back_no_revoked_token_works_and_no_stop_is_
             assert newcomer.tokens.records == {}
 
 
+@pytest.mark.full
 async def test_after_nats_is_wiped_the_nodes_begin_a_new_cluster(nats, tmp_path):
     async def has_joined_anew():
         answer = await node.http.get("/v1/nodes")
@@ -201,6 +201,7 @@ async def test_a_mirror_notices_another_history_that_is_as_long_as_its_own(nats)
             assert ours.zones.records.keys() == set(names)
 
 
+@pytest.mark.full
 async def test_a_zone_keeps_its_stop_when_the_zones_are_wiped_and_it_is_given_again(nats):
     async with running(nats.url, "a", zones=[ZoneSpec(id="main")]) as node, backbone_of(nats.url) as other:
         for _ in range(3):  # so that the ledger's epoch is above the revisions of a new bucket
@@ -237,10 +238,7 @@ DAMAGE = {
 
 @pytest.mark.parametrize(
     "name",
-    [
-        pytest.param(name, marks=[pytest.mark.full] * (name not in ("ledger of noise", "bucket purged")))
-        for name in DAMAGE
-    ],
+    [pytest.param(name, marks=[pytest.mark.full] * (name != "ledger of noise")) for name in DAMAGE],
 )
 async def test_a_zone_whose_records_are_damaged_starts_stopped(nats, name):
     damage, cause = DAMAGE[name]

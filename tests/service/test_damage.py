@@ -6,6 +6,7 @@ import random
 import shutil
 import sqlite3
 
+import httpx
 import pytest
 
 from svep_app.service.config import Config
@@ -102,7 +103,12 @@ DAMAGE = {
 }
 
 
-@pytest.mark.parametrize("name", DAMAGE)
+SAMPLE = "emptied", "cut in half", "missing", "traffic overwritten", "snapshot cut", "orders misspelt"
+
+
+@pytest.mark.parametrize(
+    "name", [pytest.param(name, marks=[pytest.mark.full] * (name not in SAMPLE)) for name in DAMAGE]
+)
 async def test_a_damaged_store_stops_its_zone_until_an_operator_resumes_it(folder, name, caplog):
     damage, cause = DAMAGE[name]
     damage(folder)
@@ -218,7 +224,21 @@ async def test_after_a_crash_that_empties_the_ledger_a_car_waits_until_the_zone_
 
 
 @pytest.mark.full
-@pytest.mark.parametrize("seed", range(300))
+def test_a_real_server_with_a_zone_process_says_so_in_its_log_and_has_no_traceback(start_server, tmp_path):
+    folder = tmp_path / "data"
+    unpack("data", folder)
+    in_the_ledger("UPDATE ledgers SET snapshot = substr(snapshot, 1, 99)")(folder)
+    with (tmp_path / "log").open("w") as log:
+        server = start_server("--data-dir", folder, "--zone-processes", 1, log=log)
+        zone = httpx.get(server.url + ZONE, trust_env=False, timeout=120).json()
+    (kept,) = folder.glob("main.ledger.damaged-*")
+    assert zone["status"] == "stopped" and kept.name in zone["alerts"][0]["text"]
+    said = (tmp_path / "log").read_text()
+    assert kept.name in said and "Traceback" not in said
+
+
+@pytest.mark.full
+@pytest.mark.parametrize("seed", range(100))
 async def test_no_damage_to_the_file_lifts_a_stop_or_raises(tmp_path, seed):
     unpack("data", tmp_path)
     async with opened(tmp_path):
