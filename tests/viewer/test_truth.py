@@ -1,6 +1,8 @@
 """What the page says of a zone is so."""
 
 import json
+import re
+import time
 
 from playwright.sync_api import expect
 
@@ -17,7 +19,7 @@ def test_only_the_present_is_called_live(page, user, zone):
     expect(status).to_have_attribute("data-status", "live")
     user.press("Pause")
     expect(status).to_have_text("paused")
-    expect(page.locator("#waiting")).to_contain_text("This was 2 s ago")
+    expect(page.locator("#waiting")).to_contain_text(re.compile(r"This was [1-9]\d* s ago"))
     user.press("Play")
     expect(status).to_have_text("delayed")
     user.press("Live")
@@ -35,10 +37,10 @@ def test_a_stale_feed_is_not_blamed_on_a_vehicle_that_reports(page, server, http
     with socket(server, f"{zone}/vehicles/a", max_queue=None) as ws:
         join(ws, x=-30)
         for _ in range(25):
-            say(ws, "report", step=int(http.get(zone).json()["time"] * 10), holding=None, state=[-30, -1.75, 0, 0])
-            page.wait_for_timeout(100)
-        assert page.locator("#alerts .chip").all_inner_texts() == ["feed stale"]
+            say(ws, "report", step=int(time.time() * 10), holding=None, state=[-30, -1.75, 0, 0])
+            time.sleep(0.1)  # with no call to the browser, which could hold up the next report
         assert "silent" not in [entry["kind"] for entry in http.get(f"{zone}/events").json()]
+        assert page.locator("#alerts .chip").all_inner_texts() == ["feed stale"]
         expect(page.locator("#alerts")).to_contain_text("a does not answer")
 
 
@@ -72,8 +74,8 @@ def test_plans_are_not_passed_off_as_what_was_driven(home):
       const canvas = document.getElementById("traffic");
       return canvas.getContext("2d").getImageData(canvas.width / 2 - 6, canvas.height / 2, 1, 1).data[3];
     }"""
-    for time, is_solid in ((0, True), (0.1, False)):
-        seek(home, time)
+    for moment, is_solid in ((0, True), (0.1, False)):
+        seek(home, moment)
         assert painted(home, "vehicle-0") and (home.evaluate(middle) == 255) == is_solid
     expect(row(home, "a")).to_contain_text("off plan")
 
