@@ -18,6 +18,6 @@ def road_user_constraints(yielding: Yielding, fleet: Fleet) -> Iterator[Constrai
         start = fleet.start - 1 + vehicle.link.lead(fleet.now)
         if wary := yielding.wariness(vehicle, start, vehicle.forecaster.cruise, len(_FORESEEN)):
             steps = start + _FORESEEN
-            yield Constraint(vehicle, SLOW, wary.cause, since=steps, until=steps, speed=wary.pace, is_urgent=True)
+            yield Constraint(vehicle, SLOW, wary.cause, since=steps, until=steps, speed=wary.speeds, is_urgent=True)
             if wary.halt < math.inf:
                 yield Constraint(vehicle, STOP, wary.cause, wary.halt)

@@ -31,13 +31,8 @@ _BERTH_EVERY = 5  # steps between the searches for places to give a wide berth
 
 
 class Wariness(NamedTuple):
-    """What road users ask of one vehicle. `pace` is its most speed after each step.
+    """What road users ask of one vehicle, for `cause`: its most `speeds` by step, and perhaps to wait before `halt`."""
 
-    For the passing order, it has at most `speeds` at `stations`, and may have to wait before `halt`, for `cause`.
-    """
-
-    pace: Floats
-    stations: Floats
     speeds: Floats
     halt: float
     cause: str | None
@@ -113,8 +108,8 @@ class Yielding:
             profile = careful_profile(trip._replace(halt=halt), lane.ceiling, expectations)
         elif (profile.speeds[1:] == 0).sum() >= _LONG_WAIT:
             halt = float(profile.stations[1:][profile.speeds[1:] == 0][_LONG_WAIT - 1])
-        pace = np.interp(np.arange(1, steps + 1) / STRIDE, np.arange(STAGES), profile.speeds)
-        return Wariness(pace, profile.stations, profile.speeds, halt, cause)
+        speeds = np.interp(np.arange(1, steps + 1) / STRIDE, np.arange(STAGES), profile.speeds)
+        return Wariness(speeds, halt, cause)
 
     def _before_the_junction(self, vehicle: RoadsideVehicle, trip: Trip, profile: Profile) -> float:
         """Where to wait, if it would otherwise have to stand in the way of others and can still help that."""
