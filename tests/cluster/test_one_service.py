@@ -7,7 +7,7 @@ import pytest
 from websockets.asyncio.client import connect
 from websockets.exceptions import InvalidStatus
 
-from svep_app.service.cluster import steward
+from svep_app.service.cluster import supervisor
 from svep_app.service.errors import StartupError
 from svep_app.service.zones.zone_spec import ZoneSpec
 from tests.cluster.nodes import eventually, hear, running
@@ -80,7 +80,7 @@ async def test_zones_are_spread_and_a_drained_node_gives_them_up_with_all_that_t
         await becomes(a=0, b=4)
         zones = [(zone["id"], zone["node"], zone["status"], zone["obstacles"]) for zone in await a.json("/v1/zones")]
         assert zones == [(id, "b", "stopped", 1) for id in "wxyz"]
-        monkeypatch.setattr(steward, "_UNEVEN_FOR", 0.0)
+        monkeypatch.setattr(supervisor, "_UNEVEN_FOR", 0.0)
         await b.http.post("/v1/nodes/a/resume")
         await becomes(a=2, b=2)
 

@@ -38,7 +38,7 @@ async def opened(folder, *given):
 
 
 async def order(zone, kind, **changes):
-    await zone.desk.act(Entry(time=len(zone.logbook.actions), kind=kind, by="the operator"), **changes)
+    await zone.operations.act(Entry(time=len(zone.logbook.actions), kind=kind, by="the operator"), **changes)
 
 
 @pytest.fixture
@@ -118,7 +118,7 @@ async def test_a_damaged_store_stops_its_zone_until_an_operator_resumes_it(folde
         assert zones["main"].status == "stopped"
         assert cause in entry and entry in alert
         assert entry in [getattr(record, "detail", None) for record in caplog.records]
-        assert zones["main"].desk.control.barred == (("rogue",) if name != "both missing" else ())
+        assert zones["main"].operations.control.barred == (("rogue",) if name != "both missing" else ())
     kept = list(folder.glob("*.damaged-*"))
     assert len(kept) == ("cannot be read" in cause) and all(file.name in alert for file in kept)
     assert all(file.read_bytes() in left for file in kept if ".sqlite" in file.name)
@@ -127,7 +127,7 @@ async def test_a_damaged_store_stops_its_zone_until_an_operator_resumes_it(folde
         assert zones["main"].status == "stopped" and reasons(zones["main"])[0] == [alert]
         await order(zones["main"], "resume", stopped=False)
     async with opened(folder) as zones:
-        assert not zones["main"].desk.control.stopped and reasons(zones["main"])[0] == []
+        assert not zones["main"].operations.control.stopped and reasons(zones["main"])[0] == []
 
 
 async def test_one_zone_s_damage_stops_no_other_and_its_record_is_kept_as_it_was(folder):
@@ -136,7 +136,7 @@ async def test_one_zone_s_damage_stops_no_other_and_its_record_is_kept_as_it_was
             Service(Config(folder))
     in_the_ledger("UPDATE ledgers SET snapshot = x'c1c2' WHERE zone = 'main'")(folder)
     async with opened(folder) as zones:
-        assert [zones[id].desk.control.stopped for id in ("main", "other")] == [True, False]
+        assert [zones[id].operations.control.stopped for id in ("main", "other")] == [True, False]
     assert [file.read_bytes() for file in folder.glob("*.damaged-*")] == [b"\xc1\xc2"]
 
 
@@ -146,7 +146,7 @@ async def test_an_older_ledger_that_is_put_back_lifts_no_stop(folder):
         await order(zones["main"], "stop", stopped=True, held=("bus",))
     (folder / "ledger.sqlite").write_bytes(older)
     async with opened(folder) as zones:
-        assert zones["main"].status == "stopped" and zones["main"].desk.control.held == ("bus",)
+        assert zones["main"].status == "stopped" and zones["main"].operations.control.held == ("bus",)
         assert "older than the last order" in reasons(zones["main"])[0][0]
 
 
@@ -188,7 +188,7 @@ async def test_only_the_first_release_s_folder_may_lack_a_ledger(tmp_path):
     for name in ("svep.sqlite", "traffic.sqlite"):
         shutil.copy(MADE / name, tmp_path)
     async with opened(tmp_path) as zones:
-        assert not zones["main"].desk.control.stopped
+        assert not zones["main"].operations.control.stopped
 
 
 def test_no_flipped_bit_in_the_orders_is_read_as_a_lifted_stop(tmp_path):
@@ -249,4 +249,4 @@ async def test_no_damage_to_the_file_lifts_a_stop_or_raises(tmp_path, seed):
         content[at] = draw.randrange(256)
     (tmp_path / "ledger.sqlite").write_bytes(content)
     async with opened(tmp_path) as zones:
-        assert zones["main"].status == "stopped" and zones["main"].desk.control.barred == ("rogue",)
+        assert zones["main"].status == "stopped" and zones["main"].operations.control.barred == ("rogue",)

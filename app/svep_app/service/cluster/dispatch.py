@@ -53,7 +53,7 @@ class Dispatch:
     async def _to_zone(self, id: str, scope: Scope, receive: Receive, send: Send) -> bool:
         async for _ in self._peers.tries(self._backbone.zones, f"no node has taken the zone {id} yet"):
             owner = self._zones.owner(id)
-            if self._zones.steward.runs(id):
+            if self._zones.supervisor.runs(id):
                 return False
             if await self._forward(owner, scope, receive, send):
                 break

@@ -89,7 +89,7 @@ class Node(Service):
             async with asyncio.timeout(_HAND_OVER_WITHIN):
                 if self._membership.term:
                     await self._membership.set_draining(True)
-                while self._has_heirs() and not self._zones.steward.is_idle:  # noqa: ASYNC110 (two things can end it)
+                while self._has_heirs() and not self._zones.supervisor.is_idle:  # noqa: ASYNC110 (two things can end it)
                     await asyncio.sleep(0.02)
         await cancel_all(self._duties)
         await super().drain()
@@ -114,7 +114,7 @@ class Node(Service):
 
     def _step_down(self) -> None:
         """Its vehicles are sent away, so that they try another node."""
-        self._zones.steward.let_go()
+        self._zones.supervisor.let_go()
         self._peers.lines.cut()
 
     async def _keep_tending(self) -> None:
@@ -128,7 +128,7 @@ class Node(Service):
                 log.debug("the cluster's records cannot be read", extra={"cause": refusal})
             except Exception:
                 log.exception("the cluster's records could not be followed")
-            self._zones.steward.let_go()
+            self._zones.supervisor.let_go()
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(self._backbone.lease / RENEWALS_PER_LEASE):
                     await news.wait()
@@ -138,7 +138,7 @@ class Node(Service):
         await asyncio.gather(self._backbone.zones.catch_up(), self._backbone.runs.catch_up(), self.tokens.refresh())
         await self._membership.look()
         self._peers.drop_the_dead()
-        await self._zones.steward.tend()
+        await self._zones.supervisor.tend()
         await self._runs.tend()
         await self._membership.keep_profile_fresh()
 
@@ -147,4 +147,4 @@ class Node(Service):
 
     def _is_ours(self, scope: Scope) -> bool:
         zone = zone_of(scope)
-        return self._zones.steward.runs(zone) if zone else run_of(scope) in self._runs.active
+        return self._zones.supervisor.runs(zone) if zone else run_of(scope) in self._runs.active

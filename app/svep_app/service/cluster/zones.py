@@ -13,7 +13,7 @@ from svep_app.service.cluster.fenced_store import FencedStore, store_labelled
 from svep_app.service.cluster.peers import Peers
 from svep_app.service.cluster.placement import Loads
 from svep_app.service.cluster.records import ZoneRecord
-from svep_app.service.cluster.steward import Steward
+from svep_app.service.cluster.supervisor import ZoneSupervisor
 from svep_app.service.config import Limits
 from svep_app.service.errors import Refusal
 from svep_app.service.relay.lines import LineEnded
@@ -32,7 +32,7 @@ def spec_file(store: str, text: str) -> str:
 class SharedZones(Zones):
     def __init__(self, host: Host, limits: Limits, backbone: Backbone, peers: Peers) -> None:
         super().__init__(host, limits)
-        self.steward = Steward(backbone, peers.membership, host, limits)
+        self.supervisor = ZoneSupervisor(backbone, peers.membership, host, limits)
         self._backbone, self._mirror, self._peers = backbone, backbone.zones, peers
         self._change = asyncio.Lock()
         peers.functions["describe zone"] = self._describe_here
@@ -80,7 +80,7 @@ class SharedZones(Zones):
         log.info("zone deleted", extra={"zone": id})
 
     async def close(self) -> None:
-        await self.steward.stop()
+        await self.supervisor.stop()
         await super().close()
 
     async def _put(self, spec: ZoneSpec, before: ZoneRecord | None) -> bool:
@@ -110,7 +110,7 @@ class SharedZones(Zones):
         return is_written
 
     async def _describe_here(self, id: str) -> str | None:
-        if not self.steward.runs(id):
+        if not self.supervisor.runs(id):
             return None
         info = await self.host.describe(id)
         return info.model_copy(update={"node": self._backbone.settings.node}).model_dump_json()

@@ -25,7 +25,7 @@ _COUNTERS: dict[str, tuple[str, _Reading]] = {
 }
 _GAUGES: dict[str, tuple[str, _Reading]] = {
     "zone_open": ("1 while vehicles may drive.", lambda z: z.status == "open"),
-    "zone_stopped": ("1 while an operator has stopped the zone.", lambda z: z.desk.control.stopped),
+    "zone_stopped": ("1 while an operator has stopped the zone.", lambda z: z.operations.control.stopped),
     "zone_overloaded": ("1 while the zone keeps missing its deadlines.", lambda z: z.tally.is_overloaded),
     "connections": ("Vehicles that are connected.", lambda z: len(z.switchboard.connections)),
     "clearance_meters": ("The least gap between two bodies now, if any are near.", lambda z: z.tally.clearance),

@@ -115,7 +115,7 @@ class StoredControl(BaseModel):
         return self.model_copy(update={"control": self.control.model_copy(update={"stopped": True}), "damage": damage})
 
 
-class Desk:
+class Operations:
     """`on_change` is called when the `instructions` have changed."""
 
     def __init__(self, store: ZoneStore, road: RoadMap | None, logbook: Logbook, on_change: Callable[[], None]) -> None:

@@ -22,7 +22,7 @@ from svep_app.service.http.connection import Switchboard
 from svep_app.service.storage.journal import Journal
 from svep_app.service.storage.zone_store import ZoneStore
 from svep_app.service.telemetry.logs import log
-from svep_app.service.zones.control import Desk
+from svep_app.service.zones.control import Operations
 from svep_app.service.zones.diverter import Diverter, FindRoute
 from svep_app.service.zones.feed import Feed, FeedUpdate
 from svep_app.service.zones.feed_rate import FeedRate
@@ -80,7 +80,7 @@ class LiveZone:
         self.logbook = Logbook(spec.id, self.journal)
         self._reporter = Reporter(spec.id, self.journal, self.logbook)
         self.audience, self.tally, self._camera = self._reporter.audience, self._reporter.tally, self._reporter.camera
-        self.desk = Desk(store, road, self.logbook, self._instruct)
+        self.operations = Operations(store, road, self.logbook, self._instruct)
         self._diverter = Diverter(spec.id, find_route, self._divert)
         self._instructions = Instructions()
         self._parking, self._parked_at, self._was_feed_stale = Parking(), -math.inf, False
@@ -96,7 +96,7 @@ class LiveZone:
     @property
     def status(self) -> ZoneStatus:
         now = zone_time()
-        if self.desk.control.stopped:
+        if self.operations.control.stopped:
             return "stopped"
         if not self._is_running:
             return "starting"
@@ -116,8 +116,8 @@ class LiveZone:
             planner=self.spec.planner,
             has_map=self.spec.map is not None,
             corridor=self.spec.corridor,
-            control=self.desk.control,
-            alerts=[*alerts_of_damage(self.desk.damage), *alerts],
+            control=self.operations.control,
+            alerts=[*alerts_of_damage(self.operations.damage), *alerts],
             vehicles=[self._described(vehicle, step_at(now)) for vehicle in vehicles],
             absent=absent,
             obstacles=len(self.feed.obstacles),
@@ -135,7 +135,7 @@ class LiveZone:
         self._ways = await asyncio.to_thread(ways_through, self._road) if self._road else []
         await self.ledger.load()
         await self.logbook.restore()
-        await self.desk.restore()
+        await self.operations.restore()
         if (roster := await self.journal.recall("roster")) not in (None, "[]"):
             snapshot, self._unknown_until = snapshot_of_roster(str(roster), self.spec.planner.tracking_error)
             self.ledger.store(snapshot)
@@ -235,7 +235,7 @@ class LiveZone:
         return self._zone.tracker.is_blind(step_at(now))
 
     def _instruct(self) -> None:
-        self._instructions = self.desk.instructions(self._parking.parked)
+        self._instructions = self.operations.instructions(self._parking.parked)
         self._zone.instruct(self._instructions)
 
     def _look_out(self, now: float) -> None:
@@ -245,7 +245,7 @@ class LiveZone:
             self.logbook.report(now, "feed_stale" if is_stale else "feed_restored")
         if self.spec.map and now >= self._parked_at + _PARKING_EVERY:
             self._parked_at, step = now, step_at(now)
-            vehicles = [] if self.desk.control.stopped else self._zone.vehicles()
+            vehicles = [] if self.operations.control.stopped else self._zone.vehicles()
             if self._parking.observe(standing_bodies(vehicles, self._camera.obstacle_views(step), step), now):
                 self._instruct()
 
@@ -322,7 +322,7 @@ class LiveZone:
         now = zone_time()
         due, self._wake_at = max(self._wake_at, step_at(now) * DT), math.nan
         self._zone.opens_at = self._awaited_until()
-        if self.desk.control.stopped:  # it commits nothing but braking, which need not wait for anything
+        if self.operations.control.stopped:  # it commits nothing but braking, which need not wait for anything
             self._zone.opens_at = self._unknown_until
         self._look_out(now)
         outgoing = self._zone.advance(now)
@@ -362,5 +362,5 @@ class LiveZone:
 
     def _publish(self, step: int, cycle: Cycle | None) -> None:
         self._reporter.count(cycle, zone_time())
-        self._reporter.publish(step, cycle, vehicles := self._zone.vehicles(), self.desk.control)
+        self._reporter.publish(step, cycle, vehicles := self._zone.vehicles(), self.operations.control)
         self.recorder.after_cycle(self._zone, zone_time(), is_idle=not vehicles)

@@ -46,7 +46,7 @@ class Logbook:
         self._news: deque[Entry] = deque(maxlen=KEPT)
 
     async def restore(self) -> None:
-        """The actions are stored with what they brought about, and restored by the desk."""
+        """The actions are stored with what they brought about, and restored by `Operations`."""
         self.happenings.extend(ENTRIES.validate_json(await self._journal.recall("happenings") or "[]"))
 
     def note(self, event: Event) -> None:

@@ -77,14 +77,16 @@ async def hold_vehicle(request: Request, id: str, vehicle: Named, reason: Reason
     """It stops as soon as it safely can, or stays off the road. Others go before it or round it where they can."""
     zone = _zone(request, id)
     zone.require_vehicle(vehicle)
-    return await _act(request, zone, "hold", reason, vehicle, held=_with(zone.desk.control.held, vehicle))
+    return await _act(request, zone, "hold", reason, vehicle, held=_with(zone.operations.control.held, vehicle))
 
 
 @_perishable.delete("/held/{vehicle:path}")
 async def release_vehicle(request: Request, id: str, vehicle: Named, reason: Reason = None) -> ZoneInfo:
     """It drives on."""
     zone = _zone(request, id)
-    return await _act(request, zone, "release", reason, vehicle, held=_without(zone.desk.control.held, vehicle, "held"))
+    return await _act(
+        request, zone, "release", reason, vehicle, held=_without(zone.operations.control.held, vehicle, "held")
+    )
 
 
 @_perishable.put("/barred/{vehicle:path}", responses=refusals(429))
@@ -94,14 +96,14 @@ async def bar_vehicle(request: Request, id: str, vehicle: Named, reason: Reason 
     The id need not be in the zone now.
     """
     zone = _zone(request, id)
-    return await _act(request, zone, "bar", reason, vehicle, barred=_with(zone.desk.control.barred, vehicle))
+    return await _act(request, zone, "bar", reason, vehicle, barred=_with(zone.operations.control.barred, vehicle))
 
 
 @_perishable.delete("/barred/{vehicle:path}")
 async def unbar_vehicle(request: Request, id: str, vehicle: Named, reason: Reason = None) -> ZoneInfo:
     """It may drive on, and come again."""
     zone = _zone(request, id)
-    barred = _without(zone.desk.control.barred, vehicle, "barred")
+    barred = _without(zone.operations.control.barred, vehicle, "barred")
     return await _act(request, zone, "unbar", reason, vehicle, barred=barred)
 
 
@@ -115,9 +117,9 @@ async def close_ground(request: Request, id: str, name: Named, reason: Reason = 
     near to stop, drive out of it.
     """
     wanted, zone = await small_document(request, ClosureRequest, _MAX_BYTES), _zone(request, id)
-    closures = zone.desk.control.closures | {name: zone.desk.closure_for(wanted)}
+    closures = zone.operations.control.closures | {name: zone.operations.closure_for(wanted)}
     detail = name if wanted.lane in (None, name) else f"{name}, the lane {wanted.lane}"
-    if zone.desk.control.closures.get(name, closures[name]) != closures[name]:
+    if zone.operations.control.closures.get(name, closures[name]) != closures[name]:
         detail += ", in place of the earlier closure of this name"
     return await _act(request, zone, "close", reason, detail=detail, closures=closures)
 
@@ -126,7 +128,7 @@ async def close_ground(request: Request, id: str, name: Named, reason: Reason = 
 async def open_ground(request: Request, id: str, name: Named, reason: Reason = None) -> ZoneInfo:
     """End a closure."""
     zone = _zone(request, id)
-    closures = dict(zone.desk.control.closures)
+    closures = dict(zone.operations.control.closures)
     if not closures.pop(name, None):
         raise Refusal(404, "there is no such closure")
     return await _act(request, zone, "open", reason, detail=name, closures=closures)
@@ -177,7 +179,9 @@ async def _act(
     token = request.scope[TOKEN_KEY]
     who = f"{token.label or 'an operator'} (token {token.id})" if token else "the operator"
     by, time = f"{who} at {address_of(request.scope)}", round(zone_time(), 3)
-    await zone.desk.act(Entry(time=time, kind=kind, vehicle=vehicle, detail=detail, by=by, reason=reason), **changes)
+    await zone.operations.act(
+        Entry(time=time, kind=kind, vehicle=vehicle, detail=detail, by=by, reason=reason), **changes
+    )
     return zone.info()
 
 

@@ -38,7 +38,7 @@ class _Held:
     store: FencedStore
 
 
-class Steward:
+class ZoneSupervisor:
     def __init__(self, backbone: Backbone, membership: Membership, host: Host, limits: Limits) -> None:
         self._backbone, self._membership, self._host, self._limits = backbone, membership, host, limits
         self._mirror = backbone.zones
