@@ -69,7 +69,7 @@ def measure(value):
 def decoder(tmp_path_factory):
     folder = tmp_path_factory.mktemp("asn1")
     (folder / "common.ASN").write_bytes(COMMON.replace("\n", "\r\n").encode("cp1252"))
-    (folder / "standard.asn").write_text(STANDARD.format(**AS_PUBLISHED))
+    (folder / "standard.asn").write_text(STANDARD.format(**AS_PUBLISHED).replace(" ", "\xa0"), "utf-8")
     (folder / "report.asn").write_text(REPORT, "utf-16")
     return CpmDecoder(folder)
 

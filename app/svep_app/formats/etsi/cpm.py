@@ -87,7 +87,8 @@ def _parsed(path: Path) -> Modules:
     if len(data := read_file(path, _MAX_BYTES)) > _MAX_BYTES:
         raise InputError(f"{path}: larger than the limit of {_MAX_BYTES} bytes")
     # ETSI's comments are in several encodings, and all else is ASCII. Without its zeros, so is UTF-16.
-    text = data.decode("ascii", "ignore").replace("\0", "").replace("\x1a", "")
+    # A module that was copied from a PDF may have spaces that do not break.
+    text = data.replace(b"\xa0", b" ").decode("ascii", "ignore").replace("\0", "").replace("\x1a", "")
     try:
         return dict(asn1tools.parse_string("\n".join([*text.splitlines(), ""])))
     except asn1tools.Error as error:
