@@ -5,8 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from svep_core.model.bicycle import DT
 from svep_core.model.collision import Box
-from svep_core.roadside.road_users.careful_speed import Expectations
+from svep_core.roadside.road_users.careful_speed import STRIDE, Expectations
 from svep_core.safety.road_users.motion import greatest_body, is_still_at
 from svep_core.safety.road_users.scans import Scan
 from svep_core.safety.road_users.tracker import Tracker
@@ -67,7 +68,8 @@ class Prediction:
         for one, history in self._histories.items():
             rows = tracker.rows_of(one)
             if history.found_as and one.is_lost:
-                ends[rows] = one.lost_at + bounds.memory
+                # The careful speed looks only at every few steps, and the commit check at those between too.
+                ends[rows] = one.lost_at + bounds.memory + (STRIDE - 1) * DT
                 self.names[rows] = [history.found_as.seen.id] * len(ends[rows])
                 continue
             history.found_as = None
