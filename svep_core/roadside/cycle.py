@@ -14,6 +14,7 @@ from svep_core.model.specs import Obstacle, Settings
 from svep_core.protocol.messages import Commit, Join, Round
 from svep_core.protocol.records import EventKind
 from svep_core.roadside.commit.choice import Choice
+from svep_core.roadside.constraints.crossings import Crossings
 from svep_core.roadside.constraints.form import Constraints, ConstraintSource
 from svep_core.roadside.constraints.junctions import Junctions
 from svep_core.roadside.constraints.obstacles import obstacle_constraints
@@ -68,6 +69,7 @@ class Coordinator:
             functools.partial(road_user_constraints, self._yielding),
             self.commands,
             self.junctions,
+            Crossings(tracker.roads),
         ]
         self.observe(())
 

@@ -89,8 +89,13 @@ def stands_long(vehicle: Row, curve: Floats, begin: float, end: float) -> bool:
     """Whether it stands for long between two stations, other than at a planned stop."""
     end, steps = min(end, vehicle.halt - _PLANNED_STOP * vehicle.scale), 0
     for t in range(STEPS - 1):
-        steps += begin < curve[t] < end and curve[t + 1] - curve[t] < _STANDING * vehicle.scale * DT
+        steps += _stands(vehicle, curve, t, begin, end)
     return steps >= _LONG_STAND
+
+
+@inner_kernel
+def _stands(vehicle: Row, curve: Floats, t: int, begin: float, end: float) -> bool:
+    return bool(begin < curve[t] < end and curve[t + 1] - curve[t] < _STANDING * vehicle.scale * DT)
 
 
 @inner_kernel
@@ -103,8 +108,11 @@ def keep_clear(bounds: Floats, vehicle: Row, stretches: Table, profile: Row) -> 
         can_stop = vehicle.hard_stop <= stretch.begin < profile.barrier
         if can_stop and stands_long(vehicle, profile.curve, stretch.begin, stretch.end):
             profile.barrier = stretch.begin
-            for t in range(STEPS):
-                if bounds[SHOULD, t] < stretch.end:  # its way out is blocked
+            is_yet_to_stand = False
+            for t in range(STEPS - 1, -1, -1):
+                is_yet_to_stand |= t < STEPS - 1 and _stands(vehicle, profile.curve, t, stretch.begin, stretch.end)
+                # Its way out is blocked, or it would wait there only for a run-up.
+                if bounds[SHOULD, t] < stretch.end or is_yet_to_stand:
                     bounds[MUST, t] = min(bounds[MUST, t], stretch.begin)
                     bounds[SHOULD, t] = min(bounds[SHOULD, t], stretch.begin - stretch.margin)
             return True

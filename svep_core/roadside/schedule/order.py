@@ -33,6 +33,7 @@ from svep_core.roadside.schedule.conflicts import (
 )
 from svep_core.roadside.schedule.gridlock import in_waiting_circles
 
+_LONG_BEFORE = 150.0  # m: about as far as the far game sees
 _SWAPS_EACH = 4  # that are tried for each vehicle, to undo a gridlock
 
 
@@ -159,7 +160,7 @@ class PassingOrder:
         as_leader = new["trouble"][:, OTHER_WAY]
         if only_if_easy and np.minimum(as_follower, as_leader).any():
             return False
-        must_lead = as_leader < as_follower
+        must_lead = (as_leader < as_follower) | ((as_leader == 0) & _is_long_before(new, OTHER_WAY))
         swap(new, must_lead)
         is_last = place == len(self.line) and not must_lead.any()
         self.conflicts = np.concatenate((as_bytes(self.conflicts), as_bytes(new))).view(CONFLICT)
@@ -182,7 +183,10 @@ class PassingOrder:
             return False
         self.line = np.array(line, np.int64)
         self._may_lock |= has_ring
-        swap(self.conflicts, self._is_against(self.conflicts, self.line) & self.in_force["can_swap"])
+        is_against = self._is_against(self.conflicts, self.line)
+        is_kept = is_against & _is_long_before(self.conflicts, IN_FORCE)
+        self._may_lock |= bool(is_kept.any())
+        swap(self.conflicts, is_against & self.in_force["can_swap"] & ~is_kept)
         return True
 
     def _untangle(self) -> None:
@@ -205,6 +209,13 @@ class PassingOrder:
         """Whether each conflict's leader is later in the list than its follower."""
         ranks: Ints = self.ranks(line)[conflicts["leader"]]
         return ranks[:, IN_FORCE] > ranks[:, OTHER_WAY]
+
+
+def _is_long_before(conflicts: Table, way: int) -> Flags:
+    """Whether the leader of that way round is so much nearer to a crossing that the other would never have to wait."""
+    way_to_go = conflicts["way_to_go"]
+    flags: Flags = ~conflicts["is_shared"][:, way] & (way_to_go[:, way] + _LONG_BEFORE < way_to_go[:, 1 - way])
+    return flags
 
 
 def _leaders_first(line: list[int], pairs: Iterable[list[int]]) -> tuple[list[int], bool]:

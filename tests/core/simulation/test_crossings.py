@@ -1,0 +1,23 @@
+import numpy as np
+import pytest
+import shapely
+
+from tests.core.roads import car, drive, obstacle, path, rectangles
+
+
+@pytest.mark.parametrize("x", [-42.0, -36.0])
+def test_a_queue_leaves_a_crossing_clear(x):
+    crossing = shapely.box(x - 2, -3.5, x + 2, 3.5)
+    stalled = obstacle("stalled", (0, -25, 0, 0), (14, -25, 0, 0), (24, 95, 0, 0))
+    cars = [car(f"car{n}", path(-70 - 18 * n, -15), 9) for n in range(3)]
+    result = drive(cars, obstacles=[stalled], streets={"crossings": [crossing.exterior.coords[:4]]})
+    states = np.concatenate([trip.states for trip in result.vehicles])
+    standing = states[states[:, 2] < 0.3]
+    assert len(standing) > 50
+    assert not shapely.intersects(rectangles(standing), crossing).any()
+
+
+def test_cars_on_a_long_route_that_crosses_itself_do_not_wait_for_each_others_second_pass():
+    loop = 100 + 100j - 100j * np.exp(1j * np.linspace(0, 1.5 * np.pi, 60))
+    result = drive([car(f"car{n}", np.r_[-60, loop, -30j], 10, enter=6 * n) for n in range(3)], duration=100)
+    assert max(trip.delay for trip in result.vehicles) < 0.1
