@@ -1,3 +1,4 @@
+import itertools
 import math
 
 import numpy as np
@@ -7,6 +8,7 @@ import shapely
 from svep_core.model.road_users import Streets
 from svep_core.safety.road_users.roads import Roads
 from tests.core.safety.road_users.sightings import CROSSROADS, STREETS, ZEBRA
+from tests.core.safety.street import turned
 
 
 def test_distances_agree_with_shapely():
@@ -50,3 +52,57 @@ def test_the_junction_and_the_crossing_are_no_place_to_stand():
 def test_a_successor_must_be_a_lane():
     with pytest.raises(ValueError, match="successor 1 is not a lane"):
         Streets(lanes=[{"centerline": [[0, 0], [1, 0]], "width": 3, "successors": [1]}])
+
+
+def lane(*points, successors=(), **fields):
+    return {"centerline": points, "width": 3.5, "successors": successors} | fields
+
+
+def test_a_way_is_the_samples_of_its_lanes():
+    roads = Roads(
+        Streets(lanes=[lane((0, 0), (2, 0), successors=[1, 2]), lane((2, 0), (3, 0)), lane((2, 0), (4.2, 0))])
+    )
+    assert roads.ways_from(0) == [(0, 6), (7, 16)]
+    assert (roads.ways.spacing, roads.ways.poses[:, 0].tolist()) == (0.5, [*np.arange(7) / 2, *np.arange(10) / 2])
+
+
+@pytest.mark.parametrize(("length", "lanes"), [(149, 3), (149.5, 2)])
+def test_a_way_goes_on_for_150_metres_past_the_drivers_lane(length, lanes):
+    ends = 0, 200, 200 + length, 400
+    chain = [lane((a, 0), (b, 0), successors=[n + 1][: 2 - n]) for n, (a, b) in enumerate(itertools.pairwise(ends))]
+    assert Roads(Streets(lanes=chain))._sequences(0) == [tuple(range(lanes))]
+
+
+def test_a_way_may_come_back_to_its_first_lane_but_to_no_other():
+    ring = [lane((0, 0), (1, 0), successors=[1]), lane((1, 0), (2, 0), successors=[0])]
+    assert Roads(Streets(lanes=ring))._sequences(0) == [(0, 1, 0)]
+
+
+@pytest.mark.parametrize(("fan", "is_followed"), [(64, True), (65, False)])
+def test_with_too_many_ways_none_is_followed_further(fan, is_followed):
+    first, last = lane((0, 0), (1, 0), successors=range(2, fan + 2)), lane((2, 0), (3, 0))
+    roads = Roads(Streets(lanes=[first, last, *[lane((1, 0), (2, 0), successors=[1])] * fan]))
+    assert {len(way) for way in roads._sequences(0)} == {3 if is_followed else 2}
+
+
+@pytest.mark.parametrize(("x", "is_in_the_way"), [(-2.1, False), (-1.9, True), (1, True), (2.1, True), (2.3, False)])
+def test_a_body_is_on_a_crossing_if_any_of_five_points_along_it_is(x, is_in_the_way):
+    roads = Roads(Streets(crossings=[[(-0.01, -2), (0.2, -2), (0.2, 2), (-0.01, 2)]]))
+    assert roads.is_in_the_way(np.array([[x, 0, 0.0]]), 2.0, 0.9).tolist() == [is_in_the_way]
+
+
+@pytest.mark.parametrize(
+    ("x", "y", "turn", "is_in_the_way"),
+    [(5, 2.6, 1.0, True), (5, 2.7, 1.0, False), (0, 0, 0.46, True), (5, 0, 0.44, False), (5, 0, math.pi, False)],
+)
+@pytest.mark.parametrize("order", [1, -1])
+def test_or_across_a_lane_that_it_does_not_run_along(x, y, turn, is_in_the_way, order):
+    lanes = [lane(turned(0, 0, 0.7), turned(20, 0, 0.7)), lane((90, 0), (95, 0))][::order]
+    pose = np.array([[*turned(x, y, 0.7), 0.7 + turn]])
+    assert Roads(Streets(lanes=lanes)).is_in_the_way(pose, 0.0, 0.9).tolist() == [is_in_the_way]
+
+
+@pytest.mark.parametrize("junctions", [(True, False), (False, True), (False, False)])
+def test_or_on_any_lane_of_a_junction(junctions):
+    roads = Roads(Streets(lanes=[lane((0, 0), (9, 0), junction=flag) for flag in junctions]))
+    assert roads.is_in_the_way(np.array([[4, 0, 0.0]]), 2.0, 0.9).tolist() == [any(junctions)]
