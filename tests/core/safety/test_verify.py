@@ -207,6 +207,9 @@ def test_with_no_knowledge_of_what_it_would_meet_or_where_it_is_a_vehicle_gets_n
         True,
         False,
     ]
+    just_beyond = verifier.candidate("a", held_for(19), 7)
+    just_beyond.stations[-1] += 0.01
+    assert not verifier.is_drivable(just_beyond)
     assert verifier.is_drivable(verifier.candidate("waiting", GO, 5)) == (cause == "in doubt")
 
 

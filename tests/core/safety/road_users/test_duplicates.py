@@ -78,3 +78,9 @@ def test_only_bodies_that_are_surely_on_the_road_are_given():
     ((body, error),) = known(*range(9)).bodies_at(0.55)
     assert (*body, error) == pytest.approx((*turned(5, 0, YAW), YAW, 2.25, 0.9, 0.6))
     assert list(known(0, offered=plan()).bodies_at(0)) == []
+
+
+def test_a_sighting_is_compared_with_every_vehicle():
+    duplicates, seen = Duplicates(), driver("a", *turned(0, 0, YAW), 10, YAW)
+    duplicates.note(0, [LedgerVehicle(0, 2.25, 0.9, 0.1, plan(left=left)) for left in (0, 9)])
+    assert duplicates.in_scan(scan(0, seen)) == {seen}

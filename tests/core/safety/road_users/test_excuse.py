@@ -68,3 +68,8 @@ def test_one_who_is_excused_still_counts_where_it_was_seen():
     waiting = driver(5, 0, SEEN_AT=10, FACING=math.pi)
     assert _excused_until(car, 100, 120, waiting, NO_WAYS) == 120
     assert first_contacts(car, 0.1, 0, 0.0, waiting[None], NO_WAYS).tolist() == [102]
+
+
+def test_who_is_behind_is_judged_where_the_vehicle_is_at_the_first_step():
+    car = track(*(state(k, 0, 10) for k in range(9)), start=100)
+    assert [_excused_until(car, 100, 108, walker(x, 0), NO_WAYS) for x in (-2.3, -2.2)] == [108, 100]

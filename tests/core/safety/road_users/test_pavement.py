@@ -16,6 +16,7 @@ CASES = [
     (person("along the pavement", -40, -4.2, 1.5, 0.4), False),
     (person("heading for the kerb", -40, -20, 0, 0.71), True),
     (person("dawdling towards it", -40, -5, 0, 0.69), False),
+    (person("heading for the other street", -30, 40, 0.71, 0), True),
     (person("leaving the kerb", -40, -4.5, 0, -1.4), False),
     (person("by the crossing", -12, -5.69), True),
     (person("well back from the crossing", -12, -5.71), False),

@@ -196,3 +196,9 @@ def outline(box):
     return shapely.Polygon(
         [turned(a * along, b * across, yaw, (x, y)) for a, b in ((1, 1), (1, -1), (-1, -1), (-1, 1))]
     )
+
+
+def test_a_strip_that_lies_across_a_box_is_within_reach_although_no_corner_is():
+    assert not is_out_of_reach(
+        walker(0, 0, IS_HIDDEN=1, HALF_LENGTH=9), NO_WAYS, (0.0, 0.0, 0.0, 1.0, 9.0), 0.1, 0.0, 0.0
+    )

@@ -6,7 +6,7 @@ import pytest
 import shapely
 
 from svep_core.model.road_users import Streets
-from svep_core.safety.road_users.roads import Roads
+from svep_core.safety.road_users.roads import Roads, _nearest, _poses
 from tests.core.safety.road_users.sightings import CROSSROADS, STREETS, ZEBRA
 from tests.core.safety.street import turned
 
@@ -106,3 +106,39 @@ def test_or_across_a_lane_that_it_does_not_run_along(x, y, turn, is_in_the_way, 
 def test_or_on_any_lane_of_a_junction(junctions):
     roads = Roads(Streets(lanes=[lane((0, 0), (9, 0), junction=flag) for flag in junctions]))
     assert roads.is_in_the_way(np.array([[4, 0, 0.0]]), 2.0, 0.9).tolist() == [any(junctions)]
+
+
+@pytest.mark.parametrize(
+    ("along", "turn", "at"),
+    [(-0.26, 0, None), (-0.24, 0, 0), (0.1, 0.59, 0.2), (0.1, -0.61, None), (2.24, 0, 4.48), (2.26, 0, None)],
+)
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_lane_has_the_points_from_a_little_before_it_to_a_little_after_it(along, turn, at, order):
+    lanes = [lane(turned(0, 0, 0.7), turned(1.9, 0, 0.7)), lane((90, 0), (95, 0))][::order]
+    found = Roads(Streets(lanes=lanes)).places(*turned(along, 0, 0.7), 0.7 + turn)
+    assert [place.at for place in found] == pytest.approx([] if at is None else [at])
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_every_lane_is_road_from_its_first_sample_and_distances_end_at_sixty_samples(order):
+    roads = Roads(Streets(lanes=[lane((0, 0), (9, 0)), lane((900, 0), (905, 0))][::order]))
+    assert roads.distance_to_road(np.array([[0, 2.75], [900, -3.75], [400, 0.0]])) == pytest.approx([1, 2, 30])
+
+
+@pytest.mark.parametrize("corners", [(0, 0.3), (0, 0.7), (-2 - 1j, -1 - 1j, -1, 0, 0, 0.1)])
+def test_a_line_is_sampled_evenly_until_just_past_its_end(corners):
+    line = np.array([turned(complex(corner).real, complex(corner).imag, 0.7) for corner in corners])
+    poses, length = _poses(line, 0.5), shapely.linestrings(line).length
+    assert len(poses) == math.ceil(length / 0.5) + 1
+    assert poses[-1, :2] == pytest.approx(turned(corners[-1] + (len(poses) - 1) * 0.5 - length, 0, 0.7))
+    assert (poses[0, 3], poses[-1, 2]) == pytest.approx((0, 0.7))
+
+
+def test_a_line_that_is_one_point_heads_east():
+    assert _poses(np.array([[3.0, 4], [3, 4]]), 4.0).tolist() == [[3, 4, 0, 0], [7, 4, 0, 0]]
+
+
+def test_the_nearest_sample_is_found_wherever_it_is():
+    roads = Roads(Streets(lanes=[lane((0, 0), (20, 0))]))
+    assert [_nearest(roads._lanes, 0.5, 0, n / 2, 0.1, 0.2) for n in range(41)] == list(range(41))
+    assert _nearest(roads._lanes, 0.5, 0, 3.0, 0.2, 0.2) == -1

@@ -8,7 +8,16 @@ import shapely
 from svep_core.model.road_users import Bounds, Streets
 from svep_core.safety.road_users import reachable
 from svep_core.safety.road_users.roads import Roads
-from svep_core.safety.road_users.unseen import Disc, Hider, UnseenGround, View, _Grid, _widened, is_hidden_by
+from svep_core.safety.road_users.unseen import (
+    Disc,
+    Hider,
+    UnseenGround,
+    View,
+    _Grid,
+    _is_inside,
+    _widened,
+    is_hidden_by,
+)
 from tests.core.safety.street import turned
 
 YAW = 2.2
@@ -142,6 +151,7 @@ def test_a_grid_lies_along_the_road_and_reaches_beyond_the_ground_that_counts(le
     assert (upright.real.min(), upright.imag.min()) == pytest.approx((-3.5, -3.5), abs=cell + 1e-6)
     assert (upright.real.max(), upright.imag.max()) == pytest.approx((width + 3.5, length + 3.5), abs=cell + 1e-6)
     assert grid._radius == pytest.approx(math.hypot(width + 7, length + 7) / 2, abs=2 * cell)
+    assert grid._radius == pytest.approx(np.abs(grid._places - grid._centre).max())
     assert grid._counts.all()
     assert grid._rim.sum() == 2 * sum(grid._rim.shape) - 4
     assert grid._row(0j, 1 + 0j, van())[reachable.POSITION_ERROR] == pytest.approx(1.5 * cell)
@@ -155,3 +165,23 @@ def test_cells_are_widened_in_every_direction(by, rows, columns):
     cells[3, 4] = wanted[slice(*rows), slice(*columns)] = True
     assert _widened(cells, by).tolist() == wanted.tolist()
     assert cells.sum() == 1
+
+
+def test_what_was_suspect_stays_so_and_spreads_only_as_time_passes():
+    unseen, far = ground(), Disc(place(0, 3), 0.1)
+    unseen.update([view(10)], [])
+    first = unseen.update([view(10, van())], [Disc(place(0, -1), 0.1)])
+    assert unseen.update([view(10, van())], [far]) == first != []
+
+
+def test_a_run_may_reach_both_edges_of_the_grid():
+    (grid,) = ground()._grids
+    cells = np.zeros(grid._places.shape, bool)
+    cells[2] = True
+    assert list(grid._runs(cells)) == [(grid._places[2, 0], grid._places[2, -1])]
+
+
+def test_a_box_has_the_places_inside_it_and_on_its_edge():
+    places = np.array([place(2.9, 0.9), place(3.1, 0), place(0, 1.1)])
+    assert _is_inside(places, (*turned(0, 0, YAW), YAW, 3, 1)).tolist() == [True, False, False]
+    assert _is_inside(np.array([3 + 1j]), (0, 0, 0, 3, 1)).all()

@@ -321,6 +321,10 @@ class TestReports:
         assert ledger.take_report("a", 7, 4, state(9)) == 0
         assert ledger["a"].drifts == ()
 
+    def test_a_plan_that_has_yet_to_begin_explains_no_report(self):
+        ledger = holding_4(offered=cruise(5, y=0.5, start=9, x=3, cycle=6))
+        assert ledger.take_report("a", 8, 99, state(3, 0.5)) == 0.5
+
     def test_or_from_after_it_has_left(self):
         ledger = Ledger({"a": known(cruise(3, exits=True, cycle=4))})
         ledger.join("a", declared(), 4)

@@ -112,6 +112,8 @@ class TestTakingOver:
         report(ledger, 6, left=0.5)
         report(ledger, 7, 30)
         answer(ledger, "a", 8)
+        ledger.offer("a", cruise(5, start=9, x=4), 9)
+        ledger.ask("a", 9, 10)
         measured = state(3, 1, 9)
         ledger.take_over("a", 8, measured)
         measured[0] = 99
@@ -120,7 +122,13 @@ class TestTakingOver:
         assert (manual.start, manual.end, manual.states.tolist(), manual.exits) == (8, 8, [[3, 1, 9, 0]], False)
         assert (manual.controls.shape, manual.stations.tolist()) == ((0, 2), [0])
         assert not ledger["a"].has_left_by(99)
-        assert ledger.promised("a") is ledger.take_answer("a", 8, None) is None
+        assert ledger.promised("a") is ledger.take_answer("a", 9, None) is None
+
+    def test_the_answer_that_it_gave_before_earns_no_commit(self):
+        ledger = driving()
+        answer(ledger, "a", 6)
+        ledger.take_over("a", 6, state(1))
+        assert ledger.promised("a") is None
 
     def test_the_latest_report_counts(self):
         ledger = driving()
