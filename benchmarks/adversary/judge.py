@@ -33,14 +33,18 @@ def nearest_miss(cars: Sequence[Moving], users: Sequence[Moving], is_a_driver: b
 
 def _is_to_blame(cars: Sequence[Moving], users: Sequence[Moving], is_a_driver: bool) -> bool:
     """The road users whom docs/safety.md says that no stop could avoid."""
-    car, user = cars[-1].shape, users[-1].shape
+    car = cars[-1].shape
     lately = list(zip(cars[-_PLAN_LASTS:], users[-_PLAN_LASTS:], strict=True))
     if is_a_driver:
-        follows = car.seen_from_it(user.centre).real < -car.half_length and math.cos(user.yaw - car.yaw) > _SAME_WAY
-        return follows or any(
+        return any(_follows(ours.shape, then.shape) for ours, then in lately) or any(
             abs(then.velocity) <= _STANDING and gap(ours.shape, then.shape) <= _ALL_BUT_TOUCHED for ours, then in lately
         )
     return any(_is_behind(ours.shape, then.shape) and _is_in_line(ours.shape, car) for ours, then in lately)
+
+
+def _follows(car: Shape, driver: Shape) -> bool:
+    """It cannot leave its lane, so it can touch the car only by running into it from behind, in a turn too."""
+    return _is_behind(car, driver) and math.cos(driver.yaw - car.yaw) > _SAME_WAY
 
 
 def _is_behind(car: Shape, user: Shape) -> bool:

@@ -31,9 +31,9 @@ class Emergency:
         verifier, own = self._verifier, self._verifier.occupancy(name, held)
         conflicts = verifier.conflicts(name, held)
         dangers = {other.name for other in conflicts if not other.is_sighted and other not in self._wanted}
-        if any(other.is_sighted for other in conflicts):
+        if any(other.is_sighted for other in conflicts) and self._threats.is_surprised(own):
             dangers |= {other.name for other in self._threats.on_course(own)}
-        if not dangers and not self._threats.is_surprised(own):
+        elif not dangers:
             if self._wanted.isdisjoint(conflicts):
                 return frozenset()
             # It is only asked to make way, which is no reason to run a risk of its own.

@@ -17,7 +17,7 @@ _NEXT_TO_NOTHING = 1e-6  # m/s^2; the formulas divide by an acceleration
 
 
 class Threats:
-    """Three views of the road users in one cycle's occupancy map. Hidden ground is in none: nobody was seen there."""
+    """Two more views of the road users in one cycle's occupancy map. Hidden ground is in neither: nobody was seen there."""
 
     def __init__(self, occupied: OccupancyMap) -> None:
         self._occupied, sets = occupied, occupied.road_users
@@ -41,7 +41,10 @@ class Threats:
         return bool(self._contacts(self._least, own))
 
     def on_course(self, own: Occupancy) -> Conflicts:
-        """The road users who touch a moving plan if they carry on as they are, by whichever way they take."""
+        """The road users who touch a moving plan if they carry on as they are, by whichever way they take.
+
+        A sensor's error can make one seem so, so ask only of a plan that `is_surprised`, or to rank the ways out.
+        """
         contacts = self._contacts(self._steady, own)
         ways = Counter(other.name for other in contacts)
         return {other: step for other, step in contacts.items() if ways[other.name] == self._ways[other.name]}

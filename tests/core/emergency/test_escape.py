@@ -23,7 +23,7 @@ def with_a_crate_at(x):
     return tracker
 
 
-def one_cycle(ledger, tracker, cycle, silent=()):
+def one_cycle(ledger, tracker, cycle, silent=(), steps=(19, 10, 0)):
     """Each car that is not clear takes the first plan that is, or else escapes. Returns the commits and the dangers."""
     names = [name for name in ledger.vehicles if name not in silent]
     for name in names:
@@ -31,7 +31,7 @@ def one_cycle(ledger, tracker, cycle, silent=()):
     verifier = Verifier(ledger, tracker, cycle + 1, 0.0)
     emergency, dangers = Emergency(verifier), {}
     for name in names:
-        choices = [verifier.candidate(name, held_for(19), steps) for steps in (19, 10, 0)]
+        choices = [verifier.candidate(name, held_for(19), agreed) for agreed in steps]
         if verifier.conflicts(name, held := ledger[name].acknowledged):
             if clear := [plan for plan in choices if not verifier.conflicts(name, plan)]:
                 verifier.commit(clear[0])
@@ -94,3 +94,11 @@ def test_a_plan_is_not_given_up_for_what_a_sensors_error_can_explain(error, brak
     walker = person("walker", 6, 1.7)._replace(position_error=error)
     committed, dangers = one_cycle(column(0), seeing(walker, streets=None), 1)
     assert (bool(committed), dangers) == (brakes, {"car0": set()})
+
+
+def test_nor_for_one_who_is_on_course_only_if_the_sensor_is_exact():
+    """The plan stands at x = 21.9 from 3.5 s. At its top speed, the runner would meet its nose just before that."""
+    runner = person("runner", 24.5 + 2.5 * 3.5, 0, -2.5, 0)
+    assert one_cycle(column(0), seeing(runner, streets=None), 1, steps=(19,))[1] == {"car0": set()}
+    exact = runner._replace(position_error=0.0, velocity_error=0.0)
+    assert one_cycle(column(0), seeing(exact, streets=None), 1, steps=(19,))[1] == {"car0": {"runner"}}
