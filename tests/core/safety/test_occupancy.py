@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -7,11 +8,13 @@ import shapely
 from svep_core.model.bicycle import advance, rollout
 from svep_core.safety.occupancy import (
     NEVER,
+    Occupancy,
     Track,
     bounds_of,
     box_at,
     first_conflict,
     motion_of,
+    spans_on_one_level,
     states_between,
     track_of_obstacle,
     track_of_plan,
@@ -201,3 +204,22 @@ def test_one_may_drive_right_up_to_the_clearance():
 
 def test_an_obstacle_whose_rows_lie_on_its_samples_chord_is_not_grown():
     assert track_of_obstacle(obstacle("cart", (0, 5, 5, 0), (0.05, 6, 5, 0), (0.1, 7, 5, 0)), 0, 9).half_length == 0.5
+
+
+@pytest.mark.parametrize(
+    ("heights", "spans"),
+    [
+        ((9, 9, 9, 9, 9, 9), []),
+        ((9, 9, 0, 9, 9, 9), [(11, 12)]),
+        ((9, 9, 9, 9, 0, 9), [(13, 14)]),
+        ((0, 9, 9, 9, 9, 0), [(10, 10), (14, 99)]),
+    ],
+)
+def test_two_are_on_one_level_during_every_step_that_begins_or_ends_so(heights, spans):
+    def at(*heights):
+        plan = replace(
+            cruise(len(heights) - 1, start=10), levels=np.repeat(np.array(heights, float)[:, None], 2, axis=1)
+        )
+        return Occupancy("a", None, 0.1, plan)
+
+    assert spans_on_one_level(at(0), at(*heights), 10, 99) == spans

@@ -97,3 +97,9 @@ def test_any_damage_is_noticed():
             restore(damaged)
     with pytest.raises(ValueError, match="checksum"):
         restore(snapshot.replace(b"\xa1a", b"\xa1b"))
+
+
+def test_a_plans_levels_come_back_and_are_stored_only_if_it_has_any():
+    plan = replace(odd_plan(4), levels=np.arange(8.0).reshape(4, 2))
+    assert spelt_out(stored(Ledger({"a": LedgerVehicle(1, 2, 1, 0.1, plan)}))["a"].acknowledged) == spelt_out(plan)
+    assert b"levels" not in take_snapshot(Ledger({"a": LedgerVehicle(1, 2, 1, 0.1, odd_plan(4))}), {})

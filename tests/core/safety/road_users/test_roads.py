@@ -142,3 +142,8 @@ def test_the_nearest_sample_is_found_wherever_it_is():
     roads = Roads(Streets(lanes=[lane((0, 0), (20, 0))]))
     assert [_nearest(roads._lanes, 0.5, 0, n / 2, 0.1, 0.2) for n in range(41)] == list(range(41))
     assert _nearest(roads._lanes, 0.5, 0, 3.0, 0.2, 0.2) == -1
+
+
+def test_each_of_several_polygons_counts():
+    roads = Roads(Streets(crossings=[[(x, 0), (x + 2, 0), (x + 1, 2)] for x in (0, 10, 20)]))
+    assert roads.distance_to_crossing(np.array([[1, 1], [11, -1], [21, -2.0]])).tolist() == [0, 1, 2]
