@@ -17,7 +17,7 @@ _NEXT_TO_NOTHING = 1e-6  # m/s^2; the formulas divide by an acceleration
 
 
 class Threats:
-    """Two more views of the road users in one cycle's occupancy map. Hidden ground is in neither: nobody was seen there."""
+    """Two more views of one cycle's road users. Hidden ground is in neither, since nobody was seen there."""
 
     def __init__(self, occupied: OccupancyMap) -> None:
         self._occupied, sets = occupied, occupied.road_users

@@ -73,3 +73,8 @@ def test_one_who_is_excused_still_counts_where_it_was_seen():
 def test_who_is_behind_is_judged_where_the_vehicle_is_at_the_first_step():
     car = track(*(state(k, 0, 10) for k in range(9)), start=100)
     assert [_excused_until(car, 100, 108, walker(x, 0), NO_WAYS) for x in (-2.3, -2.2)] == [108, 100]
+
+
+def test_a_driver_who_follows_is_excused_until_the_vehicle_has_turned_off_its_way():
+    car = track(state(0, 0, 10), *(state(3, y, 10, math.pi / 2) for y in (3, 4, 5)), start=100)
+    assert _excused_until(car, 100, 103, driver(-9, 0, VX=9), NO_WAYS) == 102
