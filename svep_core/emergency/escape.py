@@ -54,7 +54,7 @@ class Emergency:
         return Threats(self._verifier.occupied)
 
     def _mildness(self, name: str, plan: Plan, involved: set[str]) -> Mildness:
-        """Greater is better: a later contact while it moves, then a later conflict of any kind, then a sooner stop.
+        """Greater is better: a later contact, then a later time within any reachable set, then a sooner stop.
 
         Vehicles that are not `involved` in the danger do not count, since they can be asked to make way.
         """
@@ -62,6 +62,6 @@ class Emergency:
         fixed = {other: step for other, step in conflicts.items() if other.plan is None or other.name in involved}
         if not fixed:
             return NEVER, NEVER, 0.0
-        contacts = [step for other, step in fixed.items() if not other.is_sighted and (plan.exits or step < plan.end)]
+        contacts = [step for other, step in fixed.items() if not other.is_sighted]
         contacts += self._threats.on_course(self._verifier.occupancy(name, plan)).values()
         return min(contacts, default=NEVER), min(fixed.values()), -plan.reach

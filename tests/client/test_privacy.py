@@ -19,7 +19,7 @@ FIELDS = {
     "join": {"trip", "chassis", "route", "state", "step", "on_road", "holding", "controls"},
     "report": {"step", "holding", "state"},
     "proposal": {"cycle", "round", "holding", "controls", "sensitivity", "penalty", "solved", "compute_ms"},
-    "leave": set(),
+    "leave": {"trip"},
 }
 
 

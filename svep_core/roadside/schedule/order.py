@@ -184,7 +184,7 @@ class PassingOrder:
         self.line = np.array(line, np.int64)
         self._may_lock |= has_ring
         is_against = self._is_against(self.conflicts, self.line)
-        is_kept = is_against & _is_long_before(self.conflicts, IN_FORCE)
+        is_kept = is_against & is_long_before
         self._may_lock |= bool(is_kept.any())
         swap(self.conflicts, is_against & self.in_force["can_swap"] & ~is_kept)
         return True
