@@ -177,7 +177,8 @@ class PassingOrder:
 
     def _rearrange(self, *, unless_ring: bool = False) -> bool:
         """Sort the list so that it agrees with every conflict that cannot be swapped. False if it was left alone."""
-        fixed_pairs = self.conflicts["leader"][~self.in_force["can_swap"]]
+        is_long_before = _is_long_before(self.conflicts, IN_FORCE)  # such a conflict need not agree with the list
+        fixed_pairs = self.conflicts["leader"][~self.in_force["can_swap"] & ~is_long_before]
         line, has_ring = _leaders_first(self.line.tolist(), fixed_pairs.tolist())
         if has_ring and unless_ring:
             return False
