@@ -282,7 +282,10 @@ def _careful_speed(
 def _is_careful(trip: Trip, row: Floats, ways: Ways, time: float, station: float, speed: float) -> bool:
     in_hand = _in_hand(trip.car, speed)
     is_lost = time - row[SEEN_AT] > _LONG_LOST
-    if (is_lost or _is_still(row)) and not row[reachable.BRAKING]:  # no news is expected, so less need be kept in hand
+    x, y, heading, _ = point_at(trip.line, station)
+    cos, sin = math.cos(heading), math.sin(heading)
+    is_leaving = ((row[AT_Y] - y) * cos - (row[AT_X] - x) * sin) * (row[VY] * cos - row[VX] * sin) > 0
+    if (is_lost or is_leaving or _is_still(row)) and not row[reachable.BRAKING]:  # no bad news is expected of those
         in_hand = min(in_hand, _in_hand(trip.car, max(speed - _CRAWL * trip.car.scale, 0.0)) + _LAST_STEP)
     if is_lost:  # its reach has grown by more than the standoff, so most of that is waived
         station -= _WAIVED * _STANDOFF * trip.car.scale
