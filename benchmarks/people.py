@@ -161,7 +161,7 @@ def _sighting(number: int, start: complex, velocity: complex, now: float, rng: n
 
 
 def main() -> int:
-    checks = {"cases": (cases, 30, 4), "crowd": (crowd, 30, 1), "cost": (cost, 10, 0)}  # with seeds: all, and a sample
+    checks = {"cases": (cases, 30, 8), "crowd": (crowd, 30, 1), "cost": (cost, 10, 0)}  # with seeds: all, and a sample
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("shared", type=Path, metavar="SHARED")
     parser.add_argument("checks", nargs="*", metavar="CHECK", help=", ".join(checks))

@@ -34,6 +34,8 @@ class Threats:
         steady[:, [reachable.POSITION_ERROR, reachable.VELOCITY_ERROR, reachable.WANDER]] = 0.0
         steady[:, reachable.SPEEDING_UP] = _NEXT_TO_NOTHING
         steady[:, reachable.BRAKING] = np.minimum(steady[:, reachable.BRAKING], _NEXT_TO_NOTHING)
+        is_a_person = steady[:, reachable.BRAKING] == 0  # it is made round, since a long body is taken to turn
+        steady[is_a_person, reachable.HALF_LENGTH] = steady[is_a_person, reachable.HALF_WIDTH]
         self._steady, self._ways = ReachableSets(names, steady, sets.ways), Counter(names)
 
     def is_surprised(self, own: Occupancy) -> bool:

@@ -5,7 +5,7 @@ import pytest
 from svep_core.emergency.escape import Emergency
 from svep_core.safety.road_users.tracker import Tracker
 from svep_core.safety.verify import Verifier
-from tests.core.safety.road_users.sightings import person, seeing
+from tests.core.safety.road_users.sightings import cyclist, person, seeing
 from tests.core.safety.street import answer, declared, held_for, ledger_of, obstacle, state
 
 
@@ -81,8 +81,9 @@ def test_a_contact_that_cannot_be_avoided_is_put_off_for_as_long_as_it_can_be():
     [
         (person("child", 8, 2, 0, -1.5), True, {"child"}),
         (person("child", 6, 1.6), True, set()),
+        (cyclist("rider", 4, -1.7, 6, 0), True, set()),
     ],
-    ids=["on course", "within reach"],
+    ids=["on course", "within reach", "alongside"],
 )
 def test_a_surprise_is_braked_for_but_is_a_danger_only_if_it_is_on_course(child, brakes, dangers):
     committed, found = one_cycle(column(0), seeing(child, streets=None), 1)
