@@ -146,4 +146,4 @@ def test_the_nearest_sample_is_found_wherever_it_is():
 
 def test_each_of_several_polygons_counts():
     roads = Roads(Streets(crossings=[[(x, 0), (x + 2, 0), (x + 1, 2)] for x in (0, 10, 20)]))
-    assert roads.distance_to_crossing(np.array([[1, 1], [11, -1], [21, -2.0]])).tolist() == [0, 1, 2]
+    assert roads.distance_to_crossing(np.array([[1, 1], [11, -1], [21, -2], [6, 0.0]])).tolist() == [0, 1, 2, 4]
