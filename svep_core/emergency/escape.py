@@ -39,6 +39,10 @@ class Emergency:
             # It is only asked to make way, which is no reason to run a risk of its own.
             choices = [plan for plan in choices if all(other.plan for other in verifier.conflicts(name, plan))]
 
+        if all(other.is_sighted for other in conflicts):
+            # To outrun a road user is a gamble, and could take the vehicle into a turn across that one's path.
+            choices = [plan for plan in choices if plan.reach <= held.reach]
+
         involved = {other.name for other in conflicts}
         mildness = {plan: self._mildness(name, plan, involved) for plan in (held, *choices)}
         better = sorted((p for p in choices if mildness[p] > mildness[held]), key=mildness.__getitem__, reverse=True)

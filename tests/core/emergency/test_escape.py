@@ -103,3 +103,9 @@ def test_nor_for_one_who_is_on_course_only_if_the_sensor_is_exact():
     assert one_cycle(column(0), seeing(runner, streets=None), 1, steps=(19,))[1] == {"car0": set()}
     exact = runner._replace(position_error=0.0, velocity_error=0.0)
     assert one_cycle(column(0), seeing(exact, streets=None), 1, steps=(19,))[1] == {"car0": {"runner"}}
+
+
+def test_nobody_tries_to_outrun_a_road_user():
+    ledger = ledger_of(car0=declared(speed=8))
+    committed, _ = one_cycle(ledger, seeing(cyclist("rider", -6, 1.3, 10, -0.3), streets=None), 1, steps=(19, 10))
+    assert committed == {}
