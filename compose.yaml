@@ -1,4 +1,4 @@
-# A roadside unit with TLS and tokens, and Prometheus to watch it. docs/deployment.md has the rest.
+# A roadside unit with TLS and tokens, and Prometheus to watch it. docs/how-to/deployment.md has the rest.
 #
 #   deploy/setup.sh rsu.example.org      # once: tokens in .env, certificates in deploy/secrets
 #   docker compose up --build --detach

@@ -1,4 +1,4 @@
-"""Search for an episode in which a moving connected car touches anybody. docs/safety.md has the method.
+"""Search for an episode in which a moving connected car touches anybody. docs/explanation/safety.md has the method.
 
     python -m benchmarks.adversary                       the flaws, and then 20,000 episodes
     python -m benchmarks.adversary --episodes 500 --seed 7

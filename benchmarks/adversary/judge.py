@@ -32,7 +32,7 @@ def nearest_miss(cars: Sequence[Moving], users: Sequence[Moving], is_a_driver: b
 
 
 def _is_to_blame(cars: Sequence[Moving], users: Sequence[Moving], is_a_driver: bool) -> bool:
-    """The road users whom docs/safety.md says that no stop could avoid."""
+    """The road users whom docs/explanation/safety.md says that no stop could avoid."""
     car = cars[-1].shape
     lately = list(zip(cars[-_PLAN_LASTS:], users[-_PLAN_LASTS:], strict=True))
     if is_a_driver:

@@ -1,1 +1,1 @@
-"""An exhaustive check of the commit protocol. docs/safety.md says what it covers."""
+"""An exhaustive check of the commit protocol. docs/explanation/safety.md says what it covers."""

@@ -1,4 +1,4 @@
-"""The messages between a vehicle and its zone. docs/protocol.md says when each is sent.
+"""The messages between a vehicle and its zone. docs/reference/protocol.md says when each is sent.
 
 Time is the zone's: step n is the instant n * 0.1 s, and cycle n opens at step n.
 """

@@ -1,4 +1,4 @@
 """All that the guarantee rests on. Everything else proposes, and this package alone says yes.
 
-docs/safety.md has the argument, step by step. Read `ledger` and `verify` first.
+docs/explanation/safety.md has the argument, step by step. Read `ledger` and `verify` first.
 """

@@ -1,4 +1,4 @@
-"""Scenarios and single games, played in memory. docs/python.md describes the four names that are public."""
+"""Scenarios and single games, played in memory. docs/reference/python.md describes the four names that are public."""
 
 from svep_core.simulation.run import simulate
 from svep_core.simulation.scenario import Scenario

@@ -101,7 +101,7 @@ def test_a_line_over_the_limit_is_still_one_line():
 
 
 def test_the_example_in_the_manual_runs():
-    page = (Path(__file__).parents[2] / "docs" / "cosimulation.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs/reference/cosimulation.md").read_text(encoding="utf-8")
     code = re.search(r"```python\n(.*?)```", page, re.DOTALL)[1].replace(
         '"svep"', f'{sys.executable!r}, "-m", "svep_app"'
     )

@@ -1,4 +1,4 @@
-"""The simplest valid client, as docs/protocol.md gives it. It uses nothing of svep.
+"""The simplest valid client, as docs/reference/protocol.md gives it. It uses nothing of svep.
 
 It stands for the clients that were written for release 0.1.0, so what it says and understands must not change.
 """

@@ -12,7 +12,7 @@ from svep_core.protocol.messages import ErrorCode, GoodbyeReason, ToVehicle, ToZ
 from tests.client.junction import together
 
 DOCS = Path(__file__).parents[2] / "docs"
-PROTOCOL = (DOCS / "protocol.md").read_text(encoding="utf-8")
+PROTOCOL = (DOCS / "reference/protocol.md").read_text(encoding="utf-8")
 
 
 def blocks(page, language):
@@ -50,5 +50,7 @@ async def test_the_examples_of_connecting_a_vehicle_run_and_share_a_junction(zon
             if process.returncode is None:
                 process.kill()
 
-    outputs = await together(*map(output_of, blocks((DOCS / "vehicles.md").read_text(encoding="utf-8"), "python")))
+    outputs = await together(
+        *map(output_of, blocks((DOCS / "how-to/vehicles.md").read_text(encoding="utf-8"), "python"))
+    )
     assert [output.split()[:1] for output in outputs] == [["arrived"], ["arrived"]]

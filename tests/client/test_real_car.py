@@ -15,7 +15,7 @@ from tests.client.junction import ROADS, assert_faultless, car, junction_on, tog
 from tests.clockwork import now, on_own_clock, rsu
 from tests.core.real import BMW
 
-PAGE = (Path(__file__).parents[2] / "docs" / "cars.md").read_text(encoding="utf-8")
+PAGE = (Path(__file__).parents[2] / "docs/how-to/cars.md").read_text(encoding="utf-8")
 
 
 class ByWire:

@@ -165,7 +165,7 @@ def test_a_bad_field_is_a_validation_error(draft, message):
 
 
 def test_the_manuals_scenarios_load():
-    manual = (Path(__file__).parents[2] / "docs" / "scenarios.md").read_text(encoding="utf-8")
+    manual = (Path(__file__).parents[2] / "docs/reference/scenarios.md").read_text(encoding="utf-8")
     blocks = re.findall(r"```yaml\n(.*?)```", manual, re.DOTALL)
     assert blocks
     for block in blocks:

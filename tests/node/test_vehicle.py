@@ -1,4 +1,4 @@
-"""The JavaScript vehicle knows only docs/protocol.md, so these also test that page."""
+"""The JavaScript vehicle knows only docs/reference/protocol.md, so these also test that page."""
 
 import asyncio
 import subprocess

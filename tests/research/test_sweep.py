@@ -156,6 +156,8 @@ def test_an_animation_has_a_frame_for_each_step(swept, tmp_path):
 @pytest.mark.full
 def test_the_manuals_python_runs(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    (code,) = re.findall(r"```python\n(.*?)```", (ROOT / "docs/research.md").read_text(encoding="utf-8"), re.DOTALL)
+    (code,) = re.findall(
+        r"```python\n(.*?)```", (ROOT / "docs/reference/research.md").read_text(encoding="utf-8"), re.DOTALL
+    )
     exec(code, {})
     assert Image.open("crossing.png").width > 500

@@ -10,7 +10,7 @@ def add_parser(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "cosimulate",
         description="Read one JSON object a line, and answer each with one line: first a scenario, and then what is "
-        "measured at each step. docs/cosimulation.md has the format.",
+        "measured at each step. docs/reference/cosimulation.md has the format.",
     )
     parser.set_defaults(run=run)
 

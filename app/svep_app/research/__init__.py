@@ -1,4 +1,7 @@
-"""A researcher's workbench: measures, sweeps and plots. docs/research.md describes the three names that are public."""
+"""A researcher's workbench: measures, sweeps and plots.
+
+docs/reference/research.md describes the three names that are public.
+"""
 
 from svep_app.research.dataframes import frames
 from svep_app.research.inputs import load

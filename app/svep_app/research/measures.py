@@ -1,4 +1,4 @@
-"""The field's measures of a run and of each of its vehicles. docs/research.md defines them."""
+"""The field's measures of a run and of each of its vehicles. docs/reference/research.md defines them."""
 
 import math
 import statistics

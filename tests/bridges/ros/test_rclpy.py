@@ -1,6 +1,6 @@
 """Two cars on the real rclpy, each behind `svep ros`. DDS binds every interface, so all is in a network namespace.
 
-SVEP_RCLPY_PYTHON names the Python of an environment that has rclpy; docs/ros.md says how to make one.
+SVEP_RCLPY_PYTHON names the Python of an environment that has rclpy; docs/reference/ros.md says how to make one.
 """
 
 import contextlib

@@ -19,7 +19,7 @@ HORIZON = 70  # steps, beyond the end of any plan
 class Observer:
     """Works out what each vehicle might follow from the messages that were sent, and asks neither end.
 
-    Its rule is that of docs/protocol.md: a commit stays open until its plan begins, or the vehicle answers a later
+    Its rule is the protocol reference's: a commit stays open until its plan begins, or the vehicle answers a later
     cycle.
     """
 

@@ -104,7 +104,7 @@ def test_a_declaration_that_no_plan_can_satisfy_is_refused_with_its_cause(declar
 
 @pytest.mark.parametrize("number", [1, 2], ids=["plants", "laboratory"])
 def test_the_manuals_scenarios_succeed(number):
-    page = (Path(__file__).parents[3] / "docs" / "cars.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[3] / "docs/how-to/cars.md").read_text(encoding="utf-8")
     text = re.findall(r"```yaml\n(.*?)```", page, re.DOTALL)[number]
     result = simulate(load_scenario(text.encode(), "example.yaml").scenario)
     assert (result.status, result.reasons, troubles(result)) == ("succeeded", [], [])
