@@ -1,13 +1,15 @@
 PYTHON ?= python3
 VENV ?= .venv
 SHARED ?= ../shared
+# Public maps and latency traces. Without them, the few benchmarks that need them say that they were skipped.
+export SVEP_DATA ?= $(SHARED)/data
 BIN := $(VENV)/bin
 # Without bytecode, each of the many processes that the tests start would compile all that it imports.
 unexport PYTHONDONTWRITEBYTECODE
 # Every version comes from the lock file.
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --no-compile --constraint constraints.txt
 
-.PHONY: demo serve kernels test full-tests drills lowest soak lint protocol adversary mutants accept prices people mixed crossings against-release overload experiments bench failover corridor cluster-costs lock
+.PHONY: demo serve kernels test full-tests drills lowest soak lint protocol adversary mutants accept prices people streets mixed crossings against-release overload experiments bench failover corridor cluster-costs lock
 
 demo: $(VENV)/.installed  ## a real RSU and four vehicle processes cross a junction
 	$(BIN)/svep demo
@@ -50,32 +52,35 @@ mutants: $(VENV)/.developing  ## whether the tests notice each small change to s
 	$(INSTALL) --editable '.[mutants]'
 	$(BIN)/python -m benchmarks.mutants $(FLAGS)
 
-accept: $(VENV)/.developing  ## the outside referee and oracle; FLAGS=--sample for a little of each
-	$(BIN)/python -m benchmarks.accept $(SHARED) $(FLAGS)
+accept: $(VENV)/.developing  ## the referee and oracle; FLAGS=--sample for a little of each
+	$(BIN)/python -m benchmarks.accept $(FLAGS)
 
 prices: $(VENV)/.developing  ## the cost of a crossing with and without prices, priority, and what a liar gains
-	$(BIN)/python -m benchmarks.prices $(SHARED) $(FLAGS)
+	$(BIN)/python -m benchmarks.prices $(FLAGS)
 
 people: $(VENV)/.developing  ## people and human drivers through a faulty sensor; FLAGS=--sample for a little
-	$(BIN)/python -m benchmarks.people $(SHARED) $(FLAGS)
+	$(BIN)/python -m benchmarks.people $(FLAGS)
+
+streets: $(VENV)/.developing  ## street scenes: cyclists, hidden people, queues, slopes and comfort
+	$(BIN)/python -m benchmarks.streets $(FLAGS)
 
 mixed: $(VENV)/.developing  ## connected vehicles among SUMO's drivers; needs the sumo extra
-	$(BIN)/python -m benchmarks.mixed $(SHARED) $(FLAGS)
+	$(BIN)/python -m benchmarks.mixed $(FLAGS)
 
 crossings: $(VENV)/.developing  ## 100,000 crossings on faulty links, a tenth with real cars and people
-	$(BIN)/python -m benchmarks.crossings $(SHARED) $(FLAGS)
+	$(BIN)/python -m benchmarks.crossings $(FLAGS)
 
 against-release: $(VENV)/.developing  ## speed beside the last release, which it takes from git
-	$(BIN)/python -m benchmarks.release $(SHARED) $(FLAGS)
+	$(BIN)/python -m benchmarks.release $(FLAGS)
 
 overload: $(VENV)/.developing  ## junction runs over WebSockets beside thirty busy processes
-	$(BIN)/python -m benchmarks.overload $(SHARED) $(FLAGS)
+	$(BIN)/python -m benchmarks.overload $(FLAGS)
 
 experiments: $(VENV)/.developing  ## the paper's Monte Carlo runs
 	$(BIN)/svep experiments $(FLAGS)
 
 bench: $(VENV)/.developing  ## every speed figure
-	$(BIN)/python -m benchmarks.speed $(SHARED)
+	$(BIN)/python -m benchmarks.speed $(FLAGS)
 
 failover: $(VENV)/.developing  ## 50 kills, 20 freezes and 5 drains of a zone's node, with cars crossing
 	$(BIN)/python -m benchmarks.cluster failover $(FLAGS)

@@ -1,6 +1,6 @@
 """Very many crossings on faulty links, judged from outside.
 
-    python -m benchmarks.crossings SHARED [--count 100000] [--seed 0] [--jobs N]
+    python -m benchmarks.crossings [--count 100000] [--seed 0] [--jobs N]
 
 They come in batches of a hundred, each with a seed and a kind of link of its own. Ninety are ideal cars at six
 junctions of one zone, which the referee judges. Ten are the library's cars, moved through `svep cosimulate` among
@@ -18,14 +18,15 @@ import sys
 from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 import numpy as np
 
-from benchmarks.judges import acceptance
+from benchmarks import public_data
+from benchmarks.judges import people, referee, report, scenarios, world
+from benchmarks.judges.cars import declared
 from benchmarks.people import MAP, dynamic_car, person_at_a_crossing
 from svep_app.kernels import prepare_kernels
 from svep_app.service.config import cores
@@ -34,7 +35,9 @@ from svep_core.simulation import Scenario, simulate
 Json = dict[str, Any]
 
 IDEAL, REAL = 90, 10  # crossings in a batch
-LINKS = ("arterial trace and 5% loss", "rural trace", "30% loss", "outages", "rural trace, loss and outages")
+_ALL_LINKS = ("arterial trace and 5% loss", "rural trace", "30% loss", "outages", "rural trace, loss and outages")
+_HAS_TRACES = all(map(public_data.trace, ("arterial", "rural")))
+LINKS = [link for link in _ALL_LINKS if _HAS_TRACES or "trace" not in link]
 
 _JUNCTIONS, _APART = 6, 200.0  # in the zone of the ideal cars, which makes it busy enough for them to rest; and m
 _TURNS = ("straight", "straight", "left", "right")
@@ -64,58 +67,55 @@ class Totals:
         )
 
 
-def batch(shared: Path, seed: int) -> Totals:
-    totals = _ideal_cars(shared, seed)
-    totals.add(_real_cars_among_people(shared, seed))
+def batch(seed: int) -> Totals:
+    totals = _ideal_cars(seed)
+    totals.add(_real_cars_among_people(seed))
     totals.faults = [f"seed {seed}, {LINKS[seed % len(LINKS)]}: {fault}" for fault in totals.faults]
     return totals
 
 
-def _ideal_cars(shared: Path, seed: int) -> Totals:
-    made, rng = acceptance(shared, "scenarios"), np.random.default_rng([seed, 0])
+def _ideal_cars(seed: int) -> Totals:
+    rng = np.random.default_rng([seed, 0])
     cars: list[Json] = []
     for junction in range(_JUNCTIONS):
-        stream = _stream(made, rng, IDEAL // _JUNCTIONS, per_hour=rng.uniform(1200, 2400), before=22, after=14)
-        shifted = made.moved({"vehicles": stream}, shift=(_APART * junction, 0))["vehicles"]
+        stream = _stream(rng, IDEAL // _JUNCTIONS, per_hour=rng.uniform(1200, 2400), before=22, after=14)
+        shifted = scenarios.moved({"vehicles": stream}, shift=(_APART * junction, 0))["vehicles"]
         cars += [car | {"id": f"{car['id']}@{junction}"} for car in shifted]
-    scenario = made.scenario("ideal", cars, 600, network=_network(shared, seed, cars, rng))
+    scenario = scenarios.scenario("ideal", cars, 600, network=_network(seed, cars, rng))
     result = simulate(Scenario.model_validate_json(json.dumps(scenario)))
     driven = {"vehicles": [trip.model_dump() for trip in result.vehicles]}
-    verdict = acceptance(shared, "referee").judge(scenario, driven)
+    verdict = referee.judge(scenario, driven)
     return Totals(IDEAL, 0, verdict.faults, verdict.delays, verdict.clearance)
 
 
-def _real_cars_among_people(shared: Path, seed: int) -> Totals:
-    made, people, world, real = (acceptance(shared, name) for name in ("scenarios", "people", "world", "cars"))
+def _real_cars_among_people(seed: int) -> Totals:
     rng = np.random.default_rng([seed, 1])
-    cars = _stream(made, rng, REAL, per_hour=3600, before=30, after=18)
-    walkers = [person_at_a_crossing(people, rng, f"person{n}", int(rng.integers(30, 80))) for n in range(2)]
-    scenario = made.scenario("real", cars, 300, map=MAP, network=_network(shared, seed, cars, rng))
-    declared = real.declared(scenario, "dynamic", seed)
-    outcome = world.play(_cosimulation(shared), declared, dynamic_car(shared, seed), walkers, people.Sensor(seed))
+    cars = _stream(rng, REAL, per_hour=3600, before=30, after=18)
+    walkers = [person_at_a_crossing(rng, f"person{n}", int(rng.integers(30, 80))) for n in range(2)]
+    scenario = scenarios.scenario("real", cars, 300, map=MAP, network=_network(seed, cars, rng))
+    real = declared(scenario, "dynamic", seed)
+    outcome = world.play(_cosimulation(), real, dynamic_car(seed), walkers, people.Sensor(seed))
     return Totals(0, REAL, outcome.faults, outcome.delays)
 
 
 @functools.cache
-def _cosimulation(shared: Path) -> Any:
-    return acceptance(shared, "world").Planner()
+def _cosimulation() -> world.Planner:
+    return world.Planner()
 
 
-def _stream(
-    made: Any, rng: np.random.Generator, count: int, per_hour: float, before: float, after: float
-) -> list[Json]:
+def _stream(rng: np.random.Generator, count: int, per_hour: float, before: float, after: float) -> list[Json]:
     """Poisson arrivals on all arms and turns, from `before` metres before the centre to `after` metres past it."""
     enters = 0.1 + rng.exponential(3600 / per_hour, count).cumsum().round(1)
-    lines = (made.lane(rng.integers(4), turn, before, after) for turn in rng.choice(_TURNS, count))
+    lines = (scenarios.lane(int(rng.integers(4)), turn, before, after) for turn in rng.choice(_TURNS, count))
     return [
-        made.car(f"car{n}", line, round(rng.uniform(8, 10), 1), enter=round(float(enter), 1))
+        scenarios.car(f"car{n}", line, round(rng.uniform(8, 10), 1), enter=round(float(enter), 1))
         for n, (line, enter) in enumerate(zip(lines, enters, strict=True))
     ]
 
 
-def _network(shared: Path, seed: int, cars: list[Json], rng: np.random.Generator) -> Json:
+def _network(seed: int, cars: list[Json], rng: np.random.Generator) -> Json:
     """With outages, one car in five loses its link for up to 4 s, on its way to the junction or in it."""
-    arterial, rural = (_trace(shared, name) for name in ("arterial", "rural"))
+    arterial, rural = (public_data.trace(name) for name in ("arterial", "rural"))
     cut = [(car["id"], car["enter"] + rng.uniform(0, 4)) for car in cars if rng.random() < 0.2]
     outages = [{"vehicle": name, "from": at, "to": at + rng.uniform(0, 4)} for name, at in cut]
     networks: list[Json] = [
@@ -125,26 +125,22 @@ def _network(shared: Path, seed: int, cars: list[Json], rng: np.random.Generator
         {"round_trip_ms": 16, "outages": outages},
         {"round_trip_ms": rural, "loss": 0.1, "outages": outages},
     ]
-    return networks[seed % len(LINKS)] | {"seed": seed}
-
-
-@functools.cache
-def _trace(shared: Path, name: str) -> Any:
-    return json.loads((shared / "data" / "latency" / f"{name}.json").read_text())
+    return networks[_ALL_LINKS.index(LINKS[seed % len(LINKS)])] | {"seed": seed}
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("shared", type=Path, metavar="SHARED")
     parser.add_argument("--count", type=int, default=100_000)
     parser.add_argument("--seed", type=int, default=0, help="of the first batch")
     parser.add_argument("--jobs", type=int, default=cores())
     args = parser.parse_args()
     seeds, totals = range(args.seed, args.seed - (-args.count // (IDEAL + REAL))), Totals()
+    if not _HAS_TRACES:
+        report([public_data.skipped("the links that replay a trace, whose batches get the other links")])
     prepare_kernels()
     gc.freeze()  # or each full collection walks all that was imported
     with ProcessPoolExecutor(args.jobs) as pool:
-        for seed, found in zip(seeds, pool.map(functools.partial(batch, args.shared.resolve()), seeds), strict=True):
+        for seed, found in zip(seeds, pool.map(batch, seeds), strict=True):
             totals.add(found)
             for fault in found.faults:
                 print(fault)

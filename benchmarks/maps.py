@@ -1,14 +1,14 @@
 """Checks the importers, the exports and the bridge against public maps and outside judges.
 
-    python -m benchmarks.maps SHARED run                  convert, run and referee every public map
-    python -m benchmarks.maps SHARED run --judge PYTHON   and ask CommonRoad's drivability checker
-    python -m benchmarks.maps SHARED run --sample         each map once, with few vehicles where traffic is generated
-    python -m benchmarks.maps SHARED seeds                other generated traffic, on whole maps and at one junction
-    python -m benchmarks.maps SHARED towns                time and memory to cut a junction out of a town
-    python -m benchmarks.maps SHARED recorded             make each recorded vehicle in turn the planning problem
-    python -m benchmarks.maps SHARED bridge               SUMO with a live zone, and with its own signals
+    python -m benchmarks.maps run                  convert, run and referee every public map
+    python -m benchmarks.maps run --judge PYTHON   and ask CommonRoad's drivability checker
+    python -m benchmarks.maps run --sample         each map once, with few vehicles where traffic is generated
+    python -m benchmarks.maps seeds                other generated traffic, on whole maps and at one junction
+    python -m benchmarks.maps towns                time and memory to cut a junction out of a town
+    python -m benchmarks.maps recorded             make each recorded vehicle in turn the planning problem
+    python -m benchmarks.maps bridge               SUMO with a live zone, and with its own signals
 
-SHARED holds `acceptance/` and `data/`. PYTHON is the interpreter of the checker's own environment.
+`run`, `seeds` and `recorded` need the public data. PYTHON is the interpreter of the checker's own environment.
 """
 
 import argparse
@@ -21,10 +21,10 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
 from xml.etree import ElementTree
 
-from benchmarks.judges import acceptance
+from benchmarks import public_data
+from benchmarks.judges import referee, report, scenarios
 from svep_app.formats import export, load_file, load_scenario
 from svep_app.formats.commonroad.values import snapshot
 from svep_app.maps import ImportOptions, InputError, Loaded
@@ -48,39 +48,39 @@ _ARM_LENGTH = 250  # m
 _SIGNALS = {"actuated signal": ("actuated", 30), **{f"fixed signal, {s} s green": ("static", s) for s in (10, 20, 40)}}
 
 
-def refereed(shared: Path, loaded: Loaded) -> tuple[Result, Any]:
+def refereed(loaded: Loaded) -> tuple[Result, referee.Verdict]:
     result = simulate(loaded.scenario)
     scenario = json.loads(loaded.scenario.model_dump_json(exclude_defaults=True))
-    return result, acceptance(shared, "referee").judge(scenario, result.model_dump())
+    return result, referee.judge(scenario, result.model_dump())
 
 
-def maps_alone(shared: Path) -> list[Path]:
-    return [path for pattern in _MAPS_ALONE for path in sorted((shared / "data").glob(pattern))]
+def maps_alone() -> list[Path]:
+    return [path for pattern in _MAPS_ALONE for path in sorted(public_data.FOLDER.glob(pattern))]
 
 
-def public_maps(shared: Path, sample: bool) -> Iterator[tuple[str, Path, Path | None, ImportOptions]]:
-    for path in sorted((shared / "data" / "commonroad").glob("*.xml")):
+def public_maps(sample: bool) -> Iterator[tuple[str, Path, Path | None, ImportOptions]]:
+    for path in sorted((public_data.FOLDER / "commonroad").glob("*.xml")):
         yield "", path, None, ImportOptions()
         if not sample:
             yield " --cooperate", path, None, ImportOptions(cooperate=True)
-    for path in sorted((shared / "data" / "sumo").glob("*.net.xml*")):
+    for path in sorted((public_data.FOLDER / "sumo").glob("*.net.xml*")):
         yield "", path, None, ImportOptions()
         if (routes := path.with_name(path.name.partition(".net")[0] + ".rou.xml")).exists() and not sample:
             yield " --routes", path, routes, ImportOptions()
-    for path in maps_alone(shared):
+    for path in maps_alone():
         yield "", path, None, ImportOptions(end=_SAMPLE if sample else None)
 
 
 def run(args: argparse.Namespace, folder: Path) -> bool:
     passed = True
-    for flags, path, routes, options in public_maps(args.shared, args.sample):
+    for flags, path, routes, options in public_maps(args.sample):
         try:
             loaded = load_file(path, [routes] if routes else [], options)
         except InputError as error:
             print(f"refused{flags}: {error}", flush=True)
             passed = False
             continue
-        result, verdict = refereed(args.shared, loaded)
+        result, verdict = refereed(loaded)
         passed &= not verdict.faults
         outcome = "; ".join(verdict.faults[:3]) or "faultless"
         print(
@@ -96,10 +96,10 @@ def run(args: argparse.Namespace, folder: Path) -> bool:
 
 def seeds(args: argparse.Namespace, _: Path) -> bool:
     runs = faultless = 0
-    for path, seed in itertools.product(maps_alone(args.shared), range(args.seed, args.seed + _SEEDS)):
+    for path, seed in itertools.product(maps_alone(), range(args.seed, args.seed + _SEEDS)):
         at_junction = ImportOptions(seed=seed, junction=_JUNCTIONS.get(path.name), demand=_BUSY, end=20)
         for options in (ImportOptions(seed=seed, end=30), at_junction):
-            result, verdict = refereed(args.shared, load_file(path, [], options))
+            result, verdict = refereed(load_file(path, [], options))
             runs, faultless = runs + 1, faultless + (not verdict.faults)
             if verdict.faults:
                 print(f"{path.name}, {options!r}: {'; '.join(verdict.faults[:3])}; {result.reasons[:1]}", flush=True)
@@ -142,10 +142,10 @@ def as_planning_problems(path: Path) -> Iterator[tuple[str, bytes]]:
 
 def recorded(args: argparse.Namespace, _: Path) -> bool:
     counts = {"faultless": 0, "refused": 0, "faulty": 0}
-    for path in sorted((args.shared / "data" / "commonroad").glob("*.xml")):
+    for path in sorted((public_data.FOLDER / "commonroad").glob("*.xml")):
         for name, data in as_planning_problems(path):
             try:
-                faults = refereed(args.shared, load_scenario(data, name))[1].faults
+                faults = refereed(load_scenario(data, name))[1].faults
             except InputError as error:
                 print(f"refused: {error}", flush=True)
                 counts["refused"] += 1
@@ -175,7 +175,6 @@ def signalled_crossroads(folder: Path, kind: str, green: int, speed: float) -> P
 def bridge(args: argparse.Namespace, folder: Path) -> bool:
     from svep_app.bridges.sumo.process import Simulation
 
-    scenarios = acceptance(args.shared, "scenarios")
     cars = "".join(
         f'<vehicle id="{n}" type="car" depart="{time}" departSpeed="max">'
         f'<route edges="{arm}c c{(arm + _EXITS[turn]) % 4}"/></vehicle>'
@@ -195,7 +194,6 @@ def bridge(args: argparse.Namespace, folder: Path) -> bool:
 def main() -> int:
     checks = {"run": run, "seeds": seeds, "towns": towns, "recorded": recorded, "bridge": bridge}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("shared", type=Path)
     parser.add_argument("check", choices=checks, nargs="?", default="run")
     parser.add_argument("--judge", type=Path, metavar="PYTHON")
     parser.add_argument("--sample", action="store_true")
@@ -204,6 +202,8 @@ def main() -> int:
     parser.add_argument("--seed", type=int, default=1)
     parser.add_argument("--out", type=Path, help="keep SUMO's outputs for the bridge here")
     args = parser.parse_args()
+    if args.check in ("run", "seeds", "recorded") and not public_data.FOLDER.is_dir():
+        return report([public_data.skipped(args.check)])
     with tempfile.TemporaryDirectory() as folder:
         return 0 if checks[args.check](args, Path(folder)) else 1
 

@@ -1,6 +1,6 @@
 """Mixed traffic in SUMO: a share of connected vehicles among SUMO's own drivers, beside SUMO's junction controls.
 
-    python -m benchmarks.mixed SHARED [--shares 0.25 0.5 0.75] [--seconds 900] [--walkers 0]
+    python -m benchmarks.mixed [--shares 0.25 0.5 0.75] [--seconds 900] [--walkers 0]
 
 The arrivals are those of the acceptance checks. Contacts are judged by shapely, from the positions that SUMO reports.
 Exits 1 if a moving connected vehicle touches anybody, or if anybody is left on the road.
@@ -22,7 +22,7 @@ from typing import Any
 import shapely
 import sumo
 
-from benchmarks.judges import acceptance
+from benchmarks.judges import scenarios
 from svep_app.bridges.sumo.lockstep import LockstepBridge
 from svep_app.bridges.sumo.process import Simulation, goes_on
 from svep_app.bridges.sumo.traffic import Site, Traffic
@@ -147,7 +147,6 @@ def _outline(ask: Any, name: str) -> Any:
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("shared", type=Path)
     parser.add_argument("--shares", type=float, nargs="*", default=[0.25, 0.5, 0.75])
     parser.add_argument("--control", choices=CONTROLS, default="all-way stop", help="what SUMO's drivers obey")
     parser.add_argument("--per-hour", type=int, default=2400)
@@ -156,7 +155,7 @@ def main() -> int:
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--no-baselines", action="store_true")
     args = parser.parse_args()
-    arrivals = acceptance(args.shared, "scenarios").arrivals(args.per_hour, args.seconds, args.seed)
+    arrivals = scenarios.arrivals(args.per_hour, args.seconds, args.seed)
     baselines = [] if args.no_baselines else [(control, 0.0) for control in CONTROLS]
     holds = True
     for control, share in baselines + [(args.control, share) for share in args.shares]:

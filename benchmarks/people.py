@@ -1,10 +1,10 @@
 """People and drivers who do not cooperate, seen through a faulty sensor and judged from outside.
 
-    python -m benchmarks.people SHARED                  all three checks, in full
-    python -m benchmarks.people SHARED cases            the ten cases of `people.py`
-    python -m benchmarks.people SHARED crowd            four cars and six people, also real cars on a measured link
-    python -m benchmarks.people SHARED cost             a cycle with 64 people, against one with none
-    python -m benchmarks.people SHARED --sample
+    python -m benchmarks.people                  all three checks, in full
+    python -m benchmarks.people cases            the ten cases of `judges/people.py`
+    python -m benchmarks.people crowd            four cars and six people, also real cars on a measured link
+    python -m benchmarks.people cost             a cycle with 64 people, against one with none
+    python -m benchmarks.people --sample
 
 It exits with 1 if a check misses its target.
 """
@@ -18,16 +18,23 @@ import os
 import statistics
 import sys
 import time
-from collections.abc import Iterator
-from pathlib import Path
+from collections.abc import Callable, Iterator
 from typing import Any
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-os.environ.setdefault("COSIMULATE", f"{sys.executable} -m svep_app cosimulate")
 
 import numpy as np
 
-from benchmarks.judges import Finding, acceptance, report
+from benchmarks import public_data
+from benchmarks.judges import (
+    Finding,
+    cars,
+    people,
+    plants,
+    report,
+    scenarios,
+    world,
+)
 from svep_app.formats.documents import parse_document
 from svep_app.formats.draft import ScenarioDraft
 from svep_app.maps.streets import streets_of
@@ -47,73 +54,70 @@ MAP = {
 }
 
 
-def cases(shared: Path, seeds: range) -> Iterator[Finding]:
-    people, planner = acceptance(shared, "people"), acceptance(shared, "world").Planner()
+def cases(seeds: range) -> Iterator[Finding]:
+    planner = world.Planner()
     for case in people.MOST_DELAY:
         holds, words = people.check(planner, case, [people.make(case, seed) for seed in seeds])
         yield holds, f"{words} (at most {people.MOST_DELAY[case]} s)"
 
 
-def crowd(shared: Path, seeds: range) -> Iterator[Finding]:
-    people, world, cars = (acceptance(shared, name) for name in ("people", "world", "cars"))
-    trace = json.loads((shared / "data" / "latency" / "arterial.json").read_text())
+def crowd(seeds: range) -> Iterator[Finding]:
+    trace = public_data.trace("arterial")
     planner = world.Planner()
     for is_real, is_late in ((False, False), (True, False), (False, True), (True, True)):
+        label = f"{'dynamic' if is_real else 'ideal'} cars, {'arterial trace' if is_late else 'perfect link'}"
+        if is_late and trace is None:
+            yield public_data.skipped(f"four cars and six people, {label}")
+            continue
         outcomes = []
         for seed in seeds:
-            scenario, strangers = _four_cars_and_six_people(shared, seed)
+            scenario, walkers = _four_cars_and_six_people(seed)
             if is_late:
                 scenario["network"] = {"round_trip_ms": trace, "seed": seed}
-            body_of = dynamic_car(shared, seed) if is_real else world.IdealCar
+            body_of = dynamic_car(seed) if is_real else world.IdealCar
             scenario = cars.declared(scenario, "dynamic", seed) if is_real else scenario
-            outcomes.append(world.play(planner, scenario, body_of, strangers, people.Sensor(seed)))
+            outcomes.append(world.play(planner, scenario, body_of, walkers, people.Sensor(seed)))
         clean, _, words = world.tally(outcomes)
         passing = max(outcome.passing for outcome in outcomes)
-        label = f"{'dynamic' if is_real else 'ideal'} cars, {'arterial trace' if is_late else 'perfect link'}"
         events = ", ".join(f"{sum(one.events[kind] for one in outcomes)} {kind}" for kind in ("astray", "danger"))
         faults = [f"seed {seed}: {fault}" for seed, one in zip(seeds, outcomes, strict=True) for fault in one.faults]
         text = f"four cars and six people, {label}: {words}, {passing:.1f} m/s near a person, {events}"
         yield clean and passing <= people.MOST_PASSING_SPEED, "\n  ".join([text, *faults[:10]])
 
 
-def dynamic_car(shared: Path, seed: int) -> Any:
-    plants, cars = acceptance(shared, "plants"), acceptance(shared, "cars")
-
-    def body_of(vehicle: Json) -> Any:
+def dynamic_car(seed: int) -> Callable[[Json], world.Body]:
+    def body_of(vehicle: Json) -> world.Body:
         state = [vehicle["state"][key] for key in ("x", "y", "speed", "yaw")]
-        return plants.Plant(cars._model_of(vehicle), state, "dynamic", cars._seed_of(vehicle) + seed)
+        return plants.Plant(cars.model_of(vehicle), state, "dynamic", cars.seed_of(vehicle) + seed)
 
     return body_of
 
 
-def person_at_a_crossing(people: Any, rng: np.random.Generator, name: str, step: int, at: float = CROSSING) -> Any:
+def person_at_a_crossing(rng: np.random.Generator, name: str, step: int, at: float = CROSSING) -> world.RoadUser:
     """It is in the middle of one arm at `step`, `at` metres from the middle of the junction."""
     path = people.walk(rng, 24) * rng.choice([1j, -1j])
     return people.person(name, (path - path[step] - at) * 1j ** rng.integers(4))
 
 
-def _four_cars_and_six_people(shared: Path, seed: int) -> tuple[Json, list[Any]]:
+def _four_cars_and_six_people(seed: int) -> tuple[Json, list[world.RoadUser]]:
     """A car from each arm. Five people use crossings and one does not, all at about the time that the cars come."""
-    made, people, rng = acceptance(shared, "scenarios"), acceptance(shared, "people"), np.random.default_rng(seed)
+    rng = np.random.default_rng(seed)
     places = [rng.uniform(18, 30), *[CROSSING] * 5]
-    strangers = [
-        person_at_a_crossing(people, rng, f"person{n}", int(rng.integers(50, 120)), at) for n, at in enumerate(places)
-    ]
-    return made.scenario(f"crowd-{seed}", _four_cars(made, rng), 90, map=MAP), strangers
+    walkers = [person_at_a_crossing(rng, f"person{n}", int(rng.integers(50, 120)), at) for n, at in enumerate(places)]
+    return scenarios.scenario(f"crowd-{seed}", _four_cars(rng), 90, map=MAP), walkers
 
 
-def _four_cars(made: Any, rng: np.random.Generator) -> list[Json]:
+def _four_cars(rng: np.random.Generator) -> list[Json]:
     turns = rng.choice(["straight", "left", "right"], 4, p=[0.6, 0.2, 0.2])
-    lines = (made.lane(arm, turn, rng.uniform(70, 90), 45) for arm, turn in enumerate(turns))
-    return [made.car(f"car{n}", line, rng.uniform(10, 13.9)) for n, line in enumerate(lines)]
+    lines = (scenarios.lane(arm, turn, rng.uniform(70, 90), 45) for arm, turn in enumerate(turns))
+    return [scenarios.car(f"car{n}", line, rng.uniform(10, 13.9)) for n, line in enumerate(lines)]
 
 
-def cost(shared: Path, seeds: range) -> Iterator[Finding]:
+def cost(seeds: range) -> Iterator[Finding]:
     """Each run with people is beside one without, and times are this process's own."""
     warm_up()
-    made = acceptance(shared, "scenarios")
     for crossing in (16, 64):
-        times = np.array([[_cycle_times(made, seed, count, crossing) for count in (0, 64)] for seed in seeds])
+        times = np.array([[_cycle_times(seed, count, crossing) for count in (0, 64)] for seed in seeds])
         (rsu_alone, all_alone), (rsu, whole) = times.mean(axis=0)
         figures = (
             f"the whole cycle {whole / all_alone:.1f} times ({all_alone:.2f} to {whole:.2f} ms), "
@@ -122,10 +126,10 @@ def cost(shared: Path, seeds: range) -> Iterator[Finding]:
         yield max(whole / all_alone, rsu / rsu_alone) <= 3, f"64 people, of whom {crossing} cross: {figures}"
 
 
-def _cycle_times(made: Any, seed: int, count: int, crossing: int) -> tuple[float, float]:
+def _cycle_times(seed: int, count: int, crossing: int) -> tuple[float, float]:
     """Milliseconds for the RSU, reading a feed in each cycle included, and for it and the four cars together."""
     rng = np.random.default_rng(seed)
-    draft = ScenarioDraft.model_validate_json(json.dumps(made.scenario("cost", _four_cars(made, rng), 9, map=MAP)))
+    draft = ScenarioDraft.model_validate_json(json.dumps(scenarios.scenario("cost", _four_cars(rng), 9, map=MAP)))
     assert draft.map
     scenario = draft.expand().model_copy(update={"streets": streets_of(draft.map)})
     simulation, feed, reading = Simulation(scenario, timer=time.process_time), Feed(), list[float]()
@@ -163,7 +167,6 @@ def _sighting(number: int, start: complex, velocity: complex, now: float, rng: n
 def main() -> int:
     checks = {"cases": (cases, 30, 8), "crowd": (crowd, 30, 1), "cost": (cost, 10, 0)}  # with seeds: all, and a sample
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("shared", type=Path, metavar="SHARED")
     parser.add_argument("checks", nargs="*", metavar="CHECK", help=", ".join(checks))
     parser.add_argument("--sample", action="store_true", help="a few seeds, and nothing that is timed")
     parser.add_argument("--seed", type=int, default=0, help="the first seed")
@@ -174,7 +177,7 @@ def main() -> int:
     findings = []
     for check, full, sample in (checks[name] for name in args.checks or checks):
         if seeds := range(args.seed, args.seed + (args.seeds or (sample if args.sample else full))):
-            findings.append(check(args.shared.resolve(), seeds))
+            findings.append(check(seeds))
     return report(itertools.chain(*findings))
 
 

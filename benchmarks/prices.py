@@ -1,9 +1,9 @@
 """What the prices do: the cost of a crossing with and without them, priority, and what a liar gains.
 
-    python -m benchmarks.prices SHARED                  all of them, in full
-    python -m benchmarks.prices SHARED trips --sample
+    python -m benchmarks.prices                  all of them, in full
+    python -m benchmarks.prices trips --sample
 
-The scenarios and the judges are SHARED's. It exits with 1 if a figure misses its target.
+It exits with 1 if a figure misses its target.
 """
 
 import argparse
@@ -15,13 +15,18 @@ import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
-from pathlib import Path
 from typing import Any
 from unittest import mock
 
 import numpy as np
 
-from benchmarks.judges import Finding, acceptance, report
+from benchmarks.judges import (
+    Finding,
+    referee,
+    report,
+    scenarios,
+    trips,
+)
 from svep_core.model.specs import Weights
 from svep_core.protocol.messages import Round
 from svep_core.protocol.zone import Zone
@@ -38,31 +43,29 @@ _HEAVY = 100  # times the default weights
 
 @dataclass(frozen=True)
 class Figures:
-    shared: Path
     sample: bool
 
     def trips(self) -> Iterator[Finding]:
         """The cost of whole crossings over IPOPT's least, and the same with every price held at zero."""
-        trips = acceptance(self.shared, "trips")
         seeds = range(1 if self.sample else 40)
-        scenarios = [trips.crossing(seed, cars, equal=seed % 4 == 0) for seed in seeds for cars in (2, 3, 4)]
-        least = {scenario["name"]: trips.best(scenario) for scenario in scenarios}
+        crossings = [trips.crossing(seed, cars, equal=seed % 4 == 0) for seed in seeds for cars in (2, 3, 4)]
+        least = {scenario["name"]: trips.best(scenario) for scenario in crossings}
         with mock.patch.object(trips, "best", lambda scenario: least[scenario["name"]]):
-            yield trips.judge([(scenario, _result(scenario)) for scenario in scenarios])
+            yield trips.judge([(scenario, _result(scenario)) for scenario in crossings])
             with _prices_at_zero():
-                holds, text = trips.judge([(scenario, _result(scenario)) for scenario in scenarios])
+                holds, text = trips.judge([(scenario, _result(scenario)) for scenario in crossings])
         yield not holds, f"with prices held at zero, {text}"
 
     def priority(self) -> Iterator[Finding]:
-        """One straight-on car in ten has heavy weights: with the right to them, without it, and deaf to tolls too."""
-        ordinary = acceptance(self.shared, "scenarios").traffic(_DENSE, 30 if self.sample else 300, 1)
+        """One straight-on car in ten has heavy weights: with the right to them, without it, and deaf to prices too."""
+        ordinary = scenarios.traffic(_DENSE, 30 if self.sample else 300, 1)
         chosen = [n for n, car in enumerate(ordinary["vehicles"]) if len(car["route"]["centerline"]) == 2][::10]
         heavy = copy.deepcopy(ordinary)
         for n in chosen:
             heavy["vehicles"][n]["weights"] = {part: [_HEAVY * w for w in each] for part, each in Weights()}
 
         def delays(label: str, scenario: Json) -> tuple[float, float, Finding]:
-            verdict = acceptance(self.shared, "referee").judge(scenario, _result(scenario))
+            verdict = referee.judge(scenario, _result(scenario))
             if verdict.faults:
                 return np.nan, np.nan, (False, f"{label}: {verdict.faults[0]}")
             theirs, mean = statistics.fmean(verdict.delays[n] for n in chosen), statistics.fmean(verdict.delays)
@@ -76,13 +79,12 @@ class Figures:
         with mock.patch.object(run, "Zone", partial(Zone, priority_of=lambda _: 1.0)):
             yield delays("the same with priority 1", heavy)[2]
             with _heavy_vehicles_ignoring_tolls():
-                yield delays("the same, and they ignore their tolls", heavy)[2]
+                yield delays("the same, and they ignore their time prices", heavy)[2]
 
     def crossing(self) -> Iterator[Finding]:
         """What crossing adds to the delay that each arm has by itself, from turns and following."""
-        made, referee = acceptance(self.shared, "scenarios"), acceptance(self.shared, "referee")
         for per_hour in (1200, 2400, 3600):
-            whole = made.traffic(per_hour, 20 if self.sample else 300, 1)
+            whole = scenarios.traffic(per_hour, 20 if self.sample else 300, 1)
             starts = {(car["state"]["x"], car["state"]["y"]) for car in whole["vehicles"]}
             arms = [[car for car in whole["vehicles"] if (car["state"]["x"], car["state"]["y"]) == at] for at in starts]
             parts = [whole | {"vehicles": cars} for cars in arms]
@@ -125,13 +127,12 @@ def _heavy_vehicles_ignoring_tolls() -> Iterator[None]:
 def main() -> int:
     known = ["trips", "priority", "crossing"]
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("shared", type=Path, metavar="SHARED")
     parser.add_argument("figures", nargs="*", metavar="FIGURE", help=", ".join(known))
     parser.add_argument("--sample", action="store_true")
     args = parser.parse_args()
     if unknown := set(args.figures) - set(known):
         parser.error(f"there is no figure {min(unknown)!r}")
-    figures = Figures(args.shared.resolve(), args.sample)
+    figures = Figures(args.sample)
     return report(finding for name in args.figures or known for finding in getattr(figures, name)())
 
 

@@ -1,7 +1,7 @@
 """Speed beside the last release, which is taken from git. The two take turns, so that both meet the same machine.
 
-    python -m benchmarks.release SHARED                 all but `demo`
-    python -m benchmarks.release SHARED start traffic   some of them
+    python -m benchmarks.release                 all but `demo`
+    python -m benchmarks.release start traffic   some of them
 
 Figures are processor time, but for `demo` and the cycles on time, for which nothing else should be running. `demo`
 installs each from nothing, so it needs the package index. It exits with 1 if a figure misses its target.
@@ -20,7 +20,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from benchmarks.judges import Finding, acceptance, report
+from benchmarks.judges import Finding, report, scenarios
 from benchmarks.speed.zones import crowd
 
 RELEASE = "d551591"
@@ -70,12 +70,11 @@ class Tree:
 
 @dataclass(frozen=True)
 class Comparisons:
-    shared: Path
     scratch: Path
     is_sample: bool
 
     def start(self) -> Iterator[Finding]:
-        two_cars = self._file(acceptance(self.shared, "scenarios").paper("straight-2", 0))
+        two_cars = self._file(scenarios.paper("straight-2", 0))
 
         def run(tree: Tree) -> float:
             return tree.seconds_for("run", two_cars, "--out", self.scratch / "results")
@@ -85,7 +84,7 @@ class Comparisons:
         yield _ratio("a warm `svep run` of two cars, in s", *self._in_turns(run, repeats), target=2)
 
     def traffic(self) -> Iterator[Finding]:
-        scenario = self._file(acceptance(self.shared, "scenarios").traffic(3600, 60 if self.is_sample else 300, 1))
+        scenario = self._file(scenarios.traffic(3600, 60 if self.is_sample else 300, 1))
         seconds = self._in_turns(lambda tree: float(tree.python("-c", _PRELUDE + _WHOLE_RUN, scenario)), 3)
         yield _ratio("traffic at 3600 an hour, in memory, in s", *seconds, target=3)
 
@@ -94,7 +93,7 @@ class Comparisons:
 
         def milliseconds(size: int) -> tuple[float, float]:
             scenario, code = (
-                self._file(crowd(acceptance(self.shared, "scenarios"), size, 0)),
+                self._file(crowd(size, 0)),
                 _PRELUDE + _RSU_FOR_A_VEHICLE,
             )
             return self._in_turns(lambda tree: 1e3 * float(tree.python("-c", code, scenario)), 1)
@@ -160,14 +159,13 @@ def _ratio(label: str, before: float, now: float, *, target: float) -> Finding:
 def main() -> int:
     usual = ["start", "traffic", "growth", "sockets"]
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("shared", type=Path, metavar="SHARED")
     parser.add_argument("figures", nargs="*", metavar="FIGURE", help=", ".join([*usual, "demo"]))
     parser.add_argument("--sample", action="store_true", help="shorter runs")
     args = parser.parse_args()
     if unknown := set(args.figures) - {*usual, "demo"}:
         parser.error(f"there is no figure {min(unknown)!r}")
     with tempfile.TemporaryDirectory() as scratch:
-        comparisons = Comparisons(args.shared.resolve(), Path(scratch), args.sample)
+        comparisons = Comparisons(Path(scratch), args.sample)
         return report(finding for name in args.figures or usual for finding in getattr(comparisons, name)())
 
 

@@ -1,6 +1,6 @@
 """Single games that are far tighter than the oracle's own, to see how many of them settle.
 
-    python -m benchmarks.tight SHARED
+    python -m benchmarks.tight
 
 It exits with 1 if a game that says it has converged is not at the oracle's equilibrium.
 """
@@ -9,12 +9,11 @@ import argparse
 import math
 import statistics
 import sys
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from benchmarks.judges import acceptance
+from benchmarks.judges import oracle, scenarios
 from svep_core.simulation.single_game import GameRequest, play
 
 Json = dict[str, Any]
@@ -22,45 +21,45 @@ Json = dict[str, Any]
 _SLOW = 5  # rounds; the oracle takes long, and judges only the games that needed more than this
 
 
-def nimble(shared: Path, seed: int) -> Json:
+def nimble(seed: int) -> Json:
     """One of the oracle's games, with each car up to 0.3 s further on, and steering as cheap as svep's default."""
-    rng, game = np.random.default_rng(seed), acceptance(shared, "oracle").game(seed, 2 + seed % 3)
+    rng, game = np.random.default_rng(seed), oracle.game(seed, 2 + seed % 3)
     for car in game["vehicles"]:
         state = car["state"]
         dx, dy = rng.uniform(0, 0.3) * state["speed"] * np.array([math.cos(state["yaw"]), math.sin(state["yaw"])])
         state["x"], state["y"] = state["x"] + dx, state["y"] + dy
         car["reference"] = np.add(car["reference"], [dx, dy, 0, 0]).tolist()
         car["weights"]["control"][1] = 10.0
-    return dict(game)
+    return game
 
 
-def in_lanes(shared: Path, seed: int) -> Json:
+def in_lanes(seed: int) -> Json:
     """Two to four cars straight on, each about 2 s from the centre."""
-    made, rng, cars = acceptance(shared, "scenarios"), np.random.default_rng(seed), []
+    rng, cars = np.random.default_rng(seed), []
     for arm in range(2 + seed % 3):
         speed = rng.uniform(5, 15)
-        cars.append(made.car(f"car{arm}", made.lane(arm, "straight", speed * rng.uniform(1.6, 2.1) + 2), speed))
+        cars.append(
+            scenarios.car(f"car{arm}", scenarios.lane(arm, "straight", speed * rng.uniform(1.6, 2.1) + 2), speed)
+        )
     return {"vehicles": cars}
 
 
-def turning(shared: Path, seed: int) -> Json:
+def turning(seed: int) -> Json:
     """Two to four slow cars at the mouth of the junction, on any turn. Some of these may have no solution."""
-    made, rng, cars = acceptance(shared, "scenarios"), np.random.default_rng(seed), []
+    rng, cars = np.random.default_rng(seed), []
     for arm in range(2 + seed % 3):
         speed, turn = rng.uniform(4, 8), str(rng.choice(["straight", "left", "right"]))
-        cars.append(made.car(f"car{arm}", made.lane(arm, turn, max(speed * rng.uniform(1.3, 2), 8.5)), speed))
+        cars.append(scenarios.car(f"car{arm}", scenarios.lane(arm, turn, max(speed * rng.uniform(1.3, 2), 8.5)), speed))
     return {"vehicles": cars}
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("shared", type=Path, metavar="SHARED")
     parser.add_argument("--games", type=int, default=200, help="of each kind (default: 200)")
     parser.add_argument("--seed", type=int, default=0, help="the first seed")
     args, wrong = parser.parse_args(), 0
-    oracle = acceptance(args.shared, "oracle")
     for kind in (nimble, in_lanes, turning):
-        requests = [kind(args.shared, seed) for seed in range(args.seed, args.seed + args.games)]
+        requests = [kind(seed) for seed in range(args.seed, args.seed + args.games)]
         replies = [play(GameRequest.model_validate(request)) for request in requests]
         converged, rounds = sum(reply.converged for reply in replies), [reply.rounds for reply in replies]
         print(f"{kind.__name__}: {converged}/{args.games} converged, median {statistics.median(rounds):g} rounds")

@@ -1,8 +1,8 @@
 """Every speed figure in one run, as a table and a plot. Nothing else should be running.
 
-    python -m benchmarks.speed SHARED --out DIR
+    python -m benchmarks.speed --out DIR
 
-SHARED holds `acceptance/`. It takes about five minutes, and exits with 1 if a figure misses its target.
+It takes about five minutes, and exits with 1 if a figure misses its target.
 """
 
 import argparse
@@ -18,7 +18,6 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import matplotlib.figure
 
 from benchmarks import live
-from benchmarks.judges import acceptance
 from benchmarks.speed import Figure, games, zones
 from svep_app.kernels import prepare_kernels
 
@@ -49,26 +48,24 @@ def plot(game_times: dict[str, list[float]], zone_times: dict[str, list[float]],
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("shared", type=Path, metavar="SHARED")
     parser.add_argument("--out", type=Path, default=Path("out/speed"), metavar="DIR")
     args = parser.parse_args()
-    oracle, made = acceptance(args.shared, "oracle"), acceptance(args.shared, "scenarios")
     args.out.mkdir(parents=True, exist_ok=True)
     prepare_kernels()
     gc.freeze()  # as the service does, or each full collection walks the compiler's objects
 
-    game_times, zone_times = games.by_size(oracle, 3), zones.by_size(made, 1)
+    game_times, zone_times = games.by_size(3), zones.by_size(1)
     plot(game_times, zone_times, args.out / "scaling.png")
     lines, missed = ["| Figure | Measured | Target |", "| --- | --- | --- |"], False
     print(*lines, sep="\n")
     for figures in (
-        games.against_ipopt(oracle, 40),
-        zones.situations(made, 25),
-        zones.growth(made, zone_times),
-        zones.traffic(made, 300),
-        zones.payloads(made, 10),
+        games.against_ipopt(40),
+        zones.situations(25),
+        zones.growth(zone_times),
+        zones.traffic(300),
+        zones.payloads(10),
         on_sockets(),
-        games.variants(oracle, 10),
+        games.variants(10),
     ):
         for figure in figures:
             missed |= not figure.is_met

@@ -9,6 +9,7 @@ from typing import Any
 
 import httpx
 
+from benchmarks.judges import oracle
 from benchmarks.speed import Figure, joint
 from svep_app.service.launch import local_server
 from svep_core.simulation.single_game import GameRequest, play
@@ -19,7 +20,7 @@ SIZES = (2, 3, 4, 8, 16, 32, 64)
 _APART = 200.0  # m between the junctions of a large game
 
 
-def against_ipopt(oracle: Any, count: int) -> Iterator[Figure]:
+def against_ipopt(count: int) -> Iterator[Figure]:
     ipopt, critical, whole = [], [], []
     with local_server("--log-level", "error") as server, httpx.Client(base_url=server.url, trust_env=False) as http:
         for seed in range(count):
@@ -38,7 +39,7 @@ def against_ipopt(oracle: Any, count: int) -> Iterator[Figure]:
         yield Figure(f"Four-car games: IPOPT over {name}", measured, f"at least {target}", ratio >= target)
 
 
-def variants(oracle: Any, count: int) -> Iterator[Figure]:
+def variants(count: int) -> Iterator[Figure]:
     games = [oracle.game(seed, 4) for seed in range(count)]
     judges = [oracle.Oracle(game) for game in games]
     for method, solver in (("newton", "daqp"), ("newton", "osqp"), ("paper", "daqp"), ("paper", "osqp")):
@@ -52,7 +53,7 @@ def variants(oracle: Any, count: int) -> Iterator[Figure]:
         yield Figure(f"Four-car games: `{method}` with {solver.upper()}", measured)
 
 
-def by_size(oracle: Any, count: int) -> dict[str, list[float]]:
+def by_size(count: int) -> dict[str, list[float]]:
     """Milliseconds for each of `SIZES`. Beyond four cars, a game is several junctions side by side."""
     times: dict[str, list[float]] = {"svep, critical": [], "joint QP": [], "joint QP, by junction": []}
     for size in SIZES:
