@@ -5,7 +5,7 @@ vehicle's plan. So where one is in the way, the wanted plan is only kept clear i
 back, or in its turn asks those behind it to, and the way out is committed once they are known to have done so.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable
 from functools import cached_property
 
 from svep_core.emergency.threats import Threats
@@ -23,7 +23,7 @@ class Emergency:
         self._verifier = verifier
         self._wanted: set[Occupancy] = set()
 
-    def escape(self, name: str, held: Plan, choices: Sequence[Plan]) -> frozenset[str]:
+    def escape(self, name: str, held: Plan, choices: Iterable[Plan]) -> frozenset[str]:
         """Commit the best of the `choices` that can be, if it is better than the plan held.
 
         Returns those who are on course to touch that plan.
@@ -39,10 +39,7 @@ class Emergency:
             # It is only asked to make way, which is no reason to run a risk of its own.
             choices = [plan for plan in choices if all(other.plan for other in verifier.conflicts(name, plan))]
 
-        if all(other.is_sighted for other in conflicts):
-            # To outrun a road user is a gamble, and could take the vehicle into a turn across that one's path.
-            choices = [plan for plan in choices if plan.reach <= held.reach]
-
+        choices = [plan for plan in choices if not self._tries_to_outrun(name, held, plan)]
         involved = {other.name for other in conflicts}
         mildness = {plan: self._mildness(name, plan, involved) for plan in (held, *choices)}
         better = sorted((p for p in choices if mildness[p] > mildness[held]), key=mildness.__getitem__, reverse=True)
@@ -52,6 +49,10 @@ class Emergency:
         if better and (possible is None or mildness[possible] < mildness[better[0]]):
             self._wanted.add(verifier.keep_clear(better[0]))
         return frozenset(dangers)
+
+    def _tries_to_outrun(self, name: str, held: Plan, plan: Plan) -> bool:
+        """To go further within a road user's reach is a gamble, whatever else the vehicle would get away from."""
+        return plan.reach > held.reach and any(other.is_sighted for other in self._verifier.conflicts(name, plan))
 
     @cached_property
     def _threats(self) -> Threats:

@@ -51,7 +51,7 @@ class Choice:
             if best:
                 self._verifier.commit(best)
             else:
-                self.threats[vehicle] = self._emergency.escape(vehicle.id, held, options.in_an_emergency)
+                self.threats[vehicle] = self._emergency.escape(vehicle.id, held, options.in_an_emergency())
 
     def _improves_on(self, held: Plan, plan: Plan, vehicle: RoadsideVehicle, options: Options) -> bool:
         """A plan that brakes at once does not replace one that need not, nor one that a follower relies on."""

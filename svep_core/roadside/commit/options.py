@@ -52,12 +52,11 @@ class Options:
         """Best first."""
         return filter(self._is_allowed, self._candidates(self._longest))
 
-    @functools.cached_property
-    def in_an_emergency(self) -> list[Plan]:
+    def in_an_emergency(self) -> Iterator[Plan]:
         """Those that keep the passing order, then those that do not, and last a stop with all of its braking."""
         in_any_order = filter(self._is_allowed, self._candidates(len(self._controls)))
         hardest = self._verifier.candidate(self._name, self._controls, 0, _FULL_BRAKING)
-        return list(dict.fromkeys([*self.drivable(), *in_any_order, hardest]))
+        yield from dict.fromkeys([*self.drivable(), *in_any_order, hardest])
 
     def conflicts(self, plan: Plan) -> Conflicts:
         return self._verifier.conflicts(self._name, plan)

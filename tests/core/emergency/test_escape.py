@@ -109,3 +109,11 @@ def test_nobody_tries_to_outrun_a_road_user():
     ledger = ledger_of(car0=declared(speed=8))
     committed, _ = one_cycle(ledger, seeing(cyclist("rider", -6, 1.3, 10, -0.3), streets=None), 1, steps=(19, 10))
     assert committed == {}
+
+
+def test_nor_does_it_go_further_within_a_road_users_reach_to_get_away_from_an_obstacle():
+    ledger, tracker = ledger_of(car0=declared(speed=8)), seeing(cyclist("rider", -6, 1.3, 10, -0.3), streets=None)
+    tracker.obstacles.replace([obstacle("trolley", (0, -20, 0, 0), (10, 40, 0, 0))])
+    committed, dangers = one_cycle(ledger, tracker, 1, steps=(19, 10))
+    assert committed == {}
+    assert "trolley" in dangers["car0"]
