@@ -9,7 +9,7 @@ unexport PYTHONDONTWRITEBYTECODE
 # Every version comes from the lock file.
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --no-compile --constraint constraints.txt
 
-.PHONY: demo serve kernels test full-tests drills lowest soak lint protocol adversary mutants accept prices people streets mixed crossings against-release overload experiments bench failover corridor cluster-costs lock
+.PHONY: demo serve kernels sumo figures test full-tests drills lowest soak lint protocol adversary mutants accept prices people streets mixed crossings against-release overload experiments bench failover corridor cluster-costs lock
 
 demo: $(VENV)/.installed  ## a real RSU and four vehicle processes cross a junction
 	$(BIN)/svep demo
@@ -52,6 +52,9 @@ mutants: $(VENV)/.developing  ## whether the tests notice each small change to s
 	$(INSTALL) --editable '.[mutants]'
 	$(BIN)/python -m benchmarks.mutants $(FLAGS)
 
+figures: sumo  ## every figure of the README; FLAGS=--sample takes minutes
+	$(BIN)/python -m benchmarks.figures $(FLAGS)
+
 accept: $(VENV)/.developing  ## the referee and oracle; FLAGS=--sample for a little of each
 	$(BIN)/python -m benchmarks.accept $(FLAGS)
 
@@ -64,7 +67,7 @@ people: $(VENV)/.developing  ## people and human drivers through a faulty sensor
 streets: $(VENV)/.developing  ## street scenes: cyclists, hidden people, queues, slopes and comfort
 	$(BIN)/python -m benchmarks.streets $(FLAGS)
 
-mixed: $(VENV)/.developing  ## connected vehicles among SUMO's drivers; needs the sumo extra
+mixed: sumo  ## connected vehicles among SUMO's drivers
 	$(BIN)/python -m benchmarks.mixed $(FLAGS)
 
 crossings: $(VENV)/.developing  ## 100,000 crossings on faulty links, a tenth with real cars and people
@@ -94,6 +97,9 @@ cluster-costs: $(VENV)/.developing  ## relaying, a zone's processor time, and ba
 lock:  ## needs uv
 	uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 \
 		--no-header --no-annotate --quiet --output-file constraints.txt
+
+sumo: $(VENV)/.developing  ## a large download, which only some benchmarks and tests need
+	@$(BIN)/python -c "import sumo" 2>/dev/null || $(INSTALL) --editable '.[sumo]'
 
 node_modules: package-lock.json
 	npm ci --no-audit --no-fund

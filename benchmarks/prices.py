@@ -81,6 +81,21 @@ class Figures:
             with _heavy_vehicles_ignoring_tolls():
                 yield delays("the same, and they ignore their time prices", heavy)[2]
 
+    def sharing(self) -> Iterator[Finding]:
+        """Whether busy traffic that is alike on every arm loses alike on every arm, and how long the worst wait is."""
+        by_arm: dict[tuple[float, float], list[float]] = {}
+        faults = []
+        for seed in (1,) if self.sample else (1, 2, 3):
+            scenario = scenarios.traffic(3600, 30 if self.sample else 300, seed)
+            verdict = referee.judge(scenario, _result(scenario))
+            faults += verdict.faults
+            for car, delay in zip(scenario["vehicles"], verdict.delays, strict=not verdict.faults):
+                by_arm.setdefault((car["state"]["x"], car["state"]["y"]), []).append(delay)
+        means, delays = sorted(map(statistics.fmean, by_arm.values())), np.concatenate(list(by_arm.values()))
+        arms = f"the four arms lose {means[0]:.2f} to {means[-1]:.2f} s on average"
+        vehicles = f"median {np.median(delays):.1f} s, p90 {np.percentile(delays, 90):.1f} s, most {delays.max():.1f} s"
+        yield not faults, "\n  ".join([f"{len(delays)} vehicles at 3600 an hour: {arms}; {vehicles}", *faults[:10]])
+
     def crossing(self) -> Iterator[Finding]:
         """What crossing adds to the delay that each arm has by itself, from turns and following."""
         for per_hour in (1200, 2400, 3600):
@@ -125,7 +140,7 @@ def _heavy_vehicles_ignoring_tolls() -> Iterator[None]:
 
 
 def main() -> int:
-    known = ["trips", "priority", "crossing"]
+    known = ["trips", "sharing", "priority", "crossing"]
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("figures", nargs="*", metavar="FIGURE", help=", ".join(known))
     parser.add_argument("--sample", action="store_true")

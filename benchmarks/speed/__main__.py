@@ -18,17 +18,16 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 import matplotlib.figure
 
 from benchmarks import live
+from benchmarks.judges import report
 from benchmarks.speed import Figure, games, zones
 from svep_app.kernels import prepare_kernels
 
 
 def on_sockets() -> Iterator[Figure]:
-    report = live.measure(32, 60.0)
-    share, memory = report.within_100_ms, report.peak_memory_mb
-    measured = f"{share:.1%} of {report.cycles}; {report.cut_short:.1%} were cut short"
-    yield Figure(
-        "32 vehicles on WebSockets: cycles within 100 ms", measured, "99%", share >= 0.99 and not report.faults
-    )
+    run = live.measure(32, 60.0)
+    share, memory = run.within_100_ms, run.peak_memory_mb
+    measured = f"{share:.1%} of {run.cycles}; {run.cut_short:.1%} were cut short"
+    yield Figure("32 vehicles on WebSockets: cycles within 100 ms", measured, "99%", share >= 0.99 and not run.faults)
     yield Figure("Resident memory of that RSU", f"{memory:.0f} MB", "under 300 MB", memory < 300)
 
 
@@ -49,10 +48,13 @@ def plot(game_times: dict[str, list[float]], zone_times: dict[str, list[float]],
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--out", type=Path, default=Path("out/speed"), metavar="DIR")
+    parser.add_argument("--sample", action="store_true", help="only five games against IPOPT")
     args = parser.parse_args()
     args.out.mkdir(parents=True, exist_ok=True)
     prepare_kernels()
     gc.freeze()  # as the service does, or each full collection walks the compiler's objects
+    if args.sample:
+        return report((one.is_met, f"{one.name}: {one.measured}; {one.target}") for one in games.against_ipopt(5))
 
     game_times, zone_times = games.by_size(3), zones.by_size(1)
     plot(game_times, zone_times, args.out / "scaling.png")
