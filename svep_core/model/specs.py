@@ -18,6 +18,8 @@ MAX_SIGNS = 1000  # speed limits on one route, and stops
 MAX_OBSTACLE_ROWS = 20_000
 MAX_DISTANCE_FROM_ROUTE, MAX_DISTANCE_BEFORE_ROUTE = 10.0, 15.0  # m
 SAME_POINT = 1e-6  # m
+# A little more than the near game asks for, so that it has nothing left to mend.
+LEAST_TIME_GAP = 0.15  # s
 
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 Coordinate = Annotated[Number, Field(ge=-MAX_COORDINATE, le=MAX_COORDINATE)]
@@ -33,6 +35,10 @@ TrackingError = Annotated[Number, Field(ge=0.001, le=1)]
 Flag = Annotated[bool, Field(strict=True)]
 Seed = Annotated[int, Field(strict=True, ge=0, lt=2**63)]
 Name = Annotated[str, Field(strict=True, min_length=1, max_length=128, pattern=r"^[^\x00-\x1f\x7f]+$")]
+
+PluginName = Annotated[str, Field(strict=True, max_length=256, pattern=r"^[\w.:<>-]+$")]
+
+ORDERS = ("priced", "first-come", "signal")
 
 Method = Literal["newton", "paper"]
 Mode = Literal["full", "bare"]
@@ -302,6 +308,17 @@ class Obstacle(Spec):
         return self
 
 
+class SignalTiming(Spec):
+    """The fixed times of each phase of a signal, in s."""
+
+    green: Annotated[Number, Field(ge=3, le=120)] = 12.0
+    clearance: Annotated[Number, Field(ge=0, le=20)] = Field(3.0, description="Amber and all-red, after each green.")
+
+
+# The settings that are no concern of a vehicle's, and for which a game by itself has no use.
+_OF_THE_ZONE = ("order", "signal", "time_gap")
+
+
 class Settings(Spec):
     """The planner's settings. The defaults of the `paper` method are the paper's Table I."""
 
@@ -327,6 +344,33 @@ class Settings(Spec):
     clock_error: Annotated[Number, Field(ge=0, le=0.1)] = Field(
         0.01, description="How far a vehicle's idea of the zone's time may be off, in s."
     )
+    order: PluginName = Field(
+        "priced",
+        description="Who passes first: `priced`, `first-come` or a fixed-time `signal`.",
+        exclude_if=lambda order: order == "priced",
+    )
+    signal: SignalTiming = Field(SignalTiming(), exclude_if=lambda timing: timing == SignalTiming())
+    time_gap: Annotated[Number, Field(ge=LEAST_TIME_GAP, le=3)] = Field(
+        LEAST_TIME_GAP,
+        description="That is planned between two vehicles whose paths cross or merge, in s.",
+        exclude_if=lambda gap: gap == LEAST_TIME_GAP,
+    )
+
+    @model_validator(mode="after")
+    def _suits_its_mode(self) -> Self:
+        if self.mode != "full":
+            self.require_none_for_a_zone(f"the mode `{self.mode}`")
+        return self
+
+    def require_none_for_a_zone(self, what: str) -> None:
+        for name in _OF_THE_ZONE:
+            if getattr(self, name) != Settings.model_fields[name].default:
+                raise ValueError(f"`{name}` needs a passing order and a commit check, and {what} has neither")
+
+    @property
+    def for_a_vehicle(self) -> "Settings":
+        """Without the settings that only the zone needs, which released clients would refuse."""
+        return self.model_copy(update={name: Settings.model_fields[name].default for name in _OF_THE_ZONE})
 
     @property
     def steps(self) -> int:

@@ -241,7 +241,7 @@ class Zone:
                 self._coordinator.add(name, join, self._now, self._priority_of(name))
                 if was_manual:
                     self._tell(name, "handed_back")
-        return Welcome(planner=self.settings, numbered_leave=True)
+        return Welcome(planner=self.settings.for_a_vehicle, numbered_leave=True)
 
     def _note_takeover(self, name: str, join: Join) -> None:
         self._take_out_of_play(name)

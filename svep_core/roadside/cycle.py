@@ -20,6 +20,7 @@ from svep_core.roadside.constraints.junctions import Junctions
 from svep_core.roadside.constraints.obstacles import obstacle_constraints
 from svep_core.roadside.constraints.operator.commands import OperatorCommands
 from svep_core.roadside.constraints.road_users import road_user_constraints
+from svep_core.roadside.constraints.signals import Signals
 from svep_core.roadside.fleet.link import LONGEST_LEAD, Cadence, LinkTiming
 from svep_core.roadside.fleet.table import Fleet
 from svep_core.roadside.fleet.vehicle import RoadsideVehicle
@@ -31,6 +32,7 @@ from svep_core.roadside.road_users.obstacles import Hazards
 from svep_core.roadside.road_users.yielding import Yielding
 from svep_core.roadside.schedule.admission import admit
 from svep_core.roadside.schedule.order import PassingOrder
+from svep_core.roadside.schedule.rankings import FirstCome, Ranking, by_green
 from svep_core.roadside.schedule.schedule import Schedule
 from svep_core.safety.occupancy_map import OccupancyMap
 from svep_core.safety.road_users.tracker import Tracker
@@ -55,8 +57,10 @@ class Coordinator:
         self.fleet = Fleet()
         self.vehicles = self.fleet.vehicles
         self.order = PassingOrder(self.fleet, settings)
-        self.schedule = Schedule(self.order)
         self.commands, self.junctions = OperatorCommands(), Junctions(settings.tracking_error)
+        signals = Signals(settings, self.junctions.roads)
+        baselines: dict[str, Ranking] = {"first-come": FirstCome(), "signal": functools.partial(by_green, signals)}
+        self.schedule = Schedule(self.order, ranking=baselines.get(settings.order))
         self._settings, self._ledger, self._tell = settings, ledger, tell
         self._tracker, self._yielding = tracker, Yielding(tracker)
         self._hazards = Hazards(tracker.obstacles, settings.tracking_error)
@@ -71,6 +75,8 @@ class Coordinator:
             self.junctions,
             Crossings(tracker.roads),
         ]
+        if settings.order == "signal":
+            self.constraint_sources.append(signals)
         self.observe(())
 
     def open(self, cycle: int, now: float) -> tuple[Rounds, dict[RoadsideVehicle, Round]]:

@@ -28,7 +28,7 @@ def with_time_lost(
     def trip_alone(vehicle: Vehicle, outages: tuple[Outage, ...]) -> Trip:
         network = scenario.network.model_copy(update={"outages": outages})
         empty = {"vehicles": (vehicle,), "obstacles": (), "road_users": (), "streets": None, "network": network}
-        return run(scenario.model_copy(update=empty)).vehicles[0]
+        return run(scenario.model_copy(update=empty | {"planner": scenario.planner.for_a_vehicle})).vehicles[0]
 
     trips = list(result.vehicles)
     had_company = len(trips) > 1 or scenario.obstacles or scenario.road_users

@@ -65,6 +65,7 @@ class GameRequest(Spec):
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
+        self.planner.require_none_for_a_zone("a single game")
         require_distinct(vehicle.id for vehicle in self.vehicles)
         for n, vehicle in enumerate(self.vehicles):
             if vehicle.reference is not None and len(vehicle.reference) != self.planner.steps:

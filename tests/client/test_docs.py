@@ -34,7 +34,8 @@ def test_the_protocol_page_has_a_valid_example_of_every_message():
 
 def test_the_protocol_page_names_every_field_code_and_reason():
     definitions = codec.json_schema()["$defs"]
-    fields = {field for name, part in definitions.items() if name != "Settings" for field in part.get("properties", ())}
+    in_messages = [part for name, part in definitions.items() if name not in ("Settings", "SignalTiming")]
+    fields = {field for part in in_messages for field in part.get("properties", ())}
     words = fields | {*get_args(ErrorCode), *get_args(GoodbyeReason)}
     assert [word for word in sorted(words) if not re.search(rf'[`" []{word}[`"[]', PROTOCOL)] == []
 

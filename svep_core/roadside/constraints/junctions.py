@@ -32,14 +32,14 @@ class Junctions:
 
     def __init__(self, tolerance: float) -> None:
         self._tolerance = tolerance
-        self._roads: deque[Road] = deque(maxlen=_MOST_ROADS)
+        self.roads: deque[Road] = deque(maxlen=_MOST_ROADS)
         self._count = 0
         self._surveys: WeakKeyDictionary[Footprint, _Survey] = WeakKeyDictionary()
 
     def know(self, roads: Iterable[Road]) -> None:
         for road in roads:
-            if road not in self._roads:
-                self._roads.append(road)
+            if road not in self.roads:
+                self.roads.append(road)
                 self._count += 1
 
     def __call__(self, fleet: Fleet) -> Iterator[Constraint]:
@@ -52,9 +52,9 @@ class Junctions:
     def _on(self, footprint: Footprint, scale: float) -> list[Stretch]:
         """Those that have been found so far, in order. Each call looks at a few more roads."""
         survey = self._surveys.setdefault(footprint, _Survey())
-        forgotten = self._count - len(self._roads)
+        forgotten = self._count - len(self.roads)
         first = max(survey.latest - forgotten, 0)
-        for road in itertools.islice(self._roads, first, first + _ROADS_AT_ONCE):
+        for road in itertools.islice(self.roads, first, first + _ROADS_AT_ONCE):
             regions = regions_between(footprint, footprint_of(*road, (), self._tolerance), False)
             crossings = [_stretch_of(region.limits[0]) for region in regions if not region.shared]
             survey.junctions = _merged(survey.junctions + crossings, _ROOM_TO_STAND * scale)

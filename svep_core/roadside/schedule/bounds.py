@@ -19,8 +19,10 @@ _PLANNED_STOP = 1.0  # m before one, within which a vehicle stands where its rou
 
 @inner_kernel
 def headway_of(conflict: Row) -> float:
-    """In steps. At a crossing the timetable leaves that to the games."""
-    return QUEUE_HEADWAY if conflict.is_shared and not conflict.is_crammed else 0.0
+    """In steps. At a crossing the timetable leaves the least time gap to the games."""
+    if not conflict.is_shared:
+        return float(conflict.extra_gap / DT)
+    return 0.0 if conflict.is_crammed else QUEUE_HEADWAY
 
 
 @inner_kernel
@@ -29,13 +31,13 @@ def keep_behind(bounds: Floats, conflict: Row, limit: Limit, leader: Floats, sca
 
     The spacing opens up over some of the leader's way, as two paths that meet leave no room for it at first.
     """
-    headway = headway_of(conflict)
+    headway, extra = headway_of(conflict), conflict.extra_gap / DT
     for t in range(STEPS):
         into_region = leader[t] - limit.first * limit.spacing
-        share = min(max(into_region / (_OPENING * scale) - 0.5, 0.0), 1.0) if headway else 0.0
+        share = min(max(into_region / (_OPENING * scale) - 0.5, 0.0), 1.0) if headway and conflict.is_shared else 0.0
         is_slow = leader[min(t + 1, STEPS - 1)] < leader[t] + WALKING * scale * DT
         distance = scale * (waiting_distance(conflict) if is_slow else share * QUEUE_DISTANCE)
-        wanted = limit_at(limit, _station_at(leader, t - share * headway)) - distance
+        wanted = limit_at(limit, _station_at(leader, t - share * headway - (1 - share) * extra)) - distance
         if wanted == math.inf:
             break
         bounds[MUST, t] = min(bounds[MUST, t], limit_at(limit, leader[t]) + GRACE * scale)

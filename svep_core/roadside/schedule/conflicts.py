@@ -32,6 +32,7 @@ _GIVEN: list[Column] = [
     ("span", np.int64, 2),
     ("spacing", float),
     ("is_shared", bool),  # the two run the same way for a while
+    ("extra_gap", float),  # s by which `Settings.time_gap` is above the least
     ("reviewed", float),  # the step at which a swap was last tried
 ]
 CONFLICT = table_type(
@@ -54,14 +55,14 @@ CONFLICT = table_type(
 _OPAQUE = np.dtype((np.void, CONFLICT.itemsize))
 
 
-def conflicts_in(regions: list[tuple[int, int, Region]], limits: VectorPool) -> Table:
+def conflicts_in(regions: list[tuple[int, int, Region]], limits: VectorPool, extra_gap: float = 0.0) -> Table:
     """Each of the `regions` comes with the rows of its two vehicles, of which the first leads."""
     conflicts = np.zeros(2 * len(regions), CONFLICT)
     if regions:
         conflicts[[column[0] for column in _GIVEN]] = [
-            (leader, follower, limit.first, limits.put(limit.stations), limit.spacing, region.shared, -math.inf)
-            for one, other, region in regions
-            for leader, follower, limit in ((one, other, region.limits[0]), (other, one, region.limits[1]))
+            (leader, follower, limit.first, limits.put(limit.stations), limit.spacing, shared, extra_gap, -math.inf)
+            for one, other, (both_ways, shared) in regions
+            for leader, follower, limit in ((one, other, both_ways[0]), (other, one, both_ways[1]))
         ]
     return conflicts.reshape(-1, 2)
 
@@ -111,7 +112,7 @@ def assess(conflicts: Table, limits: Floats, table: Table) -> bool:
         for way in range(2):
             conflict = conflicts[c, way]
             leader, follower, limit = table[conflict.leader], table[conflict.follower], limit_of(conflict, limits)
-            is_over |= leader.sure_station >= end_of(conflict)
+            is_over |= leader.sure_station - leader.speed * conflict.extra_gap >= end_of(conflict)
             conflict.way_to_go = limit.first * limit.spacing - leader.station
             conflict.allowed = limit_at(limit, leader.station)
             conflict.has_trespassed = follower.sure_station - conflict.allowed > _TRESPASS * follower.scale

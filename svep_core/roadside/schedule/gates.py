@@ -11,6 +11,7 @@ import numpy as np
 from svep_core.model.bicycle import DT
 from svep_core.model.compiled import Floats, Ints, inner_kernel
 from svep_core.model.lateness import KNOTS, index_of
+from svep_core.model.specs import LEAST_TIME_GAP
 from svep_core.roadside.fleet.overlap import Limit
 from svep_core.roadside.fleet.table import Row, Table
 from svep_core.roadside.schedule.conflicts import IN_FORCE, chained_by_follower, limit_of
@@ -18,8 +19,6 @@ from svep_core.solvers.sparse import TERMS, SparseRows
 
 OWN_LIMIT = -1
 
-# At a crossing, a little more than the near game asks for, so that it has nothing left to mend.
-_CROSSING_HEADWAY = 0.15  # s
 # In one lane, a little more than a follower needs to be given whole plans.
 _FOLLOWING_HEADWAY, _FOLLOWING_DISTANCE = 0.3, 1.0  # s, and m at full scale
 _APART = 8  # samples of the follower's path between two gates
@@ -95,7 +94,8 @@ def _put_gates(
         following = min(max(i / _OPENING - 0.5, 0.0), 1.0) if conflict.is_shared else 0.0
         ahead = (limit.first + i + (i == last)) * limit.spacing
         behind = stations[i] - following * _FOLLOWING_DISTANCE * follower.scale
-        headway = _CROSSING_HEADWAY + following * (_FOLLOWING_HEADWAY - _CROSSING_HEADWAY)
+        crossing_headway = LEAST_TIME_GAP + conflict.extra_gap
+        headway = crossing_headway + following * (_FOLLOWING_HEADWAY - crossing_headway)
         if ahead > leader.knots[KNOTS] or behind > follower.knots[KNOTS]:
             break
         if behind <= follower.knots[0]:

@@ -57,5 +57,40 @@ def move_to_the_back(order: PassingOrder, chosen: Flags) -> Move | None:
     return Move(swaps, _in_front(order.line, ~goes_back)) if len(swaps) else None
 
 
+def move_towards(order: PassingOrder, wanted: list[int], stalled: Flags) -> Move:
+    """To the list that is nearest to the `wanted` one. Each vehicle takes those that it cannot pass along with it.
+
+    The `stalled` vehicles, and all who cannot pass them, go to the back whatever is wanted, or they would hold up
+    everybody else.
+    """
+    leaders, followers, can_swap = (order.in_force[name] for name in ("leader", "follower", "can_swap"))
+    is_ranked = ~order.is_long_before()
+    is_fixed = is_ranked & ~can_swap
+    is_back = reached(order, stalled, leaders[is_fixed], followers[is_fixed])
+    must_follow: dict[int, list[int]] = {row: [] for row in wanted}
+    for leader, follower in zip(leaders[is_fixed].tolist(), followers[is_fixed].tolist(), strict=True):
+        must_follow[follower].append(leader)
+
+    line = np.array(_each_after_its_leaders(_in_front(np.array(wanted, np.int64), ~is_back), must_follow), np.int64)
+    ranks = order.ranks(line)
+    return Move((is_ranked & can_swap & (ranks[leaders] > ranks[followers])).nonzero()[0], line)
+
+
+def _each_after_its_leaders(wanted: Ints, must_follow: dict[int, list[int]]) -> list[int]:
+    """Depth first. A ring is cut where the search comes back to a vehicle."""
+    line, seen = [], set()
+    stack = [(row, False) for row in reversed(wanted.tolist())]
+    place = {row: n for n, row in enumerate(wanted.tolist())}
+    while stack:
+        row, has_its_leaders = stack.pop()
+        if has_its_leaders:
+            line.append(row)
+        elif row not in seen:
+            seen.add(row)
+            stack.append((row, True))
+            stack += [(leader, False) for leader in sorted(must_follow[row], key=place.__getitem__, reverse=True)]
+    return line
+
+
 def _in_front(line: Ints, comes_first: Flags) -> Ints:
     return np.concatenate((line[comes_first[line]], line[~comes_first[line]]))

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from svep_core.model.compiled import Flags, Floats, Ints
-from svep_core.model.specs import Settings
+from svep_core.model.specs import LEAST_TIME_GAP, Settings
 from svep_core.roadside.fleet.footprint import regions_between
 from svep_core.roadside.fleet.overlap import limit_at
 from svep_core.roadside.fleet.pool import VectorPool
@@ -52,6 +52,7 @@ class PassingOrder:
         self.line: Ints = np.empty(0, np.int64)
         self.conflicts = conflicts_in([], self.limits)
         self._is_superellipse = settings.collision == "superellipse"
+        self._extra_gap = settings.time_gap - LEAST_TIME_GAP
         self._may_lock = False
 
     @property
@@ -122,6 +123,10 @@ class PassingOrder:
         ranks[line] = np.arange(len(line))
         return ranks
 
+    def is_long_before(self) -> Flags:
+        """By conflict: its follower would never have to wait, so it need not agree with the list."""
+        return _is_long_before(self.conflicts, IN_FORCE)
+
     def in_a_ring(self) -> Flags:
         """By row: those from a follower to its leader, wherever that is later in the list."""
         flags, ranks = np.zeros(len(self.fleet.table), bool), self.ranks(self.line)
@@ -153,7 +158,7 @@ class PassingOrder:
             for other in self.leaders_first
             for region in regions_between(other.footprint, footprint, is_superellipse)
         ]
-        new = conflicts_in(regions, self.limits)
+        new = conflicts_in(regions, self.limits, self._extra_gap)
         assess(new, self.limits.values, self.fleet.table)
         new = new[~new["is_over"][:, IN_FORCE]]
         as_follower = np.where(new["can_fall_in"][:, IN_FORCE], 0.0, new["trouble"][:, IN_FORCE])
@@ -177,7 +182,7 @@ class PassingOrder:
 
     def _rearrange(self, *, unless_ring: bool = False) -> bool:
         """Sort the list so that it agrees with every conflict that cannot be swapped. False if it was left alone."""
-        is_long_before = _is_long_before(self.conflicts, IN_FORCE)  # such a conflict need not agree with the list
+        is_long_before = self.is_long_before()
         fixed_pairs = self.conflicts["leader"][~self.in_force["can_swap"] & ~is_long_before]
         line, has_ring = _leaders_first(self.line.tolist(), fixed_pairs.tolist())
         if has_ring and unless_ring:

@@ -12,9 +12,10 @@ from svep_core.roadside.fleet.forecast import TimePrices
 from svep_core.roadside.fleet.proposal import ClippedProposal
 from svep_core.roadside.fleet.vehicle import RoadsideVehicle
 from svep_core.roadside.schedule.far_game import far_games
-from svep_core.roadside.schedule.moves import move_to_the_back
+from svep_core.roadside.schedule.moves import move_to_the_back, move_towards
 from svep_core.roadside.schedule.order import PassingOrder
-from svep_core.roadside.schedule.search import OrderPolicy, local_search
+from svep_core.roadside.schedule.rankings import Ranking
+from svep_core.roadside.schedule.search import OrderPolicy, leave_as_it_is, local_search
 from svep_core.roadside.schedule.timetable import TIGHT, Timetable
 
 FEW = 4  # vehicles, up to which there is no work worth saving
@@ -25,10 +26,11 @@ _KEEPS_FOR = 3  # cycles, in a busy zone where nothing new has come up
 class Schedule:
     """Prices decide the order among vehicles that are free to move. For those that are held, delay does.
 
-    `priced_conflicts` and `concessions` are for the cycle's record.
+    With a `ranking`, that decides instead. `priced_conflicts` and `concessions` are for the cycle's record.
     """
 
-    def __init__(self, order: PassingOrder, policy: OrderPolicy = local_search) -> None:
+    def __init__(self, order: PassingOrder, policy: OrderPolicy = local_search, ranking: Ranking | None = None) -> None:
+        self._ranking = ranking
         self.policy, self._order, self._fleet, self._timetable = policy, order, order.fleet, Timetable(order)
         self.is_solved = True
         self.priced_conflicts: tuple[PricedConflict, ...] = ()
@@ -46,15 +48,19 @@ class Schedule:
                 self._take_stock()
             return
         self._made_for = self._fleet.start
+        wanted, must_stop = self._ranking(order) if self._ranking else None, constraints.stops_at < math.inf
+        if wanted is not None:
+            order.make(move_towards(order, wanted, must_stop | self._fleet.table["is_silent"]))
         # For a vehicle that waits for two that must stop, no single swap gains anything. So they go back in one move.
-        if constraints.causes and (move := move_to_the_back(order, constraints.stops_at < math.inf)):
+        elif constraints.causes and (move := move_to_the_back(order, must_stop)):
             order.make(move)
         order.prevent_gridlock()
         games = far_games(order, constraints.is_held | timetable.were_held() | self._fleet.table["is_silent"])
+        policy = self.policy if wanted is None else leave_as_it_is
         for game in games:
-            self.policy(order, game)
+            policy(order, game)
         timetable.plan(constraints)
-        self.policy(order, timetable)
+        policy(order, timetable)
         self.is_solved = all(game.is_solved for game in games)
         self._take_stock()
 

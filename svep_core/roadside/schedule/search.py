@@ -38,9 +38,13 @@ class OrderPolicy(Protocol):
     def __call__(self, order: PassingOrder, cost: OrderCost, /) -> None:
         """Change the order by `order.make`, with moves from `moves_for`, and `cost.update()` after each.
 
-        It is called for each far game, and then for the vehicles that no price can move. To do nothing is first come,
-        first served. Whatever it does, the commit check keeps the vehicles apart.
+        It is called for each far game, and then for the vehicles that no price can move. Whatever it does, the commit
+        check keeps the vehicles apart.
         """
+
+
+def leave_as_it_is(order: PassingOrder, cost: OrderCost) -> None:
+    """For an order that a ranking has settled."""
 
 
 def local_search(order: PassingOrder, cost: OrderCost) -> None:
