@@ -20,6 +20,7 @@ MAX_DISTANCE_FROM_ROUTE, MAX_DISTANCE_BEFORE_ROUTE = 10.0, 15.0  # m
 SAME_POINT = 1e-6  # m
 # A little more than the near game asks for, so that it has nothing left to mend.
 LEAST_TIME_GAP = 0.15  # s
+_MAX_PENALTY = 4.0**8  # OSQP stops converging near 4^10
 
 Number = Annotated[float, Field(strict=True, allow_inf_nan=False)]
 Coordinate = Annotated[Number, Field(ge=-MAX_COORDINATE, le=MAX_COORDINATE)]
@@ -41,7 +42,7 @@ PluginName = Annotated[str, Field(strict=True, max_length=256, pattern=r"^[\w.:<
 ORDERS = ("priced", "first-come", "signal")
 
 Method = Literal["newton", "paper"]
-Mode = Literal["full", "bare"]
+Mode = Literal["full", "bare", "uncoordinated"]
 Shape = Literal["body", "superellipse"]
 Backend = Literal["daqp", "osqp"]
 
@@ -326,7 +327,8 @@ class Settings(Spec):
     # Left out unless it is set, since clients of version 1 refuse a `welcome` with a setting that they do not know.
     mode: Mode = Field(
         "full",
-        description="`bare` is the paper's planner by itself, with no guarantee of safety. For scenarios only.",
+        description="`bare` is the paper's planner by itself, with no guarantee of safety, and `uncoordinated` is that "
+        "with no consensus on multipliers. A live zone takes only `full`.",
         exclude_if=lambda mode: mode == "full",
     )
     collision: Shape = "body"
@@ -334,6 +336,14 @@ class Settings(Spec):
     horizon: Annotated[int, Field(strict=True, ge=10, le=40)] = Field(20, description="T, counting the first state.")
     max_rounds: Annotated[int, Field(strict=True, ge=1, le=200)] = Field(40, description="k_max.")
     penalty_growth: Annotated[Number, Field(ge=1, le=100)] = Field(4.0, description="rho.")
+    max_penalty: Annotated[Number, Field(ge=1, le=1e9)] = Field(
+        _MAX_PENALTY, description="At which D stops growing.", exclude_if=lambda most: most == _MAX_PENALTY
+    )
+    warm_multipliers: Flag = Field(
+        False,
+        description="Whether the `paper` method begins at the last cycle's multipliers, and not at zero.",
+        exclude_if=lambda is_warm: not is_warm,
+    )
     violation_threshold: Annotated[Number, Field(ge=1e-6, le=1)] = Field(1e-3, description="epsilon.")
     precision: Annotated[Number, Field(ge=1e-12, le=1e-2)] = Field(
         1e-8, description="eta: a multiplier below it counts as zero."
@@ -358,7 +368,7 @@ class Settings(Spec):
 
     @model_validator(mode="after")
     def _suits_its_mode(self) -> Self:
-        if self.mode != "full":
+        if self.is_bare:
             self.require_none_for_a_zone(f"the mode `{self.mode}`")
         return self
 
@@ -371,6 +381,16 @@ class Settings(Spec):
     def for_a_vehicle(self) -> "Settings":
         """Without the settings that only the zone needs, which released clients would refuse."""
         return self.model_copy(update={name: Settings.model_fields[name].default for name in _OF_THE_ZONE})
+
+    @property
+    def is_bare(self) -> bool:
+        """Whether the game is played by itself, with no zone around it."""
+        return self.mode in ("bare", "uncoordinated")
+
+    @property
+    def game_method(self) -> str:
+        """The `method`, unless the mode has its own. Only in the paper's does each vehicle have multipliers."""
+        return "paper" if self.mode == "uncoordinated" else self.method
 
     @property
     def steps(self) -> int:

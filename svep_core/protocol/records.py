@@ -60,6 +60,7 @@ class Cycle:
     """One planning cycle. `t` is when its plans begin; `fallbacks` did not get the trajectory that they asked for.
 
     Of the `vehicles`, so many were `resting`: nothing new was wanted of them, so they were not asked.
+    `residual` is how far the trajectories of a bare cycle are from the equilibrium, in m, if that is known.
     """
 
     t: float
@@ -76,6 +77,7 @@ class Cycle:
     conflicts: tuple[PricedConflict, ...] = ()
     concessions: tuple[Concession, ...] = ()
     resting: int = 0
+    residual: float | None = None
 
     @property
     def is_all_at_rest(self) -> bool:

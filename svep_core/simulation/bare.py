@@ -20,6 +20,7 @@ from svep_core.roadside.game.game import Game
 from svep_core.roadside.game.players import GameRules, Player, obstacle_player
 from svep_core.roadside.game.state import Prices
 from svep_core.safety.occupancy import track_of_obstacle
+from svep_core.simulation.audit import Verdict, audit
 from svep_core.simulation.bare_vehicle import BareVehicle
 from svep_core.simulation.hosted import first_step
 from svep_core.simulation.outcome import result_of
@@ -106,12 +107,14 @@ class BareRun:
             problems.append(problem)
             players.append(player)
         tally.add_side_by_side(seconds)
-        game = Game(settings, _rules(settings), [*players, *obstacles], len(players), self._prices)
+        rules, everybody = _rules(settings), [*players, *obstacles]
+        game = Game(settings, rules, everybody, len(players), self._prices)
         play_rounds(game, problems, tally, timer, step, self._tap)
-        prices = game.prices()
-        self.cycles.append(_record(step, game.converged, prices, len(players), tally, timer() - began))
+        prices, elapsed = game.prices(), timer() - began
+        verdict = audit(game, rules, everybody, problems)
+        self.cycles.append(_record(step, verdict, prices, len(players), tally, elapsed))
 
-        self._prices = {pair: np.append(values[1:], 0.0) for pair, values in prices.items() if values.any()}
+        self._prices = {pair: np.append(values[1:], 0.0) for pair, values in game.own_prices().items() if values.any()}
         for body, problem, player in zip(self._driving, problems, players, strict=True):
             body.drive(step, player.states, problem.controls)
         self._driving = [body for body in self._driving if not body.has_arrived]
@@ -133,12 +136,12 @@ def _present_box(obstacle: Player) -> Box:
     return x, y, yaw, obstacle.half_length, obstacle.half_width
 
 
-def _record(step: int, converged: bool, prices: Prices, vehicles: int, tally: Tally, elapsed: float) -> Cycle:
+def _record(step: int, verdict: Verdict, prices: Prices, vehicles: int, tally: Tally, elapsed: float) -> Cycle:
     pairs = tuple(Pair(*names, float(values.max())) for names, values in prices.items())
     return Cycle(
         t=round(step * DT, 1),
         rounds=tally.rounds,
-        converged=converged,
+        converged=verdict.converged,
         active_pairs=sum(pair.multiplier > 0 for pair in pairs),
         critical_ms=1e3 * tally.critical_seconds(elapsed),
         rsu_ms=1e3 * tally.rsu_seconds(elapsed),
@@ -147,4 +150,5 @@ def _record(step: int, converged: bool, prices: Prices, vehicles: int, tally: Ta
         timed_out=False,
         fallbacks=(),
         pairs=pairs,
+        residual=verdict.residual,
     )

@@ -45,8 +45,8 @@ class Simulation:
         tap: Tap | None = None,
         bodies: BodyMaker = body_of,
     ) -> None:
-        if scenario.planner.mode == "bare":
-            raise ValueError("planner.mode: `bare` has no zone, so it is only for a scenario that svep runs by itself")
+        if scenario.planner.is_bare:
+            raise ValueError(f"planner.mode: `{scenario.planner.mode}` has no zone, so svep must run it by itself")
         self.scenario, self._timer, self._tap, self._bodies = scenario, timer, tap, bodies
         self._sensor = SimulatedSensor(scenario.sensor, scenario.road_users) if scenario.road_users else None
         self.zone = Zone(
@@ -198,7 +198,7 @@ def all_hosted(scenario: Scenario) -> Scenario:
 
 def run_of(scenario: Scenario, timer: Callable[[], float], tap: Tap | None = None) -> Simulation | BareRun:
     """Ready to `advance`, with the planner that its `planner.mode` names."""
-    return (BareRun if scenario.planner.mode == "bare" else Simulation)(scenario, timer=timer, tap=tap)
+    return (BareRun if scenario.planner.is_bare else Simulation)(scenario, timer=timer, tap=tap)
 
 
 def simulate(

@@ -111,7 +111,7 @@ class Scenario(Spec):
     @model_validator(mode="after")
     def _suits_its_mode(self) -> Self:
         """A bare run has no messages and no sensor, and no controller between a plan and its body."""
-        if self.planner.mode != "bare":
+        if not self.planner.is_bare:
             return self
         beyond_the_paper = {
             "`network`": self.network != Network(seed=self.network.seed),
@@ -122,7 +122,7 @@ class Scenario(Spec):
         }
         for what, is_used in beyond_the_paper.items():
             if is_used:
-                raise ValueError(f"planner.mode: `bare` is the paper's planner alone, which has no place for {what}")
+                raise ValueError(f"planner.mode: `{self.planner.mode}` is the game alone, with no place for {what}")
         return self
 
     @model_validator(mode="after")

@@ -25,6 +25,7 @@ from svep_core.model.specs import (
     Yaw,
 )
 from svep_core.roadside.game.game import Game
+from svep_core.simulation.audit import audit
 from svep_core.simulation.scenario import placed_at, require_apart, require_distinct
 from svep_core.simulation.table import OWN_TOLERANCE, Tally, Timer, exact_rules, play_rounds, unknown_player
 from svep_core.vehicle.reference import follow_lane, papers_cost
@@ -95,6 +96,9 @@ class Equilibrium(BaseModel):
     """The outcome of one game. Pairs that never come near each other are not listed."""
 
     converged: bool
+    residual: float | None = Field(
+        None, description="How far it is from the equilibrium, in m. Null if none was found."
+    )
     rounds: int
     critical_ms: float
     vehicles: list[Trajectory]
@@ -112,12 +116,16 @@ def play(request: GameRequest, timer: Timer = lambda: 0.0) -> Equilibrium:
     tally.add_side_by_side(seconds)
 
     players = [unknown_player(problem) for problem in problems]
-    game = Game(settings, exact_rules(settings), players, deciders=len(players))
+    rules = exact_rules(settings)
+    game = Game(settings, rules, players, deciders=len(players))
     play_rounds(game, problems, tally, timer)
+    elapsed = timer() - began
+    verdict = audit(game, rules, players, problems)
     return Equilibrium(
-        converged=game.converged,
+        converged=verdict.converged,
+        residual=verdict.residual,
         rounds=tally.rounds,
-        critical_ms=1e3 * tally.critical_seconds(timer() - began),
+        critical_ms=1e3 * tally.critical_seconds(elapsed),
         vehicles=[
             Trajectory(id=player.id, states=player.states.tolist(), controls=problem.controls.tolist())
             for player, problem in zip(players, problems, strict=True)

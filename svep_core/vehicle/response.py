@@ -19,9 +19,9 @@ from svep_core.vehicle.reference import Cost
 from svep_core.vehicle.road import Road, open_ground, surroundings
 from svep_core.vehicle.sensitivity import sensitivity
 
-MAX_PENALTY = 4.0**8  # OSQP stops converging near 4^10
-
 _MOST_ITERATIONS = 12  # most answers take one or two; one that needs more than this says so
+# m at full scale. The paper solves one QP in a round, and after a step of this length a second changes almost nothing.
+_ONE_QP = 0.05
 _SHRINKING = 0.9  # of the last step; a longer one means that the iteration swings
 _FINDING_CONSTRAINTS = 2  # iterations whose steps are too long to learn anything from
 _SOFT_WEIGHT = 1e4  # per m^2 outside the lane, when the lane cannot be kept
@@ -43,9 +43,9 @@ def initial_penalty(name: str) -> float:
     return 0.5 + zlib.crc32(name.encode()) / 2**32
 
 
-def update_penalty(initial: float, growth: float, updates: int) -> float:
+def update_penalty(initial: float, settings: Settings, updates: int) -> float:
     """Update_Penalty_Matrix, applied `updates` times. Counting rounds keeps it right when one was lost."""
-    return min(initial * growth ** min(updates, 100), MAX_PENALTY)
+    return min(initial * settings.penalty_growth ** min(updates, 100), settings.max_penalty)
 
 
 @dataclass
@@ -70,8 +70,10 @@ class LocalProblem:
         """With a `tether`, its prices and springs take the place of the request's rows."""
         rows, steps = request.rows, len(self.controls)
         prices, penalty = np.zeros((steps, 3)), None
-        if self.settings.method == "paper":
-            penalty = update_penalty(initial_penalty(self.name), self.settings.penalty_growth, request.round - 1)
+        tolerance = self.tolerance
+        if self.settings.game_method == "paper":
+            penalty = update_penalty(initial_penalty(self.name), self.settings, request.round - 1)
+            tolerance = max(tolerance, _ONE_QP * self.car.scale)
         elif rows is not None and tether is None:
             _add_prices(prices, np.array(rows.steps, np.int64), rows.gradients, rows.multipliers)
 
@@ -91,7 +93,7 @@ class LocalProblem:
             else:
                 step, active, kept = (step, _NONE_ACTIVE, True) if is_feasible else self._solve(problem, problem)
             controls, moved, move = _stepped(self.car, states, self.controls, step, 1.0)
-            if move < self.tolerance:
+            if move < tolerance:
                 self.controls, solved = controls, kept
                 break
             if iteration > _FINDING_CONSTRAINTS and move > _SHRINKING * last_move:

@@ -2,9 +2,7 @@
 
 import argparse
 import json
-import multiprocessing
 import sys
-from concurrent.futures import ProcessPoolExecutor
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -13,7 +11,8 @@ from svep_app.kernels import prepare_kernels
 from svep_app.service.config import cores
 from svep_app.tools.fleet.arguments import between
 
-_PLANNERS = ("bare-paper", "bare-newton", "full")  # named here too, so that `--help` does not load the kernels
+# Named here too, so that `--help` does not load the kernels.
+_PLANNERS = ("bare-paper", "uncoordinated", "warm-paper", "bare-newton", "full")
 
 
 def add_parser(subparsers: Any) -> None:
@@ -28,32 +27,35 @@ def add_parser(subparsers: Any) -> None:
     parser.add_argument("--runs", type=between(int, 1, 100_000), default=500, help="of each situation (default: 500)")
     parser.add_argument("--seed", type=between(int, 0, 2**62), default=0, help="of the first run (default: 0)")
     parser.add_argument("--jobs", type=between(int, 1, 1024), metavar="N", help="runs at a time (default: all cores)")
-    parser.add_argument("--planners", nargs="+", choices=_PLANNERS, default=_PLANNERS, help="(default: all three)")
+    parser.add_argument("--planners", nargs="+", choices=_PLANNERS, default=_PLANNERS, help="(default: all)")
+    parser.add_argument(
+        "--starts",
+        choices=("area", "conflict"),
+        default="area",
+        help="30 to 40 m from the centre, or timed so that nearly all runs have a conflict (default: area)",
+    )
+    parser.add_argument("--resume", action="store_true", help="keep the trials that DIR has, and add the missing ones")
     parser.set_defaults(run=run)
 
 
 def run(args: argparse.Namespace) -> int:
-    from tqdm import tqdm
-
     from svep_app.maps.errors import InputError, require_extra
+    from svep_app.research.experiments.series import read_trials, run_series
 
+    log = args.out / "trials.jsonl"
     try:
         require_extra("plots", "drawing the plots", "matplotlib")
         args.out.mkdir(parents=True, exist_ok=True)
+        earlier = read_trials(log, args.starts) if args.resume else []
     except (InputError, OSError) as error:
         print(f"svep experiments: {error}", file=sys.stderr)
         return 2
 
     from svep_app.research.experiments import plots, tables
-    from svep_app.research.experiments.situations import SITUATIONS
-    from svep_app.research.experiments.trial import run_trial
 
     prepare_kernels()
-    # Situations and planners take turns, so that a change in the machine's load falls on all alike.
     seeds, planners = range(args.seed, args.seed + args.runs), list(dict.fromkeys(args.planners))
-    jobs = [(situation, planner, seed) for seed in seeds for situation in SITUATIONS for planner in planners]
-    with ProcessPoolExecutor(args.jobs or cores(), multiprocessing.get_context("spawn")) as pool:
-        trials = list(tqdm(pool.map(run_trial, *zip(*jobs, strict=True)), total=len(jobs), unit="run"))
+    trials = run_series(planners, seeds, args.starts, earlier, log, args.jobs or cores())
     report = tables.markdown(trials)
     (args.out / "tables.md").write_text(report, encoding="utf-8")
     (args.out / "trials.json").write_text(json.dumps([asdict(trial) for trial in trials]), encoding="utf-8")

@@ -21,6 +21,7 @@ def svep(game: GameState, update: PriceUpdate) -> Iterator[list[int]]:
         update.close_round()
         game.determine_interaction_relationship()
         game.unsettled, game.is_stuck = [], False
+        game.residuals.fill(0.0)
         for part in game.independent_parts():
             if not update.is_convergent(part):  # 5
                 update.update_multiplier(part)  # 8
@@ -30,12 +31,14 @@ def svep(game: GameState, update: PriceUpdate) -> Iterator[list[int]]:
 
 
 class PaperUpdate:
-    """The paper's own `PriceUpdate`. Its multipliers start at zero, and each vehicle tells its penalty D."""
+    """The paper's own `PriceUpdate`. Each vehicle tells its penalty D."""
 
     needs_unpriced_rows = True
 
     def __init__(self, game: GameState) -> None:
         self._game, self._penalties = game, np.ones(len(game.players))
+        if game.settings.warm_multipliers:
+            game.multipliers = game.last_multipliers()
 
     def question(self, player: int, briefing: Briefing) -> Question:
         return Question(briefing.near_steps[:0], LEAST_DAMPING)
@@ -49,21 +52,58 @@ class PaperUpdate:
         game = self._game
         moves = (game.responses.poses - game.field.poses)[game.pairs.T]
         self._own_views = game.contacts.values + np.einsum("pksi,spki->spk", game.contacts.gradients, moves)
+        game.in_doubt = game.in_doubt or bool(game.multipliers.any() or (self._own_views > 0).any())
 
     def is_convergent(self, part: Component) -> bool:
-        """|max(h, -lambda / D)| < epsilon, over the constraints of every vehicle."""
-        h, multipliers = self._game.contacts.values[part.chosen], self._game.multipliers[part.chosen]
-        violation = np.linalg.norm(np.maximum(h, -multipliers / self._penalties[part.sides]))
-        return bool(violation < self._game.settings.violation_threshold)
+        """|max(h, -lambda / D)| < epsilon, over the constraints of every vehicle.
+
+        Once D is large, any trajectories that keep clear pass this, however much room they waste. So it proves an
+        equilibrium only if nobody has paid anything.
+        """
+        game = self._game
+        h, multipliers = game.contacts.values[part.chosen], self._held(part)
+        violation = game.residuals[part.players] = np.linalg.norm(
+            np.maximum(h, -multipliers / self._penalties[part.sides])
+        )
+        return bool(violation < game.settings.violation_threshold)
 
     def update_multiplier(self, part: Component) -> None:
-        """max(lambda + D h, 0) in each vehicle's own view, and then the consensus step."""
-        game, chosen = self._game, part.chosen
-        views = np.maximum(game.multipliers[chosen] + self._penalties[part.sides] * self._own_views[:, chosen], 0)
+        """Each vehicle's own update, and then the consensus step."""
+        ours, theirs = self._own_updates(part)
+        self._game.multipliers[part.chosen] = self._bounded(agree_on_multiplier(ours, theirs), part)
+
+    def _held(self, part: Component) -> Floats:
+        """The multipliers that the vehicles solved with."""
+        return self._game.multipliers[part.chosen]
+
+    def _own_updates(self, part: Component) -> Floats:
+        """max(lambda + D h, 0) in each vehicle's own view, as [side, pair, k]."""
+        updates = np.maximum(self._held(part) + self._penalties[part.sides] * self._own_views[:, part.chosen], 0)
         # An obstacle has no view of its own, so the vehicle's stands for both.
-        ours, theirs = np.where(game.responses.responsive[part.sides], views, views[::-1])
-        agreed = np.minimum(agree_on_multiplier(ours, theirs), game.rules.cap)
-        game.multipliers[chosen] = np.where(np.isfinite(game.contacts.values[chosen]), agreed, 0)
+        return np.where(self._game.responses.responsive[part.sides], updates, updates[::-1])
+
+    def _bounded(self, multipliers: Floats, part: Component) -> Floats:
+        """Within the cap, and zero where a pair are no longer neighbours."""
+        game = self._game
+        return np.where(np.isfinite(game.contacts.values[part.chosen]), np.minimum(multipliers, game.rules.cap), 0)
+
+
+class UncoordinatedUpdate(PaperUpdate):
+    """The paper's update without its consensus step: each vehicle keeps multipliers of its own."""
+
+    def __init__(self, game: GameState) -> None:
+        super().__init__(game)
+        self._own = game.own_multipliers = np.zeros((2, *game.multipliers.shape))
+        if game.settings.warm_multipliers:
+            self._own[:] = game.last_multipliers(0), game.last_multipliers(1)
+        game.multipliers = self._own.mean(axis=0)
+
+    def update_multiplier(self, part: Component) -> None:
+        self._own[:, part.chosen] = self._bounded(self._own_updates(part), part)
+        self._game.multipliers = self._own.mean(axis=0)
+
+    def _held(self, part: Component) -> Floats:
+        return self._own[:, part.chosen]
 
 
 def agree_on_multiplier(ours: Floats, theirs: Floats) -> Floats:

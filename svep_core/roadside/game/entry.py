@@ -38,7 +38,7 @@ def game_of(
         players.append(_player(vehicle, settings, start, states, vehicle.expected.controls_from(start, steps)))
     players += [obstacle_player(h.name, h.track, start, steps) for h in hazards if h.track.start <= start + steps]
     scale = min(vehicle.car.scale for vehicle in deciders)
-    most_rounds = _NEWTON_ROUNDS if settings.method == "newton" else settings.max_rounds
+    most_rounds = _NEWTON_ROUNDS if settings.game_method != "paper" else settings.max_rounds
     margin = 2 * settings.tracking_error
     rules = GameRules(_VIOLATION * scale, _MOVEMENT * scale, _PRICE_CAP, margin, HEADWAY, most_rounds=most_rounds)
     return Game(settings, rules, players, len(deciders), prices)

@@ -9,7 +9,7 @@ from svep_core.model.bicycle import YAW, X, Y, rollout
 from svep_core.model.compiled import Floats
 from svep_core.model.specs import Settings
 from svep_core.protocol.messages import Proposal, Round
-from svep_core.roadside.game.algorithm import PaperUpdate, svep
+from svep_core.roadside.game.algorithm import PaperUpdate, UncoordinatedUpdate, svep
 from svep_core.roadside.game.briefing import Briefing, brief
 from svep_core.roadside.game.newton.update import NewtonUpdate
 from svep_core.roadside.game.players import GameRules, Player
@@ -17,7 +17,7 @@ from svep_core.roadside.game.responses import record
 from svep_core.roadside.game.state import GameState, Method, Prices, Question
 from svep_core.solvers.tether import Tether
 
-METHODS: dict[str, Method] = {"newton": NewtonUpdate, "paper": PaperUpdate}
+METHODS: dict[str, Method] = {"newton": NewtonUpdate, "paper": PaperUpdate, "uncoordinated": UncoordinatedUpdate}
 
 
 class Game:
@@ -37,15 +37,31 @@ class Game:
         self._state = GameState(settings, rules, players, deciders, prices)
         if prices is not None:
             self._state.determine_interaction_relationship()  # line 1 of Algorithm 1, from last cycle's trajectories
-        self._update = METHODS[settings.method](self._state)  # line 2: Initialize_Parameter
+        method = METHODS.get(settings.mode) or METHODS[settings.method]
+        self._update = method(self._state)  # line 2: Initialize_Parameter
         self._rounds = svep(self._state, self._update)
         self._asked: dict[int, tuple[Question, Floats]] = {}
         self._failed: set[int] = set()  # those whose last answer did not solve their own problem
         self.to_ask = next(self._rounds)
 
     @property
-    def converged(self) -> bool:
+    def has_settled(self) -> bool:
+        """It ended by the method's own test, and every player solved its problem."""
         return not (self._state.unsettled or self._failed or self._state.is_stuck)
+
+    @property
+    def in_doubt(self) -> bool:
+        """Whether that test could have passed far from the equilibrium."""
+        return self._state.in_doubt
+
+    @property
+    def converged(self) -> bool:
+        return self.has_settled and not self.in_doubt
+
+    @property
+    def residual(self) -> float:
+        """What the method's own test found to be left after the last round, in m."""
+        return float(self._state.residuals.max(initial=0.0))
 
     def prices(self) -> Prices:
         """The multipliers on each edge of the interaction graph, by step."""
@@ -53,10 +69,19 @@ class Game:
         multipliers = np.where(state.multipliers > state.settings.precision, state.multipliers, 0.0)
         return {names: multipliers[pair] for names, pair in state.edges().items()}
 
+    def own_prices(self) -> Prices:
+        """As `prices`; but where the two of a pair have not agreed, each one's own, under its name and the other's."""
+        own = self._state.own_multipliers
+        if own is None:
+            return self.prices()
+        edges = self._state.edges().items()
+        return {names: own[0, pair] for names, pair in edges} | {names[::-1]: own[1, pair] for names, pair in edges}
+
     def ask(self, player: int, opening: Round, number: int) -> Round:
         """The round for one player: `opening` with what the game has to say."""
         state, all_rows = self._state, self._update.needs_unpriced_rows
-        briefing = Briefing(*brief(player, state.pairs, state.contacts, state.multipliers, state.field.poses, all_rows))
+        multipliers = state.multipliers_of(player)
+        briefing = Briefing(*brief(player, state.pairs, state.contacts, multipliers, state.field.poses, all_rows))
         question = self._update.question(player, briefing)
         self._asked[player] = question, briefing.prices
         trajectories = (state.players[other].trajectory for other in briefing.neighbours.tolist())

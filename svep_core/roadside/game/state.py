@@ -24,7 +24,10 @@ class GameState:
     """The `contacts` are linearised at the poses of the `field`. The `unsettled` players have yet to converge.
 
     Without a `warm_start`, nothing is known of the players yet. A game `is_stuck` if a multiplier at its cap has not
-    mended a violation.
+    mended a violation. The `residuals` are what the method last found to be left of each player's part, in m. They
+    are `in_doubt` if the method's test can pass far from the equilibrium.
+
+    With no consensus there are `own_multipliers`, as [side, pair, k], and `multipliers` is the mean of both sides.
     """
 
     def __init__(
@@ -37,7 +40,24 @@ class GameState:
         self.contacts = Contacts(np.full(by_pair_and_k, -np.inf), np.zeros((*by_pair_and_k, 2, 3)))
         self.responses = Responses.before_any(self.field.poses, deciders)
         self.unsettled = list(range(deciders))
-        self.is_stuck = False
+        self.is_stuck = self.in_doubt = False
+        self.residuals = np.zeros(len(players))
+        self.own_multipliers: Floats | None = None
+
+    def multipliers_of(self, player: int) -> Floats:
+        """As [pair, k], with what this player pays in each of its own pairs."""
+        if self.own_multipliers is None:
+            return self.multipliers
+        return np.where(self.pairs[:, 1:] == player, self.own_multipliers[1], self.own_multipliers[0])
+
+    def last_multipliers(self, side: int = 0) -> Floats:
+        """The warm start as [pair, k], wherever a pair are still neighbours."""
+        multipliers = np.zeros(self.multipliers.shape)
+        if self.warm_start:
+            for names, pair in self.edges().items():
+                multipliers[pair] = self.warm_start.get(names[::-1] if side else names, 0.0)
+            multipliers[np.isinf(self.contacts.values)] = 0
+        return multipliers
 
     def determine_interaction_relationship(self) -> None:
         """Find the neighbours, and linearise their constraints, at the latest trajectories."""

@@ -28,6 +28,14 @@ def test_one_game_a_cycle_takes_two_cars_over_a_crossing(method, collision):
     assert result.made_by.scenario.planner.mode == "bare"
 
 
+def test_an_uncoordinated_run_crosses_too_but_away_from_the_fair_equilibrium():
+    shape = {"collision": "superellipse", "warm_multipliers": True}
+    planners = shape | BARE | {"method": "paper"}, shape | {"mode": "uncoordinated"}
+    runs = (drive(crossing(), planner=planner) for planner in planners)
+    agreed, apart = (np.median([cycle.residual for cycle in run.cycles if cycle.active_pairs]) for run in runs)
+    assert apart > 2 * agreed
+
+
 def test_the_game_alone_decides_who_gives_way():
     heavy = {"state": [200, 200, 100, 1000], "terminal": [400, 400, 200, 2000], "control": [100, 1000]}
     equal, stiff = (drive(crossing(**fields), planner=BARE).vehicles for fields in ({}, {"weights": heavy}))

@@ -7,6 +7,7 @@ from pydantic import ValidationError
 
 from svep_core.simulation import table
 from svep_core.simulation.single_game import GameRequest, play
+from svep_core.vehicle.response import initial_penalty
 from tests.core.roads import car, path, rectangles, through
 from tests.core.simulation.central import nearest_equilibrium
 from tests.core.simulation.games import crossing_game
@@ -67,11 +68,29 @@ def test_tethers_are_slack_at_the_end_so_it_is_the_true_equilibrium():
     assert np.abs(nearest_equilibrium(request, found) - states[:, 1:])[..., :2].max() < 0.02
 
 
-def test_the_papers_method_ends_at_a_feasible_point_in_more_rounds():
-    by_paper, by_newton = (play(crossing_game(0, 2, method=method)) for method in ("paper", "newton"))
-    assert by_paper.converged
-    assert by_paper.rounds > by_newton.rounds
-    assert np.abs(np.array(by_paper.vehicles[0].states) - by_newton.vehicles[0].states).max() < 0.5
+def test_the_papers_method_says_how_far_it_ended_from_the_equilibrium_and_converged_only_if_it_is_there():
+    verdicts = set()
+    for seed in range(4):
+        request = crossing_game(seed, 2, method="paper")
+        found = play(request)
+        moves = nearest_equilibrium(request, found) - np.array([vehicle.states[1:] for vehicle in found.vehicles])
+        distance = np.hypot(moves[..., 0], moves[..., 1]).max()
+        assert found.rounds < 40
+        assert found.residual == pytest.approx(distance, abs=0.005)
+        assert found.converged == (distance < 0.02)
+        verdicts.add(found.converged)
+    assert verdicts == {True, False}
+
+
+def test_with_no_consensus_the_one_with_the_greater_penalty_gives_way_more():
+    """The two are alike but for D, which their names seed, so the fair answer is symmetric."""
+    names = sorted(("a", "b"), key=initial_penalty)
+    vehicles = [on_course(names[0], -21 + 0j, 0.0), on_course(names[1], 21 + 0j, math.pi)]
+    agreed, apart = (game(vehicles, method="paper", penalty_growth=1.4, mode=m) for m in ("bare", "uncoordinated"))
+    lenient, strict = (abs(vehicle.states[-1][0]) - 2 for vehicle in apart.vehicles)
+    assert gap(*apart.vehicles) > 0
+    assert strict > 1.2 * lenient
+    assert (agreed.converged, apart.converged) == (True, False)
 
 
 def test_equals_share_the_effort_and_the_one_that_minds_more_gives_way_less():

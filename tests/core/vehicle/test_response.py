@@ -5,7 +5,7 @@ from svep_core.model.bicycle import Car, rollout
 from svep_core.model.specs import Chassis, Settings, Weights
 from svep_core.protocol.messages import Round, Rows
 from svep_core.vehicle.reference import papers_cost
-from svep_core.vehicle.response import MAX_PENALTY, LocalProblem, update_penalty
+from svep_core.vehicle.response import LocalProblem, update_penalty
 
 STATE = np.array([0.0, 0, 10, 0])
 pytestmark = pytest.mark.parametrize("solver", ["daqp", "osqp"])
@@ -48,4 +48,5 @@ def test_the_papers_penalty_closes_in_on_the_constraint(solver):
     violations = [respond(solver, 10, offset=-18.0, method="paper", number=n)[1][0] - 18 for n in (1, 4, 9)]
     assert violations[0] > violations[1] > violations[2] > 0
     assert violations[2] < 1e-3
-    assert (update_penalty(1.0, 4.0, 3), update_penalty(1.0, 4.0, 39)) == (64, MAX_PENALTY)
+    assert [update_penalty(1.0, Settings(), updates) for updates in (3, 39)] == [64, 4**8]
+    assert update_penalty(1.0, Settings(max_penalty=50), 3) == 50

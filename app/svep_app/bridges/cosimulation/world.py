@@ -50,8 +50,8 @@ class World:
     """Call `step` once for each step, from time 0."""
 
     def __init__(self, scenario: Scenario) -> None:
-        if scenario.planner.mode == "bare":
-            raise InputError("planner.mode: a co-simulation has a live zone's planner, and that is never `bare`")
+        if scenario.planner.mode != "full":
+            raise InputError("planner.mode: a co-simulation has a live zone's planner, and that is always `full`")
         self._bodies: dict[str, _CallersBody] = {}
         self._simulation = Simulation(all_hosted(scenario), bodies=self._make_body)
         self._commands: dict[str, tuple[float, float]] = {}

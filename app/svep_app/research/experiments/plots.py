@@ -15,7 +15,7 @@ from svep_core.model.bicycle import DT, STEERING
 from svep_core.simulation.run import simulate
 
 _ARROW_EVERY = 4  # steps, as in the paper
-_WIDTH = 0.22  # of a bar, so that four fit side by side
+_GROUP = 0.88  # of the way between two situations, which the bars of one share
 
 
 def plot_measures(trials: Sequence[Trial], path: Path) -> None:
@@ -26,7 +26,7 @@ def plot_measures(trials: Sequence[Trial], path: Path) -> None:
     _bars(told, "Concordance, %", trials, lambda runs: _percent(run.concordance for run in runs), perfect)
     _bars(vehicle, "Time per vehicle and cycle, ms", trials, vehicle_ms)
     _bars(rsu, "RSU time per cycle, ms", trials, lambda runs: fmean(run.rsu_ms for run in runs), published_ms)
-    figure.legend(*rsu.get_legend_handles_labels(), loc="outside upper center", ncols=4, frameon=False)
+    figure.legend(*rsu.get_legend_handles_labels(), loc="outside upper center", ncols=7, frameon=False)
     figure.savefig(path, dpi=90)
 
 
@@ -45,9 +45,10 @@ def _bars(
     series = {name: [measure(of(trials, situation.name, name)) for situation in SITUATIONS] for name in planners}
     if published:
         series["published"] = list(published)
+    width = _GROUP / len(series)
     for n, (name, values) in enumerate(series.items()):
-        offset, colour = (n - (len(series) - 1) / 2) * _WIDTH, "0.7" if name == "published" else f"C{n}"
-        axes.bar_label(axes.bar(places + offset, values, _WIDTH, label=name, color=colour), fmt="%.3g", fontsize=8)
+        offset, colour = (n - (len(series) - 1) / 2) * width, "0.7" if name == "published" else f"C{n}"
+        axes.bar_label(axes.bar(places + offset, values, width, label=name, color=colour), fmt="%.3g", fontsize=8)
     axes.set_xticks(places, [situation.name for situation in SITUATIONS])
     axes.set_title(title)
     axes.margins(y=0.1)

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 
-from svep_app.research.experiments.situations import PUBLISHED_GROWTH, SITUATIONS, Situation
+from svep_app.research.experiments.situations import PLANNERS, PUBLISHED_GROWTH, SITUATIONS, Situation
 from svep_app.research.experiments.trial import Trial
 
 
@@ -29,7 +29,7 @@ def mean_of_known(values: Iterable[float | None]) -> float:
 
 def markdown(trials: Sequence[Trial]) -> str:
     planners = planners_in(trials)
-    rows = [["Measure", "Situation", "Published", *(f"`{planner}`" for planner in planners)]]
+    rows = [["Measure", "Situation", "Published (ALGAMES)", *(f"`{planner}`" for planner in planners)]]
     rows.append(["---"] * len(rows[0]))
     for title, (ours, published) in _MEASURES.items():
         for situation in SITUATIONS:
@@ -53,12 +53,30 @@ def _rsu_time(trials: Sequence[Trial]) -> str:
     return f"{np.mean(times):.2f} ± {np.std(times):.2f}"
 
 
+def _with_conflict(trials: Sequence[Trial]) -> str:
+    return f"{sum(bool(trial.rounds) for trial in trials)}/{len(trials)}"
+
+
 def _rounds(trials: Sequence[Trial]) -> str:
     rounds = [count for trial in trials for count in trial.rounds]
     if not rounds:
         return ""
-    converged = 1 - sum(trial.unconverged for trial in trials) / len(rounds)
-    return f"{statistics.median(rounds):.0f} ({converged:.1%})"
+    ended = statistics.fmean(count < PLANNERS[trials[0].planner].max_rounds for count in rounds)
+    return f"{statistics.median(rounds):.0f} ({ended:.0%})"
+
+
+def _converged(trials: Sequence[Trial]) -> str:
+    cycles = sum(len(trial.rounds) for trial in trials)
+    return f"{1 - sum(trial.unconverged for trial in trials) / cycles:.0%}" if cycles else ""
+
+
+def _residual(trials: Sequence[Trial]) -> str:
+    known = [100 * residual for trial in trials for residual in trial.residuals if residual is not None]
+    return "{:.1f}, {:.1f}".format(*np.percentile(known, [50, 90])) if known else ""
+
+
+def _concordance(trials: Sequence[Trial]) -> str:
+    return _mean((trial.concordance for trial in trials), ".1%")
 
 
 def _mean(values: Iterable[float | None], style: str) -> str:
@@ -67,10 +85,13 @@ def _mean(values: Iterable[float | None], style: str) -> str:
 
 # Each measure's figure for some trials, and what the paper reports for a situation.
 _MEASURES: dict[str, tuple[Callable[[Sequence[Trial]], str], Callable[[Situation], str]]] = {
-    "Success": (_success, lambda _: "500/500"),
-    "Concordance": (lambda trials: _mean((trial.concordance for trial in trials), ".1%"), lambda _: "100%"),
+    "Success": (_success, lambda situation: f"500/500 ({500 * situation.algames[0]:.0f})"),
+    "Concordance": (_concordance, lambda situation: f"100% ({situation.algames[1]:.1%})"),
     "Vehicle's time, ms": (lambda trials: f"{vehicle_ms(trials):.2f}", lambda _: "under 100"),
     "RSU's time, ms": (_rsu_time, lambda situation: "{:.2f} ± {:.2f}".format(*situation.published_rsu_ms)),
-    "Rounds (converged)": (_rounds, lambda _: ""),
+    "Runs with a conflict": (_with_conflict, lambda _: ""),
+    "Rounds (ended in time)": (_rounds, lambda _: ""),
+    "Converged": (_converged, lambda _: ""),
+    "Residual, cm: median, p90": (_residual, lambda _: ""),
     "Delay, s": (lambda trials: _mean((trial.mean_delay for trial in trials), ".2f"), lambda _: ""),
 }

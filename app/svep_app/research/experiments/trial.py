@@ -5,7 +5,7 @@ import statistics
 import time
 from dataclasses import dataclass
 
-from svep_app.research.experiments.situations import Situation
+from svep_app.research.experiments.situations import Situation, Starts
 from svep_core.model.bicycle import step_at
 from svep_core.model.compiled import Floats
 from svep_core.protocol.messages import Round, ToVehicle, ToZone
@@ -20,10 +20,11 @@ Told = dict[tuple[int, str], dict[str, Floats]]  # by step and listener: each ne
 
 @dataclass(frozen=True)
 class Trial:
-    """Times are means over the cycles. `rounds` and `unconverged` count the cycles that have a priced pair."""
+    """Times are means over the cycles. `rounds`, `unconverged` and `residuals` are of those with a priced pair."""
 
     situation: str
     planner: str
+    starts: Starts
     seed: int
     succeeded: bool
     reasons: tuple[str, ...]
@@ -33,9 +34,10 @@ class Trial:
     mean_delay: float | None
     rounds: tuple[int, ...]
     unconverged: int
+    residuals: tuple[float | None, ...]
 
 
-def run_trial(situation: Situation, planner: str, seed: int) -> Trial:
+def run_trial(situation: Situation, planner: str, seed: int, starts: Starts) -> Trial:
     warm_up()
     in_last_round: Told = {}
 
@@ -43,12 +45,13 @@ def run_trial(situation: Situation, planner: str, seed: int) -> Trial:
         if isinstance(message, Round):
             in_last_round[message.start, listener] = {other.id: other.controls[0] for other in message.neighbours}
 
-    result = simulate(situation.scenario(planner, seed), timer=time.thread_time, tap=listen, time_lost=False)
+    result = simulate(situation.scenario(planner, seed, starts), timer=time.thread_time, tap=listen, time_lost=False)
     cycles = [cycle for cycle in result.cycles if cycle.rounds]
     priced = [cycle for cycle in cycles if cycle.active_pairs]
     return Trial(
         situation=situation.name,
         planner=planner,
+        starts=starts,
         seed=seed,
         succeeded=result.status == "succeeded",
         reasons=tuple(result.reasons),
@@ -58,6 +61,7 @@ def run_trial(situation: Situation, planner: str, seed: int) -> Trial:
         mean_delay=result.mean_delay,
         rounds=tuple(cycle.rounds for cycle in priced),
         unconverged=sum(not cycle.converged for cycle in priced),
+        residuals=tuple(cycle.residual for cycle in priced),
     )
 
 

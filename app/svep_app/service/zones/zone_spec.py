@@ -53,8 +53,8 @@ class ZoneSpec(Spec):
 
     @model_validator(mode="after")
     def _keeps_the_guarantee(self) -> Self:
-        if self.planner.mode == "bare":
-            raise ValueError("planner.mode: `bare` has no commit check, so it is for scenarios and not for a live zone")
+        if self.planner.mode != "full":
+            raise ValueError(f"planner.mode: `{self.planner.mode}` is for scenarios, and a live zone is always `full`")
         return self
 
     @model_validator(mode="after")

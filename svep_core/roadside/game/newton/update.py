@@ -27,9 +27,7 @@ class NewtonUpdate:
         self._game, self._rounds = game, 0
         self._damping, self._tethers = Damping.least(len(game.players), game.settings.steps), Tethers()
         if game.warm_start:
-            for names, pair in game.edges().items():
-                game.multipliers[pair] = game.warm_start.get(names, 0.0)
-            game.multipliers[np.isinf(game.contacts.values)] = 0
+            game.multipliers = game.last_multipliers()
 
     def question(self, player: int, briefing: Briefing) -> Question:
         tether = self._tethers.of(player, self._game.responses, briefing)
@@ -64,7 +62,7 @@ class NewtonUpdate:
         )
         self._stepped = game.multipliers.copy()
         distance = newton_step(game.field, game.responses, part, game.contacts, self._stepped, rules.cap, effort)
-        self._residual = max(violation, distance)
+        self._residual = game.residuals[part.players] = max(violation, distance)
         has_settled = violation <= rules.violation and distance <= rules.movement
         game.is_stuck |= has_settled and is_stuck
         return has_settled
