@@ -10,7 +10,7 @@ from svep_core.model.bicycle import ACCELERATION, SPEED, STEERING, Car, X, Y, li
 from svep_core.model.compiled import Floats, Ints, kernel
 from svep_core.model.limits import AT_EASE, applicable
 from svep_core.model.specs import Settings
-from svep_core.protocol.messages import Round, Rows
+from svep_core.protocol.messages import Round
 from svep_core.solvers.dense import cholesky, free_optimum
 from svep_core.solvers.qp import QP, solver_named
 from svep_core.solvers.tether import Tether
@@ -85,9 +85,9 @@ class LocalProblem:
                 self.car, self.cost, prices, states, self.controls, self.before, around
             )
             if penalty is not None and rows is not None:
-                step, active, kept = self._solve(
-                    _augmented_lagrangian(problem, rows, penalty, states, jacobian), problem
-                )
+                told = np.array(rows.steps, np.int64), rows.gradients, rows.offsets, rows.multipliers
+                augmented = _augmented_lagrangian(problem, *told, penalty, states, jacobian)
+                step, active, kept = self._solve(augmented, problem)
             elif tether is not None:
                 step, active, kept = self._solve(_tethered(problem, tether, states, jacobian), problem)
             else:
@@ -133,17 +133,43 @@ class LocalProblem:
         return found.x[:size], duals.nonzero()[0], kept
 
 
-def _augmented_lagrangian(own: QP, rows: Rows, penalty: float, states: Floats, jacobian: Floats) -> QP:
-    """The QP of Minimize_Augmented_Lagrangian_Function: J + lambda.w + D w.w/2, with w >= h and w >= -lambda/D."""
-    steps = np.array(rows.steps)[:, None]
-    values = rows.offsets + (rows.gradients * states[steps, POSE]).sum(axis=1)
-    coupled = own._replace(
-        rows=np.vstack([own.rows, np.einsum("ri,ric->rc", rows.gradients, jacobian[steps, POSE])]),
-        lower=np.concatenate([own.lower, np.full(len(steps), -np.inf)]),
-        upper=np.concatenate([own.upper, -values]),
-    )
-    penalties = np.full(len(steps), penalty)
-    return coupled.with_slacks(slice(len(own.rows), None), rows.multipliers, penalties, -rows.multipliers / penalty)
+@kernel
+def _augmented_lagrangian(
+    own: QP,
+    steps: Ints,
+    gradients: Floats,
+    offsets: Floats,
+    multipliers: Floats,
+    penalty: float,
+    states: Floats,
+    jacobian: Floats,
+) -> QP:
+    """The QP of Minimize_Augmented_Lagrangian_Function: J + lambda.w + D w.w/2, with w >= h and w >= -lambda/D.
+
+    The arrays after `own` are those of `Rows`. There is a w for each row, and those come after the controls, as their
+    constraints do after the vehicle's own.
+    """
+    controls, own_rows, count = len(own.gradient), len(own.rows), len(steps)
+    size, bounds = controls + count, controls + own_rows + 2 * count
+    hessian, gradient, rows = np.zeros((size, size)), np.empty(size), np.zeros((own_rows + count, size))
+    lower, upper = np.full(bounds, -np.inf), np.full(bounds, np.inf)
+    for c in range(controls):
+        gradient[c], lower[c], upper[c] = own.gradient[c], own.lower[c], own.upper[c]
+        for r in range(controls):
+            hessian[r, c] = own.hessian[r, c]
+    for r in range(own_rows):
+        lower[size + r], upper[size + r] = own.lower[controls + r], own.upper[controls + r]
+        for c in range(controls):
+            rows[r, c] = own.rows[r, c]
+    for n in range(count):
+        w, r, h = controls + n, own_rows + n, offsets[n]
+        hessian[w, w], gradient[w], lower[w] = penalty, multipliers[n], -multipliers[n] / penalty
+        for i in range(3):
+            h += gradients[n, i] * states[steps[n], POSE[i]]
+            for c in range(controls):
+                rows[r, c] += gradients[n, i] * jacobian[steps[n], POSE[i], c]
+        rows[r, w], upper[size + r] = -1.0, -h
+    return QP(hessian, gradient, rows, lower, upper)
 
 
 def _tethered(own: QP, tether: Tether, states: Floats, jacobian: Floats) -> QP:

@@ -46,6 +46,12 @@ def test_a_series_that_was_stopped_goes_on_without_repeating_a_trial(tmp_path):
         read_trials(log, "conflict")
 
 
+def test_every_route_runs_on_to_its_goal_without_turning_back():
+    for vehicle in (vehicle for seed in range(20, 30) for vehicle in SITUATIONS[-1].scenario("full", seed).vehicles):
+        east = np.array(vehicle.route.centerline)[:, 0]
+        assert east.max() == east[-1] == 20
+
+
 def test_concordance_counts_what_was_told_and_not_applied():
     trip = Trip(id="b", entered=0.5, states=[], controls=[[1, 0], [1, 0]])
     told = {(step, "a"): {"b": np.array([acceleration, 0])} for step, acceleration in ((5, 1.05), (6, 1.2), (7, 9))}

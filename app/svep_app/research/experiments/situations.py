@@ -59,10 +59,13 @@ class Situation:
 
 
 def _ending_at_the_goal(vehicle: Vehicle) -> Vehicle:
-    """The last piece of every route is straight, and runs along an axis to the end of its arm."""
-    *earlier, end = vehicle.route.centerline
-    goal = tuple(np.clip(end, -_GOAL, _GOAL).tolist())
-    return vehicle.model_copy(update={"route": vehicle.route.model_copy(update={"centerline": (*earlier, goal)})})
+    """Every route ends with a straight along an axis."""
+    points = np.array(vehicle.route.centerline)
+    axis = np.abs(points[-1]).argmax()
+    past_the_centre = points[:, axis] * np.sign(points[-1, axis])
+    kept = [*points[past_the_centre < _GOAL].tolist(), points[-1].clip(-_GOAL, _GOAL).tolist()]
+    route = vehicle.route.model_copy(update={"centerline": tuple(map(tuple, kept))})
+    return vehicle.model_copy(update={"route": route})
 
 
 _STRAIGHT = tuple((arm, "straight") for arm in ("west", "south", "east", "north"))
