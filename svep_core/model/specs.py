@@ -316,8 +316,9 @@ class SignalTiming(Spec):
     clearance: Annotated[Number, Field(ge=0, le=20)] = Field(3.0, description="Amber and all-red, after each green.")
 
 
-# The settings that are no concern of a vehicle's, and for which a game by itself has no use.
-_OF_THE_ZONE = ("order", "signal", "time_gap")
+# No client is told of these settings, and a game by itself takes none of them.
+_PLUGGABLE = ("order", "price_update", "cost", "local_solver")
+_OF_THE_ZONE = (*_PLUGGABLE, "signal", "time_gap")
 
 
 class Settings(Spec):
@@ -356,7 +357,7 @@ class Settings(Spec):
     )
     order: PluginName = Field(
         "priced",
-        description="Who passes first: `priced`, `first-come` or a fixed-time `signal`.",
+        description="Who passes first: `priced`, `first-come`, a fixed-time `signal`, or an installed plug-in.",
         exclude_if=lambda order: order == "priced",
     )
     signal: SignalTiming = Field(SignalTiming(), exclude_if=lambda timing: timing == SignalTiming())
@@ -365,17 +366,33 @@ class Settings(Spec):
         description="That is planned between two vehicles whose paths cross or merge, in s.",
         exclude_if=lambda gap: gap == LEAST_TIME_GAP,
     )
+    price_update: PluginName | None = Field(None, description="An installed plug-in.", exclude_if=_is_unset)
+    cost: PluginName | None = Field(None, description="One for the hosted vehicles.", exclude_if=_is_unset)
+    local_solver: PluginName | None = Field(None, description="Likewise.", exclude_if=_is_unset)
 
     @model_validator(mode="after")
     def _suits_its_mode(self) -> Self:
         if self.is_bare:
             self.require_none_for_a_zone(f"the mode `{self.mode}`")
+        if self.mode != "full" and (kinds := self.plugins.keys() - {"order"}):
+            raise ValueError(f"`{min(kinds)}` is a part of the game, which the mode `{self.mode}` replaces")
         return self
 
     def require_none_for_a_zone(self, what: str) -> None:
         for name in _OF_THE_ZONE:
             if getattr(self, name) != Settings.model_fields[name].default:
                 raise ValueError(f"`{name}` needs a passing order and a commit check, and {what} has neither")
+
+    def require_no_plugins(self, what: str) -> None:
+        for kind, name in self.plugins.items():
+            built_in = f"; its orders are {', '.join(ORDERS)}" if kind == "order" else ""
+            raise ValueError(f"planner.{kind}: {what} takes no plug-in, and so not {name!r}{built_in}")
+
+    @property
+    def plugins(self) -> dict[str, str]:
+        """The names of those that it asks for, by setting."""
+        names = {kind: getattr(self, kind) for kind in _PLUGGABLE}
+        return {kind: name for kind, name in names.items() if name and not (kind == "order" and name in ORDERS)}
 
     @property
     def for_a_vehicle(self) -> "Settings":

@@ -20,7 +20,7 @@ from svep_core.safety.vehicles.membership import tolerance_of
 from svep_core.safety.vehicles.off_plan import distance_from
 from svep_core.safety.vehicles.reports import greatest_jump
 from svep_core.vehicle.controller import Controller
-from svep_core.vehicle.planner import Outset, Planner
+from svep_core.vehicle.planner import Outset, Planner, Solver, own_solver
 from svep_core.vehicle.run_out import run_out
 from svep_core.vehicle.tracking import track
 
@@ -57,12 +57,13 @@ class Driver:
         solver: Backend = "daqp",
         timer: Callable[[], float] = lambda: 0.0,
         keeps_its_route: bool = False,
+        local_solver: Solver = own_solver,
     ) -> None:
-        self._keeps_its_route = keeps_its_route
+        self._keeps_its_route, self._local_solver = keeps_its_route, local_solver
         self.vehicle, self.trip, self._solver, self._timer = vehicle, trip, solver, timer
         self.plan: Plan | None = None
         self.settings: Settings | None = None
-        self._planner = Planner(vehicle)
+        self._planner = Planner(vehicle, local_solver)
         self._car, self._rule = self._planner.car, Holding()
         self._entry = station_on(self._planner.lane, vehicle.state.row())
         self._committed_from = 0
@@ -198,7 +199,7 @@ class Driver:
         def solve() -> Proposal:
             began = self._timer()
             if self._planner.vehicle is not vehicle:
-                self._planner = Planner(vehicle)
+                self._planner = Planner(vehicle, self._local_solver)
             response = self._planner.respond(request, settings, outset)
             spent = 1e3 * (self._timer() - began)
             return Proposal(

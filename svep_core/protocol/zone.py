@@ -26,7 +26,7 @@ from svep_core.protocol.records import Cycle, Event, EventKind, Status, VehicleR
 from svep_core.roadside.account import account_of
 from svep_core.roadside.constraints.operator.diversion import Fork
 from svep_core.roadside.constraints.operator.instructions import Instructions
-from svep_core.roadside.cycle import Coordinator
+from svep_core.roadside.cycle import Coordinator, Replacements
 from svep_core.roadside.fleet.proposal import require_possible
 from svep_core.roadside.fleet.vehicle import RoadsideVehicle
 from svep_core.roadside.game.rounds import Rounds
@@ -67,6 +67,7 @@ class Zone:
         opens_at: float = -math.inf,
         priority_of: Callable[[str], float] = lambda _: math.inf,
         phase: int = 0,
+        replacements: Replacements | None = None,
         timer: Callable[[], float] = lambda: 0.0,
     ) -> None:
         self.settings, self.opens_at, self._timer = settings, opens_at, timer
@@ -77,7 +78,8 @@ class Zone:
         self._blocking = Blocking(self.tracker.roads)
         self._manual: dict[str, Join] = {}  # the vehicles that a safety driver has taken over
         self._skewed: set[str] = set()
-        self._coordinator = Coordinator(settings, self._ledger, self.tracker, self._tell, phase)
+        replacements = replacements or Replacements()
+        self._coordinator = Coordinator(settings, self._ledger, self.tracker, self._tell, phase, replacements)
         self._vehicles, self._commands = self._coordinator.vehicles, self._coordinator.commands
         self._rounds: Rounds | None = None
         self._now, self._next_cycle = -math.inf, -math.inf

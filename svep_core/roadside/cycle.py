@@ -5,6 +5,7 @@ import itertools
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,7 +27,7 @@ from svep_core.roadside.fleet.table import Fleet
 from svep_core.roadside.fleet.vehicle import RoadsideVehicle
 from svep_core.roadside.game.rest import resting
 from svep_core.roadside.game.rounds import Rounds
-from svep_core.roadside.game.state import Prices
+from svep_core.roadside.game.state import Method, Prices
 from svep_core.roadside.road_users.absent import resting_places
 from svep_core.roadside.road_users.obstacles import Hazards
 from svep_core.roadside.road_users.yielding import Yielding
@@ -43,6 +44,13 @@ from svep_core.safety.verify import Verifier, occupancy_map_of
 _BACK_OFF = 10  # cycles for which a vehicle that could not enter within its lane lets others go first
 
 
+class Replacements(NamedTuple):
+    """For the parts that the settings would name."""
+
+    ranking: Ranking | None = None
+    method: Method | None = None
+
+
 class Coordinator:
     """`tell` is called with what happens to a vehicle. `phase` shifts the turns of those that rest."""
 
@@ -53,6 +61,7 @@ class Coordinator:
         tracker: Tracker,
         tell: Callable[[str, EventKind, str], None],
         phase: int,
+        replacements: Replacements,
     ) -> None:
         self.fleet = Fleet()
         self.vehicles = self.fleet.vehicles
@@ -60,7 +69,8 @@ class Coordinator:
         self.commands, self.junctions = OperatorCommands(), Junctions(settings.tracking_error)
         signals = Signals(settings, self.junctions.roads)
         baselines: dict[str, Ranking] = {"first-come": FirstCome(), "signal": functools.partial(by_green, signals)}
-        self.schedule = Schedule(self.order, ranking=baselines.get(settings.order))
+        self.schedule = Schedule(self.order, ranking=replacements.ranking or baselines.get(settings.order))
+        self._method = replacements.method
         self._settings, self._ledger, self._tell = settings, ledger, tell
         self._tracker, self._yielding = tracker, Yielding(tracker)
         self._hazards = Hazards(tracker.obstacles, settings.tracking_error)
@@ -168,7 +178,7 @@ class Coordinator:
                 slow[vehicle] = vehicle.ask(self._opening(vehicle, cycle, lead))
         self._is_at_rest = bool(rested) and not (quick or bystanders)
         hazards = self._hazards.at(cycle) + self._yielding.being_edged_past(quick)
-        return Rounds(self._settings, cycle, quick, rested, bystanders, hazards, self._prices), slow
+        return Rounds(self._settings, cycle, quick, rested, bystanders, hazards, self._prices, self._method), slow
 
     def _commit(self, cycle: int, prices: Prices, converged: bool) -> dict[RoadsideVehicle, Commit]:
         priced = {name for pair in self._prices for name in pair}

@@ -12,6 +12,7 @@ from svep_core.model.specs import Settings, Vehicle
 from svep_core.protocol.driver import Driver
 from svep_core.protocol.messages import Error, Goodbye, ToVehicle, ToZone, Welcome
 from svep_core.simulation.bodies import Body
+from svep_core.vehicle.planner import Solver, own_solver
 
 _RETRY = 3  # steps between joins that get no welcome
 _STILL_WAITING = 5  # steps between the signs of life of a vehicle that waits to enter
@@ -24,8 +25,10 @@ def first_step(vehicle: Vehicle) -> int:
 class HostedVehicle:
     """`states` and `controls` are what it really did, from step `entered`."""
 
-    def __init__(self, vehicle: Vehicle, settings: Settings, body: Body, timer: Callable[[], float]) -> None:
-        self.vehicle, self.driver = vehicle, Driver(vehicle, solver=settings.solver, timer=timer)
+    def __init__(
+        self, vehicle: Vehicle, settings: Settings, body: Body, timer: Callable[[], float], solver: Solver = own_solver
+    ) -> None:
+        self.vehicle, self.driver = vehicle, Driver(vehicle, solver=settings.solver, timer=timer, local_solver=solver)
         self.entered: int | None = None
         self.states: list[Floats] = [vehicle.state.row()]
         self.controls: list[tuple[float, float]] = []

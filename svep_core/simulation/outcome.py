@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from svep_core.model.compiled import Floats
+from svep_core.plugins.plugin import PluginRecord
 from svep_core.protocol.records import Cycle, Event
 from svep_core.simulation.judge import Driven, collisions
 from svep_core.simulation.provenance import provenance_of
@@ -34,9 +35,11 @@ def result_of(
     events: list[Event],
     why: Callable[[Trip], str],
     cancelled: bool,
+    plugins: Mapping[str, PluginRecord] | None = None,
 ) -> Result:
     """`why` says why a vehicle has not arrived."""
-    trips, driven, reasons = [], [], list[str]()
+    trips, driven = [], []
+    reasons, failures = list[str](), [plugin.failure for plugin in (plugins or {}).values() if plugin.failure]
     for vehicle in scenario.vehicles:
         body = bodies.get(vehicle.id)
         if body and body.entered is not None:
@@ -52,13 +55,13 @@ def result_of(
     crashes, clearance = collisions(driven, [*scenario.obstacles, *scenario.road_users])
     delays = [trip.delay for trip in trips if trip.delay is not None]
     return Result(
-        status="cancelled" if cancelled else "failed" if crashes or reasons else "succeeded",
-        reasons=crashes + reasons,
+        status="cancelled" if cancelled else "failed" if failures or crashes or reasons else "succeeded",
+        reasons=failures + crashes + reasons,
         mean_delay=statistics.fmean(delays) if delays else None,
         not_arrived=[trip.id for trip in trips if trip.arrived is None],
         least_clearance=clearance,
         vehicles=trips,
         cycles=cycles,
         events=events,
-        made_by=provenance_of(scenario),
+        made_by=provenance_of(scenario, plugins),
     )

@@ -2,12 +2,13 @@
 
 import functools
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from importlib import metadata, resources
 from importlib.resources.abc import Traversable
 
 from pydantic import BaseModel, Field
 
+from svep_core.plugins.plugin import PluginRecord
 from svep_core.simulation.scenario import Scenario
 
 _NUMERICAL_LIBRARIES = ("daqp", "numba", "numpy", "osqp")
@@ -22,9 +23,10 @@ class Provenance(BaseModel):
     real_time: bool = Field(description="Clients drove some vehicles on the wall clock, which no rerun repeats.")
     seeds: dict[str, int] = Field(description="Of the `flows`, the `network` and the `noise`.")
     scenario: Scenario = Field(description="In its plain form, with every setting written out.")
+    plugins: dict[str, PluginRecord] = Field({}, description="By setting.", exclude_if=lambda plugins: not plugins)
 
 
-def provenance_of(scenario: Scenario) -> Provenance:
+def provenance_of(scenario: Scenario, plugins: Mapping[str, PluginRecord] | None = None) -> Provenance:
     return Provenance(
         version=_version_of("svep") or "not installed",
         source=_source_checksum(),
@@ -32,6 +34,7 @@ def provenance_of(scenario: Scenario) -> Provenance:
         real_time=any(vehicle.external for vehicle in scenario.vehicles),
         seeds={"flows": scenario.seed, "network": scenario.network.seed, "noise": scenario.noise.seed},
         scenario=scenario,
+        plugins=dict(plugins or {}),
     )
 
 

@@ -5,9 +5,11 @@ import heapq
 import itertools
 import math
 from collections import deque
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 
 from svep_core.model.bicycle import DT, step_at
+from svep_core.plugins.plugin import Plugin
+from svep_core.plugins.wiring import Wiring
 from svep_core.protocol.messages import ToVehicle, ToZone
 from svep_core.protocol.records import Cycle, Event, VehicleRecord
 from svep_core.protocol.zone import Outgoing, Zone
@@ -34,7 +36,7 @@ class Simulation:
     """`advance` it to a time in seconds, as fast as you like, or on the wall clock if there are external vehicles.
 
     `tap` sees every message that is delivered, with the vehicle's id and the time. `bodies` makes the body of each
-    hosted vehicle.
+    hosted vehicle. `plugins` are those that the scenario names.
     """
 
     def __init__(
@@ -44,13 +46,20 @@ class Simulation:
         timer: Callable[[], float] = lambda: 0.0,
         tap: Tap | None = None,
         bodies: BodyMaker = body_of,
+        plugins: Sequence[Plugin] = (),
     ) -> None:
         if scenario.planner.is_bare:
             raise ValueError(f"planner.mode: `{scenario.planner.mode}` has no zone, so svep must run it by itself")
         self.scenario, self._timer, self._tap, self._bodies = scenario, timer, tap, bodies
         self._sensor = SimulatedSensor(scenario.sensor, scenario.road_users) if scenario.road_users else None
+        self._wiring = Wiring(scenario.planner, plugins)
         self.zone = Zone(
-            scenario.planner, bounds=scenario.bounds, streets=scenario.streets, opens_at=START, timer=timer
+            scenario.planner,
+            bounds=scenario.bounds,
+            streets=scenario.streets,
+            opens_at=START,
+            replacements=self._wiring.for_the_zone(lambda: round(self._step * DT, 1)),
+            timer=timer,
         )
         self.zone.observe(scenario.obstacles)
         self.zone.know_roads((vehicle.route, vehicle) for vehicle in scenario.vehicles[:_ROADS_KNOWN])
@@ -112,7 +121,8 @@ class Simulation:
         for remote in self._external.values():
             remote.record_until(self._step)
         why = functools.partial(self._why, {vehicle.id: vehicle.status for vehicle in self.zone.vehicles()})
-        return result_of(self.scenario, self.hosted | self._external, self.cycles, self.events, why, cancelled)
+        bodies, plugins = self.hosted | self._external, self._wiring.records()
+        return result_of(self.scenario, bodies, self.cycles, self.events, why, cancelled, plugins)
 
     def _why(self, statuses: Mapping[str, str], trip: Trip) -> str:
         """Why a vehicle has not arrived."""
@@ -146,7 +156,7 @@ class Simulation:
             number = self._due.popleft()[1]
             vehicle = self.scenario.vehicles[number]
             body = self._bodies(vehicle, self.scenario.noise, number)
-            hosted = HostedVehicle(vehicle, self.scenario.planner, body, self._timer)
+            hosted = HostedVehicle(vehicle, self.scenario.planner, body, self._timer, self._wiring.for_a_vehicle())
             self.hosted[vehicle.id] = self._active[vehicle.id] = hosted
 
     def _tick(self, step: int) -> None:
@@ -196,19 +206,28 @@ def all_hosted(scenario: Scenario) -> Scenario:
     return scenario.model_copy(update={"vehicles": hosted})
 
 
-def run_of(scenario: Scenario, timer: Callable[[], float], tap: Tap | None = None) -> Simulation | BareRun:
+def run_of(
+    scenario: Scenario, timer: Callable[[], float], tap: Tap | None = None, plugins: Sequence[Plugin] = ()
+) -> Simulation | BareRun:
     """Ready to `advance`, with the planner that its `planner.mode` names."""
-    return (BareRun if scenario.planner.is_bare else Simulation)(scenario, timer=timer, tap=tap)
+    if scenario.planner.is_bare:
+        return BareRun(scenario, timer=timer, tap=tap)
+    return Simulation(scenario, timer=timer, tap=tap, plugins=plugins)
 
 
 def simulate(
-    scenario: Scenario, *, timer: Callable[[], float] = lambda: 0.0, tap: Tap | None = None, time_lost: bool = True
+    scenario: Scenario,
+    *,
+    timer: Callable[[], float] = lambda: 0.0,
+    tap: Tap | None = None,
+    time_lost: bool = True,
+    plugins: Sequence[Plugin] = (),
 ) -> Result:
     """Run a scenario in memory, driving every vehicle. Apart from the timings, the result is always the same.
 
-    For `time_lost` and `gave_up`, each distinct vehicle is then driven once more, alone.
+    For `time_lost` and `gave_up`, each distinct vehicle is then driven once more, alone and with no plug-in.
     """
-    simulation = run_of(all_hosted(scenario), timer, tap)
+    simulation = run_of(all_hosted(scenario), timer, tap, plugins)
     simulation.advance(math.inf)
     result = simulation.result()
     return with_time_lost(scenario, result, functools.partial(simulate, time_lost=False)) if time_lost else result

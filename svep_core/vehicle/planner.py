@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -48,10 +49,15 @@ class Answer(Response):
     outlook_sensitivity: Floats | None = None
 
 
+Solver = Callable[[LocalProblem, Round], Response]
+own_solver: Solver = LocalProblem.respond
+
+
 class Planner:
     """It holds the warm start from one cycle to the next, and nothing that safety rests on."""
 
-    def __init__(self, vehicle: Vehicle) -> None:
+    def __init__(self, vehicle: Vehicle, solver: Solver = own_solver) -> None:
+        self._solver = solver
         self.car = Car.in_zone(vehicle)
         self.lane = lane_of(vehicle.route, self.car)
         self.vehicle = vehicle
@@ -67,7 +73,7 @@ class Planner:
         if self._last is None or self._last[0].cycle != request.cycle:
             problem, far = self._new_problem(request, settings, outset)
             self._last = request, problem
-        return Answer(**vars(self._last[1].respond(request)), **far._asdict())
+        return Answer(**vars(self._solver(self._last[1], request)), **far._asdict())
 
     def _new_problem(self, request: Round, settings: Settings, outset: Outset) -> tuple[LocalProblem, FarAnswer]:
         vehicle, steps, state, car = self.vehicle, settings.steps, outset.state, self._planned_with

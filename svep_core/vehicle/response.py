@@ -10,7 +10,7 @@ from svep_core.model.bicycle import ACCELERATION, SPEED, STEERING, Car, X, Y, li
 from svep_core.model.compiled import Floats, Ints, kernel
 from svep_core.model.limits import AT_EASE, applicable
 from svep_core.model.specs import Settings
-from svep_core.protocol.messages import Round
+from svep_core.protocol.messages import Round, Rows
 from svep_core.solvers.dense import cholesky, free_optimum
 from svep_core.solvers.qp import QP, solver_named
 from svep_core.solvers.tether import Tether
@@ -75,7 +75,7 @@ class LocalProblem:
             penalty = update_penalty(initial_penalty(self.name), self.settings, request.round - 1)
             tolerance = max(tolerance, _ONE_QP * self.car.scale)
         elif rows is not None and tether is None:
-            _add_prices(prices, np.array(rows.steps, np.int64), rows.gradients, rows.multipliers)
+            prices = prices_in(rows, steps)
 
         states = rollout(self.state, self.controls, self.car.wheelbase, self.car.pivot)
         around = self._surroundings(states)
@@ -131,6 +131,14 @@ class LocalProblem:
             return np.zeros(size), _NONE_ACTIVE, False
         duals = np.concatenate((found.duals[:size], found.duals[len(found.x) :][: len(own.rows)]))
         return found.x[:size], duals.nonzero()[0], kept
+
+
+def prices_in(rows: Rows | None, steps: int) -> Floats:
+    """On the pose after each step, as (steps, 3)."""
+    prices = np.zeros((steps, 3))
+    if rows is not None:
+        _add_prices(prices, np.array(rows.steps, np.int64), rows.gradients, rows.multipliers)
+    return prices
 
 
 @kernel

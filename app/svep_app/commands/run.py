@@ -10,6 +10,7 @@ from typing import Any, get_args
 
 from svep_app import formats, maps
 from svep_app.formats.loading import FORMATS
+from svep_app.plugins.arguments import add_plugin_arguments, supply_of
 from svep_app.service.config import cores
 from svep_app.tools.batch.jobs import Job, Report, Status, run_here
 from svep_core.model.specs import Method
@@ -39,6 +40,7 @@ def add_parser(subparsers: Any) -> None:
         "--format", action="append", default=[], choices=get_args(formats.ExportFormat), help="export as this too"
     )
     parser.add_argument("--jobs", type=int, metavar="N", help="runs at a time (default: one for each core)")
+    add_plugin_arguments(parser)
     maps.add_import_arguments(parser)
     parser.set_defaults(run=run)
 
@@ -53,7 +55,8 @@ def run(args: argparse.Namespace) -> int:
     except OSError as error:
         print(f"svep run: cannot write to {args.out}: {error.strerror}", file=sys.stderr)
         return 2
-    if len(jobs) == 1 and args.transport == "memory":
+    # A plug-in gets a worker, so that even one which crashes its process is reported.
+    if len(jobs) == 1 and args.transport == "memory" and not jobs[0].supply.chosen:
         report = run_here(jobs[0])
         _tell(jobs[0], report, print)
         counts = Counter([report.status])
@@ -102,7 +105,7 @@ def _jobs(args: argparse.Namespace) -> list[Job]:
         raise maps.InputError("--jobs must be from 1 to 1024")
     formats, options = tuple(dict.fromkeys(["json", *args.format])), maps.import_options(args)
     others = maps.other_files(args)
-    jobs = [Job(file, args.out, formats, args.method, others, options) for file in args.files]
+    jobs = [Job(file, args.out, formats, args.method, others, options, supply_of(args)) for file in args.files]
     inputs = {os.path.realpath(path) for path in (*args.files, *others)}
     writers: dict[str, Job] = {}
     for job in jobs:

@@ -15,6 +15,7 @@ from tqdm import tqdm
 from svep_app import maps
 from svep_app.formats.loading import FORMATS
 from svep_app.maps.errors import explain, require_extra
+from svep_app.plugins.arguments import add_plugin_arguments, supply_of
 from svep_app.research.inputs import Source
 from svep_app.research.sweep import tables
 from svep_app.research.sweep.grid import MAX_RUNS, Axis, Case, Grid, lay_out
@@ -63,6 +64,7 @@ def add_parser(subparsers: Any) -> None:
         metavar="NAME",
         help="plot this column of runs.csv, in place of the usual six; may be repeated",
     )
+    add_plugin_arguments(parser)
     maps.add_import_arguments(parser)
     parser.set_defaults(run=run)
 
@@ -83,7 +85,8 @@ def run(args: argparse.Namespace) -> int:
 def _sweep(args: argparse.Namespace) -> int:
     options, server = maps.import_options(args), _server(args.server) if args.server else None
     source, axes = Source(args.file, maps.other_files(args), options), [Axis.parse(text) for text in args.vary]
-    grid = lay_out(source, axes, range(options.seed, options.seed + args.seeds))
+    supply = supply_of(args, (str(value) for axis in axes if axis.path.startswith("planner.") for value in axis.values))
+    grid = lay_out(source, supply, axes, range(options.seed, options.seed + args.seeds), on_a_server=bool(server))
     for note in grid.notes:
         _say(f"note: {note}")
     store = Store(args.out / "runs", args.keep_results)

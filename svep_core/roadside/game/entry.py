@@ -10,7 +10,7 @@ from svep_core.protocol.messages import Neighbour
 from svep_core.roadside.fleet.vehicle import RoadsideVehicle
 from svep_core.roadside.game.game import Game
 from svep_core.roadside.game.players import GameRules, Player, obstacle_player, presence
-from svep_core.roadside.game.state import Prices
+from svep_core.roadside.game.state import Method, Prices
 from svep_core.roadside.road_users.obstacles import Hazard
 from svep_core.safety.occupancy import states_between, track_of_plan
 
@@ -29,6 +29,7 @@ def game_of(
     bystanders: Sequence[RoadsideVehicle],
     hazards: Sequence[Hazard],
     prices: Prices,
+    method: Method | None,
 ) -> Game:
     """For trajectories that begin at step `start`."""
     steps = settings.steps
@@ -41,7 +42,7 @@ def game_of(
     most_rounds = _NEWTON_ROUNDS if settings.game_method != "paper" else settings.max_rounds
     margin = 2 * settings.tracking_error
     rules = GameRules(_VIOLATION * scale, _MOVEMENT * scale, _PRICE_CAP, margin, HEADWAY, most_rounds=most_rounds)
-    return Game(settings, rules, players, len(deciders), prices)
+    return Game(settings, rules, players, len(deciders), prices, method)
 
 
 def _player(vehicle: RoadsideVehicle, settings: Settings, start: int, states: Floats, controls: Floats) -> Player:

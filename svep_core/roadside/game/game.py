@@ -33,11 +33,12 @@ class Game:
         players: Sequence[Player],
         deciders: int,
         prices: Prices | None = None,
+        method: Method | None = None,
     ) -> None:
         self._state = GameState(settings, rules, players, deciders, prices)
         if prices is not None:
             self._state.determine_interaction_relationship()  # line 1 of Algorithm 1, from last cycle's trajectories
-        method = METHODS.get(settings.mode) or METHODS[settings.method]
+        method = method or METHODS.get(settings.mode) or METHODS[settings.method]
         self._update = method(self._state)  # line 2: Initialize_Parameter
         self._rounds = svep(self._state, self._update)
         self._asked: dict[int, tuple[Question, Floats]] = {}

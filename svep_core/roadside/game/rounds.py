@@ -9,7 +9,7 @@ from svep_core.roadside.fleet.proposal import ClippedProposal
 from svep_core.roadside.fleet.vehicle import RoadsideVehicle
 from svep_core.roadside.game.entry import game_of
 from svep_core.roadside.game.game import Game
-from svep_core.roadside.game.state import Prices
+from svep_core.roadside.game.state import Method, Prices
 from svep_core.roadside.road_users.obstacles import Hazard
 
 _CLOSE = 0.088  # s after it opens, less the way down, by which a cycle sends its commits
@@ -32,6 +32,7 @@ class Rounds:
         bystanders: Sequence[RoadsideVehicle],
         hazards: Sequence[Hazard],
         prices: Prices,
+        method: Method | None,
     ) -> None:
         self.cycle, self.count, self.timed_out = cycle, 0, False
         self.awaited: set[RoadsideVehicle] = set()
@@ -47,7 +48,7 @@ class Rounds:
 
         self._game: Game | None = None
         if openings:
-            self._game = game_of(settings, cycle + 1, list(openings), resting, bystanders, hazards, prices)
+            self._game = game_of(settings, cycle + 1, list(openings), resting, bystanders, hazards, prices, method)
 
     @property
     def converged(self) -> bool:

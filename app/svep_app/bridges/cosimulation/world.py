@@ -52,6 +52,8 @@ class World:
     def __init__(self, scenario: Scenario) -> None:
         if scenario.planner.mode != "full":
             raise InputError("planner.mode: a co-simulation has a live zone's planner, and that is always `full`")
+        if kind := next(iter(scenario.planner.plugins), None):
+            raise InputError(f"planner.{kind}: a co-simulation has a live zone's planner, and that takes no plug-in")
         self._bodies: dict[str, _CallersBody] = {}
         self._simulation = Simulation(all_hosted(scenario), bodies=self._make_body)
         self._commands: dict[str, tuple[float, float]] = {}

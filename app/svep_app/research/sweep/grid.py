@@ -11,6 +11,7 @@ from pydantic import ValidationError
 
 from svep_app.formats.documents import parse_document
 from svep_app.maps.errors import InputError, explain
+from svep_app.plugins.supply import Supply
 from svep_app.research.inputs import Source
 from svep_core.simulation.provenance import provenance_of
 from svep_core.simulation.scenario import Scenario
@@ -50,13 +51,14 @@ class Case:
     """One run. Its `key` stands for all that decides its outcome, so a run that has ended is found again by it."""
 
     source: Source
+    supply: Supply
     changes: dict[str, object]
     seed: int
     key: str
 
     def scenario(self) -> Scenario:
         """Raises `InputError`."""
-        return _variant(self.source, self.changes, self.seed)[0]
+        return self.supply.applied_to(_variant(self.source, self.changes, self.seed)[0])
 
 
 @dataclass(frozen=True)
@@ -66,23 +68,31 @@ class Grid:
     notes: list[str]
 
 
-def lay_out(source: Source, axes: Sequence[Axis], seeds: range) -> Grid:
+def lay_out(source: Source, supply: Supply, axes: Sequence[Axis], seeds: range, *, on_a_server: bool) -> Grid:
     """Raises `InputError`, which names the field."""
     paths = [axis.path for axis in axes]
     for one, other in itertools.permutations(paths, 2):
         if f"{one}.".startswith(f"{other}."):
             raise InputError(f"--vary {one}: {other} is varied too, and would set the same field")
+    for kind in supply.chosen:
+        if f"planner.{kind}" in paths:
+            raise InputError(f"--vary planner.{kind}: --{kind.replace('_', '-')} would set the same field")
     if (count := len(seeds) * math.prod(len(axis.values) for axis in axes)) > MAX_RUNS:
         raise InputError(f"that is {count} runs, and the limit is {MAX_RUNS}")
     cases, notes, is_random = list[Case](), dict[str, None](), False
     for values in itertools.product(*(axis.values for axis in axes)):
         changes = dict(zip(paths, values, strict=True))
         scenario, remarks = _variant(source, changes, seeds[0])
+        scenario = supply.applied_to(scenario)
+        for kind, name in scenario.planner.plugins.items():
+            if on_a_server and ":" in name:
+                raise InputError(f"planner.{kind}: a server does not import {name}; install it as an entry point")
+        made_by = provenance_of(scenario, {plugin.kind: plugin.record for plugin in supply.load(scenario)})
         notes |= dict.fromkeys(remarks)
         is_random |= source.document is None or _draws_numbers(source, scenario)
-        made_of = json.dumps([source.document, changes], sort_keys=True) + provenance_of(scenario).model_dump_json()
+        made_of = json.dumps([source.document, changes], sort_keys=True) + made_by.model_dump_json()
         digest = hashlib.sha256(made_of.encode()).hexdigest()[:16]
-        cases += [Case(source, changes, seed, f"{digest}-{seed}") for seed in seeds]
+        cases += [Case(source, supply, changes, seed, f"{digest}-{seed}") for seed in seeds]
     if len(seeds) > 1 and not is_random:
         notes["the scenario has no flows, losses or noise, so every seed gives the same run"] = None
     return Grid(axes, cases, list(notes))

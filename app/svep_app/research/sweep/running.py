@@ -13,6 +13,7 @@ from svep_app.research.measures import Measures, measure
 from svep_app.research.sweep.grid import Case
 from svep_app.research.sweep.outcomes import Outcome, Store
 from svep_app.service.workers.pool import Pool, WorkerError
+from svep_core.plugins.plugin import FAILURE
 from svep_core.simulation.run import all_hosted, simulate
 
 Played = tuple[Outcome, bytes | None]  # with the result's JSON, if that is wanted
@@ -42,6 +43,7 @@ async def play_all(
         for case in waiting:
             try:
                 played = await (_on_server(case, store, pool, server) if server else _here(case, store, pool))
+                _require_own_measures(played[0])
             except WorkerError as error:
                 on_end(case, str(error))
             else:
@@ -63,12 +65,19 @@ async def _here(case: Case, store: Store, pool: Pool) -> Played:
         return await worker.call(_play, case, store.keeps_results)
 
 
+def _require_own_measures(outcome: Outcome) -> None:
+    """Once a plug-in has failed, the measures are those of svep's planner, and must not be put down to it."""
+    if outcome.reason.startswith(FAILURE):
+        raise WorkerError(outcome.reason)
+
+
 def _play(case: Case, wants_result: bool) -> Played:
     try:
         scenario = case.scenario()
+        plugins = case.supply.load(scenario)
     except InputError as error:
         return Outcome(status="refused", reason=str(error)), None
-    result = simulate(scenario)
+    result = simulate(scenario, plugins=plugins)
     outcome = _outcome(result.status, result.reasons, measure(scenario, result))
     return outcome, result.model_dump_json().encode() if wants_result else None
 

@@ -6,6 +6,7 @@ import time
 import zlib
 from dataclasses import dataclass
 
+from svep_app.plugins.supply import Supply
 from svep_app.service.runs.uploads import pack, unpack_scenario
 from svep_app.service.telemetry.frames import Camera
 from svep_app.service.workers.worker import Channel
@@ -80,7 +81,8 @@ class Ending:
 
 def play(channel: Channel, scenario: bytes, recording_bytes: int) -> Ending:
     warm_up()
-    simulation = run_of(unpack_scenario(scenario), time.perf_counter)
+    given = unpack_scenario(scenario)
+    simulation = run_of(given, time.perf_counter, plugins=Supply().load(given))
     film = _Film(simulation, channel, recording_bytes)
     lags: list[float] = []
     is_live = any(vehicle.external for vehicle in simulation.scenario.vehicles)

@@ -19,6 +19,7 @@ from svep_app.formats.documents import MAX_TYPED
 from svep_app.formats.files import MAX_FILES
 from svep_app.formats.loading import document_in, main_file
 from svep_app.maps.graph import Surroundings
+from svep_app.plugins.supply import Supply
 from svep_app.research.measures import measure
 from svep_app.service.errors import refusing
 from svep_core.simulation.result import Result
@@ -86,7 +87,7 @@ def prepare(upload: Upload) -> Prepared:
         main = main_file(files, upload.max_bytes)
         others = [file for file in files if file is not main]
         loaded = formats.load_scenario(main.data, upload.name or main.name, others, upload.options, upload.max_bytes)
-    scenario, original = loaded.scenario, upload.original
+        scenario, original = Supply().applied_to(loaded.scenario), upload.original
     run_name, road_map = _name_of(scenario, upload.name or main.name), _map_of(loaded)
     if original:
         before = unpack_scenario(original.scenario)

@@ -55,6 +55,7 @@ class ZoneSpec(Spec):
     def _keeps_the_guarantee(self) -> Self:
         if self.planner.mode != "full":
             raise ValueError(f"planner.mode: `{self.planner.mode}` is for scenarios, and a live zone is always `full`")
+        self.planner.require_no_plugins("a live zone")  # one that hung would hold up every zone of its process
         return self
 
     @model_validator(mode="after")

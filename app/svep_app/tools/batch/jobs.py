@@ -11,6 +11,7 @@ from svep_app.formats.examples import file_or_example
 from svep_app.formats.exports import is_benchmark
 from svep_app.kernels import kernels_on_demand
 from svep_app.maps.errors import explain
+from svep_app.plugins.supply import Supply
 from svep_core.model.specs import Method
 from svep_core.simulation.result import Result
 from svep_core.simulation.run import simulate
@@ -38,6 +39,7 @@ class Job:
     method: Method | None
     others: tuple[Path, ...]
     options: maps.ImportOptions
+    supply: Supply
 
     def output(self, format: str) -> Path:
         return self.out / f"{Path(self.file.name.removesuffix('.gz') or self.file.name).stem}.{SUFFIXES[format]}"
@@ -46,8 +48,12 @@ class Job:
 def run_in_memory(job: Job) -> Report:
     if isinstance(loaded := load(job), Report):
         return loaded
+    try:
+        plugins = job.supply.load(loaded.scenario)
+    except maps.InputError as error:
+        return Report("refused", str(error))
     with kernels_on_demand() as timer:
-        result = simulate(loaded.scenario, timer=timer)
+        result = simulate(loaded.scenario, timer=timer, plugins=plugins)
     return save(job, loaded, result)
 
 
@@ -62,6 +68,7 @@ def run_here(job: Job) -> Report:
 def load(job: Job) -> maps.Loaded | Report:
     try:
         loaded = _read(job)
+        scenario = job.supply.applied_to(loaded.scenario)
     except OSError as error:
         return Report(
             "refused", f"{error.filename}: {error.strerror}" if error.filename != str(job.file) else f"{error.strerror}"
@@ -70,8 +77,8 @@ def load(job: Job) -> maps.Loaded | Report:
         return Report("refused", str(error).removeprefix(str(job.file)).lstrip(":, "))
     except ValidationError as error:
         return Report("refused", explain(error))
-    planner = loaded.scenario.planner.model_copy(update={"method": job.method or loaded.scenario.planner.method})
-    return maps.Loaded(loaded.scenario.model_copy(update={"planner": planner}), loaded.notes)
+    planner = scenario.planner.model_copy(update={"method": job.method or scenario.planner.method})
+    return maps.Loaded(scenario.model_copy(update={"planner": planner}), loaded.notes)
 
 
 def _read(job: Job) -> maps.Loaded:
@@ -87,7 +94,8 @@ def _read(job: Job) -> maps.Loaded:
 
 
 def save(job: Job, loaded: maps.Loaded, result: Result) -> Report:
-    notes = list(loaded.notes)
+    notes, plugins = list(loaded.notes), result.made_by.plugins.values() if result.made_by else ()
+    notes += [f"{plugin.name} was never called, so it had no effect" for plugin in plugins if not plugin.calls]
     for format in job.formats:
         try:
             write_whole(job.output(format), _rendered(loaded.scenario, result, format).encode())

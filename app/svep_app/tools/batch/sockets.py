@@ -49,6 +49,11 @@ def _prepare(job: Job) -> tuple[maps.Loaded, str] | Report:
     if isinstance(loaded := load(job), Report):
         return loaded
     scenario, notes = loaded.scenario, loaded.notes
+    for kind, name in scenario.planner.plugins.items():
+        if ":" in name or kind in ("cost", "local_solver"):
+            return Report(
+                "refused", f"planner.{kind}: over WebSockets, only an installed order or price update can run"
+            )
     if scenario.noise != Noise(seed=scenario.noise.seed) or scenario.planner.solver != "daqp":
         notes += ("`noise` and `planner.solver` are for hosted vehicles, and over WebSockets there are none",)
     external = tuple(vehicle.model_copy(update={"external": True}) for vehicle in scenario.vehicles)

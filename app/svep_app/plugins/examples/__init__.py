@@ -1,0 +1,1 @@
+"""An example of each kind of plug-in, to copy and change."""
