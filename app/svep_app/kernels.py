@@ -1,6 +1,7 @@
 """Getting the compiled kernels ready without leaving the user to wonder at the wait."""
 
 import contextlib
+import gc
 import subprocess
 import sys
 import time
@@ -8,17 +9,20 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from numba.core import event
 from numba.core.dispatcher import Dispatcher
 
 from svep_app.service.config import cores
+from svep_core.model.bicycle import rollout
 from svep_core.simulation.warm_up import warm_up, warm_up_single_games
 
+_BLAS = "scipy.linalg.cython_blas"
 _HELPER = f"import gc; gc.disable(); import {warm_up.__module__} as kernels; kernels.{warm_up_single_games.__name__}()"
 
 
 def prepare_kernels() -> None:
-    with kernels_on_demand():
+    with _without_collections(), kernels_on_demand():
         warm_up()
 
 
@@ -31,7 +35,31 @@ def kernels_on_demand() -> Iterator[Callable[[], float]]:
         event.install_listener("numba:compile", compiling),
         event.install_listener("numba:compiler_lock", stopwatch),
     ):
+        _start_numba_without_blas()
         yield stopwatch.read
+
+
+def _start_numba_without_blas() -> None:
+    """With its first kernel, numba imports half of SciPy to see whether there is a BLAS. No kernel needs one."""
+    if _BLAS in sys.modules:
+        return
+    sys.modules[_BLAS] = None  # type: ignore[assignment]
+    try:
+        rollout(np.zeros(4), np.zeros((1, 2)), 1.0, 0.0)
+    finally:
+        del sys.modules[_BLAS]
+
+
+@contextlib.contextmanager
+def _without_collections() -> Iterator[None]:
+    """The compiler keeps most of what it makes, so looking for garbage among that is time lost."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def are_cached() -> bool:

@@ -123,7 +123,7 @@ def rollout(state: Floats, controls: Floats, wheelbase: float, pivot: float = 0.
     return states
 
 
-@kernel
+@inner_kernel
 def linearise(states: Floats, controls: Floats, wheelbase: float, pivot: float = 0.0) -> Floats:
     """d states[k, i] / d controls.ravel(), of shape (n + 1, 4, 2 n): the paper's linearised dynamics, condensed.
 

@@ -114,7 +114,7 @@ def _semi_axes(a: Box, b: Box) -> tuple[float, float]:
     return a[3] + half_diagonal, a[4] + half_diagonal
 
 
-@kernel
+@inner_kernel
 def superellipse_contact(a: Box, b: Box) -> Contact:
     """The paper's constraint by its sixth root, which is the same set and linearises far better.
 

@@ -24,6 +24,9 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 # Sums may be reordered, so that they vectorise; infinities and NaN keep their meaning.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"reassoc", "contract"}, "no_cfunc_wrapper": True}
+# Bytes of bytecode, which are some five lines. To inline a longer function gains nothing, and compiles it once more for
+# each call of it.
+_WORTH_INLINING = 400
 
 
 def kernel(function: _Function) -> _Function:
@@ -44,7 +47,8 @@ def inner_kernel(function: _Function) -> _Function:
     It is for a function that only kernels call, or one so short that calling a kernel would take longer. It needs no
     code to take its arguments from Python, and no file to be loaded at each start.
     """
-    return cast(_Function, register_jitable(forceinline=True, **_OPTIONS)(function))
+    is_short = len(function.__code__.co_code) < _WORTH_INLINING
+    return cast(_Function, register_jitable(forceinline=is_short, **_OPTIONS)(function))
 
 
 @functools.cache

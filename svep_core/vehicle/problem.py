@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from svep_core.model.bicycle import ACCELERATION, DT, SPEED, STEERING, YAW, Car, X, Y
-from svep_core.model.compiled import Floats, inner_kernel, kernel
+from svep_core.model.compiled import Floats, inner_kernel
 from svep_core.model.limits import clipped, easable_braking, jerk_window, steering_limit
 from svep_core.solvers.qp import QP
 from svep_core.vehicle.reference import Cost
@@ -38,7 +38,7 @@ def firm_rows(car: Car, steps: int) -> int:
     return steps + (steps - 1) * (int(car.jerk < math.inf) + int(car.steering_rate < math.inf))
 
 
-@kernel
+@inner_kernel
 def local_qp(
     car: Car,
     cost: Cost,

@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from svep_app.kernels import prepare_kernels
+from svep_app.service.workers.kernels import compile_kernels
 from svep_app.tools.fleet.interruption import until_stopped
 
 
@@ -47,7 +47,7 @@ def _demo(picture: Path) -> int:
     from svep_app.tools.demo.table import summary
 
     # Before any other process starts, so that all five find the kernels in the cache.
-    prepare_kernels()
+    compile_kernels()
     scenario = crossing.scenario()
     with local_server("--log-level", "warning") as server:
         print(f"The RSU is at {server.url}. Four vehicle processes connect, and cross in real time.\n", flush=True)
