@@ -18,6 +18,7 @@ from svep_app.service.errors import Refusal, StartupError
 from svep_app.service.http.app import create_app
 from svep_app.service.http.connection import MAX_FRAME_BYTES
 from svep_app.service.http.door import Attended, Door
+from svep_app.service.http.reading import SteadyWebSockets
 from svep_app.service.service import Service
 from svep_app.service.telemetry.logs import log
 from svep_app.service.zones.zone_spec import ZoneSpec
@@ -33,7 +34,7 @@ def _settings(service: Service, door: Door, tls: ssl.SSLContext | None) -> uvico
         Attended(create_app(service), door),
         lifespan="off",
         http="h11",
-        ws="websockets-sansio",
+        ws=SteadyWebSockets,
         log_config=None,
         access_log=False,
         server_header=False,
