@@ -52,8 +52,8 @@ class Plan:
 
     def control_at(self, step: int) -> Floats:
         """After the plan the wheels stay as they were."""
-        if self.start <= step < self.end:
-            row: Floats = self.controls[step - self.start]
+        if 0 <= (index := step - self.start) < len(self.controls):
+            row: Floats = self.controls[index]
             return row
         return np.array([0.0, self.controls[-1, 1] if len(self.controls) else self.before[1]])
 

@@ -10,6 +10,7 @@ from pydantic_core import core_schema
 from svep_core.model.compiled import Floats
 
 LARGEST = 1e12
+_LARGEST = np.float64(LARGEST)  # or it would be rounded to the precision of the packed numbers
 
 
 @dataclass(frozen=True)
@@ -39,7 +40,7 @@ class Wire:
 
     def _read(self, value: Any, as_lists: core_schema.ValidatorFunctionWrapHandler) -> Floats:
         numbers = np.frombuffer(value, self.packed) if isinstance(value, bytes) else np.array(as_lists(value))
-        if not (np.abs(numbers) <= np.float64(LARGEST)).all():
+        if np.count_nonzero(np.abs(numbers) <= _LARGEST) < numbers.size:
             raise ValueError(f"every number must be finite and within {LARGEST:g}")
         array = numbers.astype(np.float64).reshape((-1, self.columns) if self.columns else -1)
         if not self.least <= len(array) <= self.most:

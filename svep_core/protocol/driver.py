@@ -140,10 +140,10 @@ class Driver:
         plan = self.plan
         if plan is None or step < plan.start or self.is_manual:
             return None
-        if measured is not None and not self.has_finished(step):
-            measured = self._believed(plan, step, measured, elapsed)
         if self.has_finished(step):
             plan = run_out(self._planner.lane, self._car, plan)
+        elif measured is not None:
+            measured = self._believed(plan, step, measured, elapsed)
         planned = plan.state_at(step)
         if self._controller and measured is not None:
             acceleration, steering = self._controller.command(plan, step, elapsed, measured)

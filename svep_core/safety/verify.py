@@ -58,7 +58,7 @@ class Verifier:
         start, state, station = beginning.start, beginning.state, beginning.station
         lane, car = declared.lane, declared.car
         plan = stopping_plan(lane, car, start, state, station, controls, agreed, braking, beginning.before)
-        own = int(np.isfinite(controls[: plan.agreed, STEERING]).sum())
+        own = int(np.count_nonzero(np.isfinite(controls[: plan.agreed, STEERING])))
         if own < plan.agreed:
             plan = replace(plan, agreed=own)
         self._owners[plan] = name

@@ -26,7 +26,7 @@ class Link:
             return None
         delay = self._trace[(self._offset + step_at(sent)) % len(self._trace)] / 2000
         arrival = max(sent + delay, self._busy_until[to_zone])
-        if any(sent < end and arrival >= start for start, end in self._outages):
+        if self._outages and any(sent < end and arrival >= start for start, end in self._outages):
             return None
         self._busy_until[to_zone] = arrival
         return arrival

@@ -26,6 +26,7 @@ from svep_core.simulation.sensor import SimulatedSensor
 
 START = -DT  # s; the first plans are made in the cycle before time 0
 
+_FIRST_STEP = step_at(START)
 _ROADS_KNOWN = 100  # the zone learns the routes of later vehicles as they come
 _NOTICE = 3  # steps before its time at which a vehicle asks to enter
 
@@ -65,7 +66,7 @@ class Simulation:
         self.zone.know_roads((vehicle.route, vehicle) for vehicle in scenario.vehicles[:_ROADS_KNOWN])
         self.cycles: list[Cycle] = []
         self.events: list[Event] = []
-        self._step, self._last_step = step_at(START), step_at(scenario.duration)
+        self._step, self._last_step = _FIRST_STEP, step_at(scenario.duration)
         self._links = {v.id: Link(scenario.network, v.id, n) for n, v in enumerate(scenario.vehicles)}
         self._external = {v.id: ExternalVehicle(v) for v in scenario.vehicles if v.external}
         self.hosted: dict[str, HostedVehicle] = {}
@@ -81,12 +82,13 @@ class Simulation:
     def has_ended(self) -> bool:
         if self._step >= self._last_step:
             return True
-        hosted, external = self._active.values(), self._external.values()
-        return not self._due and all(v.has_arrived for v in hosted) and all(v.is_gone for v in external)
+        if self._due:
+            return False
+        return all(v.has_arrived for v in self._active.values()) and all(v.is_gone for v in self._external.values())
 
     @property
     def wake_at(self) -> float:
-        zone = self.zone.wake_at if self._step > step_at(START) else math.inf
+        zone = self.zone.wake_at if self._step > _FIRST_STEP else math.inf
         return min(self._step * DT, zone, self._in_flight[0][0] if self._in_flight else math.inf)
 
     def advance(self, now: float) -> Outgoing:

@@ -97,7 +97,7 @@ class Forecaster:
         least, paid, top_speed, shortfall = _digest(
             self._car, lane.ceiling, knots, times, sent.knots, sent.net, proposed.state[SPEED], proposed.controls
         )
-        if self.told is None or not sent.charged.any():
+        if self.told is None or not np.count_nonzero(sent.charged):
             # On its way to a planned stop it does not show how fast it would like to go.
             slowest = self.cruise if lane.ceiling.halt < math.inf else _CRAWL * self._car.scale
             self.cruise = min(max(top_speed, slowest), self._car.max_speed)
@@ -134,12 +134,11 @@ class Forecaster:
 
 def read_forecast(rows: Floats) -> tuple[Floats, Floats]:
     """The distances and the times, each with a zero for the start."""
-    both = np.zeros((2, KNOTS + 1))
+    distances, times = both = np.zeros((2, KNOTS + 1))
     both[:, 1:] = rows.T
-    least_distance, least_time = (both[:, 1:] - both[:, :-1]).min(axis=1).tolist()
-    if least_distance < 0 or least_time <= 0:
+    if np.count_nonzero(distances[1:] < distances[:-1]) or np.count_nonzero(times[1:] <= times[:-1]):
         raise Impossible("outlook: from zero, the distances must never fall and the times must rise")
-    return both[0], both[1]
+    return distances, times
 
 
 def read_sensitivity(triangle: Floats) -> Floats:

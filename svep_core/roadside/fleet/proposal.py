@@ -30,7 +30,7 @@ def require_possible(proposal: Proposal, clipped: ClippedProposal, steps: int) -
     if len(proposal.controls) != steps:
         raise Impossible(f"controls: expected {steps} rows, not {len(proposal.controls)}")
     excess = np.abs(proposal.controls - clipped.controls) > _ROUNDING
-    if excess.any():
+    if np.count_nonzero(excess):
         k, which = np.argwhere(excess)[0]
         name, limit = ("acceleration", "steering")[which], clipped.controls[k, which]
         raise Impossible(

@@ -1,12 +1,12 @@
 """One game as the RSU's messages see it: trajectories come in, prices go out."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from svep_core.model.bicycle import YAW, X, Y, rollout
 from svep_core.model.compiled import Floats
+from svep_core.model.frozen import changed
 from svep_core.model.specs import Settings
 from svep_core.protocol.messages import Proposal, Round
 from svep_core.roadside.game.algorithm import PaperUpdate, UncoordinatedUpdate, svep
@@ -86,7 +86,7 @@ class Game:
         question = self._update.question(player, briefing)
         self._asked[player] = question, briefing.prices
         trajectories = (state.players[other].trajectory for other in briefing.neighbours.tolist())
-        return replace(
+        return changed(
             opening,
             round=number,
             neighbours=tuple(trajectory for trajectory in trajectories if trajectory),
@@ -104,7 +104,7 @@ class Game:
         self._update.hear(player, question, proposal)
         entrant = self._state.players[player]
         assert entrant.trajectory is not None
-        entrant.trajectory = replace(entrant.trajectory, state=state, controls=controls)
+        entrant.trajectory = changed(entrant.trajectory, state=state, controls=controls)
         entrant.states = rollout(state, controls, entrant.trajectory.wheelbase, entrant.trajectory.pivot)
         if question.tether:
             prices = question.tether.prices_at(entrant.states[1:].take((X, Y, YAW), axis=1))

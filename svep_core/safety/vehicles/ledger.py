@@ -14,6 +14,7 @@ import numpy as np
 from svep_core.model.bicycle import SPEED, Car
 from svep_core.model.collision import Box
 from svep_core.model.compiled import Floats
+from svep_core.model.frozen import changed
 from svep_core.model.lane import Lane, lane_of, station_on
 from svep_core.model.limits import AT_EASE
 from svep_core.model.line import project
@@ -95,7 +96,7 @@ class LedgerVehicle:
     @property
     def plans(self) -> list[Plan]:
         """All that it might be following."""
-        return [plan for plan in (self.acknowledged, self.offered, *self.drifts) if plan]
+        return [*filter(None, (self.acknowledged, self.offered)), *self.drifts]
 
     @property
     def whereabouts(self) -> list[Plan]:
@@ -287,7 +288,7 @@ class Ledger:
         """
         vehicle, beginning = self[name], self._promised.pop(name)
         until_then = vehicle.without_a_commit if beginning.is_restart else vehicle.acknowledged
-        plan = replace(plan, cycle=beginning.cycle)
+        plan = changed(plan, cycle=beginning.cycle)
         offered = plan.after(until_then, first - HISTORY) if until_then else plan
         self._update(name, offered=offered, must_restart=vehicle.must_restart and not beginning.is_restart)
         return offered
@@ -336,7 +337,7 @@ class Ledger:
         return 0.0
 
     def _update(self, name: str, **changes: Any) -> None:
-        self._vehicles[name] = replace(self._vehicles[name], **changes)
+        self._vehicles[name] = changed(self._vehicles[name], **changes)
 
 
 def _only_at(step: int, state: Floats) -> Plan:

@@ -13,7 +13,7 @@ from svep_core.safety.stop import stopping_plan
 
 def distance_from(plan: Plan, car: Car, step: int, measured: Floats) -> float:
     """The most by which any corner of the body is off, in metres."""
-    off = measured - plan.state_at(step)
+    off = (measured - plan.state_at(step)).tolist()
     to_corner = math.hypot(car.half_length, car.half_width)
     return math.hypot(off[X], off[Y]) + abs(wrapped(off[YAW])) * to_corner
 
