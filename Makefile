@@ -9,7 +9,7 @@ unexport PYTHONDONTWRITEBYTECODE
 # Every version comes from the lock file.
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --no-compile --constraint constraints.txt
 
-.PHONY: demo serve kernels sumo figures test full-tests drills lowest soak lint protocol adversary mutants accept prices people streets mixed crossings against-release overload experiments bench failover corridor cluster-costs lock
+.PHONY: demo serve kernels sumo figures test full-tests drills lowest soak lint protocol adversary mutants accept prices people streets mixed crossings against-release overload experiments bench failover corridor cluster-costs manual lock
 
 demo: $(VENV)/.installed  ## a real RSU and four vehicle processes cross a junction
 	$(BIN)/svep demo
@@ -93,6 +93,9 @@ corridor: $(VENV)/.developing  ## 15 minutes of traffic along three zones on two
 
 cluster-costs: $(VENV)/.developing  ## relaying, a zone's processor time, and batches on two nodes
 	$(BIN)/python -m benchmarks.cluster costs $(FLAGS)
+
+manual: $(VENV)/.developing  ## the reference of commands, from their own help
+	$(BIN)/python -m tests.manual.commands_page
 
 lock:  ## needs uv
 	uv pip compile pyproject.toml --all-extras --universal --python-version 3.11 \

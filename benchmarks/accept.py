@@ -161,7 +161,7 @@ class Checks:
     def queues(self) -> Iterator[Finding]:
         """They grow where each five minutes' arrivals wait longer than the last."""
         for per_hour in (4800, 5400, 6000, 6600):
-            outcome = self.run([scenarios.traffic(per_hour, 900, self.seed + 1)])
+            outcome = self.run([scenarios.traffic(per_hour, 15 if self.sample else 900, self.seed + 1)])
             thirds = ", ".join(f"{statistics.fmean(third):.1f}" for third in np.array_split(outcome.delays, 3))
             yield outcome.finding(f"{per_hour} an hour (by thirds {thirds} s)")
 

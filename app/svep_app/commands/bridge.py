@@ -30,7 +30,7 @@ def add_parser(subparsers: Any) -> None:
     )
     parser.add_argument("network", type=Path, metavar="FILE", help="a SUMO network")
     parser.add_argument("--routes", type=Path, required=True, metavar="FILE", help="its demand")
-    parser.add_argument("--junction", required=True, metavar="ID")
+    parser.add_argument("--junction", required=True, metavar="ID", help="the junction that the zone takes over")
     parser.add_argument(
         "--connected",
         type=between(float, 0, 1),

@@ -17,9 +17,10 @@ def add_parser(subparsers: Any) -> None:
         "measured angle, and planned_x, planned_y and planned_yaw.",
         epilog="Exits with 0, or with 2 if the log is bad or does not show how the car answers.",
     )
-    parser.add_argument("log", type=Path, metavar="LOG")
+    parser.add_argument("log", type=Path, metavar="LOG", help="the logged drive")
     for size in _SIZES:
-        parser.add_argument(f"--{size.replace('_', '-')}", type=float, required=True, metavar="M")
+        flag, meaning = f"--{size.replace('_', '-')}", f"the car's {size.replace('_', ' ')}, in metres"
+        parser.add_argument(flag, type=float, required=True, metavar="M", help=meaning)
     parser.add_argument("--steering-rate", type=float, metavar="RAD/S", help="the wheels' limit, if they have one")
     parser.add_argument("--jerk", type=float, metavar="M/S3", help="the limit that the car will declare")
     parser.set_defaults(run=run)

@@ -23,7 +23,7 @@ _ANSWER_WITHIN = 10.0  # s
 _ON_A_VEHICLE = {
     "hold": ("stop one vehicle", "PUT", "held"),
     "release": ("let a held vehicle drive on", "DELETE", "held"),
-    "bar": ("stop one vehicle, keep its body in the picture, and refuse it new trips", "PUT", "barred"),
+    "bar": ("stop one vehicle, keep others clear of it, and refuse it new trips", "PUT", "barred"),
     "unbar": ("lift a bar", "DELETE", "barred"),
     "remove": ("say that a vehicle is off the road; others will be sent through its place", "DELETE", "vehicles"),
 }
