@@ -19,7 +19,7 @@ from unittest import mock
 
 import httpx
 
-from svep_app.service.config import Config, Limits
+from svep_app.service.config import Config, ServerLimits
 from svep_app.service.http import app as api
 from svep_app.service.http.listener import listen, url_of
 from svep_app.service.http.server import Server
@@ -135,7 +135,7 @@ async def rsu(data_dir=None, *, port=0, token=None, tls=None, **limits):
     async with contextlib.AsyncExitStack() as stack:
         folder = Path(data_dir or stack.enter_context(tempfile.TemporaryDirectory()))
         listener = stack.enter_context(listen("127.0.0.1", port))
-        service = Service(Config(folder, token, limits=Limits(**limits)))
+        service = Service(Config(folder, token, limits=ServerLimits(**limits)))
         stack.push_async_callback(lambda: in_no_time(service.close()))
         await service.restore(())
         url = url_of(listener, tls is not None)

@@ -8,7 +8,7 @@ from svep_core.model.bicycle import step_at
 from svep_core.simulation.scenario import Network
 
 
-class Link:
+class SimulatedLink:
     """Each way takes half of the round trip. Like TCP, it never lets a message overtake another."""
 
     def __init__(self, network: Network, vehicle: str, number: int) -> None:

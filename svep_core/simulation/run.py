@@ -18,7 +18,7 @@ from svep_core.simulation.bare import BareRun
 from svep_core.simulation.bodies import BodyMaker, body_of
 from svep_core.simulation.external import ExternalVehicle
 from svep_core.simulation.hosted import HostedVehicle, first_step
-from svep_core.simulation.link import Link
+from svep_core.simulation.link import SimulatedLink
 from svep_core.simulation.outcome import result_of
 from svep_core.simulation.result import Result, Trip
 from svep_core.simulation.scenario import Scenario
@@ -67,7 +67,7 @@ class Simulation:
         self.cycles: list[Cycle] = []
         self.events: list[Event] = []
         self._step, self._last_step = _FIRST_STEP, step_at(scenario.duration)
-        self._links = {v.id: Link(scenario.network, v.id, n) for n, v in enumerate(scenario.vehicles)}
+        self._links = {v.id: SimulatedLink(scenario.network, v.id, n) for n, v in enumerate(scenario.vehicles)}
         self._external = {v.id: ExternalVehicle(v) for v in scenario.vehicles if v.external}
         self.hosted: dict[str, HostedVehicle] = {}
         self._active: dict[str, HostedVehicle] = {}

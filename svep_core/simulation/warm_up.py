@@ -33,7 +33,7 @@ _REAL = {
     "route": {"centerline": [[-15, 0], [9, 0]], "width": 3.5, "speed_limits": [{"at": 0, "speed": 9}]},
 }
 _WALKER = {"id": "walker", "length": 0.6, "width": 0.6, "trajectory": [[0, 6, -6, 1.57], [5, 6, 2, 1.57]]}
-_AMONG_STRANGERS = {
+_AMONG_ROAD_USERS = {
     "road_users": [
         _WALKER | {"kind": "pedestrian", "trajectory": [[0, -2, 0, 0]]},
         {"id": "driver", "kind": "vehicle", "length": 4.5, "width": 1.8, "trajectory": [[0, 8, 0, 0], [1, 9, 0, 0]]},
@@ -47,7 +47,7 @@ def warm_up() -> None:
     """It takes most of a minute the first time on a machine, and under a second after that."""
     papers_way = {"noise": {"position": 0.2}, "planner": {"method": "paper"}}
     # What a single game does not need comes first, since another process may be compiling the rest.
-    for extra in (_AMONG_STRANGERS, {"obstacles": [_WALKER]}, papers_way):
+    for extra in (_AMONG_ROAD_USERS, {"obstacles": [_WALKER]}, papers_way):
         simulate(Scenario.model_validate({"duration": 0.6, "vehicles": _CROSSING} | extra))
     simulate(Scenario.model_validate({"duration": 0.3, "vehicles": [_CROSSING[0] | _REAL]}))
     simulate(Scenario.model_validate({"duration": 0.9, "vehicles": _COLUMN}))  # enough for some to rest

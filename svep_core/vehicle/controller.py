@@ -18,7 +18,7 @@ from svep_core.model.compiled import Floats
 from svep_core.model.limits import clipped, within_limits
 from svep_core.model.plan import Plan
 from svep_core.model.specs import Response
-from svep_core.vehicle.estimator import DRIVE_BIAS, Estimator, Motion
+from svep_core.vehicle.estimator import DRIVE_BIAS, Estimator, FilteredCar
 from svep_core.vehicle.tracking import ahead_of, catching_up, holding, turning_back, within_spare_rate
 
 _QUICKENED_LAG = 0.12  # s to which `haste` shortens a lag; nearer to the 0.1 s between commands it would ring
@@ -67,7 +67,7 @@ class Controller:
         self._commands = acceleration, steering
         return self._commands
 
-    def _pedal(self, plan: Plan, motion: Motion, acts: float, hold: float) -> float:
+    def _pedal(self, plan: Plan, motion: FilteredCar, acts: float, hold: float) -> float:
         car, then = self._car, motion.after(motion.drive.delay)
         state = then.mean[:4]
         if self._rests(plan, acts) and self._rests(plan, acts + hold):
@@ -84,7 +84,7 @@ class Controller:
             lead = max(lead, 0.0)  # the stop needs no lead, since it waits for the brakes
         return clipped(command + lead, -car.braking, car.acceleration)
 
-    def _wheel(self, plan: Plan, motion: Motion, acts: float, hold: float) -> float:
+    def _wheel(self, plan: Plan, motion: FilteredCar, acts: float, hold: float) -> float:
         car, then = self._car, motion.after(motion.wheels.delay)
         # The tyres lag twice: the yaw rate trails the wheels, and the course trails the yaw as the slip builds up.
         state, ahead = then.mean[:4], acts + 2 * then.tyre_lag / DT

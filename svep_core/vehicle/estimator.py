@@ -38,7 +38,7 @@ _PIECE = 0.05  # s, at most, for which an actuator's mean stands for it
 _LONGEST_GAP = 1.0  # s between two measurements, beyond which the filter starts again
 
 
-class Motion:
+class FilteredCar:
     """A car as the filter has it: the state and the four learnt terms in `mean`, and its two actuators."""
 
     def __init__(self, car: Car, response: Response, state: Floats) -> None:
@@ -91,7 +91,7 @@ class Estimator:
     """Tell it each measurement, and give each command to the actuators of its `motion`."""
 
     def __init__(self, car: Car, response: Response, measured: Floats) -> None:
-        self._car, self.motion = car, Motion(car, response, measured[:4])
+        self._car, self.motion = car, FilteredCar(car, response, measured[:4])
         scales = np.ones(_SIZE)
         scales[_SCALED] = car.scale
         self._drift = np.diag((scales * _DRIFT) ** 2)

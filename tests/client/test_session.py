@@ -7,7 +7,7 @@ import pytest
 
 from svep_app.tools.fleet.stream import setting_out
 from svep_client import Dismissed, Refused, Route
-from svep_client.session import Session
+from svep_client.session import VehicleSession
 from svep_core.model.bicycle import DT, advance, step_at
 from svep_core.model.specs import Settings
 from svep_core.protocol.messages import Error, Goodbye, Join, Leave
@@ -22,7 +22,7 @@ class Bench:
     """A real body, whose loop is `phase` ticks out of step with the zone, on a link that takes `delay` ticks."""
 
     def __init__(self, start="now", phase=0, delay=0):
-        self.session, self.zone = Session(CAR, start), Zone(Settings())
+        self.session, self.zone = VehicleSession(CAR, start), Zone(Settings())
         self.tick, self.phase, self.delay = 100_000, phase, delay
         self.state, self.control = CAR.state.row(), None
         self.is_up = self.is_driven = True
@@ -167,7 +167,7 @@ def test_a_leave_is_repeated_until_the_goodbye():
 def test_a_refused_vehicle_does_not_take_its_namesake_off_the_road():
     bench = Bench()
     bench.run(1)
-    bench.session, bench.is_driven = Session(CAR, "when_admitted"), False
+    bench.session, bench.is_driven = VehicleSession(CAR, "when_admitted"), False
     bench.run(1)
     assert isinstance(bench.session.failure, Refused) and "may still be on the road" in str(bench.session.failure)
     bench.session.leave()

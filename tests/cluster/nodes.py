@@ -18,7 +18,7 @@ from svep_app.service.cluster import membership, node
 from svep_app.service.cluster.backbone import Backbone
 from svep_app.service.cluster.settings import ClusterSettings
 from svep_app.service.cluster.tables import key_of
-from svep_app.service.config import Config, Limits
+from svep_app.service.config import Config, ServerLimits
 from svep_app.service.http.listener import listen, url_of
 from svep_app.service.http.server import Server
 from svep_app.service.workers import kernels
@@ -64,7 +64,7 @@ async def running(url, name, *, token=None, zones=(), zone_processes=0, **limits
             stack.enter_context(mock.patch.object(module, "RENEWALS_PER_LEASE", 4 * LEASE))
         stack.enter_context(mock.patch("svep_app.service.http.app.describe"))  # which only takes time
         listener = stack.enter_context(listen("127.0.0.1", 0))
-        config = Config(None, token, limits=Limits(**{"workers": 1} | limits), zone_processes=zone_processes)
+        config = Config(None, token, limits=ServerLimits(**{"workers": 1} | limits), zone_processes=zone_processes)
         service = node.Node(config, ClusterSettings((url,), name, lease=LEASE))
         stack.push_async_callback(service.close)
         await service.restore(zones)

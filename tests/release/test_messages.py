@@ -10,7 +10,7 @@ import msgpack
 import numpy as np
 import pytest
 
-from svep_client.session import Session
+from svep_client.session import VehicleSession
 from svep_core.model.specs import Settings
 from svep_core.protocol.codec import decode_to_vehicle, decode_to_zone, encode
 from svep_core.protocol.messages import ToZone
@@ -139,7 +139,7 @@ def test_the_second_release_s_sdk_accepts_all_that_the_rsu_says_to_a_real_car_am
 
 @each_release
 def test_the_released_rsu_accepts_all_that_the_sdk_says_for_a_vehicle_that_it_could_describe(release):
-    session, said = Session(release.vehicle, "when_admitted"), []
+    session, said = VehicleSession(release.vehicle, "when_admitted"), []
     for _ in range(4):
         session.clock.observe(0.0, 0.0, 0.0)
     said += session.due(0.0)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import shapely
 
-from svep_app.research.encounters import Body, post_encroachment_time, time_to_collision
+from svep_app.research.encounters import MovingBody, post_encroachment_time, time_to_collision
 from svep_app.research.measures import gini, measure
 from svep_core.simulation.result import Result, Trip
 from svep_core.simulation.scenario import Scenario
@@ -79,7 +79,7 @@ def test_both_times_are_those_that_shapely_finds_for_turning_bodies():
             yaws = random.uniform(-np.pi, np.pi) + random.uniform(-0.6, 0.6) * times
             centres = np.cumsum(0.8 * np.exp(1j * yaws))
             size = random.uniform([3, 1], [6, 2.5])
-            bodies.append(Body("", *size, times, centres - centres[round(10 * passes_at)], yaws, 3.0))
+            bodies.append(MovingBody("", *size, times, centres - centres[round(10 * passes_at)], yaws, 3.0))
         one, other = bodies
         s, t = shapely.STRtree(outline(other, fine)).query(outline(one, fine), "intersects")
         assert post_encroachment_time(one, other) == pytest.approx(np.abs(fine[s] - fine[t]).min(), abs=0.041)

@@ -24,7 +24,7 @@ from svep_app.service.flight import recorder, shelf
 from svep_app.service.flight.entries import unpacker
 from svep_app.service.flight.recorded_zone import RecordedZone
 from svep_app.service.flight.state import packed_state, unpacked_state
-from svep_app.tools.replay.player import Committed, Difference, Player
+from svep_app.tools.replay.player import Committed, Difference, FlightPlayer
 from svep_client import drive
 from svep_core.protocol.zone import Zone
 from svep_core.simulation import Scenario, simulate
@@ -77,7 +77,7 @@ def entries(file):
 
 
 def assert_the_same(file, afresh=False):
-    happenings = list(Player().play(entries(file), afresh))
+    happenings = list(FlightPlayer().play(entries(file), afresh))
     assert [found for found in happenings if isinstance(found, Difference)] == []
     recorded = sum(len(entry[1]) for entry in entries(file) if entry[0] == "commits")
     assert sum(isinstance(found, Committed) for found in happenings) == recorded > 20

@@ -5,7 +5,7 @@ import os
 
 import pytest
 
-from svep_app.service.relay.lines import LineEnded, Lines
+from svep_app.service.relay.lines import LineEnded, RelayLines
 
 
 def joined(answer, is_lost=lambda packet: False):
@@ -16,7 +16,7 @@ def joined(answer, is_lost=lambda packet: False):
         if not is_lost(packet):
             await ends[peer].deliver(packet)
 
-    ends |= {name: Lines(name, transmit, answer) for name in "ab"}
+    ends |= {name: RelayLines(name, transmit, answer) for name in "ab"}
     return ends["a"], sizes
 
 

@@ -15,7 +15,7 @@ from svep_app.service.storage import schema
 from svep_app.service.storage.database import Database
 from svep_app.service.storage.journal import Journal
 from svep_app.service.storage.zone_store import DiskStore
-from svep_app.service.telemetry.tally import Tally
+from svep_app.service.telemetry.tally import CycleTally
 from svep_app.service.workers.pool import Pool
 from svep_app.service.zones.audience import Audience
 from svep_core.protocol.messages import Goodbye, Pong
@@ -27,7 +27,7 @@ def cycle(t, vehicles=1):
 
 
 def test_late_and_skipped_cycles_are_missed_deadlines():
-    tally = Tally()
+    tally = CycleTally()
     tally.add(cycle(10.1), 10.05)
     tally.add(cycle(10.2), 10.43)
     tally.add(cycle(10.5), 10.45)
@@ -36,7 +36,7 @@ def test_late_and_skipped_cycles_are_missed_deadlines():
 
 
 def test_a_zone_is_overloaded_while_it_keeps_missing_deadlines_and_not_for_a_hiccup():
-    tally, verdicts = Tally(), []
+    tally, verdicts = CycleTally(), []
     for step in range(200):
         is_late = 20 <= step < 25 or 100 <= step < 130
         tally.add(cycle(step / 10), step / 10 + (0.01 if is_late else -0.05))
@@ -45,7 +45,7 @@ def test_a_zone_is_overloaded_while_it_keeps_missing_deadlines_and_not_for_a_hic
 
 
 def test_a_zone_that_is_empty_or_not_planning_misses_nothing():
-    tally = Tally()
+    tally = CycleTally()
     for record in (cycle(1.0, vehicles=0), cycle(5.0), None, cycle(9.0)):
         tally.add(record, record.t - 0.05 if record else 7.0)
     assert (tally.stats().count, tally.stats().missed_deadlines) == (2, 0)

@@ -18,8 +18,8 @@ from svep_app.tools.fleet.arguments import TOKEN_HELP, add_authority_argument, b
 from svep_app.tools.fleet.interruption import until_stopped
 
 if TYPE_CHECKING:
-    from svep_app.bridges.ros.car import Frames, Mission
-    from svep_app.bridges.ros.pilot import Declaration
+    from svep_app.bridges.ros.car import FrameTransform, Mission
+    from svep_app.bridges.ros.pilot import RosChassis
     from svep_app.maps import LaneGraph
 
 _TOPIC = re.compile(r"/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
@@ -124,8 +124,8 @@ def _topics(args: argparse.Namespace) -> Topics:
     return dataclasses.replace(topics, is_stamped=not args.unstamped, **given)
 
 
-def _declaration(args: argparse.Namespace) -> "Declaration":
-    from svep_app.bridges.ros.pilot import Declaration
+def _declaration(args: argparse.Namespace) -> "RosChassis":
+    from svep_app.bridges.ros.pilot import RosChassis
     from svep_app.formats.documents import parse_document
     from svep_app.formats.text import decode, read_file
     from svep_app.formats.typed.repairs import validated
@@ -133,7 +133,7 @@ def _declaration(args: argparse.Namespace) -> "Declaration":
     fields = parse_document(text := decode(read_file(args.vehicle), str(args.vehicle)), str(args.vehicle))
     if isinstance(fields, dict):
         fields = fields | {"id": args.id or fields.get("id") or socket.gethostname()}
-    car = validated(Declaration, fields, text)
+    car = validated(RosChassis, fields, text)
     if missing := {"length", "width", "wheelbase", "rear_overhang"} - car.model_dump(exclude_unset=True).keys():
         raise ValueError(f"{args.vehicle}: a real car must give its {', '.join(sorted(missing))}")
     return car
@@ -147,14 +147,14 @@ def _mission(args: argparse.Namespace) -> "Mission | None":
     return Mission(args.lanelets) if args.lanelets else None
 
 
-def _frames(projector: Path | None, graph: "LaneGraph") -> "Frames":
-    from svep_app.bridges.ros.car import Frames
+def _frames(projector: Path | None, graph: "LaneGraph") -> "FrameTransform":
+    from svep_app.bridges.ros.car import FrameTransform
     from svep_app.formats.files import File
     from svep_app.formats.lanelet2.projector import read_projector
     from svep_app.formats.text import read_file
 
     if not projector or not (frame := read_projector(File(str(projector), read_file(projector)), []).frame):
-        return Frames()
+        return FrameTransform()
     if graph.georeference is None:
         raise ValueError("--projector: the zone's map does not say where it lies on the Earth")
-    return Frames.between(frame, graph.georeference, complex(*graph.lanes[0].centerline[-1]))
+    return FrameTransform.between(frame, graph.georeference, complex(*graph.lanes[0].centerline[-1]))

@@ -12,7 +12,7 @@ from svep_app import formats, maps
 from svep_app.formats.loading import FORMATS
 from svep_app.plugins.arguments import add_plugin_arguments, supply_of
 from svep_app.service.config import cores
-from svep_app.tools.batch.jobs import Job, Report, Status, run_here
+from svep_app.tools.batch.jobs import Job, JobReport, Status, run_here
 from svep_core.model.specs import Method
 
 _MOST_OVER_SOCKETS = 4  # runs whose vehicles one process drives in real time
@@ -75,7 +75,7 @@ def _run_side_by_side(jobs: list[Job], args: argparse.Namespace) -> Counter[Stat
     counts: Counter[Status] = Counter()
     with tqdm(total=len(jobs), unit="run", leave=False, disable=None if len(jobs) > 1 else True) as bar:
 
-        def tell(job: Job, report: Report) -> None:
+        def tell(job: Job, report: JobReport) -> None:
             counts[report.status] += 1
             _tell(job, report, bar.write)
             bar.update()
@@ -93,7 +93,7 @@ def _run_side_by_side(jobs: list[Job], args: argparse.Namespace) -> Counter[Stat
     return counts
 
 
-def _tell(job: Job, report: Report, write: Callable[..., None]) -> None:
+def _tell(job: Job, report: JobReport, write: Callable[..., None]) -> None:
     for note in report.notes:
         write(f"{job.file}: note: {note}", file=sys.stderr)
     stream = sys.stderr if report.status == "refused" else sys.stdout

@@ -18,7 +18,7 @@ from typing import TYPE_CHECKING, Any
 
 from svep_app.service.auth.secret import is_weak
 from svep_app.service.cluster import settings as cluster_settings
-from svep_app.service.config import Config, Limits, is_loopback, variable
+from svep_app.service.config import Config, ServerLimits, is_loopback, variable
 from svep_app.service.http.listener import allow_many_sockets, listen, tls_context, url_of
 from svep_app.service.telemetry import logs
 
@@ -57,7 +57,7 @@ def add_parser(subparsers: Any) -> None:
     parser.add_argument("--stop-with-stdin", action="store_true", help=argparse.SUPPRESS)
     cluster_settings.add_arguments(parser)
     limits = parser.add_argument_group("limits")
-    for limit in dataclasses.fields(Limits):
+    for limit in dataclasses.fields(ServerLimits):
         _add(
             limits,
             limit.name.replace("_", "-"),
@@ -121,7 +121,9 @@ def _serve(
             data_dir=data_dir,
             operator_token=token,
             origins=tuple(origin.lower().rstrip("/") for origin in args.allow_origin or _listed("allow-origin")),
-            limits=Limits(**{limit.name: getattr(args, limit.name) for limit in dataclasses.fields(Limits)}),
+            limits=ServerLimits(
+                **{limit.name: getattr(args, limit.name) for limit in dataclasses.fields(ServerLimits)}
+            ),
             zone_processes=args.zone_processes,
             keeps_data=bool(args.data_dir or cluster),
         )

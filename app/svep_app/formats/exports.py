@@ -49,8 +49,8 @@ def export(scenario: Scenario, result: Result, format: str) -> str:
 
 def require_whole(scenario: Scenario, result: Result) -> list[Trip]:
     """Refuse a result that is damaged or another scenario's. Returns the trips of those that entered."""
-    if strangers := {trip.id for trip in result.vehicles} - {vehicle.id for vehicle in scenario.vehicles}:
-        raise InputError(f"the result has a vehicle {min(strangers)!r} that the scenario has not")
+    if unknown := {trip.id for trip in result.vehicles} - {vehicle.id for vehicle in scenario.vehicles}:
+        raise InputError(f"the result has a vehicle {min(unknown)!r} that the scenario has not")
     trips = [trip for trip in result.vehicles if trip.entered is not None and trip.states]
     for trip in trips:
         whole = all(len(row) == 4 for row in trip.states) and all(len(row) == 2 for row in trip.controls)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from svep_app.maps.errors import listed
 from svep_app.maps.graph import TOWN_SPEED, LaneGraph, Surroundings
-from svep_app.maps.roadmap import Course, RoadMap
+from svep_app.maps.roadmap import RoadMap, SweptRoute
 from svep_app.maps.speeds import easy_start, travel_time
 from svep_app.maps.ways import Way
 from svep_core.model.specs import MAX_SPEED, Chassis, Limits, State, Vehicle
@@ -31,7 +31,7 @@ class Loaded:
     make_lanes: Callable[[], LaneGraph] | None = field(default=None, compare=False)
 
 
-def place(name: str, course: Course, speed: float, target_speed: float, enter: float) -> Vehicle:
+def place(name: str, course: SweptRoute, speed: float, target_speed: float, enter: float) -> Vehicle:
     """A vehicle at the start of a course, no faster than lets it slow for the curves, limits and stops ahead."""
     chassis, (first, second) = course.sweep.chassis, course.route.centerline[:2]
     speed = min(speed, course.sweep.easy_start, easy_start(course.route, chassis))

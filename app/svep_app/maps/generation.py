@@ -24,7 +24,7 @@ from svep_app.maps.geometry.guide import Guide, UndrivableError
 from svep_app.maps.geometry.lines import Points
 from svep_app.maps.graph import TOWN_SPEED, LaneGraph
 from svep_app.maps.options import DEFAULT_DEMAND, DEFAULT_WINDOW, ImportOptions
-from svep_app.maps.roadmap import CAR, Course, RoadMap
+from svep_app.maps.roadmap import CAR, RoadMap, SweptRoute
 from svep_app.maps.speeds import posted_throughout
 from svep_app.maps.two_way import oncoming_on_same_ground
 from svep_app.maps.ways import Way, is_u_turn
@@ -92,7 +92,7 @@ def _trips(
     chassis: Chassis,
     parked: Mapping[str, Points],
     rng: random.Random,
-) -> tuple["_Movements", list[tuple[Way, Course]]]:
+) -> tuple["_Movements", list[tuple[Way, SweptRoute]]]:
     """From the first of several choices of entries and exits between which anybody can drive."""
     edges, rim = open_to_traffic(road, options), on_the_rim(road)
     anywhere = gates([lane.id for lane in road.graph.lanes if not lane.junction], str)
@@ -135,14 +135,14 @@ class _Movements:
             rng,
             is_last_resort,
         )
-        self._courses: dict[Way, Course] = {}
+        self._courses: dict[Way, SweptRoute] = {}
         self._starts = {entry: list(lanes) for entry, lanes in road.entries.items()}
         self._exits: dict[str, list[str]] = {}
         self._used: dict[str, set[str]] = {}  # the exits that each entry has sent somebody to
         self._oncoming: set[str] = set()
         self.refused: list[tuple[str, str]] = []
 
-    def draw(self) -> tuple[Way, Course] | None:
+    def draw(self) -> tuple[Way, SweptRoute] | None:
         while self._starts:
             entry = self._fresh(list(self._starts), set(self._used))
             lane = self._rng.choice(self._starts[entry])
@@ -162,7 +162,7 @@ class _Movements:
     def _fresh(self, names: Sequence[str], used: set[str]) -> str:
         return self._rng.choice([name for name in names if name not in used] or names)
 
-    def _drive(self, entry: str, lane: str, exit: str) -> tuple[Way, Course] | None:
+    def _drive(self, entry: str, lane: str, exit: str) -> tuple[Way, SweptRoute] | None:
         way = self.road.way(entry, exit, lane)
         if way in self._courses:
             return way, self._courses[way]

@@ -40,7 +40,7 @@ _ROUTES_KEPT, _SIZES_KEPT = 256, 4
 
 
 @dataclass(frozen=True)
-class Course:
+class SweptRoute:
     """A route, with how one body sweeps along it. `lanes` has the lane under each point of the sweep."""
 
     route: Route
@@ -152,14 +152,14 @@ class RoadMap:
         limited = all(self.strips[leg[0]].lane.speed for leg in way.legs)
         return trace(self.strips, way, speed or (MAX_SPEED if limited else TOWN_SPEED))
 
-    def _course(self, way: Way, chassis: Chassis, skipped: float = 0.0) -> Course:
+    def _course(self, way: Way, chassis: Chassis, skipped: float = 0.0) -> SweptRoute:
         """Along a way, without its first `skipped` metres. A small car's is found on the map enlarged to full size."""
         if (scale := chassis.scale) == 1:
             guide = self.guide(way)
             return self.follow(guide.between(skipped, math.inf) if skipped else guide, chassis)
         large_way = replace(way, start=way.start / scale, end=way.end / scale)
         large = self._enlarged(scale).course(large_way, scaled_chassis(chassis, 1 / scale), skipped / scale)
-        return Course(scaled_route(large.route, scale), Sweep(scale * large.sweep.centerline, chassis), large.lanes)
+        return SweptRoute(scaled_route(large.route, scale), Sweep(scale * large.sweep.centerline, chassis), large.lanes)
 
     def follow(
         self,
@@ -168,7 +168,7 @@ class RoadMap:
         start: State | None = None,
         parked: Mapping[str, Points] | None = None,
         verge: float = 0.0,
-    ) -> Course:
+    ) -> SweptRoute:
         """The course nearest to a guide that a body can drive, from `start` and around the `parked` outlines.
 
         The body may reach `verge` metres beyond the paving.
@@ -187,11 +187,11 @@ class RoadMap:
                 return self._fitted(guide, chassis, start, parked or {}, gap, verge)
         return self._fitted(guide, chassis, start, parked or {}, detours.PASSING_GAPS[-1], verge)
 
-    def _signposted(self, sweep: Sweep, widths: Floats, guide: Guide, matched: Floats) -> Course:
+    def _signposted(self, sweep: Sweep, widths: Floats, guide: Guide, matched: Floats) -> SweptRoute:
         """`matched` is the guide's station for each point of the sweep."""
         nearest = np.interp(matched, guide.along, np.arange(len(guide.points))).round().astype(np.int64)
         route = sweep.route(widths, np.interp(matched, guide.along, guide.heights))
-        course = Course(route, sweep, tuple(guide.names[lane] for lane in guide.lane[nearest]))
+        course = SweptRoute(route, sweep, tuple(guide.names[lane] for lane in guide.lane[nearest]))
         limits = [strip.lane.speed if (strip := self.strips.get(name)) else None for name in course.lanes]
         return replace(course, route=course.route.model_copy(update={"speed_limits": signs(course.stations, limits)}))
 
@@ -203,7 +203,7 @@ class RoadMap:
         parked: Mapping[str, Points],
         gap: float,
         verge: float,
-    ) -> Course:
+    ) -> SweptRoute:
         require_extra("maps", "Fitting a route to the road", "scipy", "shapely")
         from svep_app.maps.geometry.fitting import KERB_MARGIN, fit
 

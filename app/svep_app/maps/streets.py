@@ -1,4 +1,4 @@
-"""What the planner needs of a map to tell where strangers can go."""
+"""What the planner needs of a map to tell where road users can go."""
 
 from typing import cast
 

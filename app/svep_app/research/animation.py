@@ -12,7 +12,7 @@ from tqdm import tqdm
 from svep_app.maps.errors import InputError
 from svep_app.maps.geometry import lines
 from svep_app.maps.geometry.lines import Points
-from svep_app.research.encounters import Body
+from svep_app.research.encounters import MovingBody
 from svep_app.research.measures import bodies_of
 from svep_core.model.bicycle import DT
 from svep_core.model.compiled import Floats
@@ -60,7 +60,7 @@ def _outline(route: Route) -> Floats:
     return _as_rows(lines.band(points[kept], np.broadcast_to(route.width, len(points))[kept]))
 
 
-def _corners(body: Body, now: Floats) -> Floats:
+def _corners(body: MovingBody, now: Floats) -> Floats:
     return _as_rows(body.centre(now) + body.heading(now) * lines.rectangle(body.length, body.width))
 
 

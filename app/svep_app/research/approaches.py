@@ -11,7 +11,7 @@ from pydantic import BaseModel, Field
 
 from svep_app.maps.geometry import lines
 from svep_app.maps.geometry.lines import Points
-from svep_app.research.encounters import Body
+from svep_app.research.encounters import MovingBody
 from svep_core.model.specs import Route, Vehicle
 
 MOST_DRAWN = 16  # approaches
@@ -87,7 +87,7 @@ class Approaches:
         """None for a road user or an obstacle."""
         return self._of[id][0].name if id in self._of else None
 
-    def time_space(self, bodies: Sequence[Body]) -> list[TimeSpaceLine]:
+    def time_space(self, bodies: Sequence[MovingBody]) -> list[TimeSpaceLine]:
         """For the vehicles of the busiest approaches."""
         counts = Counter(approach for approach, _ in self._of.values())
         drawn = [approach for approach, _ in counts.most_common(MOST_DRAWN)]

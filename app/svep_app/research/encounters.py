@@ -29,7 +29,7 @@ _MOST_REFINED = 100  # pairs of steps
 
 
 @dataclass(frozen=True)
-class Body:
+class MovingBody:
     """A rectangle whose pose is interpolated between `times`. It exists from the first of them until `end`."""
 
     id: str
@@ -42,7 +42,7 @@ class Body:
     levels: Floats = field(default_factory=lambda: NO_LEVELS)  # at its `times`, if its route has heights
 
     @classmethod
-    def of_trip(cls, vehicle: Vehicle, trip: Trip) -> "Body":
+    def of_trip(cls, vehicle: Vehicle, trip: Trip) -> "MovingBody":
         states = np.array(trip.states)
         times = (trip.entered or 0.0) + DT * np.arange(len(states))
         centres, yaws = states[:, X] + 1j * states[:, Y], np.unwrap(states[:, YAW])
@@ -50,7 +50,7 @@ class Body:
         return cls(vehicle.id, vehicle.length, vehicle.width, times, centres, yaws, times[-1], levels)
 
     @classmethod
-    def of_obstacle(cls, obstacle: Obstacle) -> "Body":
+    def of_obstacle(cls, obstacle: Obstacle) -> "MovingBody":
         """One with a single row stands there for good."""
         times, x, y, yaws = np.array(obstacle.trajectory).T
         end = times[-1] if len(times) > 1 else math.inf
@@ -79,7 +79,9 @@ class Body:
         return np.asarray((self.centre(after) - self.centre(before)) / np.maximum(after - before, 1e-9))
 
 
-def contemporaries(vehicles: Sequence[Body], others: Sequence[Body]) -> Iterator[tuple[Body, Body]]:
+def contemporaries(
+    vehicles: Sequence[MovingBody], others: Sequence[MovingBody]
+) -> Iterator[tuple[MovingBody, MovingBody]]:
     """Each vehicle with every other body that exists within `LONGEST` of it, and each pair once."""
     by_start = sorted(vehicles, key=lambda body: body.times[0])
     starts = [body.times[0] for body in by_start]
@@ -90,7 +92,7 @@ def contemporaries(vehicles: Sequence[Body], others: Sequence[Body]) -> Iterator
                 yield vehicle, other
 
 
-def post_encroachment_time(vehicle: Body, other: Body) -> float:
+def post_encroachment_time(vehicle: MovingBody, other: MovingBody) -> float:
     """The least time between one leaving some ground and the other reaching it; infinite if over `LONGEST`.
 
     That is the least |s - t| for which the vehicle's rectangle at time s overlaps the other's at time t.
@@ -107,7 +109,7 @@ def post_encroachment_time(vehicle: Body, other: Body) -> float:
     return float(np.abs(s - t).min(initial=math.inf))
 
 
-def time_to_collision(vehicle: Body, other: Body) -> float:
+def time_to_collision(vehicle: MovingBody, other: MovingBody) -> float:
     """The least, over all steps, of the time until they would touch if each kept its velocity and heading.
 
     It is infinite if over `LONGEST`. Along each separating axis they overlap for one interval of time, and they touch
@@ -126,7 +128,7 @@ def time_to_collision(vehicle: Body, other: Body) -> float:
     return float(first[(first <= last) & is_level].min(initial=math.inf))
 
 
-def _overlapping(one: Body, s: Floats, other: Body, t: Floats) -> tuple[Floats, Floats]:
+def _overlapping(one: MovingBody, s: Floats, other: MovingBody, t: Floats) -> tuple[Floats, Floats]:
     """Those pairs of times at which the one's rectangle and the other's share some ground."""
     overlaps, offset = one.exists(s) & other.exists(t), other.centre(t) - one.centre(s)
     overlaps &= ~are_apart(one.level(s), other.level(t))
@@ -135,7 +137,7 @@ def _overlapping(one: Body, s: Floats, other: Body, t: Floats) -> tuple[Floats, 
     return s[overlaps], t[overlaps]
 
 
-def _separating_axes(one: Body, s: Floats, other: Body, t: Floats) -> Iterator[tuple[Points, Floats]]:
+def _separating_axes(one: MovingBody, s: Floats, other: MovingBody, t: Floats) -> Iterator[tuple[Points, Floats]]:
     """The directions of the rectangles' sides, each with the distance along it within which their centres overlap."""
     ours, theirs = one.heading(s), other.heading(t)
     turn = theirs * ours.conj()

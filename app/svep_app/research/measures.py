@@ -10,7 +10,7 @@ import numpy as np
 from pydantic import BaseModel, Field
 
 from svep_app.research.approaches import Approaches, TimeSpaceLine
-from svep_app.research.encounters import Body, contemporaries, post_encroachment_time, time_to_collision
+from svep_app.research.encounters import MovingBody, contemporaries, post_encroachment_time, time_to_collision
 from svep_core.model.bicycle import DT, SPEED, step_at
 from svep_core.model.compiled import Floats
 from svep_core.model.specs import Vehicle
@@ -100,11 +100,11 @@ def measure(scenario: Scenario, result: Result) -> Measures:
     return Measures(run=_of_run(each, result, seconds), vehicles=each, time_space=approaches.time_space(bodies))
 
 
-def bodies_of(scenario: Scenario, result: Result) -> tuple[list[Body], list[Body]]:
+def bodies_of(scenario: Scenario, result: Result) -> tuple[list[MovingBody], list[MovingBody]]:
     """The vehicles that entered; and the road users and obstacles."""
     vehicles = {vehicle.id: vehicle for vehicle in scenario.vehicles}
-    driven = [Body.of_trip(vehicles[trip.id], trip) for trip in result.vehicles if trip.entered is not None]
-    return driven, [Body.of_obstacle(other) for other in (*scenario.obstacles, *scenario.road_users)]
+    driven = [MovingBody.of_trip(vehicles[trip.id], trip) for trip in result.vehicles if trip.entered is not None]
+    return driven, [MovingBody.of_obstacle(other) for other in (*scenario.obstacles, *scenario.road_users)]
 
 
 def gini(values: Sequence[float]) -> float:
@@ -115,7 +115,7 @@ def gini(values: Sequence[float]) -> float:
 
 
 def _least_times(
-    vehicles: Sequence[Body], others: Sequence[Body], approaches: Approaches
+    vehicles: Sequence[MovingBody], others: Sequence[MovingBody], approaches: Approaches
 ) -> tuple[Mapping[str, float], Mapping[str, float]]:
     """By id, the least post-encroachment time and the least time to collision."""
     encroachments, collisions = (defaultdict[str, float](lambda: math.inf) for _ in range(2))

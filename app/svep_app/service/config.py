@@ -37,7 +37,7 @@ def is_loopback(host: str) -> bool:
 
 
 @dataclass(frozen=True)
-class Limits:
+class ServerLimits:
     """Each is a flag of `svep serve` and an environment variable."""
 
     workers: int = field(default=max(cores() - 1, 1), metadata={"help": "runs that are computed at once"})
@@ -67,6 +67,6 @@ class Config:
     data_dir: Path | None
     operator_token: str | None = field(default=None, repr=False)
     origins: tuple[str, ...] = ()
-    limits: Limits = Limits()
+    limits: ServerLimits = ServerLimits()
     zone_processes: int = 0
     keeps_data: bool = True  # not so if the `data_dir` is a temporary one

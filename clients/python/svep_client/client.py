@@ -17,7 +17,7 @@ from svep_client.corridor import Corridor, CorridorLink
 from svep_client.endpoint import Endpoint, endpoint_of
 from svep_client.errors import Unreachable, ZoneError
 from svep_client.link import Link
-from svep_client.session import Session, Start
+from svep_client.session import Start, VehicleSession
 from svep_core.model.bicycle import DT, rollout, step_at
 from svep_core.model.compiled import Floats
 from svep_core.model.plan import Plan
@@ -67,7 +67,7 @@ class Client:
         start: Start = "at_step_zero" if endpoint.is_run else "now"
         self._start: Start = "when_admitted" if vehicle.enter or (wait and not endpoint.is_run) else start
         warm_up()
-        self._session, self._clock = Session(vehicle, self._start, keep_route or corridor is not None), clock
+        self._session, self._clock = VehicleSession(vehicle, self._start, keep_route or corridor is not None), clock
         self._link: Link | CorridorLink = (
             CorridorLink(endpoint, corridor, self._session.driver, lambda: self.time, self._on_message, self._on_change)
             if corridor
@@ -200,7 +200,7 @@ class Client:
     async def __aexit__(self, *_: object) -> None:
         assert self._task
         try:
-            # A vehicle that is still on the road must stay in the zone's picture.
+            # A vehicle that is still on the road must stay known to the zone.
             if (self.has_arrived or self.plan is None) and not self._session.is_leaving:
                 await self.leave()
         finally:

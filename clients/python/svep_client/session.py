@@ -38,7 +38,7 @@ _GOODBYES = {
 }
 
 
-class Session:
+class VehicleSession:
     """Feed it messages and the vehicle's own time, and send what it returns. Call `due` a few times a second."""
 
     def __init__(self, vehicle: Vehicle, start: Start, keep_route: bool = False) -> None:
@@ -172,7 +172,7 @@ class Session:
         return Ping(sent=local)
 
     def _speak_up(self, step: int, local: float) -> list[ToZone]:
-        # A leave before any welcome could take another trip of the same id off the zone's picture.
+        # A leave before any welcome could make the zone forget another trip of the same id.
         if self.is_leaving and self._was_welcome:
             self._spoke = local
             return [self.driver.leave()]

@@ -10,7 +10,7 @@ pytest.importorskip("cyclonedds")
 
 from svep_app.bridges.ros import messages as ros
 from svep_app.bridges.ros import outputs
-from svep_app.bridges.ros.car import Command, Pose, Waypoint
+from svep_app.bridges.ros.car import Command, PlanarPose, PlanPoint
 from svep_app.bridges.ros.inputs import Listener
 from svep_app.bridges.ros.profiles import PROFILES
 
@@ -111,7 +111,7 @@ def test_a_control_is_what_autoware_reads():
 
 def test_a_trajectory_lets_a_follower_pull_away_and_has_no_two_points_in_one_place():
     rows = (0, 0), (0.005, 0.1), (0.5, 1), (1, 0.1), (1.005, 0), (1.005, 0)
-    plan = [Waypoint(n / 10, Pose(x + 0j, 0.0), speed, 0.0, 0.0) for n, (x, speed) in enumerate(rows)]
+    plan = [PlanPoint(n / 10, PlanarPose(x + 0j, 0.0), speed, 0.0, 0.0) for n, (x, speed) in enumerate(rows)]
     data = outputs.trajectory(plan, NOW, "map", 40.0, 2.5).serialize()
     points = STORE.deserialize_cdr(data, "autoware_planning_msgs/msg/Trajectory").points
     assert [(point.pose.position.x, point.pose.position.z) for point in points] == [

@@ -8,8 +8,8 @@ import math
 import numpy as np
 import pytest
 
-from svep_app.bridges.ros.car import Frames, Inputs, Mission, Odometry, Pose
-from svep_app.bridges.ros.pilot import Declaration, Pilot, Setup
+from svep_app.bridges.ros.car import FrameTransform, LatestInputs, Measurement, Mission, PlanarPose
+from svep_app.bridges.ros.pilot import Pilot, RosChassis, Setup
 from svep_app.bridges.ros.routes import route_for
 from svep_app.formats import load_map
 from svep_app.formats.files import File
@@ -24,7 +24,7 @@ from tests.clockwork import now, on_own_clock, rsu
 pytest.importorskip("lanelet2")
 
 ZONE = "/v1/zones/a"
-CAR = Declaration(id="bmw", **BMW)
+CAR = RosChassis(id="bmw", **BMW)
 ROAD = RoadMap(load_map(lanelets().encode(), "map.osm"))
 
 
@@ -54,9 +54,9 @@ class Bmw:
             self.time += 0.01
             self.motion.move(max(self.drive.run(0.01), -self.speed / 0.01), self.wheels.run(0.01), 0.01)
         if not self.is_blind:
-            self.last = self.time, Pose(self.axle, self.motion.state[3]), self.speed
+            self.last = self.time, PlanarPose(self.axle, self.motion.state[3]), self.speed
         time, pose, speed = self.last
-        return Inputs(Odometry(pose, speed, 0.0, now() - time), None, self.is_manual, self.mission)
+        return LatestInputs(Measurement(pose, speed, 0.0, now() - time), None, self.is_manual, self.mission)
 
     def write(self, command):
         if not self.is_manual:
@@ -80,7 +80,7 @@ async def piloted(mission=None, takes_speed=False, **setup):
         (await server.http.post("/v1/zones", json={"id": "a", "map": ROAD.as_json()})).raise_for_status()
         car, setup = (
             Bmw(takes_speed),
-            Setup(Endpoint(server.url + ZONE), ROAD, CAR, Frames(1, ORIGIN), mission, **setup),
+            Setup(Endpoint(server.url + ZONE), ROAD, CAR, FrameTransform(1, ORIGIN), mission, **setup),
         )
         pilot = asyncio.create_task(Pilot(setup, car).run())
         try:
@@ -158,7 +158,7 @@ async def test_a_lost_zone_or_a_signal_stops_the_car(trouble, tmp_path):
 
 
 def end_of(mission, place=-40 + 0j, yaw=0.0, road=ROAD):
-    route = route_for(road, CAR, Pose(ORIGIN + place, yaw), mission)
+    route = route_for(road, CAR, PlanarPose(ORIGIN + place, yaw), mission)
     return complex(*route.centerline[-1]) - ORIGIN, route.length - route.stops[0].at
 
 
@@ -196,7 +196,10 @@ def test_a_mission_that_cannot_be_driven_says_why(mission, pose, cause):
 def test_a_car_in_mgrs_drives_in_a_zone_with_another_frame():
     mgrs = read_projector(File("map_projector_info.yaml", b"projector_type: MGRS\nmgrs_grid: 54SUE"), []).frame
     zone = Georeference(projection="+proj=tmerc +lat_0=35.68 +lon_0=139.69 +datum=WGS84")
-    frames, (there, here) = Frames.between(mgrs, zone, 0j), (g.state(35.681, 139.691, 0, 30) for g in (mgrs, zone))
-    pose = frames.to_zone(Pose(complex(there.x, there.y), there.yaw))
+    frames, (there, here) = (
+        FrameTransform.between(mgrs, zone, 0j),
+        (g.state(35.681, 139.691, 0, 30) for g in (mgrs, zone)),
+    )
+    pose = frames.to_zone(PlanarPose(complex(there.x, there.y), there.yaw))
     assert (pose.place, pose.yaw) == pytest.approx((complex(here.x, here.y), here.yaw), abs=0.002)
     assert frames.to_car(pose).place == pytest.approx(complex(there.x, there.y), abs=1e-6)

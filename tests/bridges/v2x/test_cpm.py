@@ -5,7 +5,7 @@ import math
 import asn1tools
 import pytest
 
-from svep_app.bridges.v2x.receiver import Receiver, Site
+from svep_app.bridges.v2x.receiver import Receiver, ZoneSite
 from svep_app.formats.etsi.cpm import CpmDecoder
 from svep_app.maps import InputError
 from tests import etsi
@@ -92,7 +92,7 @@ def test_the_standards_cpm_is_read_as_senders_encode_it(decoder, profiles):
         "cpmContainers": [{"containerId": 2, "containerData": b"\0"}, {"containerId": 5, "containerData": data}],
     }
     header = {"protocolVersion": 2, "messageId": 14, "stationId": 3}
-    receiver = Receiver(Site(NORTH_UP, 0j), decoder, unknown_accuracy=1)
+    receiver = Receiver(ZoneSite(NORTH_UP, 0j), decoder, unknown_accuracy=1)
     receiver.receive(sender.encode("CollectivePerceptionMessage", {"header": header, "payload": payload}), NOW)
     assert [(e["kind"], e["length"], e["x"], e["y"], e["accuracy"]["position"]) for e in listed(receiver)] == [
         ("pedestrian", 0.6, 10, -2.5, 1.141),
@@ -117,14 +117,16 @@ def test_the_older_cpm_is_in_its_senders_frame(decoder):
         ({}, (10, 2, 0, -1, 0)),
         ({"stationDataContainer": northbound}, (-2, 10, math.pi / 2, 0, 4)),
     ):
-        (receiver := Receiver(Site(NORTH_UP, 0j), decoder, unknown_accuracy=1)).receive(older_cpm(**containers), NOW)
+        (receiver := Receiver(ZoneSite(NORTH_UP, 0j), decoder, unknown_accuracy=1)).receive(
+            older_cpm(**containers), NOW
+        )
         assert receiver.picture.feed(NOW, 0j)[0]["time"] == pytest.approx(NOW - 0.2, abs=1e-3)
         (car,) = listed(receiver)
         assert (pose(car), car["kind"], car["length"], car["width"]) == (expected, "vehicle", 4.5, 1.8)
 
 
 def test_missing_definitions_are_named(tmp_path):
-    (receiver := Receiver(Site(NORTH_UP, 0j))).receive(older_cpm(), NOW)
+    (receiver := Receiver(ZoneSite(NORTH_UP, 0j))).receive(older_cpm(), NOW)
     assert receiver.skipped == {"a CPM needs ETSI's definitions: give --asn1": 1}
     for text, cause in ((COMMON, "no .asn file there has"), (REPORT, "import Common"), ("<html>", "cpm.asn: Invalid")):
         (tmp_path / "cpm.asn").write_text(text)

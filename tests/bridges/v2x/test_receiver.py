@@ -9,7 +9,7 @@ import subprocess
 
 import pytest
 
-from svep_app.bridges.v2x.receiver import MAX_A_SECOND_OF_ONE, Receiver, Site
+from svep_app.bridges.v2x.receiver import MAX_A_SECOND_OF_ONE, Receiver, ZoneSite
 from svep_app.service.zones.feed import FeedUpdate
 from svep_client import Georeference
 from tests import etsi
@@ -20,7 +20,7 @@ NORTH_UP = Georeference(projection=f"+proj=tmerc +lat_0={etsi.LATITUDE} +lon_0={
 
 @pytest.fixture
 def receiver():
-    return Receiver(Site(NORTH_UP, 0j))
+    return Receiver(ZoneSite(NORTH_UP, 0j))
 
 
 def listed(receiver, now=NOW):
@@ -51,7 +51,7 @@ def test_a_cam_gives_the_front_and_a_heading_from_north(receiver, fields, expect
 
 def test_a_map_that_is_turned_turns_the_heading():
     turned = NORTH_UP.model_copy(update={"rotation": math.pi / 2})
-    (receiver := Receiver(Site(turned, 0j))).receive(etsi.cam(NOW, 30 + 0j, heading=900), NOW)
+    (receiver := Receiver(ZoneSite(turned, 0j))).receive(etsi.cam(NOW, 30 + 0j, heading=900), NOW)
     assert pose(listed(receiver)[0]) == (0, 28, math.pi / 2, 0, 10)
 
 

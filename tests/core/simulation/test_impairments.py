@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from svep_core.simulation.link import Link
+from svep_core.simulation.link import SimulatedLink
 from svep_core.simulation.scenario import Network
 from tests.core.roads import car, columns, crossroads, drive, path, through
 
@@ -12,7 +12,7 @@ NOISE = {"acceleration": 0.15, "steering": 0.002, "position": 0.01, "speed": 0.0
 
 def test_a_link_delays_loses_and_cuts_but_keeps_the_order():
     outage = {"vehicle": "a", "from": 50, "to": 60}
-    link = Link(Network.model_validate({"round_trip_ms": [20, 600], "loss": 0.3, "outages": [outage]}), "a", 0)
+    link = SimulatedLink(Network.model_validate({"round_trip_ms": [20, 600], "loss": 0.3, "outages": [outage]}), "a", 0)
     sent = np.arange(0, 100, 0.1)
     pairs = np.array([(time, at) for time in sent if (at := link.arrival(time, to_zone=True)) is not None])
     assert len(pairs) / len(sent) == pytest.approx(0.7 * 0.9, abs=0.05)

@@ -9,31 +9,31 @@ from svep_client import Georeference
 
 
 @dataclass(frozen=True)
-class Pose:
+class PlanarPose:
     """`place` is x + iy."""
 
     place: complex
     yaw: float
 
-    def ahead(self, metres: float) -> "Pose":
-        return Pose(self.place + cmath.rect(metres, self.yaw), self.yaw)
+    def ahead(self, metres: float) -> "PlanarPose":
+        return PlanarPose(self.place + cmath.rect(metres, self.yaw), self.yaw)
 
 
 @dataclass(frozen=True)
-class Odometry:
+class Measurement:
     """As it was `age` seconds ago. `wheels` is their angle, if the car says."""
 
-    pose: Pose
+    pose: PlanarPose
     speed: float
     yaw_rate: float
     age: float
     wheels: float | None = None
 
     @property
-    def pose_now(self) -> Pose:
+    def pose_now(self) -> PlanarPose:
         turned = self.yaw_rate * self.age
-        halfway = Pose(self.pose.place, self.pose.yaw + turned / 2)
-        return Pose(halfway.ahead(self.speed * self.age).place, self.pose.yaw + turned)
+        halfway = PlanarPose(self.pose.place, self.pose.yaw + turned / 2)
+        return PlanarPose(halfway.ahead(self.speed * self.age).place, self.pose.yaw + turned)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,11 +46,11 @@ class Mission:
 
 
 @dataclass(frozen=True)
-class Waypoint:
+class PlanPoint:
     """A point of a plan, `after` so many seconds."""
 
     after: float
-    pose: Pose
+    pose: PlanarPose
     speed: float
     acceleration: float
     steering: float
@@ -63,14 +63,14 @@ class Command:
     acceleration: float
     speed: float
     steering: float
-    plan: tuple[Waypoint, ...] = ()
+    plan: tuple[PlanPoint, ...] = ()
 
 
 @dataclass(frozen=True)
-class Inputs:
+class LatestInputs:
     """The latest of each. `trouble` says why odometry was refused, if the last was."""
 
-    odometry: Odometry | None = None
+    odometry: Measurement | None = None
     trouble: str | None = None
     is_manual: bool = False
     mission: Mission | None = None
@@ -79,13 +79,13 @@ class Inputs:
 class Port(Protocol):
     """A car's topics. Neither call waits."""
 
-    def read(self) -> Inputs: ...
+    def read(self) -> LatestInputs: ...
 
     def write(self, command: Command) -> None: ...
 
 
 @dataclass(frozen=True)
-class Frames:
+class FrameTransform:
     """From the car's `map` frame to the zone's: `zone = turn * car + shift`."""
 
     turn: complex = 1 + 0j
@@ -98,8 +98,10 @@ class Frames:
         turn = 10 / (there - here)
         return cls(turn, near - turn * here)
 
-    def to_zone(self, pose: Pose) -> Pose:
-        return Pose(self.turn * pose.place + self.shift, math.remainder(pose.yaw + cmath.phase(self.turn), math.tau))
+    def to_zone(self, pose: PlanarPose) -> PlanarPose:
+        return PlanarPose(
+            self.turn * pose.place + self.shift, math.remainder(pose.yaw + cmath.phase(self.turn), math.tau)
+        )
 
-    def to_car(self, pose: Pose) -> Pose:
-        return Pose((pose.place - self.shift) / self.turn, pose.yaw - cmath.phase(self.turn))
+    def to_car(self, pose: PlanarPose) -> PlanarPose:
+        return PlanarPose((pose.place - self.shift) / self.turn, pose.yaw - cmath.phase(self.turn))

@@ -12,7 +12,7 @@ from cyclonedds.topic import Topic
 
 from svep_app.bridges.ros import messages as ros
 from svep_app.bridges.ros import outputs
-from svep_app.bridges.ros.car import Command, Inputs
+from svep_app.bridges.ros.car import Command, LatestInputs
 from svep_app.bridges.ros.inputs import Listener
 from svep_app.bridges.ros.profiles import MANUAL, Topics
 
@@ -42,7 +42,7 @@ class DdsPort:
         self._writer = DataWriter(self._participant, self._topic(topics.command, _OUTPUTS[topics.output]), _EVENTS)
         self._written_at = -_TRAJECTORY_EVERY
 
-    def read(self) -> Inputs:
+    def read(self) -> LatestInputs:
         for reader in self._readers:
             try:
                 samples = reader.take()

@@ -5,7 +5,7 @@ import math
 from dataclasses import replace
 
 from svep_app.bridges.ros import messages as ros
-from svep_app.bridges.ros.car import Inputs, Mission, Odometry, Pose
+from svep_app.bridges.ros.car import LatestInputs, Measurement, Mission, PlanarPose
 from svep_app.bridges.ros.profiles import Topics
 
 log = logging.getLogger("svep.ros")
@@ -21,12 +21,12 @@ class Listener:
 
     def __init__(self, topics: Topics) -> None:
         self.height = 0.0
-        self._topics, self._inputs = topics, Inputs()
+        self._topics, self._inputs = topics, LatestInputs()
         self._measured_at = self._wheels_at = -math.inf
         self._wheels = 0.0
         self._manual_by = {ros.Bool: False, ros.ControlModeReport: False}
 
-    def inputs(self, now: float) -> Inputs:
+    def inputs(self, now: float) -> LatestInputs:
         wheels = self._wheels if now - self._wheels_at < _WHEELS_FRESH else None
         age = now - self._measured_at
         # After the clock has been set back, the last odometry would seem fresh until it had caught up.
@@ -55,7 +55,7 @@ class Listener:
             else:
                 log.warning("ignored a route or a goal: %s", error)
 
-    def _odometry(self, message: ros.Odometry, now: float) -> Odometry:
+    def _odometry(self, message: ros.Odometry, now: float) -> Measurement:
         pose, twist, stamp = self._pose(message.header, message.pose.pose), message.twist.twist, message.header.stamp
         if not (abs(twist.linear.x) < _FASTEST and abs(twist.angular.z) < _FASTEST):
             raise ValueError("its speed or its yaw rate is no number that a car could have")
@@ -63,18 +63,18 @@ class Listener:
         if not -_EARLIEST <= now - measured_at <= _LATEST:
             raise ValueError("its stamp is far from this computer's time; set the clocks alike, or give --unstamped")
         self._measured_at, self.height = min(measured_at, now), message.pose.pose.position.z
-        return Odometry(pose, twist.linear.x, twist.angular.z, age=0.0)
+        return Measurement(pose, twist.linear.x, twist.angular.z, age=0.0)
 
     def _mission(self, route: ros.LaneletRoute) -> Mission:
         goal = self._pose(route.header, route.goal_pose)
         segments = (segment.primitives or [segment.preferred_primitive] for segment in route.segments)
         return Mission(tuple(tuple(str(lanelet.id) for lanelet in some) for some in segments), goal.place, goal.yaw)
 
-    def _pose(self, header: ros.Header, pose: ros.Pose) -> Pose:
+    def _pose(self, header: ros.Header, pose: ros.Pose) -> PlanarPose:
         if header.frame_id.strip("/") not in ("", self._topics.frame):
             raise ValueError(f"its frame is {header.frame_id[:40]!r}, and not {self._topics.frame!r}; see --frame")
         at, q = pose.position, pose.orientation
         if not (math.hypot(at.x, at.y, at.z) < _FARTHEST and 0.9 < math.hypot(q.x, q.y, q.z, q.w) < 1.1):
             raise ValueError("its position is not a number, or its quaternion is not of length 1")
         yaw = math.atan2(2 * (q.w * q.z + q.x * q.y), q.w**2 + q.x**2 - q.y**2 - q.z**2)
-        return Pose(complex(at.x, at.y), yaw)
+        return PlanarPose(complex(at.x, at.y), yaw)

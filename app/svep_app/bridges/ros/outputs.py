@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from svep_app.bridges.ros import messages as ros
-from svep_app.bridges.ros.car import Command, Waypoint
+from svep_app.bridges.ros.car import Command, PlanPoint
 
 _APART = 0.02  # m; Autoware's follower fits splines through the points, and fails on two in one place
 _RUN_OUT = (1.0, 2.0, 3.0, 4.0, 5.0)  # m beyond the stop, at which it still needs a line to steer along
@@ -28,7 +28,7 @@ def control(command: Command, now: float) -> ros.Control:
     return ros.Control(time, time, lateral, longitudinal)
 
 
-def trajectory(plan: Sequence[Waypoint], now: float, frame: str, height: float, wheelbase: float) -> ros.Trajectory:
+def trajectory(plan: Sequence[PlanPoint], now: float, frame: str, height: float, wheelbase: float) -> ros.Trajectory:
     """The follower goes by place and not by time, and stays at the first point whose speed is 0."""
     first, *later = plan
     kept = [replace(first, speed=later[0].speed) if later and first.speed == 0 else first]
@@ -40,7 +40,7 @@ def trajectory(plan: Sequence[Waypoint], now: float, frame: str, height: float, 
     last = replace(kept[-1], speed=0.0, acceleration=0.0)
     kept += [replace(last, after=last.after + metres, pose=last.pose.ahead(metres)) for metres in _RUN_OUT]
 
-    def point_of(point: Waypoint) -> ros.TrajectoryPoint:
+    def point_of(point: PlanPoint) -> ros.TrajectoryPoint:
         place, half = point.pose.place, point.pose.yaw / 2
         pose = ros.Pose(ros.Point(place.real, place.imag, height), ros.Quaternion(0, 0, math.sin(half), math.cos(half)))
         yaw_rate = point.speed * math.tan(point.steering) / wheelbase

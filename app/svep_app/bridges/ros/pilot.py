@@ -9,9 +9,9 @@ from typing import Annotated
 
 from pydantic import Field
 
-from svep_app.bridges.ros.car import Command, Frames, Inputs, Mission, Port, Pose, Waypoint
+from svep_app.bridges.ros.car import Command, FrameTransform, LatestInputs, Mission, PlanarPose, PlanPoint, Port
 from svep_app.bridges.ros.routes import PARKED_FOR, route_for
-from svep_app.bridges.ros.trip import Trip
+from svep_app.bridges.ros.trip import RosTrip
 from svep_app.maps import InputError, RoadMap
 from svep_client import Endpoint, Route, State, Vehicle, Weights, ZoneError
 from svep_core.model.specs import MAX_SPEED, Chassis, Lag, Name, Speed
@@ -27,7 +27,7 @@ _SETTLING = 1.0  # s from when the plan stands at the goal until the car is take
 _LAST_COMMANDS = 0.2  # s for which the brake is commanded before the end, since a command may be lost
 
 
-class Declaration(Chassis):
+class RosChassis(Chassis):
     """A vehicle without its trip. Its `base_link` is the rear axle, so it needs a `rear_overhang`.
 
     A car that is commanded by speed accelerates by the gap to that speed, over its `speed_lag`.
@@ -45,8 +45,8 @@ class Setup:
 
     zone: Endpoint
     road: RoadMap
-    car: Declaration
-    frames: Frames = Frames()  # noqa: RUF009 (it is frozen)
+    car: RosChassis
+    frames: FrameTransform = FrameTransform()  # noqa: RUF009 (it is frozen)
     mission: Mission | None = None
     stale: float = 0.25
     leaves: bool = False
@@ -56,7 +56,7 @@ class Pilot:
     def __init__(self, setup: Setup, port: Port) -> None:
         self._setup, self._port, self._car = setup, port, setup.car
         self._mission: Mission | None = None
-        self._trip: Trip | None = None
+        self._trip: RosTrip | None = None
         self._routing: asyncio.Task[Route] | None = None
         self._leaving: asyncio.Task[bool] | None = None
         self._route_at, self._no_route = 0.0, ""
@@ -102,7 +102,7 @@ class Pilot:
             self._state = state
         await asyncio.sleep(began + _PERIOD - time.monotonic())
 
-    def _measured(self, inputs: Inputs) -> list[float] | None:
+    def _measured(self, inputs: LatestInputs) -> list[float] | None:
         """The state of the body's centre just now, in the zone's frame."""
         odometry = inputs.odometry
         if odometry is None or odometry.age > self._setup.stale:
@@ -120,7 +120,7 @@ class Pilot:
         """Fitting a route takes a while, so that is done aside, and the car is held meanwhile."""
         x, y, speed, yaw, *_ = measured
         if self._mission and self._routing is None and time.monotonic() >= self._route_at:
-            arguments = self._setup.road, self._car, Pose(complex(x, y), yaw), self._in_zone(self._mission)
+            arguments = self._setup.road, self._car, PlanarPose(complex(x, y), yaw), self._in_zone(self._mission)
             self._routing = asyncio.create_task(asyncio.to_thread(route_for, *arguments))
         if not (self._routing and self._routing.done()):
             return
@@ -135,15 +135,15 @@ class Pilot:
             self._route_at, self._no_route = time.monotonic() + _TRY_AGAIN, cause
         else:
             self._close_trip()
-            self._trip, self._no_route = Trip(self._setup.zone, vehicle, self._setup.frames, self._car.speed_lag), ""
+            self._trip, self._no_route = RosTrip(self._setup.zone, vehicle, self._setup.frames, self._car.speed_lag), ""
 
     def _in_zone(self, mission: Mission) -> Mission:
         if mission.goal is None:
             return mission
-        goal = self._setup.frames.to_zone(Pose(mission.goal, mission.goal_yaw or 0.0))
+        goal = self._setup.frames.to_zone(PlanarPose(mission.goal, mission.goal_yaw or 0.0))
         return replace(mission, goal=goal.place, goal_yaw=None if mission.goal_yaw is None else goal.yaw)
 
-    def _follow(self, trip: Trip, measured: list[float] | None, inputs: Inputs) -> Command | None:
+    def _follow(self, trip: RosTrip, measured: list[float] | None, inputs: LatestInputs) -> Command | None:
         trip.set_manual(inputs.is_manual, measured)
         command = trip.command(measured, inputs.odometry.age if inputs.odometry else 0.0)
         if trip.is_open and trip.is_at_the_goal:
@@ -156,13 +156,13 @@ class Pilot:
             self._arrived_at, self._route_at = min(self._arrived_at, time.monotonic()), math.inf
         return command
 
-    def _brake(self, inputs: Inputs, measured: list[float] | None) -> Command:
+    def _brake(self, inputs: LatestInputs, measured: list[float] | None) -> Command:
         stands = measured is not None and abs(measured[2]) < _STANDING * self._car.scale
         acceleration = self._car.limits.acceleration[0] * (_HOLDING if stands else _STOPPING)
-        here = (Waypoint(0.0, inputs.odometry.pose, 0.0, acceleration, self._steering),) if inputs.odometry else ()
+        here = (PlanPoint(0.0, inputs.odometry.pose, 0.0, acceleration, self._steering),) if inputs.odometry else ()
         return Command(acceleration, 0.0, self._steering, here)
 
-    def _described(self, inputs: Inputs, measured: list[float] | None) -> str:
+    def _described(self, inputs: LatestInputs, measured: list[float] | None) -> str:
         if self._is_ending:
             return "stopping, and then ending"
         if measured is None:

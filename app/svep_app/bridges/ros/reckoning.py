@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from svep_app.bridges.ros.car import Pose
+from svep_app.bridges.ros.car import PlanarPose
 from svep_client import Control, Response, Vehicle
 from svep_core.model.actuator import Actuator
 from svep_core.model.bicycle import SPEED, Car, advance
@@ -31,5 +31,5 @@ class Reckoning:
         """By a state that has been carried forward for `age` seconds at a steady speed. The drive adds to that."""
         x, y, speed, yaw, *wheels = measured
         gain = max(self._drive.value * age, -max(speed, 0.0))
-        place = Pose(complex(x, y), yaw).ahead(gain * age / 2).place
+        place = PlanarPose(complex(x, y), yaw).ahead(gain * age / 2).place
         self.state = [place.real, place.imag, speed + gain, yaw, *wheels]

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 
-from svep_app.bridges.ros.car import Mission, Pose
+from svep_app.bridges.ros.car import Mission, PlanarPose
 from svep_app.maps import InputError, RoadMap
 from svep_app.maps.errors import listed
 from svep_app.maps.geometry import lines
@@ -21,7 +21,7 @@ _ALIGNED = math.cos(math.radians(60))
 _BEYOND_THE_GOAL = 4.0  # m at full scale; a vehicle that came within 3 m of its route's end would leave the zone
 
 
-def route_for(road: RoadMap, chassis: Chassis, centre: Pose, mission: Mission) -> Route:
+def route_for(road: RoadMap, chassis: Chassis, centre: PlanarPose, mission: Mission) -> Route:
     """Its one stop is at the goal, so that the car stays in the zone's picture there. Raises `InputError`.
 
     `centre` is the car's, and the mission's goal is a place for its rear axle, both in the zone's frame.

@@ -4,7 +4,7 @@ import asyncio
 import math
 import time
 
-from svep_app.bridges.ros.car import Command, Frames, Pose, Waypoint
+from svep_app.bridges.ros.car import Command, FrameTransform, PlanarPose, PlanPoint
 from svep_app.bridges.ros.reckoning import Reckoning
 from svep_client import Client, Control, Endpoint, Vehicle
 from svep_core.model.bicycle import DT, SPEED, Car, step_at
@@ -15,10 +15,10 @@ _STANDING = 0.01  # m/s, by the plan
 _AT_THE_GOAL = 1.0  # m at full scale
 
 
-class Trip:
+class RosTrip:
     """Once it is `close`d it takes no more plans, and still gives the commands for the one that it holds."""
 
-    def __init__(self, zone: Endpoint, vehicle: Vehicle, frames: Frames, speed_lag: float) -> None:
+    def __init__(self, zone: Endpoint, vehicle: Vehicle, frames: FrameTransform, speed_lag: float) -> None:
         self.client = Client(zone, vehicle, clock=lambda: time.monotonic(), keep_route=True)
         self.is_open = True
         self.is_manual = self.needs_a_new_route = False
@@ -90,17 +90,17 @@ class Trip:
     def _planned_speed(self) -> float:
         return float(self._control.planned[SPEED]) if self._control and self._control.planned is not None else 0.0
 
-    def _waypoints(self) -> tuple[Waypoint, ...]:
+    def _waypoints(self) -> tuple[PlanPoint, ...]:
         plan, now = self.client.plan, self.client.time
         if plan is None or now is None:
             return ()
         steps = range(step_at(now), max(plan.end, step_at(now)) + 1)
         return tuple(self._waypoint(step * DT - now, plan.state_at(step), plan.control_at(step)) for step in steps)
 
-    def _waypoint(self, after: float, state: Floats, control: Floats) -> Waypoint:
+    def _waypoint(self, after: float, state: Floats, control: Floats) -> PlanPoint:
         x, y, speed, yaw = state.tolist()
-        axle = self._frames.to_car(Pose(complex(x, y), yaw).ahead(-self._vehicle.pivot))
-        return Waypoint(after, axle, max(speed, 0.0), *control.tolist())
+        axle = self._frames.to_car(PlanarPose(complex(x, y), yaw).ahead(-self._vehicle.pivot))
+        return PlanPoint(after, axle, max(speed, 0.0), *control.tolist())
 
     async def _stay_connected(self) -> None:
         async with self.client:

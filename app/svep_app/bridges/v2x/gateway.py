@@ -16,7 +16,7 @@ import httpx
 import numpy as np
 
 from svep_app.bridges.v2x.mqtt import Subscription
-from svep_app.bridges.v2x.receiver import Receiver, Site
+from svep_app.bridges.v2x.receiver import Receiver, ZoneSite
 from svep_app.maps import LaneGraph
 from svep_client import Endpoint, Refused, fetch_georeference
 from svep_client.queries import fetch
@@ -30,10 +30,10 @@ _SUMMARY_EVERY = 60.0  # s
 _FOR_GOOD = HTTPStatus.UNAUTHORIZED, HTTPStatus.FORBIDDEN, HTTPStatus.NOT_FOUND
 
 
-def site_of(zone: Endpoint) -> Site:
+def site_of(zone: Endpoint) -> ZoneSite:
     georeference = fetch_georeference(zone)
     points = np.concatenate([lane.centerline for lane in fetch(LaneGraph, zone, "map").lanes])
-    return Site(georeference, complex(*(points.min(axis=0) + points.max(axis=0)) / 2))
+    return ZoneSite(georeference, complex(*(points.min(axis=0) + points.max(axis=0)) / 2))
 
 
 @dataclass(frozen=True)

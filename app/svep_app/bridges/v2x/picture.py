@@ -4,7 +4,7 @@ import itertools
 from dataclasses import dataclass, replace
 from typing import Any
 
-from svep_app.bridges.v2x.reports import Heard, Report
+from svep_app.bridges.v2x.reports import Detection, Heard
 from svep_app.formats.etsi.uper import BadMessage
 
 MAX_HELD = 1024
@@ -27,7 +27,7 @@ class _Held:
     """`id` is the one in the feed, which a station keeps when it takes a new pseudonym."""
 
     id: str
-    report: Report
+    report: Detection
     overdue_at: float
 
 
@@ -64,7 +64,7 @@ class Picture:
         entries = [_entry(held.id, held.report, self._time) for held in nearest[:MAX_LISTED]]
         return {"time": self._time, "obstacles": entries}, len(nearest) - len(entries)
 
-    def _under_old_name(self, report: Report) -> _Held | None:
+    def _under_old_name(self, report: Detection) -> _Held | None:
         """A new name for a body like one that has fallen silent, and just where that would be, is its new pseudonym.
 
         If the old name speaks again the guess was wrong, and both are listed.
@@ -88,18 +88,18 @@ class Picture:
         return next(id for id in (name + "'" * count for count in itertools.count()) if id not in used)
 
 
-def _at(report: Report, time: float) -> complex:
+def _at(report: Detection, time: float) -> complex:
     return report.place + (report.velocity or 0) * (time - report.measured)
 
 
-def _velocity_since(before: _Held | None, report: Report) -> complex:
+def _velocity_since(before: _Held | None, report: Detection) -> complex:
     if before is None or (seconds := report.measured - before.report.measured) <= 0:
         return 0j
     velocity = (report.place - before.report.place) / seconds
     return velocity if abs(velocity) <= _FASTEST else 0j
 
 
-def _entry(id: str, report: Report, time: float) -> dict[str, Any]:
+def _entry(id: str, report: Detection, time: float) -> dict[str, Any]:
     age, place, velocity = abs(time - report.measured), _at(report, time), report.velocity or 0j
     velocity_error = report.velocity_error + (_SPEED_CHANGE + _HEADING_CHANGE * abs(velocity) if age else 0)
     place_error = report.place_error + velocity_error * age

@@ -26,7 +26,7 @@ _NOT_FOR_US = {1: "DENM", 4: "SPATEM", 5: "MAPEM", 6: "IVIM", 9: "SREM", 10: "SS
 
 
 @dataclass(frozen=True)
-class Site:
+class ZoneSite:
     """Where the zone is. `centre` is the middle of its map, as x + iy."""
 
     georeference: Georeference
@@ -37,7 +37,11 @@ class Receiver:
     """`counts` has the messages by what became of them, and `skipped` the bad ones by cause."""
 
     def __init__(
-        self, site: Site, cpm: CpmDecoder | None = None, unknown_accuracy: float = 5.0, ignored: Collection[int] = ()
+        self,
+        site: ZoneSite,
+        cpm: CpmDecoder | None = None,
+        unknown_accuracy: float = 5.0,
+        ignored: Collection[int] = (),
     ) -> None:
         self.site, self.picture = site, Picture()
         self.counts, self.skipped = Counter[str](), Counter[str]()

@@ -21,7 +21,7 @@ _CLUSTER = 5.0  # m from a group's leader, who sends for all, to its farthest me
 
 
 @dataclass(frozen=True)
-class Report:
+class Detection:
     """One road user at the Unix time `measured`. `place` is its centre. The errors are in m and m/s."""
 
     name: str
@@ -43,7 +43,7 @@ class Heard:
     type: str
     generated: float
     has_wrong_clock: bool
-    reports: list[Report]
+    reports: list[Detection]
 
 
 @dataclass(frozen=True)
@@ -86,7 +86,7 @@ class Reading:
         except (LookupError, TypeError, ValueError, AttributeError, ArithmeticError):
             raise BadMessage("a field is missing, or has a value that it cannot have") from None
 
-    def _cam(self, cam: Fields, station: str, time: float) -> Iterator[Report]:
+    def _cam(self, cam: Fields, station: str, time: float) -> Iterator[Detection]:
         basics, containers = cam["camParameters"]["basicContainer"], cam["camParameters"]["highFrequencyContainer"]
         if basics["stationType"] == _ROADSIDE_UNIT:
             return
@@ -102,16 +102,16 @@ class Reading:
             yaw = report.yaw + math.pi * (motion.get("driveDirection") in ("backward", 1))
             yield replace(report, yaw=math.remainder(yaw, math.tau), place=report.place - cmath.rect(length / 2, yaw))
 
-    def _vam(self, vam: Fields, station: str, time: float) -> Iterator[Report]:
+    def _vam(self, vam: Fields, station: str, time: float) -> Iterator[Detection]:
         containers = vam["vamParameters"]
         basics, motion = containers["basicContainer"], containers.get("vruHighFrequencyContainer", {})
         report = self._station(station, time, basics, motion, bodies.of_person(basics["stationType"]))
         spread = _CLUSTER * ("vruClusterInformationContainer" in containers)
         yield replace(report, place_error=report.place_error + spread)
 
-    def _station(self, name: str, time: float, basics: Fields, motion: Fields, body: bodies.Body) -> Report:
+    def _station(self, name: str, time: float, basics: Fields, motion: Fields, body: bodies.Body) -> Detection:
         position = self._position(basics["referencePosition"])
-        report = Report(name, *body, time, position.place, position.error)
+        report = Detection(name, *body, time, position.place, position.error)
         heading, heading_error = self._angle(motion.get("heading", {}))
         speed, speed_error = self._speed(motion.get("speed", {}))
         if heading is None:  # as it is of one that stands
@@ -121,7 +121,7 @@ class Reading:
             return report
         return replace(report, velocity=speed * direction, velocity_error=speed_error + speed * heading_error)
 
-    def _cpm(self, payload: Fields, station: str, time: float) -> Iterator[Report]:
+    def _cpm(self, payload: Fields, station: str, time: float) -> Iterator[Detection]:
         """TS 103 324: an object's centre is east and north of the reference position, and its velocity is absolute."""
         origin = self._position(payload["managementContainer"]["referencePosition"])
         containers = (c["containerData"].get("PerceivedObjectContainer", {}) for c in payload["cpmContainers"])
@@ -133,7 +133,7 @@ class Reading:
             velocity, velocity_error = self._velocity(seen.get("velocity", {}))
             angle, _ = self._angle(seen.get("angles", {}).get("zAngle", {}))
             sizes = (self._size(q.DIMENSION, seen.get(f"objectDimension{a}", {}).get("value"), 0) for a in "XY")
-            yield Report(
+            yield Detection(
                 f"{station}/{_id(seen['objectId'])}",
                 *bodies.of_object(seen, velocity, *sizes),
                 measured=min(time + _milliseconds(seen["measurementDeltaTime"]), self._now),
@@ -144,7 +144,7 @@ class Reading:
                 velocity_error=velocity_error,
             )
 
-    def _older_cpm(self, cpm: Fields, station: str, time: float) -> Iterator[Report]:
+    def _older_cpm(self, cpm: Fields, station: str, time: float) -> Iterator[Detection]:
         """TR 103 562: a roadside unit's x is east. A vehicle's is ahead, and its objects' speeds are relative to it."""
         containers = cpm["cpmParameters"]
         origin = self._position(containers["managementContainer"]["referencePosition"])
@@ -168,7 +168,7 @@ class Reading:
             sizes = sorted((self._size(q.PLANAR_DIMENSION, side, 0) for side in sides), reverse=True)
             kind, length, width = bodies.of_object(seen, velocity, *sizes)
             to_centre = math.hypot(length, width) / 2 if seen.get("objectRefPoint") else 0.0
-            yield Report(
+            yield Detection(
                 f"{station}/{_id(seen['objectID'])}",
                 *(kind, length, width),
                 measured=min(time - _milliseconds(seen["timeOfMeasurement"]), self._now),

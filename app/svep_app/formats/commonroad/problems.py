@@ -19,7 +19,7 @@ from svep_app.maps.geometry import lines
 from svep_app.maps.geometry.guide import STEP, Guide, UndrivableError
 from svep_app.maps.geometry.lines import Points
 from svep_app.maps.graph import TOWN_SPEED, Strip
-from svep_app.maps.roadmap import Course, RoadMap
+from svep_app.maps.roadmap import RoadMap, SweptRoute
 from svep_app.maps.two_way import back
 from svep_app.maps.ways import Way, find_way, straight_on
 from svep_core.model.compiled import Flags
@@ -56,7 +56,7 @@ class Goal:
 
 
 @dataclass(frozen=True)
-class Problem:
+class PlanningProblem:
     """A start, and goals of which any one will do. `recording` names the obstacle that it was made from."""
 
     id: str
@@ -92,7 +92,7 @@ class Scene:
         return {recording.obstacle.id: recording.outline for recording in self.recordings if recording.stands}
 
 
-def read_problem(element: Element, step: float) -> Problem:
+def read_problem(element: Element, step: float) -> PlanningProblem:
     name = attribute(element, "id")
     place = f"planning problem {name}"
     if (initial := element.find("initialState")) is None:
@@ -103,7 +103,7 @@ def read_problem(element: Element, step: float) -> Problem:
     if not -0.1 <= start.speed <= MAX_SPEED:
         raise InputError(f"{place} starts at {start.speed:g} m/s; vehicles go forward, at up to {MAX_SPEED:g} m/s")
     goals = [*element.findall("goalState"), *element.findall("goalRegion/state")]
-    return Problem(
+    return PlanningProblem(
         id=name,
         state=State(x=start.centre.real, y=start.centre.imag, speed=max(start.speed, 0.0), yaw=start.yaw.middle),
         enter=max(0.0, start.step * step),
@@ -123,7 +123,7 @@ def _read_goal(goal: Element, place: str, first_step: float, step: float) -> Goa
     )
 
 
-def route_problem(problem: Problem, scene: Scene, notes: list[str]) -> Vehicle:
+def route_problem(problem: PlanningProblem, scene: Scene, notes: list[str]) -> Vehicle:
     """A later map is used only where an earlier one has no lane under the start or no way to the goal."""
     failure: InputError | None = None
     for astray in (0.0, _ASTRAY):
@@ -147,7 +147,9 @@ def route_problem(problem: Problem, scene: Scene, notes: list[str]) -> Vehicle:
     raise InputError(f"planning problem {problem.id}: {failure}")
 
 
-def _vehicle(problem: Problem, road: RoadMap, way: Way, aside: complex, scene: Scene) -> tuple[Vehicle, list[str]]:
+def _vehicle(
+    problem: PlanningProblem, road: RoadMap, way: Way, aside: complex, scene: Scene
+) -> tuple[Vehicle, list[str]]:
     """The vehicle, and what there is to say of it."""
     state, remarks = problem.state, []
     is_signed = any(road.strips[name].lane.speed for leg in way.legs for name in leg)
@@ -183,7 +185,7 @@ def _vehicle(problem: Problem, road: RoadMap, way: Way, aside: complex, scene: S
     return vehicle, remarks
 
 
-def _guide(problem: Problem, road: RoadMap, way: Way, aside: complex, cruise: float) -> Guide:
+def _guide(problem: PlanningProblem, road: RoadMap, way: Way, aside: complex, cruise: float) -> Guide:
     """The line to the goal, and on through it for as long as the vehicle would be too early."""
     covered = sum(road.strips[leg[-1]].length for leg in way.legs[:-1]) + way.end - way.start
     # The vehicle must reach its goal before it leaves, and leave before the road ends.
@@ -198,7 +200,7 @@ def _guide(problem: Problem, road: RoadMap, way: Way, aside: complex, cruise: fl
     return replace(guide, points=guide.points + shift, speeds=np.maximum(guide.speeds, problem.state.speed))
 
 
-def _still_in_goal(problem: Problem, road: RoadMap, way: Way, aside: complex) -> float:
+def _still_in_goal(problem: PlanningProblem, road: RoadMap, way: Way, aside: complex) -> float:
     """For how many metres a way that begins in a goal stays there."""
     try:
         guide = road.guide(way)
@@ -216,7 +218,7 @@ def _inside(goal: Goal, road: RoadMap, points: Points) -> Flags:
     return np.asarray(np.any([np.zeros(len(points), bool), *(lines.encloses(a, points) for a in areas)], axis=0))
 
 
-def _appointments(problem: Problem, road: RoadMap, course: Course) -> Iterator[Appointment]:
+def _appointments(problem: PlanningProblem, road: RoadMap, course: SweptRoute) -> Iterator[Appointment]:
     """Each goal that the course passes before the vehicle leaves."""
     for goal in problem.goals:
         on_road = course.stations <= course.stations[-1] - _ARRIVAL + STEP
@@ -224,7 +226,7 @@ def _appointments(problem: Problem, road: RoadMap, course: Course) -> Iterator[A
             yield Appointment(float(inside[0]), float(inside[-1]), goal.window, goal.speeds)
 
 
-def _able_to_corner(course: Course, speed: float, guide: Guide) -> Chassis:
+def _able_to_corner(course: SweptRoute, speed: float, guide: Guide) -> Chassis:
     """The course's chassis, with more grip if it starts too fast to slow down for a bend in comfort."""
     chassis, braking = course.sweep.chassis, -EGO.limits.acceleration[0]
     if (least := course.sweep.cornering(speed, 0.9 * braking)) > _TYRES:
@@ -238,7 +240,7 @@ def _able_to_corner(course: Course, speed: float, guide: Guide) -> Chassis:
     return chassis.model_copy(update={"limits": chassis.limits.model_copy(update={"lateral_acceleration": needed})})
 
 
-def _follower(problem: Problem, course: Course, scene: Scene) -> str | None:
+def _follower(problem: PlanningProblem, course: SweptRoute, scene: Scene) -> str | None:
     """A recorded road user that passes the start after the vehicle, on its line and in its direction."""
     near = course.sweep.centerline[: round(_LEAST_ROUTE / STEP)]
     start, heading = near[0], cmath.exp(1j * problem.state.yaw)
@@ -251,7 +253,7 @@ def _follower(problem: Problem, course: Course, scene: Scene) -> str | None:
     return None
 
 
-def _starts(problem: Problem, road: RoadMap, astray: float) -> dict[str, float]:
+def _starts(problem: PlanningProblem, road: RoadMap, astray: float) -> dict[str, float]:
     """The station on each lane that the vehicle can begin on, the best fitting first."""
     place, heading, found = complex(problem.state.x, problem.state.y), cmath.exp(1j * problem.state.yaw), []
     for name, strip in road.strips.items():
@@ -262,7 +264,7 @@ def _starts(problem: Problem, road: RoadMap, astray: float) -> dict[str, float]:
     return {name: station for _, name, station in sorted(found)}
 
 
-def _ways(problem: Problem, road: RoadMap, astray: float) -> Iterator[tuple[Way, complex]]:
+def _ways(problem: PlanningProblem, road: RoadMap, astray: float) -> Iterator[tuple[Way, complex]]:
     """Each way to a goal, with how far the goal lies beside its last lane."""
     for lane, station in _starts(problem, road, astray).items():
         if not (problem.lanelets or problem.regions):
@@ -274,7 +276,7 @@ def _ways(problem: Problem, road: RoadMap, astray: float) -> Iterator[tuple[Way,
             yield way, goals[way.legs[-1][-1]][1]
 
 
-def _goals(problem: Problem, road: RoadMap, start_lane: str, start: float) -> dict[str, tuple[float, complex]]:
+def _goals(problem: PlanningProblem, road: RoadMap, start_lane: str, start: float) -> dict[str, tuple[float, complex]]:
     """The station to make for on each lane that reaches a goal, and the goal's offset from it."""
     goals: dict[str, tuple[float, complex]] = {}
     beside = {start_lane, *road.strips[start_lane].lane.neighbours}

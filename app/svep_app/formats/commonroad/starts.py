@@ -4,7 +4,7 @@ import cmath
 import math
 from dataclasses import replace
 
-from svep_app.formats.commonroad.problems import EGO, Problem
+from svep_app.formats.commonroad.problems import EGO, PlanningProblem
 from svep_app.formats.commonroad.recordings import Recording
 from svep_app.maps.demand import SOONEST
 from svep_app.maps.errors import InputError, chosen, listed
@@ -16,13 +16,13 @@ _SAME_YAW = 0.3  # rad
 _REACTING = (0.0, 0.2, 0.4, 0.6)  # s
 
 
-def driven(problems: list[Problem], wanted: str | None, notes: list[str]) -> list[Problem]:
+def driven(problems: list[PlanningProblem], wanted: str | None, notes: list[str]) -> list[PlanningProblem]:
     """The `wanted` ids; or each problem that does not start on an earlier one, which it is then an alternative to."""
     if wanted is not None:
         names = [problem.id for problem in problems]
         picked = {chosen(name.strip(), names, "planning problem", "planning problems") for name in wanted.split(",")}
         problems = [problem for problem in problems if problem.id in picked]
-    kept: list[Problem] = []
+    kept: list[PlanningProblem] = []
     left_out = []
     for problem in problems:
         rival = next((k for k in kept if _share_a_start(k, problem)), None)
@@ -40,7 +40,7 @@ def driven(problems: list[Problem], wanted: str | None, notes: list[str]) -> lis
     return kept
 
 
-def without_own(recordings: list[Recording], problems: list[Problem], notes: list[str]) -> list[Recording]:
+def without_own(recordings: list[Recording], problems: list[PlanningProblem], notes: list[str]) -> list[Recording]:
     """Data sets make a problem from a recorded vehicle, and often leave its recording in."""
     others = []
     for recording in recordings:
@@ -53,7 +53,7 @@ def without_own(recordings: list[Recording], problems: list[Problem], notes: lis
     return others
 
 
-def when_free(problem: Problem, recordings: list[Recording], notes: list[str]) -> Problem:
+def when_free(problem: PlanningProblem, recordings: list[Recording], notes: list[str]) -> PlanningProblem:
     """A problem on whose start somebody else is passing enters once that is safe."""
     for recording in recordings:
         obstacle, pose = recording.obstacle, recording.pose_at(0.0)
@@ -67,12 +67,12 @@ def when_free(problem: Problem, recordings: list[Recording], notes: list[str]) -
     return problem
 
 
-def _share_a_start(first: Problem, second: Problem) -> bool:
+def _share_a_start(first: PlanningProblem, second: PlanningProblem) -> bool:
     """They overlap, or would before anybody could react. Such problems were cut from one recording at two times."""
     return first.enter == second.enter and any(_overlap(_body(first, t), _body(second, t)) for t in _REACTING)
 
 
-def _is_own(recording: Recording, problem: Problem) -> bool:
+def _is_own(recording: Recording, problem: PlanningProblem) -> bool:
     if recording.obstacle.id == problem.recording:
         return True
     if recording.stands or (pose := recording.pose_at(problem.enter)) is None:
@@ -82,7 +82,7 @@ def _is_own(recording: Recording, problem: Problem) -> bool:
     return is_there and abs(math.remainder(yaw - problem.state.yaw, math.tau)) < _SAME_YAW
 
 
-def _body(problem: Problem, after: float = 0.0) -> _Body:
+def _body(problem: PlanningProblem, after: float = 0.0) -> _Body:
     """Where it is so many seconds on, if it keeps its speed and heading."""
     state = problem.state
     place = complex(state.x, state.y) + cmath.rect(state.speed * after, state.yaw)

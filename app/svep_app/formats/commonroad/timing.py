@@ -13,7 +13,7 @@ from scipy.optimize import brentq
 from svep_app.formats.commonroad.values import Interval
 from svep_app.maps import speeds
 from svep_app.maps.geometry import lines
-from svep_app.maps.roadmap import Course
+from svep_app.maps.roadmap import SweptRoute
 from svep_core.model.compiled import Floats
 from svep_core.model.pace import ACCELERATION_USED, BRAKING_USED, CORNERING_USED
 from svep_core.model.specs import MAX_SPEED, Route, Stop
@@ -40,7 +40,7 @@ class Pace:
     cruise: float
 
 
-def paced(course: Course, speed: float, cruise: float, fastest: float, goal: Appointment) -> Pace | None:
+def paced(course: SweptRoute, speed: float, cruise: float, fastest: float, goal: Appointment) -> Pace | None:
     """From `speed`, the pace nearest to `cruise` that keeps the appointment; None if none up to `fastest` does."""
     route, low, high = course.route, goal.speeds.low, goal.speeds.high
     spare = min(_SPARE, goal.speeds.spread)
@@ -74,7 +74,7 @@ def paced(course: Course, speed: float, cruise: float, fastest: float, goal: App
     return pace if _keeps(course, pace, speed, goal, margin=0) else None
 
 
-def _keeps(course: Course, pace: Pace, speed: float, goal: Appointment, margin: float) -> bool:
+def _keeps(course: SweptRoute, pace: Pace, speed: float, goal: Appointment, margin: float) -> bool:
     """Whether it does so with `margin` seconds to spare."""
     times, profile = _motion(course, pace, speed)
     fits = (course.stations >= goal.start) & (course.stations <= goal.end)
@@ -82,7 +82,7 @@ def _keeps(course: Course, pace: Pace, speed: float, goal: Appointment, margin: 
     return bool(fits.any() and times[fits][0] <= goal.window.high - margin and times[fits][-1] >= goal.window.low)
 
 
-def _motion(course: Course, pace: Pace, speed: float) -> tuple[Floats, Floats]:
+def _motion(course: SweptRoute, pace: Pace, speed: float) -> tuple[Floats, Floats]:
     """The time and the speed at each station. Under a steady acceleration `a`, `v^2 - 2 a s` does not change."""
     along, limits = course.stations, course.sweep.chassis.limits
     braking, acceleration = -BRAKING_USED * limits.acceleration[0], ACCELERATION_USED * limits.acceleration[1]

@@ -15,7 +15,7 @@ import numpy as np
 
 from svep_app.formats.opendrive import objects
 from svep_app.formats.opendrive.links import Face, Joint, joints
-from svep_app.formats.opendrive.roads import Ribbon, Road
+from svep_app.formats.opendrive.roads import OpenDriveRoad, Ribbon
 from svep_app.formats.projections import from_projection
 from svep_app.formats.xmltree import attribute, number_in
 from svep_app.maps.cropping import crop_graph, with_loose_ends
@@ -35,9 +35,9 @@ _TOUCHING = 0.5  # m between two ends that are linked although the file does not
 
 
 def read_opendrive(root: Element, options: ImportOptions, notes: list[str]) -> LaneGraph:
-    roads: dict[str, Road] = {}
+    roads: dict[str, OpenDriveRoad] = {}
     for element in root.findall("road"):
-        if roads.setdefault(attribute(element, "id"), road := Road(element, options.side)) is not road:
+        if roads.setdefault(attribute(element, "id"), road := OpenDriveRoad(element, options.side)) is not road:
             raise InputError(f"road {road.id} is repeated")
     georeference, junction = _georeference(root, notes), None
     if options.junction is not None:
@@ -70,7 +70,7 @@ def read_opendrive(root: Element, options: ImportOptions, notes: list[str]) -> L
     return crop_graph(graph, _inside(root, junction, graph, network, roads), options.radius, network.road_of)
 
 
-def _require_moderate(roads: Iterable[Road]) -> None:
+def _require_moderate(roads: Iterable[OpenDriveRoad]) -> None:
     """A few bytes can ask for any length of road, so this comes before any of it is drawn."""
     length = count = 0.0
     for road in roads:
@@ -86,7 +86,7 @@ def _require_moderate(roads: Iterable[Road]) -> None:
 class _Network:
     """The lanes for cars. Each is named `road.section.lane`, and where a section is cut, `road.section+1.lane`."""
 
-    def __init__(self, ribbons: list[Ribbon], roads: Mapping[str, Road]) -> None:
+    def __init__(self, ribbons: list[Ribbon], roads: Mapping[str, OpenDriveRoad]) -> None:
         self._roads = roads
         self.lanes: dict[str, Lane] = {}
         self._ribbons: dict[str, Ribbon] = {}
@@ -191,7 +191,7 @@ def _name(ribbon: Ribbon, stretch: int, lane: int) -> str:
 
 
 @contextmanager
-def _in(road: Road) -> Iterator[None]:
+def _in(road: OpenDriveRoad) -> Iterator[None]:
     try:
         yield
     except InputError as error:
@@ -215,7 +215,7 @@ def _linked_roads(root: Element) -> dict[str, list[tuple[str, str]]]:
     }
 
 
-def _junction_places(root: Element, roads: Mapping[str, Road]) -> dict[str, complex]:
+def _junction_places(root: Element, roads: Mapping[str, OpenDriveRoad]) -> dict[str, complex]:
     """Where each junction is, the one with the most ways through it first."""
     places = {}
     for name, ways in sorted(_linked_roads(root).items(), key=lambda pair: -len(pair[1])):
@@ -229,14 +229,16 @@ def _junction_places(root: Element, roads: Mapping[str, Road]) -> dict[str, comp
     return places
 
 
-def _near(roads: Mapping[str, Road], place: complex, reach: float) -> Iterator[tuple[str, Road]]:
+def _near(roads: Mapping[str, OpenDriveRoad], place: complex, reach: float) -> Iterator[tuple[str, OpenDriveRoad]]:
     for name, road in roads.items():
         with _in(road):
             if abs(road.line.origin - place) < reach + road.length:
                 yield name, road
 
 
-def _inside(root: Element, junction: str, graph: LaneGraph, network: _Network, roads: Mapping[str, Road]) -> list[str]:
+def _inside(
+    root: Element, junction: str, graph: LaneGraph, network: _Network, roads: Mapping[str, OpenDriveRoad]
+) -> list[str]:
     """The lanes of a junction; or of a direct one, which has none, those that it leads onto."""
     inner = [lane.id for lane in graph.lanes if roads[network.road_of(lane.id)].junction == junction]
     if not inner:

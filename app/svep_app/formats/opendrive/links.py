@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 from typing import Literal, NamedTuple
 from xml.etree.ElementTree import Element
 
-from svep_app.formats.opendrive.roads import Road
+from svep_app.formats.opendrive.roads import OpenDriveRoad
 from svep_app.formats.xmltree import number_in
 
 Contact = Literal["start", "end"]
@@ -29,7 +29,7 @@ class Joint(NamedTuple):
     carried: tuple[int, ...] = ()
 
 
-def joints(root: Element, roads: Mapping[str, Road]) -> Iterator[Joint]:
+def joints(root: Element, roads: Mapping[str, OpenDriveRoad]) -> Iterator[Joint]:
     roads = {name: road for name, road in roads.items() if road.sections}
     for road in roads.values():
         for before, after in itertools.pairwise(range(len(road.sections))):
@@ -50,20 +50,20 @@ def joints(root: Element, roads: Mapping[str, Road]) -> Iterator[Joint]:
             yield from (Joint(first, second, lanes) for first in incoming for second in onward)
 
 
-def _faces(road: Road, contact: str | None) -> list[Face]:
+def _faces(road: OpenDriveRoad, contact: str | None) -> list[Face]:
     """The road's end of that name, or both."""
     both = [Face(road.id, 0, "start"), Face(road.id, len(road.sections) - 1, "end")]
     return [face for face in both if face.contact == contact] or both
 
 
-def _joint(roads: Mapping[str, Road], first: Face, second: Face) -> Joint:
+def _joint(roads: Mapping[str, OpenDriveRoad], first: Face, second: Face) -> Joint:
     lanes = _lane_links(roads[first.road], first)
     if first.road == second.road:
         lanes += [(other, own) for own, other in _lane_links(roads[second.road], second)]
     return Joint(first, second, lanes)
 
 
-def _lane_links(road: Road, face: Face) -> list[tuple[int, int]]:
+def _lane_links(road: OpenDriveRoad, face: Face) -> list[tuple[int, int]]:
     tag = "link/predecessor" if face.contact == "start" else "link/successor"
     lanes, later = road.sections[face.section].lanes, face.section + (face.contact == "end")
     # A lane that carries on through a section for the other side has its own links further on.

@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from svep_app.formats.opendrive.limits import NO_LIMIT, is_speed_sign
-from svep_app.formats.opendrive.roads import Ribbon, Road
+from svep_app.formats.opendrive.roads import OpenDriveRoad, Ribbon
 from svep_app.formats.xmltree import number_in
 from svep_app.maps.errors import listed
 from svep_app.maps.geometry import lines
@@ -27,7 +27,7 @@ _IGNORED = {
 }
 
 
-def crosswalks(road: Road) -> Iterator[Points]:
+def crosswalks(road: OpenDriveRoad) -> Iterator[Points]:
     for element in filter(_is_crosswalk, road.element.findall("objects/object")):
         s = np.array([number_in(element, "s")])
         origin = road.point(s[0], number_in(element, "t", 0.0))
@@ -45,7 +45,7 @@ def cross_paths(root: Element, ribbons: Iterable[Ribbon]) -> list[Points]:
     return [ribbon.outline for ribbon in ribbons if ribbon.road in crossing and not ribbon.rules.is_driven]
 
 
-def ignored(root: Element, roads: Iterable[Road], ribbons: list[Ribbon]) -> Iterator[str]:
+def ignored(root: Element, roads: Iterable[OpenDriveRoad], ribbons: list[Ribbon]) -> Iterator[str]:
     elements = [road.element for road in roads]
     if closed := [f"{one.road}.{one.section}.{one.lane}" for one in ribbons if one.rules.is_closed]:
         yield f"no cars drive on lanes that keep them out, or are for waiting to turn: {listed(closed)}"
@@ -74,7 +74,7 @@ def _corners(outline: Element) -> list[Element]:
     return [corner for corner in outline if corner.tag in ("cornerRoad", "cornerLocal")]
 
 
-def _corner(road: Road, corner: Element, origin: complex, heading: complex) -> complex:
+def _corner(road: OpenDriveRoad, corner: Element, origin: complex, heading: complex) -> complex:
     if corner.tag == "cornerRoad":
         return road.point(number_in(corner, "s"), number_in(corner, "t"))
     return origin + heading * complex(number_in(corner, "u"), number_in(corner, "v"))

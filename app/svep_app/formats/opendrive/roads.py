@@ -87,7 +87,7 @@ class Section:
         return self.origins.get(lane, self.start) < self.start
 
 
-class Road:
+class OpenDriveRoad:
     def __init__(self, element: Element, side: Side | None) -> None:
         """`side` holds where the road has no `rule`."""
         self.element, self.id = element, attribute(element, "id")

@@ -48,7 +48,7 @@ class Departure:
     rng: random.Random
 
 
-class Demand:
+class Departures:
     """What route files send into the network within a time window."""
 
     def __init__(self, root: Element, options: ImportOptions, defaults: Defaults, notes: list[str]) -> None:

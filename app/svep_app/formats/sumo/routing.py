@@ -14,7 +14,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from svep_app.formats.sumo.routes import Waypoint
-from svep_app.formats.sumo.topology import Rule, Stretch, Topology, shape_of
+from svep_app.formats.sumo.topology import Rule, TimedLane, Topology, shape_of
 from svep_app.formats.sumo.types import VehicleType
 from svep_app.formats.xmltree import attribute, described, number
 from svep_app.maps.errors import InputError
@@ -60,7 +60,7 @@ class Router:
     def _across(self) -> dict[tuple[str, str], float]:
         return {(first, second): driving for first, second, driving, _ in self._turns()}
 
-    def _driving(self, lane: Stretch) -> float:
+    def _driving(self, lane: TimedLane) -> float:
         return lane.length / self._kind.cruise(lane.speed) if lane.rule.admits(self._kind.vehicle_class) else math.inf
 
     def _fastest(self, starts: list[str], goals: list[str]) -> list[str]:

@@ -7,9 +7,9 @@ from svep_app.formats.files import Companions
 from svep_app.formats.sumo.configuration import Inputs, gather, network_of
 from svep_app.formats.sumo.ignored import ignored_in_demand, ignored_in_network
 from svep_app.formats.sumo.network import Network
-from svep_app.formats.sumo.routes import Demand
+from svep_app.formats.sumo.routes import Departures
 from svep_app.formats.sumo.topology import near_junction
-from svep_app.formats.sumo.trips import Trip, Trips
+from svep_app.formats.sumo.trips import SumoTrip, Trips
 from svep_app.maps.demand import SOONEST, Loaded, ample_duration, grouped, with_heights_for_all_or_none
 from svep_app.maps.errors import InputError
 from svep_app.maps.generation import with_generated_traffic
@@ -42,7 +42,7 @@ def sumo_scenario(
     """`file` is the one that holds `root`, and `name` is for the scenario."""
     inputs = gather(root, file, companions, options, notes)
     notes += ignored_in_network(inputs.network)
-    demand = Demand(inputs.demand, inputs.options, inputs.defaults, notes)
+    demand = Departures(inputs.demand, inputs.options, inputs.defaults, notes)
     if len(inputs.demand):
         notes += ignored_in_demand(inputs.demand, has_vehicles=bool(demand))
     if options.demand or not demand:
@@ -58,8 +58,8 @@ def sumo_scenario(
     return Loaded(scenario, tuple(notes), roads, lambda: trips.network.around(options.junction, options.radius))
 
 
-def _vehicles(trips: Trips, demand: Demand, inputs: Inputs, notes: list[str]) -> list[Vehicle]:
-    timed: list[tuple[float, Trip]] = []
+def _vehicles(trips: Trips, demand: Departures, inputs: Inputs, notes: list[str]) -> list[Vehicle]:
+    timed: list[tuple[float, SumoTrip]] = []
     left_out: list[tuple[str, str]] = []
     elsewhere = 0
     for count, departure in enumerate(demand.departures()):

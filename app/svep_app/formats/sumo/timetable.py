@@ -6,7 +6,7 @@ from svep_app.formats.sumo.network import Network
 from svep_app.formats.sumo.routes import Journey
 from svep_app.formats.sumo.stops import Halt
 from svep_app.maps import speeds
-from svep_app.maps.roadmap import Course
+from svep_app.maps.roadmap import SweptRoute
 from svep_core.model.lane import ARRIVED, AT_A_STOP, arrival_radius
 from svep_core.model.pace import ACCELERATION_USED, BRAKING_USED
 from svep_core.model.specs import MAX_SIGNS, Route, Stop
@@ -17,7 +17,7 @@ _ACROSS_THE_ROAD = 15.0  # m from a stop within which a route passes it
 
 
 def with_stops(
-    route: Route, course: Course, journey: Journey, network: Network, time: float, cruise: float, changes: list[str]
+    route: Route, course: SweptRoute, journey: Journey, network: Network, time: float, cruise: float, changes: list[str]
 ) -> Route:
     """`time` is the file's, when the vehicle is at the start of the route. What differs is added to `changes`."""
     stops: list[Stop] = []
@@ -70,7 +70,7 @@ def _dwell(halt: Halt, arrival: float, changes: list[str]) -> float:
     return dwell
 
 
-def _passing(course: Course, network: Network, halt: Halt, position: float | None, after: float) -> float | None:
+def _passing(course: SweptRoute, network: Network, halt: Halt, position: float | None, after: float) -> float | None:
     """The station of the route at which the front bumper is at a position of the stop's edge."""
     if not (lanes := network.edges.get(halt.edge)):
         return None

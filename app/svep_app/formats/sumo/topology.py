@@ -45,7 +45,7 @@ def rule_of(allow: str, disallow: str) -> Rule:
     return Rule(*(frozenset(map(current_class, names.split())) for names in (allow, disallow)))
 
 
-class Stretch(NamedTuple):
+class TimedLane(NamedTuple):
     """A lane, as far as a route's duration depends on it."""
 
     length: float
@@ -60,7 +60,7 @@ class Topology:
     def __init__(self, root: Element) -> None:
         self.georeference = georeference_of(root, [])
         self.connections = root.findall("connection")
-        self.edges: dict[str, list[Stretch]] = {}
+        self.edges: dict[str, list[TimedLane]] = {}
         self.ends: dict[str, tuple[str, str]] = {}
         for edge in root.findall("edge"):
             if (function := edge.get("function")) not in ("crossing", "walkingarea"):
@@ -75,11 +75,11 @@ class Topology:
                 raise InputError(f"edge {edge} is not in the network{suggestion(edge, self.ends)}")
 
 
-def _stretch(lane: Element) -> Stretch:
+def _stretch(lane: Element) -> TimedLane:
     length, speed = number_in(lane, "length", -1.0), number_in(lane, "speed", 0.0)
     if length < 0:
         length = float(np.abs(np.diff(shape_of(lane.get("shape", ""), described(lane)))).sum())
-    return Stretch(length, speed if speed > 0 else TOWN_SPEED, Rule.of(lane), lane)
+    return TimedLane(length, speed if speed > 0 else TOWN_SPEED, Rule.of(lane), lane)
 
 
 def georeference_of(root: Element, notes: list[str]) -> Georeference | None:

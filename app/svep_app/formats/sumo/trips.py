@@ -20,7 +20,7 @@ from svep_app.maps.errors import InputError
 from svep_app.maps.geometry.guide import UndrivableError
 from svep_app.maps.graph import TOWN_SPEED
 from svep_app.maps.junctions import junction_named
-from svep_app.maps.roadmap import Course, RoadMap
+from svep_app.maps.roadmap import RoadMap, SweptRoute
 from svep_app.maps.speeds import LEAST_LIMIT
 from svep_app.maps.ways import Way, find_way
 from svep_core.model.specs import MAX_SPEED, Chassis, Vehicle
@@ -40,7 +40,7 @@ _KEPT = 4096  # routes, ways and courses, which the vehicles of a flow share
 
 
 @dataclass(frozen=True)
-class Trip:
+class SumoTrip:
     """`lead` is the time from departure to the start of the route, and `changes` what differs from the file."""
 
     vehicle: Vehicle
@@ -78,7 +78,7 @@ class Trips:
         self._ways = lru_cache(_KEPT)(self._find_ways)
         self._course = lru_cache(_KEPT)(_fitted)
 
-    def trip(self, departure: Departure) -> Trip | None:
+    def trip(self, departure: Departure) -> SumoTrip | None:
         """None if it does not pass the junction. Raises `UndrivableError` for one that is to be left out."""
         kind, factor = departure.journey.kind, departure.speed_factor
         chassis = kind.chassis()
@@ -104,7 +104,7 @@ class Trips:
         if arrives and (final := _value(departure, "arrivalSpeed")) is not None:
             route = route.model_copy(update={"final_speed": min(abs(final), MAX_SPEED)})
         speed = cruise if lead else self._depart_speed(departure, cruise)
-        return Trip(place(departure.id, replace(course, route=route), speed, cruise, 0), lead, tuple(changes))
+        return SumoTrip(place(departure.id, replace(course, route=route), speed, cruise, 0), lead, tuple(changes))
 
     def _router(self, kind: VehicleType) -> Router:
         key = kind.vehicle_class, kind.cruise(math.inf)
@@ -233,7 +233,7 @@ def _room(road: RoadMap, way: Way) -> float:
     return road.strips[way.legs[0][0]].length - way.start
 
 
-def _fitted(road: RoadMap, way: Way, chassis: Chassis) -> tuple[Course, tuple[str, ...]] | str:
+def _fitted(road: RoadMap, way: Way, chassis: Chassis) -> tuple[SweptRoute, tuple[str, ...]] | str:
     """The course with what was changed for it, or why there is none.
 
     SUMO's vehicles turn on the spot. A real one swings over the verge, or drives the longer side of the turn.

@@ -16,7 +16,7 @@ from nats.protocol.parser import PERMISSIONS_ERR
 
 from svep_app.service.cluster.layout import FILES, LEASES, Layout
 from svep_app.service.cluster.mirror import Mirror
-from svep_app.service.cluster.profile import Profile
+from svep_app.service.cluster.profile import NodeProfile
 from svep_app.service.cluster.records import RunRecord, TokenRecord, ZoneRecord
 from svep_app.service.cluster.reserve import Reserve
 from svep_app.service.cluster.settings import ClusterSettings
@@ -67,7 +67,7 @@ class Backbone:
         self._layout = Layout(self._patient_jetstream, settings.lease, settings.replicas)
         self._reserve = Reserve(self._patient_jetstream)
         self.leases, self.ledgers = self._table(LEASES), self._table("svep_ledgers")
-        self.profiles = Mirror(self._table("svep_profiles"), Profile)
+        self.profiles = Mirror(self._table("svep_profiles"), NodeProfile)
         self.zones = Mirror(self._table("svep_zones"), ZoneRecord, ZoneRecord.in_place_of)
         self.tokens = Mirror(self._table("svep_tokens"), TokenRecord)
         self.runs = Mirror(self._table("svep_runs"), RunRecord)

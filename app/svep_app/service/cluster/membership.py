@@ -13,7 +13,7 @@ from collections.abc import Awaitable, Callable
 from importlib.metadata import version
 
 from svep_app.service.cluster.backbone import Backbone
-from svep_app.service.cluster.profile import Profile
+from svep_app.service.cluster.profile import NodeProfile
 from svep_app.service.cluster.tables import key_of
 from svep_app.service.errors import Refusal, StartupError
 from svep_app.service.storage.database import StorageError
@@ -28,15 +28,15 @@ _PROFILE_EVERY = 5.0  # s
 _CLOCKS_AGREE = 0.005  # s from NATS's clock, so that any two nodes are within the planner's default clock error
 
 
-class Membership:
+class NodeMembership:
     """`term` is None while this node holds no lease. `members` are those that held one at the last look, by term."""
 
     def __init__(self, backbone: Backbone, cores: int, vehicles: Callable[[], int]) -> None:
         self.term: str | None = None
-        self.members: dict[str, Profile] = {}
+        self.members: dict[str, NodeProfile] = {}
         self._backbone, self._vehicles = backbone, vehicles
         self._key = key_of(backbone.settings.node)
-        self._profile = Profile(name=backbone.settings.node, term="", version=version("svep"), cores=cores)
+        self._profile = NodeProfile(name=backbone.settings.node, term="", version=version("svep"), cores=cores)
         self._revision, self._renewed, self._published = 0, -math.inf, -math.inf
 
     @property

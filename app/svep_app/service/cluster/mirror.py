@@ -7,7 +7,7 @@ from typing import Generic, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from svep_app.service.cluster.tables import Entry, Table, key_of
+from svep_app.service.cluster.tables import KeyValue, Table, key_of
 from svep_app.service.storage.database import StorageError
 from svep_app.service.telemetry.logs import log
 
@@ -24,13 +24,13 @@ class Mirror(Generic[_Record]):
     """
 
     def __init__(
-        self, table: Table, model: type[_Record], stand_in: Callable[[Entry], _Record | None] = lambda _: None
+        self, table: Table, model: type[_Record], stand_in: Callable[[KeyValue], _Record | None] = lambda _: None
     ) -> None:
         self.records: dict[str, _Record] = {}
         self.changes = 0
         self._table, self._model, self._stand_in = table, model, stand_in
         self._revisions: dict[str, int] = {}
-        self._last_seen, self._is_in_doubt = Entry(_ANY), False
+        self._last_seen, self._is_in_doubt = KeyValue(_ANY), False
         self._highest = self._begun = self._finished = 0
         self._trouble: StorageError | None = None
         self._turn = asyncio.Lock()
@@ -93,11 +93,11 @@ class Mirror(Generic[_Record]):
         entries = [entry async for entry in self._table.scan(_ANY)]
         log.warning("a bucket has been wiped or restored, and is read again", extra={"bucket": self._table.bucket})
         self.records, self._revisions = {}, {}
-        self._last_seen, self._highest, self._is_in_doubt = Entry(_ANY), 0, False
+        self._last_seen, self._highest, self._is_in_doubt = KeyValue(_ANY), 0, False
         self.changes += 1
         self._take(entries)
 
-    def _take(self, entries: Iterable[Entry]) -> None:
+    def _take(self, entries: Iterable[KeyValue]) -> None:
         for entry in entries:
             self._last_seen, about = entry, {"bucket": self._table.bucket, "key": entry.key}
             try:

@@ -10,7 +10,7 @@ from starlette.types import ASGIApp, Scope
 from svep_app.service.auth.tokens import Tokens
 from svep_app.service.cluster.backbone import Backbone, cancel_all
 from svep_app.service.cluster.dispatch import Dispatch
-from svep_app.service.cluster.membership import RENEWALS_PER_LEASE, Membership
+from svep_app.service.cluster.membership import RENEWALS_PER_LEASE, NodeMembership
 from svep_app.service.cluster.peers import Peers
 from svep_app.service.cluster.profile import NodeInfo
 from svep_app.service.cluster.runs import SharedRuns
@@ -41,7 +41,7 @@ class Node(Service):
 
     def _assemble(self) -> tuple[Tokens, Zones, Runs]:
         backbone, limits, host = self._backbone, self.config.limits, self._host
-        self._membership = Membership(backbone, host.cores, lambda: sum(host.connections().values()))
+        self._membership = NodeMembership(backbone, host.cores, lambda: sum(host.connections().values()))
         self._peers = Peers(backbone, self._membership, self._serve_peer)
         self._peers.functions["set draining"] = self._membership.set_draining
         self._zones = SharedZones(host, limits, backbone, self._peers)

@@ -6,11 +6,11 @@ from collections.abc import AsyncIterator, Awaitable, Callable
 from typing import Any
 
 from svep_app.service.cluster.backbone import Backbone
-from svep_app.service.cluster.membership import Membership
+from svep_app.service.cluster.membership import NodeMembership
 from svep_app.service.cluster.mirror import Mirror
 from svep_app.service.errors import Refusal
 from svep_app.service.relay.calls import answer_call, call
-from svep_app.service.relay.lines import Line, Lines
+from svep_app.service.relay.lines import Line, RelayLines
 
 _TRY_EVERY = 0.03  # s
 _TAKING_LASTS = 10.0  # s at most; a large map has to be built, or a process started
@@ -20,11 +20,11 @@ class Peers:
     """Others may call its `functions`. A node's address is its term, so nothing meant for an earlier one reaches it."""
 
     def __init__(
-        self, backbone: Backbone, membership: Membership, serve: Callable[[Line, dict[str, Any]], Awaitable[None]]
+        self, backbone: Backbone, membership: NodeMembership, serve: Callable[[Line, dict[str, Any]], Awaitable[None]]
     ) -> None:
         self.membership, self._backbone, self._serve = membership, backbone, serve
         self.functions: dict[str, Callable[..., Awaitable[object]]] = {}
-        self.lines = Lines("", self._transmit, self._answer)
+        self.lines = RelayLines("", self._transmit, self._answer)
         self._stop_listening: Callable[[], Awaitable[None]] | None = None
         self._known: set[str] = set()
 

@@ -7,7 +7,7 @@ empty one is counted as one vehicle so that those are spread too.
 from collections import Counter
 from collections.abc import Iterable, Mapping
 
-from svep_app.service.cluster.profile import Profile
+from svep_app.service.cluster.profile import NodeProfile
 from svep_app.service.cluster.records import ZoneRecord
 
 # Vehicles for each core, about a tenth of what one carries. Ordinary traffic comes and goes by less than this, and
@@ -18,7 +18,7 @@ _WORTH_A_MOVE = 10
 class Loads:
     """`members` are by term."""
 
-    def __init__(self, members: Mapping[str, Profile], zones: Iterable[ZoneRecord]) -> None:
+    def __init__(self, members: Mapping[str, NodeProfile], zones: Iterable[ZoneRecord]) -> None:
         self._members = members
         self._zones = Counter(zone.wanted for zone in zones)
 

@@ -3,7 +3,7 @@
 from pydantic import BaseModel, Field
 
 
-class Profile(BaseModel):
+class NodeProfile(BaseModel):
     """A node as the others see it."""
 
     name: str
@@ -15,7 +15,7 @@ class Profile(BaseModel):
     clock_offset: float = Field(0.0, description="The least by which its clock is ahead of NATS's, or behind, in s.")
 
 
-class NodeInfo(Profile):
+class NodeInfo(NodeProfile):
     """A node, and its work. One that is draining can be stopped once it has none."""
 
     zones: list[str]

@@ -6,7 +6,7 @@ from typing import Self
 from pydantic import BaseModel, Field
 
 from svep_app.service.auth.tokens import TokenInfo
-from svep_app.service.cluster.tables import Entry
+from svep_app.service.cluster.tables import KeyValue
 from svep_app.service.runs.run import RunInfo
 
 
@@ -26,7 +26,7 @@ class ZoneRecord(BaseModel):
     damaged: str | None = None
 
     @classmethod
-    def in_place_of(cls, damaged: Entry) -> Self:
+    def in_place_of(cls, damaged: KeyValue) -> Self:
         """The same on every node. It has no spec, so its zone starts stopped."""
         store = hashlib.sha256(repr(damaged).encode()).hexdigest()[:16]
         return cls(store=store, spec=f"zones/{store}", created=0.0, damaged=repr(damaged.value))

@@ -15,7 +15,7 @@ from svep_app.service.cluster.layout import PLAYERS, QUEUE, SILENT_FOR
 from svep_app.service.cluster.peers import Peers
 from svep_app.service.cluster.records import RunRecord
 from svep_app.service.cluster.tables import using
-from svep_app.service.config import Limits
+from svep_app.service.config import ServerLimits
 from svep_app.service.errors import Refusal
 from svep_app.service.relay.lines import LineEnded
 from svep_app.service.runs.playing import Ending
@@ -43,7 +43,7 @@ class _Superseded(asyncio.CancelledError):
 
 class SharedRuns(Runs):
     def __init__(
-        self, limits: Limits, batch: Pool, live: Pool, ready: asyncio.Event, backbone: Backbone, peers: Peers
+        self, limits: ServerLimits, batch: Pool, live: Pool, ready: asyncio.Event, backbone: Backbone, peers: Peers
     ) -> None:
         super().__init__(limits, batch, live, ready)
         self._backbone, self._mirror, self._peers = backbone, backbone.runs, peers

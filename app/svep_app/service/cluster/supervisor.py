@@ -15,10 +15,10 @@ from typing import Any
 
 from svep_app.service.cluster.backbone import Backbone, cancel_all
 from svep_app.service.cluster.fenced_store import WENT_BACK, FencedStore
-from svep_app.service.cluster.membership import Membership
+from svep_app.service.cluster.membership import NodeMembership
 from svep_app.service.cluster.placement import Loads
 from svep_app.service.cluster.records import ZoneRecord
-from svep_app.service.config import Limits
+from svep_app.service.config import ServerLimits
 from svep_app.service.storage.database import StorageError
 from svep_app.service.telemetry.logs import log
 from svep_app.service.zones.host import Host
@@ -39,7 +39,7 @@ class _Held:
 
 
 class ZoneSupervisor:
-    def __init__(self, backbone: Backbone, membership: Membership, host: Host, limits: Limits) -> None:
+    def __init__(self, backbone: Backbone, membership: NodeMembership, host: Host, limits: ServerLimits) -> None:
         self._backbone, self._membership, self._host, self._limits = backbone, membership, host, limits
         self._mirror = backbone.zones
         self._held: dict[str, _Held] = {}

@@ -52,7 +52,7 @@ async def next_message(jetstream: JetStreamContext, stream: str, subject: str, a
 
 
 @dataclass(frozen=True)
-class Entry:
+class KeyValue:
     """A key that was deleted has an empty `value`. One that was never written has the revision 0 as well."""
 
     key: str
@@ -67,7 +67,7 @@ class Table:
         self._client, self._jetstream, self._reserve = client, jetstream, Reserve(jetstream)
         self._stream, self._prefix = f"KV_{bucket}", f"$KV.{bucket}."
 
-    async def get(self, key: str) -> Entry:
+    async def get(self, key: str) -> KeyValue:
         """For a pattern, the last that was written."""
         with using(self._client):
             try:
@@ -75,9 +75,9 @@ class Table:
             except NotFoundError as error:
                 if error.err_code != _NO_MESSAGE:
                     raise
-        return Entry(key)
+        return KeyValue(key)
 
-    async def scan(self, pattern: str, after: int = 0) -> AsyncIterator[Entry]:
+    async def scan(self, pattern: str, after: int = 0) -> AsyncIterator[KeyValue]:
         """In the order in which they were written, from the revision `after` on."""
         while True:
             with using(self._client):
@@ -126,7 +126,7 @@ class Table:
         with using(self._client):
             await self._jetstream.purge_stream(self._stream, subject=self._prefix + pattern)
 
-    def _entry(self, message: RawStreamMsg) -> Entry:
+    def _entry(self, message: RawStreamMsg) -> KeyValue:
         assert message.subject and message.seq and message.time
         key = message.subject.removeprefix(self._prefix)
-        return Entry(key, message.data or b"", message.seq, message.time.timestamp())
+        return KeyValue(key, message.data or b"", message.seq, message.time.timestamp())

@@ -14,7 +14,7 @@ from svep_app.service.cluster.peers import Peers
 from svep_app.service.cluster.placement import Loads
 from svep_app.service.cluster.records import ZoneRecord
 from svep_app.service.cluster.supervisor import ZoneSupervisor
-from svep_app.service.config import Limits
+from svep_app.service.config import ServerLimits
 from svep_app.service.errors import Refusal
 from svep_app.service.relay.lines import LineEnded
 from svep_app.service.telemetry.logs import log
@@ -30,7 +30,7 @@ def spec_file(store: str, text: str) -> str:
 
 
 class SharedZones(Zones):
-    def __init__(self, host: Host, limits: Limits, backbone: Backbone, peers: Peers) -> None:
+    def __init__(self, host: Host, limits: ServerLimits, backbone: Backbone, peers: Peers) -> None:
         super().__init__(host, limits)
         self.supervisor = ZoneSupervisor(backbone, peers.membership, host, limits)
         self._backbone, self._mirror, self._peers = backbone, backbone.zones, peers

@@ -27,7 +27,7 @@ class Door(socket.socket):
 
     def __init__(self, listener: socket.socket, per_address: int, is_secure: bool) -> None:
         super().__init__(listener.family, listener.type, listener.proto, listener.detach())
-        self.visitors: dict[_Peer, Visitor] = {}
+        self.visitors: dict[_Peer, AcceptedSocket] = {}
         self._per_address, self._is_secure = per_address, is_secure
         self._counts: Counter[str] = Counter()
         self._warning = Seldom("too many connections from one address")
@@ -40,10 +40,10 @@ class Door(socket.socket):
             self._turn_away(connection)
             raise ConnectionAbortedError  # which asyncio takes for a peer that has changed its mind
         self._counts[site] += 1
-        self.visitors[peer] = visitor = Visitor(connection, self, peer)
+        self.visitors[peer] = visitor = AcceptedSocket(connection, self, peer)
         return visitor, address
 
-    def forget(self, visitor: "Visitor") -> None:
+    def forget(self, visitor: "AcceptedSocket") -> None:
         if self.visitors.get(visitor.peer) is visitor:
             del self.visitors[visitor.peer]
         self._counts[site := _site_of(visitor.peer[0])] -= 1
@@ -60,7 +60,7 @@ class Door(socket.socket):
                 connection.recv(2**16)  # closing with a request unread would reset the connection
 
 
-class Visitor(socket.socket):
+class AcceptedSocket(socket.socket):
     """An accepted connection. It is hung up on if no request comes in time."""
 
     def __init__(self, connection: socket.socket, door: Door, peer: _Peer) -> None:

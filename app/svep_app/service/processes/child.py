@@ -9,7 +9,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from svep_app.service.config import Config, Limits
+from svep_app.service.config import Config, ServerLimits
 from svep_app.service.http.app import create_unguarded_app
 from svep_app.service.processes.pipe import PEER, Pipe
 from svep_app.service.relay.calls import Functions, answer_call, call
@@ -62,7 +62,7 @@ class _StoreOfTheServer:
 
 
 class _Child:
-    def __init__(self, end: socket.socket, limits: Limits) -> None:
+    def __init__(self, end: socket.socket, limits: ServerLimits) -> None:
         self.pipe = Pipe(end, self._answer)
         self.service = service = Service(Config(None, limits=limits))
         self._host, self._app = service.zones.host, create_unguarded_app(service)
@@ -97,7 +97,7 @@ class _Child:
         self.service.tokens.hang_up(token)
 
 
-async def _serve(end: socket.socket, limits: Limits, flights: str) -> None:
+async def _serve(end: socket.socket, limits: ServerLimits, flights: str) -> None:
     child = _Child(end, limits)
     child.service.zones.host.flights = Path(flights) if flights else None
     await child.pipe.open()
@@ -111,4 +111,4 @@ def main() -> None:
         signal.signal(stop, signal.SIG_IGN)
     descriptor, level, limits, flights = sys.argv[1:]
     logs.configure(level)
-    asyncio.run(_serve(socket.socket(fileno=int(descriptor)), Limits(**json.loads(limits)), flights))
+    asyncio.run(_serve(socket.socket(fileno=int(descriptor)), ServerLimits(**json.loads(limits)), flights))

@@ -14,7 +14,7 @@ from collections.abc import Awaitable, Callable
 from dataclasses import dataclass
 from typing import Any
 
-from svep_app.service.config import Limits
+from svep_app.service.config import ServerLimits
 from svep_app.service.errors import Refusal, StartupError
 from svep_app.service.processes.pipe import PEER, Pipe
 from svep_app.service.relay.calls import answer_call, call
@@ -57,7 +57,7 @@ class _Placed:
 class ProcessHost(Host):
     """Each zone goes to the process that has the fewest. One that dies is replaced, and its zones opened again."""
 
-    def __init__(self, limits: Limits, compute: Callable[..., Awaitable[Any]], count: int) -> None:
+    def __init__(self, limits: ServerLimits, compute: Callable[..., Awaitable[Any]], count: int) -> None:
         super().__init__(limits, compute)
         self.cores = count
         self.vehicles: Counter[str] = Counter()  # sockets, by zone

@@ -6,7 +6,7 @@ import socket
 from collections.abc import Callable, Coroutine
 from typing import Any
 
-from svep_app.service.relay.lines import Line, Lines
+from svep_app.service.relay.lines import Line, RelayLines
 from svep_app.service.workers.worker import HEADER
 
 PEER = ""  # there is only one
@@ -14,7 +14,7 @@ PEER = ""  # there is only one
 
 class Pipe:
     def __init__(self, end: socket.socket, answer: Callable[[Line], Coroutine[Any, Any, None]]) -> None:
-        self.lines = Lines(PEER, self._transmit, answer)
+        self.lines = RelayLines(PEER, self._transmit, answer)
         self._end = end
 
     async def open(self) -> None:

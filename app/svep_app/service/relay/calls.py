@@ -4,13 +4,13 @@ from collections.abc import Awaitable, Callable, Mapping
 from typing import Any
 
 from svep_app.service.errors import Refusal
-from svep_app.service.relay.lines import Line, Lines
+from svep_app.service.relay.lines import Line, RelayLines
 from svep_app.service.storage.database import StorageError
 
 Functions = Mapping[str, Callable[..., Awaitable[object]]]
 
 
-async def call(lines: Lines, peer: str, name: str, *arguments: object) -> Any:
+async def call(lines: RelayLines, peer: str, name: str, *arguments: object) -> Any:
     """Raises the `Refusal` that the function did, or `LineEnded` if it is not known how the call went."""
     async with lines.dial(peer) as line:
         await line.send({"call": name, "arguments": arguments})

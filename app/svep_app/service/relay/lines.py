@@ -100,7 +100,7 @@ class Line:
         await self._transmit(self._packets_sent - 1, kind, content)
 
 
-class Lines:
+class RelayLines:
     """One end of the carrier. Give it each packet that comes for `address`. `answer` serves those who dial."""
 
     def __init__(self, address: str, transmit: Transmit, answer: Callable[[Line], Coroutine[Any, Any, None]]) -> None:

@@ -14,7 +14,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from svep_app.service.auth.access import SUBPROTOCOL, TOKEN_KEY
 from svep_app.service.auth.tokens import TokenInfo
 from svep_app.service.errors import Refusal
-from svep_app.service.relay.lines import Line, LineEnded, Lines
+from svep_app.service.relay.lines import Line, LineEnded, RelayLines
 from svep_app.service.telemetry.logs import log
 
 _PLACE = re.compile(r"/v1/(zones|runs)/([^/]+)(/.*)?", re.DOTALL)
@@ -36,7 +36,7 @@ def run_of(scope: Scope) -> str | None:
     return place[2] if place and place[1] == "runs" else None
 
 
-async def forward(lines: Lines, peer: str, scope: Scope, receive: Receive, send: Send) -> bool:
+async def forward(lines: RelayLines, peer: str, scope: Scope, receive: Receive, send: Send) -> bool:
     """False if the peer would not serve it, or was gone. Then nothing has been read, and another can be tried."""
     async with lines.dial(peer) as line:
         try:

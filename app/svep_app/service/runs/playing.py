@@ -40,14 +40,14 @@ class Begin:
 
 
 @dataclass(frozen=True)
-class Stop:
+class EndNow:
     """To the worker: end now, as failed if there is a `cause` and otherwise as cancelled."""
 
     cause: str | None = None
 
 
 @dataclass(frozen=True)
-class Loaded:
+class Ready:
     """From the worker: it can begin at once."""
 
 
@@ -94,7 +94,7 @@ def play(channel: Channel, scenario: bytes, recording_bytes: int) -> Ending:
     result = simulation.result(cancelled=stop is not None)
     if stop is None:
         alone = functools.partial(simulate, time_lost=False)
-        result = with_time_lost(simulation.scenario, result, alone, lambda: isinstance(channel.receive(0), Stop))
+        result = with_time_lost(simulation.scenario, result, alone, lambda: isinstance(channel.receive(0), EndNow))
     if stop and stop.cause:
         result.status, result.reasons = "failed", [stop.cause, *result.reasons]
     if lags and result.status == "failed":
@@ -107,23 +107,23 @@ def _short_of_time(lags: list[float]) -> str:
     return f"the machine was short of processor time: the RSU fell a cycle behind {behind}"
 
 
-def _at_full_speed(simulation: Simulation | BareRun, film: "_Film", channel: Channel) -> Stop | None:
+def _at_full_speed(simulation: Simulation | BareRun, film: "_Film", channel: Channel) -> EndNow | None:
     while not simulation.has_ended:
-        if isinstance(order := channel.receive(0), Stop):
+        if isinstance(order := channel.receive(0), EndNow):
             return order
         film.advance(film.next_at)
     return None
 
 
-def _on_the_wall_clock(simulation: Simulation, film: "_Film", channel: Channel, lags: list[float]) -> Stop | None:
+def _on_the_wall_clock(simulation: Simulation, film: "_Film", channel: Channel, lags: list[float]) -> EndNow | None:
     """`lags` gets the seconds by which it was late, each time that was more than a cycle."""
-    channel.send(Loaded())
-    if isinstance(order := channel.receive(), Stop):
+    channel.send(Ready())
+    if isinstance(order := channel.receive(), EndNow):
         return order
     zero = time.monotonic() + _LEAD_IN
     while not simulation.has_ended:
         order = channel.receive(max(zero + simulation.wake_at - time.monotonic(), 0))
-        if isinstance(order, Stop):
+        if isinstance(order, EndNow):
             return order
         now = time.monotonic() - zero
         if (lag := now - simulation.wake_at) > DT:

@@ -8,7 +8,7 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from typing import Literal
 
-from svep_app.service.config import Limits
+from svep_app.service.config import ServerLimits
 from svep_app.service.errors import Refusal
 from svep_app.service.runs.playing import Ending
 from svep_app.service.runs.run import Run, RunInfo, Selection, ending_without_trajectories
@@ -28,7 +28,7 @@ class Runs(ABC):
     Those with external vehicles keep real time, so they have workers of their own and never queue.
     """
 
-    def __init__(self, limits: Limits, batch: Pool, live: Pool, ready: asyncio.Event) -> None:
+    def __init__(self, limits: ServerLimits, batch: Pool, live: Pool, ready: asyncio.Event) -> None:
         self.active: dict[str, Run] = {}
         self.outcomes: Counter[str] = Counter()
         self._limits, self._batch, self._live, self._ready = limits, batch, live, ready

@@ -10,10 +10,10 @@ from typing import Literal
 from pydantic import BaseModel, Field
 
 from svep_app.maps.errors import listed
-from svep_app.service.config import Limits
+from svep_app.service.config import ServerLimits
 from svep_app.service.http.connection import Connection, Switchboard
 from svep_app.service.runs import playing
-from svep_app.service.runs.playing import Begin, Ending, Loaded, Progress, Said, Stop, Told
+from svep_app.service.runs.playing import Begin, Ending, EndNow, Progress, Ready, Said, Told
 from svep_app.service.workers.pool import Worker
 from svep_core.protocol.messages import ToZone
 from svep_core.simulation.result import Result
@@ -75,12 +75,12 @@ def ending_without_trajectories(cause: str | None) -> Ending:
 class Run:
     """`external` has the JSON of each vehicle that a client drives."""
 
-    def __init__(self, info: RunInfo, external: dict[str, str], limits: Limits) -> None:
+    def __init__(self, info: RunInfo, external: dict[str, str], limits: ServerLimits) -> None:
         self.info, self.external, self._limits = info, external, limits
         self.switchboard = Switchboard()
         self.recording: list[bytes] = []
         self.has_ended = asyncio.Event()
-        self.stopped: Stop | None = None
+        self.stopped: EndNow | None = None
         self.deadline: asyncio.Timeout | None = None
         self._held: dict[str, deque[ToZone]] = {name: deque(maxlen=_HELD) for name in external}
         self._worker: Worker | None = None
@@ -103,7 +103,7 @@ class Run:
         """End as failed, or with no cause as cancelled. A worker gets a moment to hand over its trajectories."""
         if self.stopped:
             return
-        self.stopped = Stop(cause)
+        self.stopped = EndNow(cause)
         has_begun = self._worker and (self.recording or self._is_loaded)
         if self._worker:
             self._worker.send(self.stopped)
@@ -137,7 +137,7 @@ class Run:
         elif self._worker:
             self._worker.send(Said(vehicle, message))
 
-    def _hear(self, note: Loaded | Told | Progress) -> None:
+    def _hear(self, note: Ready | Told | Progress) -> None:
         match note:
             case Told():
                 self.switchboard.send(note.messages)
@@ -147,7 +147,7 @@ class Run:
                 self.info.time = note.time
                 self.recording.append(note.recording)
                 self._news.set()
-            case Loaded():
+            case Ready():
                 self._is_loaded = True
                 self._timer = asyncio.get_running_loop().call_later(self._limits.connect_seconds, self._give_up)
                 self._begin_if_all_are_there()

@@ -5,7 +5,7 @@ import contextlib
 import itertools
 import sqlite3
 
-from svep_app.service.config import Limits
+from svep_app.service.config import ServerLimits
 from svep_app.service.errors import Refusal
 from svep_app.service.runs.registry import INTERRUPTED, FileKind, Runs
 from svep_app.service.runs.run import Run, RunInfo, Selection, ending_without_trajectories
@@ -15,7 +15,7 @@ from svep_app.service.workers.pool import Pool
 
 
 class StoredRuns(Runs):
-    def __init__(self, database: Database, limits: Limits, batch: Pool, live: Pool, ready: asyncio.Event) -> None:
+    def __init__(self, database: Database, limits: ServerLimits, batch: Pool, live: Pool, ready: asyncio.Event) -> None:
         super().__init__(limits, batch, live, ready)
         self._database = database
         self._unsaved: dict[str, RunInfo] = {}

@@ -38,7 +38,7 @@ class CycleStats(BaseModel):
     rsu_ms: Spread | None = Field(description="The planner's own computing in a cycle.")
 
 
-class Tally:
+class CycleTally:
     def __init__(self) -> None:
         self.closed = self.late = self.skipped = self.timed_out = self.fallbacks = self.breakdowns = 0
         self.seconds = Histogram("seconds", "", buckets=_SECONDS, registry=None)

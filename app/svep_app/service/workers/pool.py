@@ -12,7 +12,7 @@ import sys
 from collections.abc import AsyncIterator, Callable
 from typing import Any, ParamSpec, TypeVar, cast
 
-from svep_app.service.workers.worker import HEADER, Call, Outcome, packed
+from svep_app.service.workers.worker import HEADER, Call, CallOutcome, packed
 
 _Result = TypeVar("_Result")
 _Arguments = ParamSpec("_Arguments")
@@ -57,7 +57,7 @@ class Worker:
     async def _perform(self, call: Call, on_note: Callable[[Any], None]) -> object:
         self.is_busy = True
         self.send(call)
-        while not isinstance(message := await self._receive(), Outcome):
+        while not isinstance(message := await self._receive(), CallOutcome):
             on_note(message)
         self.is_busy = False
         if message.refusal:

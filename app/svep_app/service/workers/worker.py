@@ -25,7 +25,7 @@ class Call:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class CallOutcome:
     value: object = None
     refusal: Exception | None = None
     trace: str | None = None
@@ -75,12 +75,12 @@ def main() -> None:
             channel.send(_outcome(call, channel))
 
 
-def _outcome(call: Call, channel: Channel) -> Outcome:
+def _outcome(call: Call, channel: Channel) -> CallOutcome:
     from svep_app.service.errors import Refusal
 
     try:
-        return Outcome(call.function(*[channel] * call.converses, *call.arguments))
+        return CallOutcome(call.function(*[channel] * call.converses, *call.arguments))
     except Refusal as refusal:
-        return Outcome(refusal=refusal)
+        return CallOutcome(refusal=refusal)
     except Exception:
-        return Outcome(trace=traceback.format_exc())
+        return CallOutcome(trace=traceback.format_exc())

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from svep_app.maps import RoadMap
-from svep_app.service.config import Limits
+from svep_app.service.config import ServerLimits
 from svep_app.service.errors import Refusal
 from svep_app.service.storage.zone_store import ZoneStore
 from svep_app.service.zones.live_zone import LiveZone, zone_time
@@ -34,7 +34,7 @@ class Host:
     `compute` calls a function in a worker. `flights` is the folder for flight recordings.
     """
 
-    def __init__(self, limits: Limits, compute: Callable[..., Awaitable[Any]]) -> None:
+    def __init__(self, limits: ServerLimits, compute: Callable[..., Awaitable[Any]]) -> None:
         self.cores = 1
         self.flights: Path | None = None
         self.live: dict[str, LiveZone] = {}

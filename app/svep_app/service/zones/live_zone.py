@@ -14,7 +14,7 @@ from svep_app.maps import RoadMap
 from svep_app.maps.streets import streets_of
 from svep_app.maps.through import ways_through
 from svep_app.service.auth.tokens import DEFAULT_PRIORITY
-from svep_app.service.config import Limits
+from svep_app.service.config import ServerLimits
 from svep_app.service.errors import Refusal
 from svep_app.service.flight.recorded_zone import RecordedZone
 from svep_app.service.flight.recorder import Recorder
@@ -65,7 +65,7 @@ class LiveZone:
         spec: ZoneSpec,
         road: RoadMap | None,
         store: ZoneStore,
-        limits: Limits,
+        limits: ServerLimits,
         rejoin_seconds: float,
         find_route: FindRoute,
         flights: Path | None = None,

@@ -17,7 +17,7 @@ _SAME_PLACE = 0.2  # of a body's length: more than a sensor's noise, and less th
 _MOST = 64
 
 
-class Body(NamedTuple):
+class StandingBody(NamedTuple):
     name: str
     x: float
     y: float
@@ -28,7 +28,7 @@ class Body(NamedTuple):
 
 @dataclass(frozen=True)
 class _Stay:
-    body: Body
+    body: StandingBody
     since: float
     ground: Ground
 
@@ -40,29 +40,31 @@ class Parking:
         self.parked: tuple[Ground, ...] = ()
         self._stays: list[_Stay] = []
 
-    def observe(self, bodies: Iterable[Body], now: float) -> bool:
+    def observe(self, bodies: Iterable[StandingBody], now: float) -> bool:
         """Returns whether `parked` has changed."""
         stays = (self._stay_at(body) or _Stay(body, now, _ground_under(body)) for body in bodies)
         self._stays, before = list({id(stay): stay for stay in stays}.values()), self.parked
         self.parked = tuple(stay.ground for stay in self._stays if now - stay.since >= PARKED_AFTER)[:_MOST]
         return set(self.parked) != set(before)
 
-    def _stay_at(self, body: Body) -> _Stay | None:
+    def _stay_at(self, body: StandingBody) -> _Stay | None:
         near = _SAME_PLACE * body.length
         return next((stay for stay in self._stays if math.dist(stay.body[1:3], body[1:3]) < near), None)
 
 
-def standing_bodies(vehicles: Iterable[VehicleRecord], obstacles: Iterable[ObstacleView], step: int) -> Iterator[Body]:
+def standing_bodies(
+    vehicles: Iterable[VehicleRecord], obstacles: Iterable[ObstacleView], step: int
+) -> Iterator[StandingBody]:
     """Those that may stand for good: obstacles, and vehicles that are held or silent. A queue is not among them."""
     for obstacle in obstacles:
         if not obstacle.path or math.dist(obstacle.pose[:2], obstacle.path[-1]) < _SAME_PLACE * obstacle.length:
-            yield Body(obstacle.id, *obstacle.pose, obstacle.length, obstacle.width)
+            yield StandingBody(obstacle.id, *obstacle.pose, obstacle.length, obstacle.width)
     for vehicle in vehicles:
         if vehicle.plan and vehicle.status in ("held", "silent"):
             x, y, _, yaw = vehicle.plan.state_at(step).tolist()
-            yield Body(vehicle.id, x, y, yaw, vehicle.chassis.length, vehicle.chassis.width)
+            yield StandingBody(vehicle.id, x, y, yaw, vehicle.chassis.length, vehicle.chassis.width)
 
 
-def _ground_under(body: Body) -> Ground:
+def _ground_under(body: StandingBody) -> Ground:
     corners = complex(body.x, body.y) + cmath.exp(1j * body.yaw) * lines.rectangle(body.length, body.width)
     return Ground(body.name, lines.to_pairs(corners))

@@ -5,7 +5,7 @@ import contextlib
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable
 
-from svep_app.service.config import Limits
+from svep_app.service.config import ServerLimits
 from svep_app.service.errors import Refusal
 from svep_app.service.storage.folder import DataFolder
 from svep_app.service.storage.zone_store import LOSS, DiskStore
@@ -19,7 +19,7 @@ from svep_app.service.zones.zone_spec import ZoneSpec, stored_spec
 class Zones(ABC):
     """A request for one zone is served by the process that runs it, so a route may simply look the zone up."""
 
-    def __init__(self, host: Host, limits: Limits) -> None:
+    def __init__(self, host: Host, limits: ServerLimits) -> None:
         self.host, self._limits = host, limits
 
     def __getitem__(self, id: str) -> LiveZone:
@@ -79,7 +79,7 @@ class Zones(ABC):
 class StoredZones(Zones):
     """Those of one data directory."""
 
-    def __init__(self, host: Host, limits: Limits, folder: DataFolder) -> None:
+    def __init__(self, host: Host, limits: ServerLimits, folder: DataFolder) -> None:
         super().__init__(host, limits)
         self._folder, self._records = folder, folder.records
         self._change = asyncio.Lock()

@@ -7,7 +7,7 @@ from svep_app.service.storage.journal import Journal
 from svep_app.service.telemetry.clearance import least_gap
 from svep_app.service.telemetry.frames import Camera
 from svep_app.service.telemetry.logs import log
-from svep_app.service.telemetry.tally import Tally
+from svep_app.service.telemetry.tally import CycleTally
 from svep_app.service.zones.audience import Audience
 from svep_app.service.zones.control import Control
 from svep_app.service.zones.logbook import Logbook
@@ -22,7 +22,7 @@ class Reporter:
     """`shown` is the step of the last frame."""
 
     def __init__(self, zone: str, journal: Journal, logbook: Logbook) -> None:
-        self.audience, self.tally, self.camera = Audience(), Tally(), Camera()
+        self.audience, self.tally, self.camera = Audience(), CycleTally(), Camera()
         self.shown = 0
         self._zone, self._journal, self._logbook = zone, journal, logbook
         self._events: list[Event] = []

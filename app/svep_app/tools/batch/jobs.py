@@ -23,7 +23,7 @@ SUFFIXES = {"json": "result.json", "csv": "csv", "fcd": "fcd.xml", "commonroad":
 
 
 @dataclass(frozen=True)
-class Report:
+class JobReport:
     """What became of a file. `refused` is the fault of the input, or of the place for the output."""
 
     status: Status
@@ -45,38 +45,38 @@ class Job:
         return self.out / f"{Path(self.file.name.removesuffix('.gz') or self.file.name).stem}.{SUFFIXES[format]}"
 
 
-def run_in_memory(job: Job) -> Report:
-    if isinstance(loaded := load(job), Report):
+def run_in_memory(job: Job) -> JobReport:
+    if isinstance(loaded := load(job), JobReport):
         return loaded
     try:
         plugins = job.supply.load(loaded.scenario)
     except maps.InputError as error:
-        return Report("refused", str(error))
+        return JobReport("refused", str(error))
     with kernels_on_demand() as timer:
         result = simulate(loaded.scenario, timer=timer, plugins=plugins)
     return save(job, loaded, result)
 
 
-def run_here(job: Job) -> Report:
+def run_here(job: Job) -> JobReport:
     """For a single job: a worker would take longer to start than most runs take."""
     try:
         return run_in_memory(job)
     except Exception as error:
-        return Report("failed", f"internal error: {error!r}")
+        return JobReport("failed", f"internal error: {error!r}")
 
 
-def load(job: Job) -> maps.Loaded | Report:
+def load(job: Job) -> maps.Loaded | JobReport:
     try:
         loaded = _read(job)
         scenario = job.supply.applied_to(loaded.scenario)
     except OSError as error:
-        return Report(
+        return JobReport(
             "refused", f"{error.filename}: {error.strerror}" if error.filename != str(job.file) else f"{error.strerror}"
         )
     except maps.InputError as error:
-        return Report("refused", str(error).removeprefix(str(job.file)).lstrip(":, "))
+        return JobReport("refused", str(error).removeprefix(str(job.file)).lstrip(":, "))
     except ValidationError as error:
-        return Report("refused", explain(error))
+        return JobReport("refused", explain(error))
     planner = scenario.planner.model_copy(update={"method": job.method or scenario.planner.method})
     return maps.Loaded(scenario.model_copy(update={"planner": planner}), loaded.notes)
 
@@ -93,7 +93,7 @@ def _read(job: Job) -> maps.Loaded:
     return maps.Loaded(real.scenario, (*real.notes, "driven as with --real, for a kinematic single-track solution"))
 
 
-def save(job: Job, loaded: maps.Loaded, result: Result) -> Report:
+def save(job: Job, loaded: maps.Loaded, result: Result) -> JobReport:
     notes, plugins = list(loaded.notes), result.made_by.plugins.values() if result.made_by else ()
     notes += [f"{plugin.name} was never called, so it had no effect" for plugin in plugins if not plugin.calls]
     for format in job.formats:
@@ -102,12 +102,12 @@ def save(job: Job, loaded: maps.Loaded, result: Result) -> Report:
         except maps.InputError as error:
             notes.append(f"no {format} export: {error}")
         except OSError as error:
-            return Report("refused", f"cannot write {job.output(format)}: {error.strerror}", tuple(notes))
+            return JobReport("refused", f"cannot write {job.output(format)}: {error.strerror}", tuple(notes))
     if result.status != "succeeded":
         more = f" (and {len(result.reasons) - 1} more)" if len(result.reasons) > 1 else ""
-        return Report("failed", f"{next(iter(result.reasons), result.status)}{more}", tuple(notes))
+        return JobReport("failed", f"{next(iter(result.reasons), result.status)}{more}", tuple(notes))
     lost = "" if result.mean_time_lost is None else f", {result.mean_time_lost:z.2f} s lost to others"
-    return Report(
+    return JobReport(
         "succeeded", f"{len(result.vehicles)} arrived, mean delay {result.mean_delay:z.2f} s{lost}", tuple(notes)
     )
 

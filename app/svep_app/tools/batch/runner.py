@@ -9,12 +9,12 @@ import httpx
 from svep_app.kernels import are_cached, prepare_kernels
 from svep_app.service.launch import local_server
 from svep_app.service.workers.pool import Pool, WorkerError
-from svep_app.tools.batch.jobs import Job, Report, run_in_memory
+from svep_app.tools.batch.jobs import Job, JobReport, run_in_memory
 from svep_app.tools.batch.sockets import run_over_sockets
 from svep_core.simulation.scenario import MAX_VEHICLES
 
-Tell = Callable[[Job, Report], None]
-_Runner = Callable[[Job, Pool], Awaitable[Report]]
+Tell = Callable[[Job, JobReport], None]
+_Runner = Callable[[Job, Pool], Awaitable[JobReport]]
 
 
 def in_memory(jobs: Sequence[Job], at_once: int, tell: Tell) -> None:
@@ -31,7 +31,7 @@ def over_sockets(jobs: Sequence[Job], at_once: int, tell: Tell) -> None:
         asyncio.run(_each(jobs, at_once, 1, functools.partial(run_over_sockets, url=server.url), tell))
 
 
-async def _in_worker(job: Job, pool: Pool) -> Report:
+async def _in_worker(job: Job, pool: Pool) -> JobReport:
     async with pool.worker() as worker:
         return await worker.call(run_in_memory, job)
 
@@ -44,9 +44,9 @@ async def _each(jobs: Sequence[Job], at_once: int, workers: int, run: _Runner, t
             try:
                 report = await run(job, pool)
             except WorkerError as error:
-                report = Report("failed", str(error))
+                report = JobReport("failed", str(error))
             except httpx.HTTPError as error:
-                report = Report("failed", f"lost the server: {error!r}")
+                report = JobReport("failed", f"lost the server: {error!r}")
             tell(job, report)
 
     try:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from svep_app.tools.conformance.findings import CannotGoOn, Check, Findings
-from svep_app.tools.conformance.wire import Wire
+from svep_app.tools.conformance.wire import ClientSocket
 from svep_core.model.bicycle import DT, SPEED, Car
 from svep_core.model.corridor import worst_excursion
 from svep_core.model.lane import lane_of, station_on
@@ -37,7 +37,7 @@ class RouteEnded(Exception):
 class Examiner:
     """`held` is the plan that the vehicle last said it holds."""
 
-    def __init__(self, wire: Wire, findings: Findings, join: Join) -> None:
+    def __init__(self, wire: ClientSocket, findings: Findings, join: Join) -> None:
         self.wire, self.findings, self.join = wire, findings, join
         self._car = Car.in_zone(join.chassis)
         self._lane = lane_of(join.route, self._car)

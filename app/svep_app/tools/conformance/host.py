@@ -13,7 +13,7 @@ from svep_app.maps import InputError, RoadMap
 from svep_app.maps.builtin import FourWay
 from svep_app.tools.conformance.findings import Findings
 from svep_app.tools.conformance.trials import examine
-from svep_app.tools.conformance.wire import Wire
+from svep_app.tools.conformance.wire import ClientSocket
 from svep_core.protocol.messages import Join
 from svep_core.simulation.warm_up import warm_up
 
@@ -27,7 +27,7 @@ class Examination:
     zone: str
     url: str
     findings: Findings
-    wire: Wire
+    wire: ClientSocket
 
     async def run(self, patience: float) -> str | None:
         """Wait for a client and examine it. Returns why not, if some trials could not be run."""
@@ -42,7 +42,7 @@ async def examination(port: int = 0) -> AsyncIterator[Examination]:
     """Listen on loopback."""
     warm_up()
     findings = Findings()
-    wire = Wire(findings)
+    wire = ClientSocket(findings)
     async with serve(
         wire.serve, "127.0.0.1", port, process_request=_answer_http, compression=None, close_timeout=0.5
     ) as server:

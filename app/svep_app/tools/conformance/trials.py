@@ -8,8 +8,8 @@ import numpy as np
 
 from svep_app.tools.conformance.examiner import LEAD, SETTINGS, Examiner, RouteEnded
 from svep_app.tools.conformance.findings import CannotGoOn, Findings
-from svep_app.tools.conformance.tolls import try_tolls
-from svep_app.tools.conformance.wire import Wire
+from svep_app.tools.conformance.time_prices import try_time_prices
+from svep_app.tools.conformance.wire import ClientSocket
 from svep_core.model.bicycle import DT, YAW, rollout
 from svep_core.model.plan import Plan
 from svep_core.protocol.messages import Commit, Error, Goodbye, Join, Leave, Proposal, Report, Round, Rows, Welcome
@@ -27,12 +27,12 @@ _PUSH = 0.2  # m that the trial price should move the end of the trajectory
 _PLAUSIBLE = 5.0  # the factor by which the real move may differ from the promised one
 
 
-async def examine(wire: Wire, findings: Findings, join: Join) -> str | None:
+async def examine(wire: ClientSocket, findings: Findings, join: Join) -> str | None:
     """Run every trial on a vehicle that has just asked to join. Returns why not, if some could not be run."""
     exam = None
     try:
         exam = await _admit(wire, findings, join)
-        games, links = (_prices, try_tolls), (_lost_commit, _late_commit, _stale, _repeated_commit, _reconnect)
+        games, links = (_prices, try_time_prices), (_lost_commit, _late_commit, _stale, _repeated_commit, _reconnect)
         for trial in (_commits, *games, *links, _silence):
             await trial(exam)
         await _arrive(exam)
@@ -50,7 +50,7 @@ async def examine(wire: Wire, findings: Findings, join: Join) -> str | None:
     return None
 
 
-async def _admit(wire: Wire, findings: Findings, join: Join) -> Examiner:
+async def _admit(wire: ClientSocket, findings: Findings, join: Join) -> Examiner:
     if not wire.pings:
         raise CannotGoOn("clock", "it joined without a ping, so it cannot know the zone's time")
     if join.step * DT > wire.now + _ENTER_WITHIN:

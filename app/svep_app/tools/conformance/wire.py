@@ -22,7 +22,7 @@ _Message = TypeVar("_Message", bound=ToZone)
 _EPOCH = 1.5e9  # s
 
 
-class Wire:
+class ClientSocket:
     """It answers pings by itself. `audit` sees each other message as it comes."""
 
     def __init__(self, findings: Findings) -> None:

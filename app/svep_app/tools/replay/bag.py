@@ -12,7 +12,7 @@ from rosbags.typesys import Stores, get_typestore
 
 from svep_app.maps import RoadMap
 from svep_app.tools.replay.scenario import poses_of
-from svep_app.tools.replay.stretch import Stretch, Trip
+from svep_app.tools.replay.stretch import RecordedTrip, Stretch
 from svep_core.model.bicycle import DT, rollout
 
 _TYPES = get_typestore(Stores.ROS2_HUMBLE)
@@ -69,7 +69,7 @@ def _messages(stretch: Stretch) -> Iterator[Message]:
     yield from ((time, "/events", _make("std_msgs/String", line)) for time, line in stretch.lines)
 
 
-def _of_vehicle(topic: str, trip: Trip) -> Iterator[Message]:
+def _of_vehicle(topic: str, trip: RecordedTrip) -> Iterator[Message]:
     unknown = np.zeros(36)
     for report in trip.reports:
         x, y, speed, yaw = report.state.tolist()

@@ -10,7 +10,7 @@ import msgpack
 
 from svep_app.maps import InputError
 from svep_app.service.flight.entries import unpacker
-from svep_app.tools.replay.player import Committed, Difference, Player, Remark, Reported
+from svep_app.tools.replay.player import Committed, Difference, FlightPlayer, Remark, Reported
 from svep_app.tools.replay.stretch import Stretch
 from svep_core.protocol.records import Event
 
@@ -26,7 +26,7 @@ def replay(
         raise InputError("it has no planner's start or state to replay from")
     since, until = (time if time >= _UNIX_FROM else beginnings[0] + time for time in times)
     skipped = max((number for number, time in enumerate(beginnings) if time <= since), default=0)
-    player, commits, vehicles, first, breakdowns = Player(), 0, set[str](), None, 0
+    player, commits, vehicles, first, breakdowns = FlightPlayer(), 0, set[str](), None, 0
     for happening in player.play(_from_file(skipped, _entries(path, lambda _: None))):
         if player.now > until:
             break

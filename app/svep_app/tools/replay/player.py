@@ -83,7 +83,7 @@ class Remark:
 Happening = Committed | Reported | Difference | Remark | Event | Cycle
 
 
-class Player:
+class FlightPlayer:
     """While it plays, `zone` is the planner as it was at the time `now`, and `obstacles` what it had been told of."""
 
     def __init__(self) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from svep_app.maps import InputError
 from svep_app.maps.demand import SOONEST, ample_duration
 from svep_app.maps.streets import streets_of
-from svep_app.tools.replay.stretch import Stretch, Trip
+from svep_app.tools.replay.stretch import RecordedTrip, Stretch
 from svep_core.model.bicycle import SPEED
 from svep_core.model.specs import Obstacle, State, Vehicle
 from svep_core.safety.road_users.scans import Seen
@@ -45,7 +45,7 @@ def scenario_of(stretch: Stretch) -> Scenario:
     )
 
 
-def _vehicle(name: str, trip: Trip, begin: float) -> Vehicle:
+def _vehicle(name: str, trip: RecordedTrip, begin: float) -> Vehicle:
     """A vehicle keeps its target speed to itself, so that is taken to be its highest, and at least a walk's."""
     first, highest = trip.reports[0], max(float(report.state[SPEED]) for report in trip.reports)
     x, y, speed, yaw = first.state.tolist()

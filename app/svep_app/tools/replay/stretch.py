@@ -5,14 +5,14 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 
 from svep_app.service.zones.zone_spec import ZoneSpec
-from svep_app.tools.replay.player import Committed, Happening, Player, Remark, Reported
+from svep_app.tools.replay.player import Committed, FlightPlayer, Happening, Remark, Reported
 from svep_core.model.specs import Chassis, Obstacle, Route
 from svep_core.protocol.records import Cycle, Event
 from svep_core.safety.road_users.scans import Seen
 
 
 @dataclass
-class Trip:
+class RecordedTrip:
     """`reports` are those from the road."""
 
     vehicle: str
@@ -28,13 +28,13 @@ class Stretch:
     def __init__(self) -> None:
         self.spec: ZoneSpec | None = None
         self.begin, self.end = math.inf, -math.inf
-        self.trips: dict[tuple[str, int | None], Trip] = {}
+        self.trips: dict[tuple[str, int | None], RecordedTrip] = {}
         self.sightings: defaultdict[str, dict[float, Seen]] = defaultdict(dict)
         self.obstacles: defaultdict[str, dict[float, Obstacle]] = defaultdict(dict)
         self.lines: list[tuple[float, str]] = []
-        self._on_the_road: dict[str, Trip] = {}
+        self._on_the_road: dict[str, RecordedTrip] = {}
 
-    def add(self, happening: Happening, player: Player) -> None:
+    def add(self, happening: Happening, player: FlightPlayer) -> None:
         self.spec, self.begin, self.end = player.spec, min(self.begin, player.now), max(self.end, player.now)
         match happening:
             case Reported(vehicle, time) if (trip := self._on_the_road.get(vehicle)) and abs(time - player.now) < 10:
@@ -50,12 +50,12 @@ class Stretch:
             case Cycle():
                 self._look_round(player)
 
-    def _look_round(self, player: Player) -> None:
+    def _look_round(self, player: FlightPlayer) -> None:
         assert player.zone
         numbers, self._on_the_road = player.zone.trips(), {}
         for known in player.zone.vehicles():
             if known.status != "waiting":
-                trip = Trip(known.id, known.chassis, known.route)
+                trip = RecordedTrip(known.id, known.chassis, known.route)
                 self._on_the_road[known.id] = self.trips.setdefault((known.id, numbers.get(known.id)), trip)
                 self._on_the_road[known.id].route = known.route  # it may have been led round a blockage
         for name, sensor in player.zone.tracker.sensors.items():

@@ -16,7 +16,7 @@ _PLAUSIBLE = 4.0  # the factor by which the real delay may differ from the promi
 _AGREEMENT = 0.25  # of the distance, by which the controls may differ from the outlook
 
 
-async def try_tolls(exam: Examiner) -> None:
+async def try_time_prices(exam: Examiner) -> None:
     try:
         await _examine(exam)
     except Impossible as cause:
