@@ -42,7 +42,7 @@ PluginName = Annotated[str, Field(strict=True, max_length=256, pattern=r"^[\w.:<
 ORDERS = ("priced", "first-come", "signal")
 
 Method = Literal["newton", "paper"]
-Mode = Literal["full", "bare", "uncoordinated"]
+Mode = Literal["full", "bare", "uncoordinated", "central"]
 Shape = Literal["body", "superellipse"]
 Backend = Literal["daqp", "osqp"]
 
@@ -329,7 +329,7 @@ class Settings(Spec):
     mode: Mode = Field(
         "full",
         description="`bare` is the paper's planner by itself, with no guarantee of safety, and `uncoordinated` is that "
-        "with no consensus on multipliers. A live zone takes only `full`.",
+        "with no consensus on multipliers. `central` solves the game as one problem. A live zone takes only `full`.",
         exclude_if=lambda mode: mode == "full",
     )
     collision: Shape = "body"
@@ -407,7 +407,7 @@ class Settings(Spec):
     @property
     def game_method(self) -> str:
         """The `method`, unless the mode has its own. Only in the paper's does each vehicle have multipliers."""
-        return "paper" if self.mode == "uncoordinated" else self.method
+        return {"uncoordinated": "paper", "central": "newton"}.get(self.mode, self.method)
 
     @property
     def steps(self) -> int:

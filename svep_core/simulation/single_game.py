@@ -26,6 +26,7 @@ from svep_core.model.specs import (
 )
 from svep_core.roadside.game.game import Game
 from svep_core.simulation.audit import audit
+from svep_core.simulation.central import Centre
 from svep_core.simulation.scenario import placed_at, require_apart, require_distinct
 from svep_core.simulation.table import OWN_TOLERANCE, Tally, Timer, exact_rules, play_rounds, unknown_player
 from svep_core.vehicle.reference import follow_lane, papers_cost
@@ -117,8 +118,9 @@ def play(request: GameRequest, timer: Timer = lambda: 0.0) -> Equilibrium:
 
     players = [unknown_player(problem) for problem in problems]
     rules = exact_rules(settings)
-    game = Game(settings, rules, players, deciders=len(players))
-    play_rounds(game, problems, tally, timer)
+    centre = Centre() if settings.mode == "central" else None
+    game = Game(settings, rules, players, len(players), method=centre and centre.update)
+    play_rounds(game, problems, tally, timer, solver=centre and centre.respond)
     elapsed = timer() - began
     verdict = audit(game, rules, players, problems)
     return Equilibrium(

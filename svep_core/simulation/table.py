@@ -12,7 +12,7 @@ from svep_core.model.specs import Settings
 from svep_core.protocol.messages import Neighbour, Proposal, Round
 from svep_core.roadside.game.game import Game
 from svep_core.roadside.game.players import GameRules, Player
-from svep_core.vehicle.response import LocalProblem
+from svep_core.vehicle.response import LocalProblem, Response
 
 Timer = Callable[[], float]  # gives seconds
 
@@ -74,10 +74,12 @@ def play_rounds(
     timer: Timer,
     start: int = 0,
     tap: Callable[[str, Round, float], None] | None = None,
+    solver: Callable[[LocalProblem, Round], Response] | None = None,
 ) -> None:
     """All rounds of a game that begins at step `start`. Each problem is left with its last answer.
 
-    `tap` sees what each vehicle is told, with its name and the time at which the game begins.
+    `tap` sees what each vehicle is told, with its name and the time at which the game begins. A `solver` answers in
+    the place of every vehicle's own.
     """
     openings = [Round(cycle=start, round=1, start=start, state=problem.state) for problem in problems]
     while game.to_ask:
@@ -88,7 +90,7 @@ def play_rounds(
             if tap:
                 tap(problem.name, request, start * DT)
             began = timer()
-            response = problem.respond(request, game.tether(i))
+            response = solver(problem, request) if solver else problem.respond(request, game.tether(i))
             proposal = Proposal(cycle=start, round=tally.rounds, holding=None, **vars(response))
             seconds.append(timer() - began)
             game.answer(i, problem.state, proposal.controls, proposal)

@@ -3,6 +3,7 @@
 import math
 import zlib
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,7 +25,7 @@ _MOST_ITERATIONS = 12  # most answers take one or two; one that needs more than 
 _ONE_QP = 0.05
 _SHRINKING = 0.9  # of the last step; a longer one means that the iteration swings
 _FINDING_CONSTRAINTS = 2  # iterations whose steps are too long to learn anything from
-_SOFT_WEIGHT = 1e4  # per m^2 outside the lane, when the lane cannot be kept
+SOFT_WEIGHT = 1e4  # per m^2 outside the lane, when the lane cannot be kept
 _NONE_ACTIVE = np.empty(0, np.int64)
 
 
@@ -36,6 +37,16 @@ class Response:
     sensitivity: Floats | None
     penalty: float | None
     solved: bool
+
+
+class Linearised(NamedTuple):
+    """A vehicle's own problem around some `controls`, with no prices. The `qp` is in their change."""
+
+    car: Car
+    controls: Floats
+    states: Floats
+    jacobian: Floats
+    qp: QP
 
 
 def initial_penalty(name: str) -> float:
@@ -113,6 +124,14 @@ class LocalProblem:
             moves = sensitivity(factor, problem.rows, active, jacobian, probes, float(request.damping))
         return Response(self.controls, moves, penalty, solved)
 
+    def linearised(self, controls: Floats) -> Linearised:
+        states = rollout(self.state, controls, self.car.wheelbase, self.car.pivot)
+        no_prices = np.zeros((len(controls), 3))
+        jacobian, problem, *_ = _linearised(
+            self.car, self.cost, no_prices, states, controls, self.before, self._surroundings(states)
+        )
+        return Linearised(self.car, controls, states, jacobian, problem)
+
     def _surroundings(self, states: Floats) -> Surroundings:
         if self.road is None:
             return open_ground(self.car, len(self.controls))
@@ -126,7 +145,7 @@ class LocalProblem:
         if found is None:
             soft = slice(firm_rows(self.car, len(self.controls)), len(own.rows))
             zeros = np.zeros(soft.stop - soft.start)
-            found = solve(problem.with_slacks(soft, zeros, zeros + _SOFT_WEIGHT, zeros))
+            found = solve(problem.with_slacks(soft, zeros, zeros + SOFT_WEIGHT, zeros))
         if found is None:
             return np.zeros(size), _NONE_ACTIVE, False
         duals = np.concatenate((found.duals[:size], found.duals[len(found.x) :][: len(own.rows)]))
