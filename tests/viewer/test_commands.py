@@ -1,5 +1,6 @@
 """Every command: pressed twice, against a server that hangs, and against one that refuses."""
 
+import json
 import re
 import secrets
 import signal
@@ -112,8 +113,11 @@ def test_each_command_to_a_zone_is_sent_once_and_its_failure_shown(page, user, s
         page.fill("#limit", "2")
         sent = intercept_commands(page, (lambda route: None) if hangs else refuse)
         names = "Limit speed", "Close the lane", "Hold", "Bar", "Lift", "Open", "Release", "Unbar"
-        for number, name in enumerate((*names, "Remove…", "Resume…", "Stop all vehicles"), start=1):
+        for number, name in enumerate((*names, "Close an area", "Remove…", "Resume…", "Stop all vehicles"), start=1):
             user.press(name, times=1 if name.endswith("…") or (name.startswith("Stop") and not hangs) else 2)
+            if name == "Close an area":
+                user.pick_corner(-1)
+                user.pick_corner(1)
             if name.endswith("…"):
                 user.agree(times=2)
                 page.keyboard.press("Escape") if name == "Resume…" else None
@@ -155,6 +159,42 @@ def test_each_command_on_a_run_is_sent_once_and_its_failure_shown(page, user, se
     expect(page.locator("#editor-fault" if not hangs else "#editor-run[aria-busy]")).to_be_visible()
     assert [method for method, _ in sent] == ["POST", "DELETE", "PATCH", "POST", "POST"]
     http.delete(run)
+
+
+@everywhere()
+@pytest.mark.parametrize("hangs", [True, False], ids=["hangs", "refuses"])
+def test_a_file_that_is_chosen_twice_waits_once_or_is_refused_aloud(home, hangs):
+    sent = intercept_commands(home, (lambda route: None) if hangs else refuse)
+    choose(home, car=lone_car())
+    shown = home.locator("#commands li" if hangs else "#error")
+    expect(shown).to_contain_text("pending" if hangs else "not now")
+    expect(shown).to_be_in_viewport(ratio=1)
+    choose(home, car=lone_car())
+    eventually(lambda: home.wait_for_timeout(300) or len(sent) == (1 if hangs else 2))
+
+
+@everywhere()
+def test_each_command_on_a_run_that_is_pressed_twice_is_done_once(page, user, server, http):
+    run = submit(http, lone_car(name="waits", vehicles=[lone_car()["vehicles"][0] | {"external": True}]))
+    page.goto(f"{server.url}/#run/{run.rpartition('/')[2]}")
+    sent = intercept_commands(page, lambda route: route.continue_())
+    user.press("Stop the run", times=2)
+    expect(page.locator("#status")).to_have_text("cancelled")
+    user.think()
+    user.press("Rename…")
+    page.fill("#confirm-field", "another")
+    user.agree(times=2)
+    expect(page.locator("#title")).to_have_text("another")
+    page.keyboard.press("Escape")
+    user.think()
+    user.press("Edit and rerun")
+    page.fill("#editor-text", json.dumps(lone_car(name="edited")))
+    user.press(page.locator("#editor-run"), times=2)
+    expect(page.locator("#title")).to_have_text("edited")
+    expect(page.locator("#commands li")).to_have_count(0)
+    user.press(user.button("paper-straight-2", "#examples"), times=2)
+    expect(page.locator("#title")).to_have_text("paper-straight-2")
+    assert [method for method, _ in sent] == ["POST", "PATCH", "POST", "POST"]
 
 
 @everywhere()

@@ -25,6 +25,7 @@ def stand(ws, x, time):
     say(ws, "join", trip=1, chassis={}, route=route, state=state, step=step, on_road=True, corridor=SITES)
 
 
+@everywhere(quick="desktop")
 def test_the_vehicles_people_and_alerts_of_every_zone_are_shown_and_each_vehicle_once(page, server, http):
     time = http.get(EAST).json()["time"]
     with (

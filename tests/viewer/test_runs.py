@@ -5,9 +5,10 @@ import secrets
 from playwright.sync_api import expect
 
 from tests.maps.files import edge, net
+from tests.research.test_tracing import CROSSING
 from tests.service.wire import SHORT, ended, submit
 from tests.viewer.test_service import leave_no_run_computing  # noqa: F401 (a fixture)
-from tests.viewer.user import MARKUP, choose, everywhere, lone_car, painted, wait_until_painted
+from tests.viewer.user import MARKUP, choose, everywhere, lone_car, painted, seek, wait_until_painted
 
 WRITTEN = "map: {kind: t, arm_length: 15}\n" + "# a remark\n" * 60 + "vehicles:\n  - from: west\n    speed: 10\n"
 
@@ -118,6 +119,40 @@ def test_compare_shows_the_inputs_the_measures_and_those_who_never_arrived(page,
     wait_until_painted(page, "vehicle-1", "time-space-B")
     assert painted(page, "vehicle-1", "time-space-A") and painted(page, "accent", "rounds-A")
     assert page.evaluate("document.documentElement.scrollWidth") == page.viewport_size["width"]
+
+
+@everywhere()
+def test_compare_traces_the_rounds_of_a_cycle_and_says_why_it_cannot(page, user, server, http):
+    planners = {"mode": "bare", "method": "paper"}, {"mode": "bare"}
+    runs = [submit(http, SHORT | {"planner": planner, "vehicles": CROSSING, "duration": 1}) for planner in planners]
+    for run in runs:
+        ended(http, run)
+    page.goto(f"{server.url}/#compare/{','.join(run.rpartition('/')[2] for run in runs)}")
+    expect(page.locator("#status")).to_have_text("comparison")
+    asked = []
+    page.on("request", lambda sent: "/trace" in sent.url and asked.append(sent.url))
+    user.press("Trace the longest game", times=2)
+    verdicts = page.locator("#trace-verdicts li")
+    most = [max(cycle["rounds"] for cycle in http.get(f"{run}/result").json()["cycles"]) for run in runs]
+    expect(verdicts).to_contain_text([f"in {rounds} rounds" for rounds in most])
+    assert len(asked) == 2
+    for chart, colour in (("residual", "accent"), ("multipliers", "vehicle-0"), ("speeds", "vehicle-1")):
+        for side in "AB":
+            wait_until_painted(page, colour, f"trace-{chart}-{side}")
+    # Both share an axis, on which the game with fewer rounds ends sooner.
+    assert painted(page, "accent", "trace-residual-A")["x"] > painted(page, "accent", "trace-residual-B")["x"]
+    assert page.evaluate("document.documentElement.scrollWidth") == page.viewport_size["width"]
+
+    seek(page, 0.3)
+    user.think()
+    user.press("Trace this moment")
+    expect(verdicts).to_contain_text(["A: The cycle at 0.3 s", "B: The cycle at 0.3 s"])
+    page.route(f"**{runs[0]}/trace*", lambda route: None)
+    page.route(f"**{runs[1]}/trace*", lambda route: route.fulfill(status=429, json={"detail": "not now"}))
+    user.think()
+    user.press("Trace the longest game")
+    expect(verdicts).to_have_text(["A: playing the run again…", "B: not now"])
+    assert painted(page, "accent", "trace-residual-A") is None
 
 
 @everywhere()

@@ -19,6 +19,7 @@ SUMMARIES = {
     "stream": "drive a stream of simulated vehicles at a live zone",
     "sweep": "run a scenario over many settings and seeds, and tabulate the measures",
     "token": "print a new random token, for SVEP_OPERATOR_TOKEN",
+    "trace": "list and plot every round of one cycle of a result",
     "vehicle": "drive one simulated vehicle through a live zone or a run",
     "zone": "stop, resume or restrict a live zone",
 }

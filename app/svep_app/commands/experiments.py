@@ -12,7 +12,7 @@ from svep_app.service.config import cores
 from svep_app.tools.fleet.arguments import between
 
 # Named here too, so that `--help` does not load the kernels.
-_PLANNERS = ("bare-paper", "uncoordinated", "warm-paper", "bare-newton", "full")
+_PLANNERS = ("bare-paper", "uncoordinated", "warm-paper", "bare-newton", "central", "full")
 
 
 def add_parser(subparsers: Any) -> None:

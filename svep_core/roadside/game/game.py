@@ -2,8 +2,6 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from svep_core.model.bicycle import YAW, X, Y, rollout
 from svep_core.model.compiled import Floats
 from svep_core.model.frozen import changed
@@ -65,18 +63,10 @@ class Game:
         return float(self._state.residuals.max(initial=0.0))
 
     def prices(self) -> Prices:
-        """The multipliers on each edge of the interaction graph, by step."""
-        state = self._state
-        multipliers = np.where(state.multipliers > state.settings.precision, state.multipliers, 0.0)
-        return {names: multipliers[pair] for names, pair in state.edges().items()}
+        return self._state.prices()
 
     def own_prices(self) -> Prices:
-        """As `prices`; but where the two of a pair have not agreed, each one's own, under its name and the other's."""
-        own = self._state.own_multipliers
-        if own is None:
-            return self.prices()
-        edges = self._state.edges().items()
-        return {names: own[0, pair] for names, pair in edges} | {names[::-1]: own[1, pair] for names, pair in edges}
+        return self._state.own_prices()
 
     def ask(self, player: int, opening: Round, number: int) -> Round:
         """The round for one player: `opening` with what the game has to say."""

@@ -67,6 +67,18 @@ class GameState:
     def independent_parts(self) -> list[Component]:
         return components(self.pairs, self.contacts.values, self.multipliers, self.responses.responsive)
 
+    def prices(self) -> Prices:
+        """The multipliers on each edge of the interaction graph, by step."""
+        multipliers = np.where(self.multipliers > self.settings.precision, self.multipliers, 0.0)
+        return {names: multipliers[pair] for names, pair in self.edges().items()}
+
+    def own_prices(self) -> Prices:
+        """As `prices`; but where the two of a pair have not agreed, each one's own, under its name and the other's."""
+        own, edges = self.own_multipliers, self.edges().items()
+        if own is None:
+            return self.prices()
+        return {names: own[0, pair] for names, pair in edges} | {names[::-1]: own[1, pair] for names, pair in edges}
+
     def edges(self) -> dict[tuple[str, str], int]:
         """The pairs that are neighbours at some step, by their ids."""
         numbers = np.flatnonzero(np.isfinite(self.contacts.values).any(axis=1))

@@ -18,6 +18,7 @@ PLANNERS = {
     "uncoordinated": _AS_PUBLISHED.model_copy(update={"mode": "uncoordinated"}),
     "warm-paper": _AS_PUBLISHED.model_copy(update={"warm_multipliers": True, "max_penalty": 64.0}),
     "bare-newton": Settings(mode="bare", method="newton", collision="superellipse"),  # the same game, solved exactly
+    "central": Settings(mode="central"),
     "full": Settings(),
 }
 PUBLISHED_GROWTH = 0.384  # of the time per vehicle, from two cars to four

@@ -21,6 +21,7 @@ from svep_app.formats.loading import document_in, main_file
 from svep_app.maps.graph import Surroundings
 from svep_app.plugins.supply import Supply
 from svep_app.research.measures import measure
+from svep_app.research.tracing import trace
 from svep_app.service.errors import refusing
 from svep_core.simulation.result import Result
 from svep_core.simulation.scenario import Scenario
@@ -141,6 +142,11 @@ def _source_of(file: formats.File) -> bytes | None:
 
 def measures(scenario: bytes, result: bytes) -> bytes:
     return pack(measure(unpack_scenario(scenario), _unpack_result(result)).model_dump_json())
+
+
+def traced(scenario: bytes, result: bytes, at: float | None) -> bytes:
+    with refusing("query"):
+        return pack(trace(_unpack_result(result), at, unpack_scenario(scenario)).model_dump_json())
 
 
 def export(scenario: bytes, result: bytes, format: formats.ExportFormat) -> bytes:

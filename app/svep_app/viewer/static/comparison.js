@@ -17,6 +17,7 @@ import { runAddress, runPath, startOf } from "./runs.js";
 import { drawCrossings, drawStrangers } from "./strangers.js";
 import { Surface } from "./surface.js";
 import { palette } from "./theme.js";
+import { Traces } from "./traces.js";
 import { drawTraffic } from "./traffic.js";
 
 const LONGEST_TICK = 0.25; // s; a tab that was hidden goes on from where it was
@@ -58,6 +59,7 @@ export async function compareRuns(ids, screen, signal) {
   // The timeline shows the longer of the two. The other stands at its last moment once it has ended.
   const player = new Player(runs[0].film.end >= runs[1].film.end ? runs[0].film : runs[1].film);
   const [panes, diagrams] = [new Panes(runs), new Diagrams(runs)];
+  const traces = new Traces(runs, player, signal);
   screen.transport.show(player);
   document.body.classList.add("comparing");
   signal.addEventListener("abort", () => document.body.classList.remove("comparing"));
@@ -70,6 +72,7 @@ export async function compareRuns(ids, screen, signal) {
     tickedAt = now;
     panes.draw(player.time);
     diagrams.draw(player.time);
+    traces.draw();
     screen.transport.draw();
   };
   requestAnimationFrame(tick);

@@ -1,12 +1,10 @@
 // The diagrams of a comparison: time against distance, and the rounds of each cycle. A and B share their axes.
 
-import { byId, element } from "./dom.js";
+import { Chart, heightsOf, seconds } from "./chart.js";
+import { byId } from "./dom.js";
 import { STEP } from "./film.js";
-import { roundStep, ticks } from "./numbers.js";
-import { Surface } from "./surface.js";
 import { palette, vehicleColour } from "./theme.js";
 
-const PAD = { left: 36, right: 10, top: 8, bottom: 18 }; // px
 const FEW = 12; // vehicles, which can be told apart without choosing an approach
 
 export class Diagrams {
@@ -35,9 +33,9 @@ export class Diagrams {
     this.#drawn = content;
     const series = [timeSpaceLines, roundsLines].map((linesOf) => this.runs.map(linesOf));
     series.forEach((pair, kind) => {
-      const values = pair.flat().flatMap(({ points }) => points.map(([, value]) => value));
-      const range = [values.reduce((a, b) => Math.min(a, b), 0), values.reduce((a, b) => Math.max(a, b), 2)];
-      pair.forEach((lines, side) => this.charts[kind][side].draw(lines, this.end, range));
+      const across = { range: [0, this.end], label: seconds, leastStep: STEP };
+      const up = { range: heightsOf(pair.flat(), [0, 2]) };
+      pair.forEach((lines, side) => this.charts[kind][side].draw(lines, across, up));
     });
   }
 }
@@ -54,38 +52,4 @@ function roundsLines({ result: { cycles } }) {
   const steps = cycles.flatMap(({ t, rounds }) => [t, t + STEP].map((time) => [time, rounds]));
   const unconverged = cycles.filter(({ converged }) => !converged).map((cycle) => bar(cycle, palette.fallback));
   return [{ points: steps, colour: palette.accent }, ...unconverged];
-}
-
-class Chart {
-  constructor(id, caption, label) {
-    const canvas = element("canvas", { id, role: "img", "aria-label": label });
-    this.surface = new Surface(canvas, () => {});
-    this.cursor = element("i");
-    this.node = element("div", {}, canvas, this.cursor, element("strong", {}, caption));
-  }
-
-  pointAt(share) {
-    this.cursor.style.left = `${PAD.left + share * (this.surface.width - PAD.left - PAD.right)}px`;
-  }
-
-  draw(lines, end, [least, most]) {
-    const { width, height } = this.surface;
-    const context = this.surface.begin();
-    const left = (t) => PAD.left + (t / end) * (width - PAD.left - PAD.right);
-    const top = (value) => PAD.top + ((most - value) / (most - least)) * (height - PAD.top - PAD.bottom);
-    context.textAlign = "right";
-    for (const value of ticks(least, most, Math.max(roundStep((most - least) / 5), 1))) {
-      context.fillStyle = value ? palette.line : palette.muted;
-      context.fillRect(PAD.left, top(value), left(end) - PAD.left, 1);
-      Object.assign(context, { fillStyle: palette.muted }).fillText(value, PAD.left - 5, top(value));
-    }
-    context.textAlign = "center";
-    for (const t of ticks(0, end, roundStep(end / 6))) context.fillText(`${+t.toFixed(1)} s`, left(t), height - 6);
-    context.lineWidth = 1.6;
-    for (const { points, colour } of lines) {
-      Object.assign(context, { strokeStyle: colour }).beginPath();
-      for (const [t, value] of points) context.lineTo(left(t), top(value));
-      context.stroke();
-    }
-  }
 }

@@ -18,11 +18,13 @@ from svep_app.service.service import Service
 from svep_core.model.specs import Name, Spec, Vehicle
 from svep_core.simulation.result import Result
 from svep_core.simulation.scenario import Scenario
+from svep_core.simulation.trace import Trace
 
 router = APIRouter(prefix="/v1/runs", tags=["runs"])
 
 _MEDIA_TYPES = {"json": JSON, "csv": "text/csv", "fcd": "application/xml", "commonroad": "application/xml"}
 _MAX_CHANGE_BYTES = 4096
+_TRACED_AT = Query(allow_inf_nan=False, description="The cycle's `t`. By default, the first with the most rounds.")
 _FILES = {"type": "array", "items": FILE["schema"]}
 _FORM = {"type": "object", "required": ["file"], "properties": dict.fromkeys(("file", "routes"), _FILES)}
 
@@ -158,6 +160,14 @@ async def get_measures(request: Request, id: str) -> Response:
     service = service_of(request)
     result, scenario = await service.runs.file(id, "result"), await service.runs.file(id, "scenario")
     return packed_response(request, await service.compute(uploads.measures, scenario, result), JSON)
+
+
+@router.get("/{id}/trace", response_model=Trace, responses=refusals(404, 409, 422, 429))
+async def get_trace(request: Request, id: str, at: Annotated[float | None, _TRACED_AT] = None) -> Response:
+    """Every round of one cycle of a run that has ended. The run is played again as far as that, which takes as long."""
+    service = service_of(request)
+    result, scenario = await service.runs.file(id, "result"), await service.runs.file(id, "scenario")
+    return packed_response(request, await service.compute(uploads.traced, scenario, result, at), JSON)
 
 
 @router.get("/{id}/recording", response_class=Response, responses=gives(JSON_LINES) | refusals(404, 409))
