@@ -16,7 +16,7 @@ _AS_PUBLISHED = Settings(mode="bare", method="paper", collision="superellipse", 
 PLANNERS = {
     "bare-paper": _AS_PUBLISHED,
     "uncoordinated": _AS_PUBLISHED.model_copy(update={"mode": "uncoordinated"}),
-    "warm-paper": _AS_PUBLISHED.model_copy(update={"warm_multipliers": True, "max_penalty": 64.0}),
+    "warm-paper": _AS_PUBLISHED.model_copy(update={"warm_multipliers": True, "max_penalty": 256.0}),
     "bare-newton": Settings(mode="bare", method="newton", collision="superellipse"),  # the same game, solved exactly
     "central": Settings(mode="central"),
     "full": Settings(),
