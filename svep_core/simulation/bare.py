@@ -16,7 +16,7 @@ from svep_core.model.specs import Settings
 from svep_core.protocol.messages import Round
 from svep_core.protocol.records import Cycle, Event, Pair, VehicleRecord
 from svep_core.protocol.zone import Outgoing
-from svep_core.roadside.game.game import Game
+from svep_core.roadside.game.game import Game, method_of
 from svep_core.roadside.game.players import GameRules, Player, obstacle_player
 from svep_core.roadside.game.state import Prices
 from svep_core.safety.occupancy import track_of_obstacle
@@ -48,6 +48,7 @@ class BareRun:
         self._waiting: list[BareVehicle] = []
         self._driving: list[BareVehicle] = []
         self._prices: Prices = {}
+        self.method = method_of(scenario.planner)
 
     @property
     def has_ended(self) -> bool:
@@ -108,7 +109,7 @@ class BareRun:
             players.append(player)
         tally.add_side_by_side(seconds)
         rules, everybody = _rules(settings), [*players, *obstacles]
-        game = Game(settings, rules, everybody, len(players), self._prices)
+        game = Game(settings, rules, everybody, len(players), self._prices, self.method)
         play_rounds(game, problems, tally, timer, step, self._tap)
         prices, elapsed = game.prices(), timer() - began
         verdict = audit(game, rules, everybody, problems)

@@ -13,9 +13,12 @@ from svep_core.plugins.wiring import Wiring
 from svep_core.protocol.messages import ToVehicle, ToZone
 from svep_core.protocol.records import Cycle, Event, VehicleRecord
 from svep_core.protocol.zone import Outgoing, Zone
+from svep_core.roadside.game.game import method_of
+from svep_core.roadside.game.state import Method
 from svep_core.simulation.alone import with_time_lost
 from svep_core.simulation.bare import BareRun
 from svep_core.simulation.bodies import BodyMaker, body_of
+from svep_core.simulation.central import Centre
 from svep_core.simulation.external import ExternalVehicle
 from svep_core.simulation.hosted import HostedVehicle, first_step
 from svep_core.simulation.link import SimulatedLink
@@ -37,7 +40,8 @@ class Simulation:
     """`advance` it to a time in seconds, as fast as you like, or on the wall clock if there are external vehicles.
 
     `tap` sees every message that is delivered, with the vehicle's id and the time. `bodies` makes the body of each
-    hosted vehicle. `plugins` are those that the scenario names.
+    hosted vehicle. `plugins` are those that the scenario names. A trace replaces `method`, which makes the price
+    update of each game.
     """
 
     def __init__(
@@ -54,12 +58,15 @@ class Simulation:
         self.scenario, self._timer, self._tap, self._bodies = scenario, timer, tap, bodies
         self._sensor = SimulatedSensor(scenario.sensor, scenario.road_users) if scenario.road_users else None
         self._wiring = Wiring(scenario.planner, plugins)
+        self._centre = Centre() if scenario.planner.mode == "central" else None
+        plugged = self._wiring.for_the_zone(lambda: round(self._step * DT, 1))
+        self.method: Method = self._centre.update if self._centre else plugged.method or method_of(scenario.planner)
         self.zone = Zone(
             scenario.planner,
             bounds=scenario.bounds,
             streets=scenario.streets,
             opens_at=START,
-            replacements=self._wiring.for_the_zone(lambda: round(self._step * DT, 1)),
+            replacements=plugged._replace(method=lambda game: self.method(game)),
             timer=timer,
         )
         self.zone.observe(scenario.obstacles)
@@ -158,7 +165,8 @@ class Simulation:
             number = self._due.popleft()[1]
             vehicle = self.scenario.vehicles[number]
             body = self._bodies(vehicle, self.scenario.noise, number)
-            hosted = HostedVehicle(vehicle, self.scenario.planner, body, self._timer, self._wiring.for_a_vehicle())
+            solver = self._centre.respond if self._centre else self._wiring.for_a_vehicle()
+            hosted = HostedVehicle(vehicle, self.scenario.planner, body, self._timer, solver)
             self.hosted[vehicle.id] = self._active[vehicle.id] = hosted
 
     def _tick(self, step: int) -> None:

@@ -112,7 +112,9 @@ class Scenario(Spec):
     def _suits_its_mode(self) -> Self:
         """A bare run has no messages and no sensor, and no controller between a plan and its body."""
         if self.planner.mode == "central" and any(vehicle.external for vehicle in self.vehicles):
-            raise ValueError("planner.mode: `central` knows every cost, so it takes no `external` vehicles or WebSockets")
+            raise ValueError(
+                "planner.mode: `central` knows every cost, so it takes no `external` vehicles or WebSockets"
+            )
         if not self.planner.is_bare:
             return self
         beyond_the_paper = {

@@ -72,7 +72,9 @@ class _Watched:
             self._last_states[number] = player.states
         prices = self._game.own_prices().items()
         paid = [PairMultipliers(pair=pair, values=values.tolist()) for pair, values in prices if values.any()]
-        self._rounds.append(TracedRound(round=len(self._rounds) + 1, multipliers=paid, vehicles=answers, movement=movement))
+        self._rounds.append(
+            TracedRound(round=len(self._rounds) + 1, multipliers=paid, vehicles=answers, movement=movement)
+        )
         self._heard.clear()
         self._update.close_round()
 

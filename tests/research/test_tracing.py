@@ -3,11 +3,12 @@ import json
 import numpy as np
 import pytest
 
+from svep_app import research
 from svep_app.cli import main
 from svep_app.research import trace
 from svep_core.protocol.messages import Proposal, Round
 from svep_core.simulation import simulate
-from tests.core.roads import car, scenario, through
+from tests.core.roads import car, path, scenario, through
 
 CROSSING = [car("east", through(0, before=23, after=12)), car("north", through(1, before=27, after=12))]
 BY_THE_PAPER = {"mode": "bare", "method": "paper", "collision": "superellipse"}
@@ -51,6 +52,17 @@ def test_a_zones_cycle_has_the_proposals_that_crossed_its_links(at):
     assert np.array(traced) == pytest.approx(np.array(proposed))
 
 
+def test_a_plug_ins_rounds_are_traced_if_it_is_given_again():
+    def halved(round):
+        return round.suggested / 2
+
+    close = [car("slow", path(0, 60), 3), car("fast", path(-14, 60), 12)]
+    result = research.run(scenario(close, duration=0.5), price_update=halved, time_lost=False)
+    assert len(trace(result, price_update=halved).rounds) == max(cycle.rounds for cycle in result.cycles)
+    with pytest.raises(ValueError, match="cannot import"):
+        trace(result)
+
+
 def test_a_result_that_does_not_repeat_gets_no_trace(by_the_paper):
     other = scenario(CROSSING, planner=BY_THE_PAPER | {"penalty_growth": 3}, duration=1)
     with pytest.raises(ValueError, match="does not come out the same"):
@@ -65,6 +77,10 @@ def test_the_command_lists_writes_and_plots_the_rounds(by_the_paper, tmp_path, c
     assert len(table) == len(rounds) + 1
     assert f"in {len(rounds)} rounds" in verdict and verdict.endswith("cm from the equilibrium")
     assert (tmp_path / "t.png").read_bytes().startswith(b"\x89PNG")
-    for flags, cause in ((["--at", "5"], "from 0 to 0.9 s"), (["--at", "nan"], "no cycle"), (["--out", "t.gif"], ".png")):
+    for flags, cause in (
+        (["--at", "5"], "from 0 to 0.9 s"),
+        (["--at", "nan"], "no cycle"),
+        (["--out", "t.gif"], ".png"),
+    ):
         assert main(["trace", str(result), *flags]) == 2
         assert cause in capsys.readouterr().err

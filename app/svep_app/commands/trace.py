@@ -9,7 +9,9 @@ from pydantic import ValidationError
 
 from svep_app import research
 from svep_app.maps.errors import InputError, explain
-from svep_app.research.tracing import summary_of
+from svep_app.plugins.arguments import add_plugin_arguments, supply_of
+from svep_app.research.inputs import read_run
+from svep_app.research.tracing import summary_of, trace_with
 from svep_core.simulation.trace import Trace
 
 
@@ -29,12 +31,13 @@ def add_parser(subparsers: Any) -> None:
         metavar="FILE",
         help=".json for the whole trace, or .png, .svg or .pdf for the convergence plot; may be repeated",
     )
+    add_plugin_arguments(parser)
     parser.set_defaults(run=run)
 
 
 def run(args: argparse.Namespace) -> int:
     try:
-        trace = research.trace(args.result, args.at)
+        trace = trace_with(supply_of(args), *read_run(args.result), args.at)
         for path in args.out:
             _write(trace, path)
     except InputError as error:

@@ -3,7 +3,8 @@
 import math
 
 from svep_app.maps.errors import InputError
-from svep_app.plugins.supply import Supply
+from svep_app.plugins.supply import TIMEOUT, Supply
+from svep_app.plugins.watchdog import Watchdog
 from svep_app.research.inputs import AnyPath, read_run
 from svep_core.model.bicycle import DT, step_at
 from svep_core.protocol.records import Cycle
@@ -14,16 +15,23 @@ from svep_core.simulation.trace import Trace, trace_cycle
 _SAME_PRICE = 1e-3  # relative; another processor rounds differently
 
 
-def trace(result: Result | AnyPath, at: float | None = None, scenario: Scenario | None = None) -> Trace:
+def trace(
+    result: Result | AnyPath, at: float | None = None, scenario: Scenario | None = None, **plugins: object
+) -> Trace:
     """Every round of the cycle whose plans begin `at` a time in seconds, or else of the first with the most rounds.
 
-    The run is played again as far as that cycle. Raises `ValueError` if it does not come out as the result says.
+    The run is played again as far as that cycle, so it needs the `plugins` that `run` was given. Raises `ValueError`
+    if it does not come out as the result says.
     """
-    scenario, result = read_run(result, scenario)
+    return trace_with(Supply(plugins, watchdog=Watchdog(TIMEOUT, may_exit=False)), *read_run(result, scenario), at)
+
+
+def trace_with(supply: Supply, scenario: Scenario, result: Result, at: float | None) -> Trace:
     if any(vehicle.external for vehicle in scenario.vehicles):
         raise InputError("clients drove some vehicles of this run, so it cannot be played again for a trace")
     recorded = _cycle_of(result, at)
-    found = trace_cycle(scenario, recorded.t, Supply().load(scenario))
+    scenario = supply.applied_to(scenario)
+    found = trace_cycle(scenario, recorded.t, supply.load(scenario))
     if found is None or not _is_same(found.cycle, recorded):
         raise InputError("this run does not come out the same again, as when another version made it; run it anew")
     found.cycle = recorded  # with its timings

@@ -15,7 +15,11 @@ from svep_core.roadside.game.responses import record
 from svep_core.roadside.game.state import GameState, Method, Prices, Question
 from svep_core.solvers.tether import Tether
 
-METHODS: dict[str, Method] = {"newton": NewtonUpdate, "paper": PaperUpdate, "uncoordinated": UncoordinatedUpdate}
+METHODS: dict[str, Method] = {"newton": NewtonUpdate, "paper": PaperUpdate}
+
+
+def method_of(settings: Settings) -> Method:
+    return UncoordinatedUpdate if settings.mode == "uncoordinated" else METHODS[settings.method]
 
 
 class Game:
@@ -36,8 +40,7 @@ class Game:
         self._state = GameState(settings, rules, players, deciders, prices)
         if prices is not None:
             self._state.determine_interaction_relationship()  # line 1 of Algorithm 1, from last cycle's trajectories
-        method = method or METHODS.get(settings.mode) or METHODS[settings.method]
-        self._update = method(self._state)  # line 2: Initialize_Parameter
+        self._update = (method or method_of(settings))(self._state)  # line 2: Initialize_Parameter
         self._rounds = svep(self._state, self._update)
         self._asked: dict[int, tuple[Question, Floats]] = {}
         self._failed: set[int] = set()  # those whose last answer did not solve their own problem

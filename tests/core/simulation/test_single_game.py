@@ -9,8 +9,8 @@ from svep_core.simulation import table
 from svep_core.simulation.single_game import GameRequest, play
 from svep_core.vehicle.response import initial_penalty
 from tests.core.roads import car, path, rectangles, through
-from tests.core.simulation.ipopt import nearest_equilibrium
 from tests.core.simulation.games import crossing_game
+from tests.core.simulation.ipopt import nearest_equilibrium
 
 
 def game(vehicles, **planner):

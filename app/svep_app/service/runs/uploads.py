@@ -21,7 +21,7 @@ from svep_app.formats.loading import document_in, main_file
 from svep_app.maps.graph import Surroundings
 from svep_app.plugins.supply import Supply
 from svep_app.research.measures import measure
-from svep_app.research.tracing import trace
+from svep_app.research.tracing import trace_with
 from svep_app.service.errors import refusing
 from svep_core.simulation.result import Result
 from svep_core.simulation.scenario import Scenario
@@ -146,7 +146,7 @@ def measures(scenario: bytes, result: bytes) -> bytes:
 
 def traced(scenario: bytes, result: bytes, at: float | None) -> bytes:
     with refusing("query"):
-        return pack(trace(_unpack_result(result), at, unpack_scenario(scenario)).model_dump_json())
+        return pack(trace_with(Supply(), unpack_scenario(scenario), _unpack_result(result), at).model_dump_json())
 
 
 def export(scenario: bytes, result: bytes, format: formats.ExportFormat) -> bytes:
