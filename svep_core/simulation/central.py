@@ -61,7 +61,7 @@ class CentralUpdate:
 
     def __init__(self, centre: Centre, game: GameState) -> None:
         self._centre, self._game = centre, game
-        self._solved: dict[int, float] = {}  # by player, the last step of the joint problem that it was in, in m
+        self._last_steps: dict[tuple[int, ...], float] = {}  # in m, of each part that was solved, by its players
         game.multipliers = game.last_multipliers()
 
     def question(self, player: int, briefing: Briefing) -> Question:
@@ -74,17 +74,17 @@ class CentralUpdate:
         """Likewise."""
 
     def is_convergent(self, part: Component) -> bool:
-        """No constraint is broken, and everybody is at the joint optimum or paid nothing for its own."""
-        game, rules, players = self._game, self._game.rules, part.players.tolist()
-        violation, is_stuck = worst_violation(
+        """Nobody pays and no constraint is broken; or the part has been solved, however that ended."""
+        game, rules = self._game, self._game.rules
+        violation, is_at_cap = worst_violation(
             game.contacts.values, game.multipliers, part.chosen, rules.cap, rules.violation
         )
-        unsolved = math.inf if game.multipliers[part.chosen].any() else 0.0
-        step = max(self._solved.get(player, unsolved) for player in players)
-        game.residuals[players] = max(violation, step if step < math.inf else 0.0)
-        has_settled = violation <= rules.violation and step <= rules.movement
-        game.is_stuck |= has_settled and is_stuck
-        return has_settled
+        last_step = self._last_steps.get(tuple(part.players.tolist()))
+        game.residuals[part.players] = max(violation, last_step or 0.0)
+        if last_step is None:
+            return violation <= rules.violation and not game.multipliers[part.chosen].any()
+        game.is_stuck |= is_at_cap or violation > rules.violation or last_step > rules.movement
+        return True
 
     def update_multiplier(self, part: Component) -> None:
         """Sequential quadratic programming, from the latest answers."""
@@ -111,7 +111,7 @@ class CentralUpdate:
         for player, problem in problems.items():
             controls = applicable(problem.car, problem.state[SPEED], own[player].controls, problem.before)
             self._centre.assigned[problem.name] = Response(controls, None, None, solved=is_kept)
-            self._solved[player] = move
+        self._last_steps[tuple(problems)] = move
 
 
 class JointProblem(NamedTuple):

@@ -22,7 +22,7 @@ class TracedRound(BaseModel):
 
     round: int
     multipliers: list[PairMultipliers] = Field(
-        description="That were sent, for the pairs that pay. With no consensus each vehicle has its own, and is named first."
+        description="Of the pairs that pay. With no consensus each vehicle has its own, and is named first."
     )
     vehicles: list[Trajectory] = Field(description="The answers. A vehicle that had settled is not asked again.")
     violation: float = Field(default=0.0, description="By which the answers break the worst collision constraint.")

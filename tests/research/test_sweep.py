@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 import signal
 import subprocess
 import sys
@@ -151,6 +152,22 @@ def test_an_animation_has_a_frame_for_each_step(swept, tmp_path):
     result = next(swept.glob("runs/*.gz"))
     assert main(["plot", str(result), "--out", str(tmp_path / "run.GIF")]) == 0
     assert Image.open(tmp_path / "run.GIF").n_frames == round(10 * research.frames(result).steps.t.max()) + 1
+
+
+@pytest.mark.full
+@pytest.mark.skipif(not shutil.which("ffprobe"), reason="there is no ffmpeg on the PATH")
+def test_an_mp4_has_a_frame_for_each_step_in_a_form_that_browsers_play(swept, tmp_path):
+    result, film = next(swept.glob("runs/*.gz")), tmp_path / "run.mp4"
+    assert main(["plot", str(result), "--out", str(film)]) == 0
+    (stream,) = json.loads(subprocess.check_output(["ffprobe", "-show_streams", "-of", "json", film]))["streams"]
+    frames = round(10 * research.frames(result).steps.t.max()) + 1
+    assert (stream["codec_name"], stream["pix_fmt"], int(stream["nb_frames"])) == ("h264", "yuv420p", frames)
+
+
+def test_an_mp4_with_no_ffmpeg_says_what_is_missing(swept, tmp_path, monkeypatch, capsys):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    assert main(["plot", str(next(swept.glob("runs/*.gz"))), "--out", str(tmp_path / "run.mp4")]) == 2
+    assert "needs ffmpeg" in capsys.readouterr().err
 
 
 @pytest.mark.full

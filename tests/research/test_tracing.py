@@ -37,7 +37,8 @@ def test_a_trace_has_the_multipliers_that_were_sent_and_ends_with_what_was_drive
     assert max(paid) > 0
     for answer, trip in zip(found.rounds[-1].vehicles, result.vehicles, strict=True):
         assert answer.controls[0] == trip.controls[step]
-    assert found.rounds[0].violation > 0.01 and found.rounds[-1].residual < 0.002
+    assert found.rounds[0].violation > 0.01
+    assert (found.rounds[-1].residual < 0.002) == (len(found.rounds) < 40)
     before, after = (np.array([vehicle.states for vehicle in one.vehicles])[..., :2] for one in found.rounds[:2])
     assert found.rounds[1].movement == pytest.approx(np.linalg.norm(after - before, axis=-1).max())
 
