@@ -62,10 +62,9 @@ class Tree:
 
     def seconds_for(self, *arguments: object) -> float:
         """Of processor time."""
-        before = os.times()
+        before = _childrens_seconds()
         self.python("-m", "svep_app", *arguments)
-        after = os.times()
-        return after.children_user + after.children_system - before.children_user - before.children_system
+        return _childrens_seconds() - before
 
 
 @dataclass(frozen=True)
@@ -124,12 +123,16 @@ class Comparisons:
         return float(100 * measured["rsu_cpu"] / measured["mean_on_road"])
 
     def demo(self) -> Iterator[Finding]:
-        seconds = []
+        """On a busy machine only its processor time says anything."""
+        waited, worked = [], []
         for commit in (RELEASE, "HEAD"):
-            folder, began = _checked_out(commit, self.scratch / f"fresh-{commit}"), time.perf_counter()
+            folder = _checked_out(commit, self.scratch / f"fresh-{commit}")
+            began, before = time.perf_counter(), _childrens_seconds()
             subprocess.run(["make", "demo"], cwd=folder, capture_output=True, check=True)
-            seconds.append(time.perf_counter() - began)
-        yield _ratio("the first `make demo`, in s", seconds[0], seconds[1], target=2)
+            waited.append(time.perf_counter() - began)
+            worked.append(_childrens_seconds() - before)
+        yield _ratio("the first `make demo`, in s", waited[0], waited[1], target=2)
+        yield _ratio("  its processor time, in s", worked[0], worked[1], target=2)
 
     def _in_turns(self, measure: Callable[[Tree], float], repeats: int) -> tuple[float, float]:
         """The medians of the release and of this tree."""
@@ -141,6 +144,12 @@ class Comparisons:
         path = self.scratch / "scenario.json"
         path.write_text(json.dumps(scenario), encoding="utf-8")
         return path
+
+
+def _childrens_seconds() -> float:
+    """The processor time of all the child processes that have ended."""
+    times = os.times()
+    return times.children_user + times.children_system
 
 
 def _checked_out(commit: str, folder: Path) -> Path:
