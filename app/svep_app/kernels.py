@@ -15,10 +15,10 @@ from numba.core.dispatcher import Dispatcher
 
 from svep_app.service.config import cores
 from svep_core.model.bicycle import rollout
-from svep_core.simulation.warm_up import warm_up, warm_up_single_games
+from svep_core.simulation.warm_up import warm_up, warm_up_without_a_zone
 
 _BLAS = "scipy.linalg.cython_blas"
-_HELPER = f"import gc; gc.disable(); import {warm_up.__module__} as kernels; kernels.{warm_up_single_games.__name__}()"
+_HELPER = f"import gc; gc.disable(); import {warm_up.__module__} as it; it.{warm_up_without_a_zone.__name__}()"
 
 
 def prepare_kernels() -> None:

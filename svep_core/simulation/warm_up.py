@@ -12,6 +12,7 @@ from svep_core.roadside.schedule.order import PassingOrder
 from svep_core.simulation.run import simulate
 from svep_core.simulation.scenario import Scenario
 from svep_core.simulation.single_game import GameRequest, play
+from svep_core.solvers.sparse import TERMS, SparseRows, solve_sparse
 
 _CROSSING = [
     {
@@ -46,17 +47,20 @@ _AMONG_ROAD_USERS = {
 def warm_up() -> None:
     """It takes most of a minute the first time on a machine, and under a second after that."""
     papers_way = {"noise": {"position": 0.2}, "planner": {"method": "paper"}}
-    # What a single game does not need comes first, since another process may be compiling the rest.
+    # These come first, since another process may be compiling what needs no zone.
     for extra in (_AMONG_ROAD_USERS, {"obstacles": [_WALKER]}, papers_way):
         simulate(Scenario.model_validate({"duration": 0.6, "vehicles": _CROSSING} | extra))
     simulate(Scenario.model_validate({"duration": 0.3, "vehicles": [_CROSSING[0] | _REAL]}))
     simulate(Scenario.model_validate({"duration": 0.9, "vehicles": _COLUMN}))  # enough for some to rest
+    warm_up_without_a_zone()
+
+
+def warm_up_without_a_zone() -> None:
+    """These are nearly half of all the kernels, in the order in which a zone comes to need them."""
+    play(GameRequest.model_validate({"vehicles": _CROSSING}))
+    places, weights = np.zeros((0, TERMS), np.int64), np.zeros((0, TERMS))
+    no_rows = SparseRows(places, places, weights, np.zeros(0), np.zeros(0))
+    solve_sparse(np.zeros((1, 1)), np.ones((1, 1, 1)), no_rows, np.zeros(0, np.int64), 0.0, np.inf)
     order = PassingOrder(Fleet(), Settings())
     in_waiting_circles(order.conflicts, order.limits.values, order.fleet.table, order.line, 1.0)
     touching(np.zeros((1, 3)), 1.0, 1.0, np.zeros((3, 2)))
-    warm_up_single_games()
-
-
-def warm_up_single_games() -> None:
-    """Their kernels are nearly half of all."""
-    play(GameRequest.model_validate({"vehicles": _CROSSING}))
