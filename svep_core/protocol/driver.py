@@ -200,7 +200,7 @@ class Driver:
             began = self._timer()
             if self._planner.vehicle is not vehicle:
                 self._planner = Planner(vehicle, self._local_solver)
-            response = self._planner.respond(request, settings, outset)
+            near, far = self._planner.respond(request, settings, outset)
             spent = 1e3 * (self._timer() - began)
             return Proposal(
                 cycle=request.cycle,
@@ -208,7 +208,9 @@ class Driver:
                 holding=holding,
                 compute_ms=spent,
                 rerouted=is_rerouted,
-                **vars(response),
+                outlook=far.outlook,
+                outlook_sensitivity=far.outlook_sensitivity,
+                **vars(near),
             )
 
         return solve

@@ -3,7 +3,6 @@
 import functools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -41,14 +40,6 @@ class Outset(NamedTuple):
     near: float
 
 
-@dataclass(frozen=True)
-class Answer(Response):
-    """All that a proposal says of both games."""
-
-    outlook: Floats | None = None
-    outlook_sensitivity: Floats | None = None
-
-
 Solver = Callable[[LocalProblem, Round], Response]
 own_solver: Solver = LocalProblem.respond
 
@@ -67,13 +58,13 @@ class Planner:
         self._standing: tuple[Box, ...] = ()
         self._last: tuple[Round, LocalProblem] | None = None
 
-    def respond(self, request: Round, settings: Settings, outset: Outset) -> Answer:
+    def respond(self, request: Round, settings: Settings, outset: Outset) -> tuple[Response, FarAnswer]:
         """The time prices are the same in every round of a cycle, so only the first answer has the forecast."""
         far = FarAnswer()
         if self._last is None or self._last[0].cycle != request.cycle:
             problem, far = self._new_problem(request, settings, outset)
             self._last = request, problem
-        return Answer(**vars(self._solver(self._last[1], request)), **far._asdict())
+        return self._solver(self._last[1], request), far
 
     def _new_problem(self, request: Round, settings: Settings, outset: Outset) -> tuple[LocalProblem, FarAnswer]:
         vehicle, steps, state, car = self.vehicle, settings.steps, outset.state, self._planned_with

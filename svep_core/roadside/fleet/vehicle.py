@@ -124,8 +124,9 @@ class RoadsideVehicle:
         return self.proposal is not None or not is_overdue
 
     def note_progress(self, step: int) -> None:
-        plan = self.expected
-        self.itinerary.follow(step, plan.station_at(step), plan.state_at(step)[SPEED])
+        if self.itinerary.halt < math.inf:
+            plan = self.expected
+            self.itinerary.follow(step, plan.station_at(step), plan.state_at(step)[SPEED])
 
     def steer_round(self, standing: tuple[Box, ...]) -> bool:
         """Bend its line round the obstacles in its lane, where they can be passed. True if the line has changed."""
