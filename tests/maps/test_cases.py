@@ -99,6 +99,13 @@ def test_a_bus_by_another_name_is_a_bus(name):
     assert sumo(name).vehicles[0].length == 12
 
 
+@pytest.mark.parametrize(("name", "departures"), [("flow_window", range(100, 160, 10)), ("depart_begin", [100, 120])])
+def test_demand_with_no_time_of_its_own_takes_the_configurations(name, departures):
+    loaded = load_file(CASES / "formats" / f"{name}.sumocfg")
+    assert noted(loaded, "time 0 is 100.0 s")
+    assert [100 + vehicle.enter for vehicle in loaded.scenario.vehicles] == list(departures)
+
+
 def test_scale_thins_a_flow():
     assert [vehicle.enter for vehicle in sumo("scale").vehicles] == [0, 20, 40]
 

@@ -21,6 +21,8 @@ SAVINGS = {
     "utf-16 big-endian": lambda text: codecs.BOM_UTF16_BE + text.encode("utf-16-be"),
     "utf-16 unmarked": lambda text: text.encode("utf-16-le"),
     "windows line ends": lambda text: text.replace("\n", "\r\n").encode(),
+    "utf-32 unmarked": lambda text: text.encode("utf-32-be"),
+    "old mac line ends": lambda text: text.replace("\n", "\r").encode("utf-32-le"),
     "gzip": lambda text: gzip.compress(text.encode()),
 }
 

@@ -64,7 +64,9 @@ def _encoding(data: bytes) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
-    # Every format read here begins with an ASCII character, so a zero byte beside it shows unmarked UTF-16.
+    # Every format read here begins with an ASCII character, so zero bytes beside it show unmarked UTF-32 or UTF-16.
+    if data[:4].count(0) == 3:
+        return "utf-32-be" if data[0] == 0 else "utf-32-le"
     if data[:2].count(0) == 1:
         return "utf-16-be" if data[0] == 0 else "utf-16-le"
     if declared := _DECLARED.match(data):
