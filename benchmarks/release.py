@@ -25,6 +25,7 @@ from benchmarks.speed.zones import crowd
 
 RELEASE = "d551591"
 ROOT = Path(__file__).parents[1]
+_LIBRARIES = "libraries"  # a folder in a tree, for those that only it needs
 
 # Through names that both have. They print seconds of processor time, after a first run that loads the kernels.
 _PRELUDE = """
@@ -55,7 +56,7 @@ class Tree:
     folder: Path
 
     def python(self, *arguments: object) -> str:
-        path = os.pathsep.join(str(self.folder / part) for part in ("", "app", "clients/python"))
+        path = os.pathsep.join(str(self.folder / part) for part in ("", "app", "clients/python", _LIBRARIES))
         environment = os.environ | {"PYTHONPATH": path, "OPENBLAS_NUM_THREADS": "1", "PYTHONDONTWRITEBYTECODE": ""}
         command = [sys.executable, *map(str, arguments)]
         return subprocess.check_output(command, cwd=self.folder, env=environment, text=True)
@@ -136,7 +137,7 @@ class Comparisons:
 
     def _in_turns(self, measure: Callable[[Tree], float], repeats: int) -> tuple[float, float]:
         """The medians of the release and of this tree."""
-        trees = Tree(_checked_out(RELEASE, ROOT / "out" / RELEASE)), Tree(ROOT)
+        trees = _release(), Tree(ROOT)
         before, now = zip(*([measure(tree) for tree in trees] for _ in range(repeats)), strict=True)
         return statistics.median(before), statistics.median(now)
 
@@ -150,6 +151,15 @@ def _childrens_seconds() -> float:
     """The processor time of all the child processes that have ended."""
     times = os.times()
     return times.children_user + times.children_system
+
+
+def _release() -> Tree:
+    """It needs loky, which this version does without."""
+    folder = _checked_out(RELEASE, ROOT / "out" / RELEASE)
+    if not (folder / _LIBRARIES).exists():
+        options = "--quiet", "--disable-pip-version-check", "--constraint", "constraints.txt", "--target", _LIBRARIES
+        subprocess.run([sys.executable, "-m", "pip", "install", *options, "loky"], cwd=folder, check=True)
+    return Tree(folder)
 
 
 def _checked_out(commit: str, folder: Path) -> Path:
