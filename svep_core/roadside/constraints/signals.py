@@ -1,7 +1,7 @@
 """A fixed-time signal at each junction, as a baseline. Vehicles know its times, so they slow early for a red."""
 
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -32,9 +32,10 @@ class _StopLine(NamedTuple):
 class Signals:
     """`roads` are those that the zone knows, and may grow. Every junction's first phase has green at time 0."""
 
-    def __init__(self, settings: Settings, roads: Collection[Road]) -> None:
+    def __init__(self, settings: Settings, roads: Sequence[Road]) -> None:
         self._roads, self._tolerance = roads, settings.tracking_error
         self._green, self._clearance = settings.signal.green / DT, settings.signal.clearance / DT  # steps
+        self._latest: Road | None = None
         self._surveyed: dict[Route, Footprint] = {}
         self._meetings: list[Meeting] = []
         self._junctions: list[Junction] = []
@@ -79,7 +80,9 @@ class Signals:
 
     def _survey(self) -> None:
         """Find the junctions again, if there are new routes."""
-        known = len(self._surveyed)
+        if not self._roads or self._roads[-1] is self._latest:
+            return
+        known, self._latest = len(self._surveyed), self._roads[-1]
         for route, car in self._roads:
             if len(self._surveyed) < _MOST_ROUTES and route not in self._surveyed:
                 footprint = footprint_of(route, car, (), self._tolerance)
