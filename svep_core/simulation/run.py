@@ -236,6 +236,7 @@ def simulate(
     """Run a scenario in memory, driving every vehicle. Apart from the timings, the result is always the same.
 
     For `time_lost` and `gave_up`, each distinct vehicle is then driven once more, alone and with no plug-in.
+    `plugins` is internal: `svep_app.research.run` finds them, and gives them here.
     """
     simulation = run_of(all_hosted(scenario), timer, tap, plugins)
     simulation.advance(math.inf)
