@@ -9,6 +9,7 @@ import numpy as np
 
 from svep_core.model.bicycle import ACCELERATION, SPEED, STEERING, YAW, Car
 from svep_core.model.collision import Box
+from svep_core.model.comfort import in_comfort
 from svep_core.model.compiled import Floats
 from svep_core.model.itinerary import Itinerary
 from svep_core.model.lane import lane_of
@@ -88,6 +89,8 @@ class Planner:
         # Braking that is too hard to ease off may be let go at once, but only as far as the declared limit says.
         if car.jerk < self.car.jerk and -outset.before[ACCELERATION] > easable_braking(car, state[SPEED]):
             car = car._replace(jerk=self.car.jerk)
+        if self.car.jerk == math.inf:
+            car = in_comfort(car, state[SPEED], outset.before[ACCELERATION], request.pace, cost.states[:, SPEED])
         guess, tolerance = cost.controls + departure, _TOLERANCE * car.scale
         return LocalProblem(vehicle.id, car, state, cost, road, guess, settings, tolerance, outset.before), far
 

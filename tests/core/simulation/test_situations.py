@@ -49,7 +49,7 @@ def test_a_rotated_and_shifted_junction_is_the_same_junction():
 
 
 def test_steering_rests_while_stopped_and_the_car_pulls_away_into_its_turn():
-    waiting_in_the_way = obstacle("van", (0, -2.5, -6, -1.2), (14, -2.5, -6.1, -1.2))
+    waiting_in_the_way = obstacle("van", (0, -2.5, -6, -1.2), (15, -2.5, -6.1, -1.2))
     _, _, speed, _, _, steering = columns(
         drive([car("a", through(0, "right"))], obstacles=[waiting_in_the_way]).vehicles[0]
     )

@@ -63,8 +63,9 @@ def test_the_order_goes_by_cost_and_not_by_who_came_first():
 
 
 def test_a_queue_with_a_bus_in_it_passes_as_one():
-    """With swaps of one pair at a time, the bus loses 0.66 s."""
-    oncoming = [car(f"oncoming{n}", through(2, "left", before=100), 14, enter=3.5 + 1.5 * n) for n in range(2)]
+    """With swaps of one pair at a time, the bus loses 0.66 s. The oncoming cars are quick on their pedals."""
+    turn, quick = through(2, "left", before=100), {"limits": {"jerk": 100}}
+    oncoming = [car(f"oncoming{n}", turn, 14, enter=3.5 + 1.5 * n, **quick) for n in range(2)]
     ahead = car("ahead", through(0, "right", before=100), 14, enter=4.0)
     bus = car("bus", through(0, before=100), 14, enter=5.5, **weights(100))
     assert delays([oncoming[0], ahead, oncoming[1], bus])[0]["bus"] < 0.3
