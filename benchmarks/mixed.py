@@ -1,9 +1,11 @@
-"""Mixed traffic in SUMO: a share of connected vehicles among SUMO's own drivers, beside SUMO's junction controls.
+"""Mixed traffic in SUMO: a share of connected vehicles among SUMO's own drivers, beside SUMO's junction control.
 
-    python -m benchmarks.mixed [--shares 0.25 0.5 0.75] [--seconds 900] [--walkers 0]
+    python -m benchmarks.mixed                               five shares on five seeds, at an all-way stop
+    python -m benchmarks.mixed --shares 0.5 --seeds 1 --distrust
+    python -m benchmarks.mixed --control priority --per-hour 1200
 
-The arrivals are those of the acceptance checks. Contacts are judged by shapely, from the positions that SUMO reports.
-Exits 1 if a moving connected vehicle touches anybody, or if anybody is left on the road.
+The arrivals are those of the traffic benchmark. Contacts are judged by shapely, from the positions that SUMO reports.
+It exits with 1 if a moving connected vehicle touches anybody, if the junction locks, or if a delay misses its target.
 """
 
 import argparse
@@ -15,6 +17,8 @@ import statistics
 import subprocess
 import sys
 import tempfile
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -22,12 +26,13 @@ from typing import Any
 import shapely
 import sumo
 
-from benchmarks.judges import scenarios
+from benchmarks.judges import Finding, report, scenarios
 from svep_app.bridges.sumo.lockstep import LockstepBridge
 from svep_app.bridges.sumo.process import Simulation, goes_on
 from svep_app.bridges.sumo.traffic import Site, Traffic
 from svep_app.formats.sumo.network import Network
 from svep_app.formats.xmltree import parse_xml
+from svep_core.model.road_users import Bounds, RightOfWay
 
 SPEED = 13.9  # m/s
 RADIUS = 50.0  # m of each arm that the zone drives
@@ -39,6 +44,8 @@ CONTROLS = {  # a junction's attributes, and its green time
     "actuated signal": ('type="traffic_light" tlType="actuated"', 30),
     **{f"fixed signal, {green} s": ('type="traffic_light"', green) for green in (10, 20, 40)},
 }
+MOST_DELAY = {0.5: 0.8, 0.75: 0.4}  # by share, over the delay with none connected
+_MOST_DELAY_OTHERWISE = 1.1
 _TURNS = {"right": 1, "straight": 2, "left": 3}
 
 Arrivals = list[tuple[float, int, str]]
@@ -101,13 +108,13 @@ def make_junction(folder: Path, control: str, arrivals: Arrivals, walkers: int =
     return Simulation(folder / "net.xml", folder / "routes.xml", folder, seed=seed, teleports=False)
 
 
-def play(simulation: Simulation, share: float) -> Outcome:
+def play(simulation: Simulation, share: float, is_trusted: bool) -> Outcome:
     """Until everybody has arrived, or the junction is locked."""
     outcome, last_arrival = Outcome(), 0.0
     site = Site(Network(parse_xml(simulation.network.read_text(), "the network")), "c", RADIUS)
     with simulation.running() as running:
         traffic = Traffic(running, site, share, simulation.seed)
-        bridge = LockstepBridge(traffic)
+        bridge = LockstepBridge(traffic, Bounds(right_of_way=RightOfWay(trusted=is_trusted)))
         while goes_on(running, math.inf) and not outcome.is_locked:
             if share:
                 bridge.step()
@@ -145,25 +152,40 @@ def _outline(ask: Any, name: str) -> Any:
     return shapely.Polygon([(corner.real, corner.imag) for corner in corners])
 
 
+def _run(args: argparse.Namespace, share: float, seed: int) -> Outcome:
+    arrivals = scenarios.arrivals(args.per_hour, args.seconds, seed)
+    with tempfile.TemporaryDirectory() as folder:
+        outcome = play(make_junction(Path(folder), args.control, arrivals, args.walkers, seed), share, args.trusted)
+    print(f"  {share:.0%} connected, seed {seed}: {outcome}", flush=True)
+    return outcome
+
+
+def _findings(args: argparse.Namespace) -> Iterator[Finding]:
+    seeds = range(args.seed, args.seed + args.seeds)
+    with ProcessPoolExecutor(args.jobs) as pool:
+        runs = {share: [pool.submit(_run, args, share, seed) for seed in seeds] for share in (0.0, *args.shares)}
+        outcomes = {share: [run.result() for run in of_share] for share, of_share in runs.items()}
+    means = {share: statistics.fmean(d for one in of for d in one.delays.values()) for share, of in outcomes.items()}
+    yield True, f"none connected, {args.control}: {means[0]:.1f} s"
+    for share in args.shares:
+        touches, locks = sum(len(one.touches) for one in outcomes[share]), sum(one.is_locked for one in outcomes[share])
+        ratio, most = means[share] / means[0], MOST_DELAY.get(share, _MOST_DELAY_OTHERWISE)
+        figures = f"{means[share]:.1f} s, {ratio:.2f} times that, of {most}; {touches} touches, {locks} locked"
+        yield ratio <= most and not (touches or locks), f"{share:.0%} connected: {figures}"
+
+
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--shares", type=float, nargs="*", default=[0.25, 0.5, 0.75])
+    parser.add_argument("--shares", type=float, nargs="*", default=[0.1, 0.25, 0.5, 0.75, 0.9])
     parser.add_argument("--control", choices=CONTROLS, default="all-way stop", help="what SUMO's drivers obey")
+    parser.add_argument("--distrust", dest="trusted", action="store_false", help="any driver may ignore the rule")
     parser.add_argument("--per-hour", type=int, default=2400)
     parser.add_argument("--seconds", type=int, default=900)
     parser.add_argument("--walkers", type=int, default=0, help="how many people cross in that time")
-    parser.add_argument("--seed", type=int, default=0)
-    parser.add_argument("--no-baselines", action="store_true")
-    args = parser.parse_args()
-    arrivals = scenarios.arrivals(args.per_hour, args.seconds, args.seed)
-    baselines = [] if args.no_baselines else [(control, 0.0) for control in CONTROLS]
-    holds = True
-    for control, share in baselines + [(args.control, share) for share in args.shares]:
-        with tempfile.TemporaryDirectory() as folder:
-            outcome = play(make_junction(Path(folder), control, arrivals, args.walkers, args.seed), share)
-        print(f"{share:.0%} connected, {control}: {outcome}", flush=True)
-        holds &= not (share and (outcome.touches or outcome.is_locked))
-    return 0 if holds else 1
+    parser.add_argument("--seed", type=int, default=0, help="the first seed")
+    parser.add_argument("--seeds", type=int, default=5, help="how many")
+    parser.add_argument("--jobs", type=int, default=os.cpu_count(), help="runs at a time (default: all cores)")
+    return report(_findings(parser.parse_args()))
 
 
 if __name__ == "__main__":

@@ -28,7 +28,7 @@ class Threats:
         least = sets.rows[is_seen]
         least[:, reachable.WANDER] -= least[:, reachable.POSITION_ERROR]
         least[:, [reachable.POSITION_ERROR, reachable.VELOCITY_ERROR]] *= -1
-        self._least = ReachableSets(names, least, sets.ways)
+        self._least = sets._replace(names=names, rows=least)
 
         steady = sets.rows[is_seen]
         steady[:, [reachable.POSITION_ERROR, reachable.VELOCITY_ERROR, reachable.WANDER]] = 0.0
@@ -36,7 +36,7 @@ class Threats:
         steady[:, reachable.BRAKING] = np.minimum(steady[:, reachable.BRAKING], _NEXT_TO_NOTHING)
         is_a_person = steady[:, reachable.BRAKING] == 0  # it is made round, since a long body is taken to turn
         steady[is_a_person, reachable.HALF_LENGTH] = steady[is_a_person, reachable.HALF_WIDTH]
-        self._steady, self._ways = ReachableSets(names, steady, sets.ways), Counter(names)
+        self._steady, self._ways = sets._replace(names=names, rows=steady), Counter(names)
 
     def is_surprised(self, own: Occupancy) -> bool:
         """Whether a road user can reach a plan for certain, so that it cannot have been checked against that one."""

@@ -7,8 +7,10 @@ from pydantic import Field, model_validator
 from svep_core.model.specs import MAX_ROUTE_POINTS, MAX_SPEED, Coordinate, Flag, LaneWidth, Number, Spec
 
 MAX_STREETS = 2000
+MAX_ROAD_CORNERS = 200
 
 Kind = Literal["pedestrian", "cyclist", "vehicle"]
+Sign = Literal["stop", "give-way", "priority"]
 TopSpeed = Annotated[Number, Field(gt=0, le=MAX_SPEED, description="In m/s. One that is seen faster may stay so.")]
 Acceleration = Annotated[Number, Field(gt=0, le=20)]
 Points = tuple[tuple[Coordinate, Coordinate], ...]
@@ -45,6 +47,28 @@ class DriverBounds(Spec):
     wander: Annotated[Number, Field(ge=0, le=5)] = Field(0.5, description="Metres to either side of its lane's centre.")
 
 
+class RightOfWay(Spec):
+    """The rule that drivers follow at junctions. It counts for safety only if they are `trusted` to keep it."""
+
+    rule: Literal["map", "all-way-stop", "priority-road"] = Field("map", description="`map` goes by each lane's sign.")
+    priority_road: Annotated[Points, Field(max_length=MAX_ROAD_CORNERS)] = Field(
+        (), description="For the rule `priority-road`: points along the middle of that road."
+    )
+    trusted: Flag = False
+    rolling_speed: Annotated[Number, Field(gt=0, le=MAX_SPEED)] = Field(
+        2.0, description="The most, in m/s, at which a driver who should stop goes over its line."
+    )
+    braking: Acceleration = Field(6.0, description="A driver who needs more than this to give way is taken not to.")
+
+    @model_validator(mode="after")
+    def _names_its_road(self) -> Self:
+        if self.rule == "priority-road" and len(set(self.priority_road)) < 2:
+            raise ValueError("the rule `priority-road` needs a priority_road of two or more distinct points")
+        if self.rule != "priority-road" and self.priority_road:
+            raise ValueError(f"priority_road is for the rule `priority-road`, and the rule is `{self.rule}`")
+        return self
+
+
 class Bounds(Spec):
     """What each kind of road user is taken to keep to, and how it is treated."""
 
@@ -64,6 +88,7 @@ class Bounds(Spec):
         3.5, description="The most, in m/s, within `passing_distance` of a pedestrian or a cyclist."
     )
     passing_distance: Annotated[Number, Field(ge=0, le=10)] = 1.0
+    right_of_way: RightOfWay = Field(RightOfWay(), exclude_if=lambda rule: rule == RightOfWay())
 
 
 class Street(Spec):
@@ -73,6 +98,9 @@ class Street(Spec):
     width: LaneWidth
     successors: tuple[Annotated[int, Field(strict=True, ge=0)], ...] = ()
     junction: Flag = False
+    sign: Sign | None = Field(
+        None, exclude_if=lambda sign: sign is None, description="At its end, where it leads into a junction."
+    )
 
 
 class Streets(Spec):

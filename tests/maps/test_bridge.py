@@ -64,10 +64,11 @@ def test_a_zone_takes_two_of_sumos_vehicles_through_a_red_light_together(files, 
     assert bridged.startswith("With the zone, which drove 2: 2 arrived, 0 collisions")
 
 
-def test_in_mixed_traffic_nobody_is_touched_and_nothing_locks(tmp_path):
+@pytest.mark.parametrize("is_trusted", [True, pytest.param(False, marks=pytest.mark.full)])
+def test_in_mixed_traffic_nobody_is_touched_and_nothing_locks(tmp_path, is_trusted):
     turns = ["left", "straight", "right", "left", "straight"]
     arrivals = [(0.1 + 0.7 * n, n % 4, turns[n % 5]) for n in range(10)]
-    outcome = mixed.play(mixed.make_junction(tmp_path, "all-way stop", arrivals, walkers=2), share=0.5)
+    outcome = mixed.play(mixed.make_junction(tmp_path, "all-way stop", arrivals, walkers=2), 0.5, is_trusted)
     assert (len(outcome.delays), outcome.touches, outcome.is_locked) == (10, {}, False)
     assert 2 < len(outcome.connected) < 8
 
@@ -93,3 +94,13 @@ def test_bad_input_exits_2_with_the_cause(files, tmp_path, capsys, routes, junct
         main(["bridge", str(files[0]), "--routes", str(tmp_path / "rou.xml"), "--junction", junction, "--compare"]) == 2
     )
     assert message in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    ("control", "signs"),
+    [("all-way stop", ["stop"] * 4), ("priority", ["give-way"] * 2 + ["priority"] * 2), ("actuated signal", [])],
+)
+def test_the_signs_of_a_junction_are_those_that_netconvert_gave_it(tmp_path, control, signs):
+    network = mixed.make_junction(tmp_path, control, []).network
+    lanes = mixed.Network(mixed.parse_xml(network.read_text(), "the network")).road().graph.lanes
+    assert sorted(lane.sign for lane in lanes if lane.sign) == signs

@@ -161,3 +161,14 @@ def test_a_speed_sign_is_a_limit_and_an_unknown_tag_is_named():
     osm.lanelet(1, 0, 80, more=[("relation", "regulatory_element", 50)], road_surface="ice")
     loaded = load(osm.text())
     assert loaded.map.lanes[0].speed == pytest.approx(60 / 3.6, abs=1e-3) and noted(loaded, "road_surface (1)")
+
+
+def test_regulatory_elements_give_the_signs_and_the_weakest_of_two_counts():
+    osm = Osm(local_only)
+    for name in range(1, 6):
+        osm.lanelet(name, 10j * name, 80 + 10j * name)
+    rule = {"type": "regulatory_element", "subtype": "right_of_way"}
+    osm.relation(50, [("relation", "yield", 1), ("relation", "yield", 2)], **rule | {"subtype": "all_way_stop"})
+    osm.relation(51, [("relation", "right_of_way", 2), ("relation", "yield", 3)], **rule)
+    osm.relation(52, [("relation", "yield", 4)], **rule, fallback="yes")
+    assert [lane.sign for lane in lanes_of(osm).values()] == ["stop", "priority", "give-way", None, None]

@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 
 from svep_core.model.specs import Route
 from svep_core.protocol.records import Event
-from tests.service.wire import join, say, socket
+from tests.service.wire import join, new_zone, say, socket
 from tests.viewer.test_recordings import car, frame, play
 from tests.viewer.user import choose, everywhere, lone_car, painted, row, seek
 
@@ -92,3 +92,13 @@ def test_a_safety_drivers_takeover_is_shown(home):
     assert painted(home, "stranger")
     words = ["a handed back by its safety driver", "a sent an implausible report", "a taken over by its safety driver"]
     expect(home.locator("#events .name")).to_contain_text(words)
+
+
+def test_a_zone_that_trusts_drivers_says_so(page, server, http, zone):
+    expect(page.locator("#facts")).not_to_contain_text("trusted")
+    path = new_zone(http, map="four-way", bounds={"right_of_way": {"rule": "all-way-stop", "trusted": True}})
+    page.goto(f"{server.url}/#zone/{path.rpartition('/')[2]}")
+    expect(page.locator("#facts")).to_contain_text("drivers are trusted to keep the all-way stop")
+    http.delete(path)
+    refused = http.post("/v1/zones", json={"id": "z", "map": "four-way", "bounds": {"right_of_way": {"trusted": True}}})
+    assert (refused.status_code, "the map has no sign" in refused.text) == (422, True)

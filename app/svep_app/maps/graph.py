@@ -11,6 +11,7 @@ from svep_app.maps.geometry import lines
 from svep_app.maps.geometry.lines import Points
 from svep_core.model.compiled import Floats
 from svep_core.model.georeference import Georeference
+from svep_core.model.road_users import Sign
 from svep_core.model.specs import (
     MAX_ROUTE_POINTS,
     MAX_SPEED,
@@ -46,6 +47,9 @@ class Lane(Spec):
     neighbours: tuple[LaneId, ...] = Field((), description="Lanes alongside that a vehicle may change into.")
     speed: Annotated[Speed, Field(gt=0)] | None = Field(None, description="The speed limit.")
     junction: Flag = Field(False, description="Inside a junction, where the line is only a hint.")
+    sign: Sign | None = Field(
+        None, exclude_if=lambda sign: sign is None, description="At its end, where it leads into a junction."
+    )
     u_turn: Flag = Field(False, description="Taken only where there is no other way.")
     outline: Outline | None = Field(None, description="The lane's exact edge, where it is known.")
 

@@ -25,7 +25,7 @@ class Constraint(NamedTuple):
     STOP        not be there. It is past `end` by `since` if it can be, and otherwise waits before `begin`. Where it has
                 the room, it waits `margin` metres short of there, and for `headway` steps longer.
     SLOW        go no faster than `speed`. It brakes for that in comfort, or as hard as it must if it `is_urgent`.
-    KEEP_CLEAR  not stand there for long. It waits before `begin` until it can get past `end`.
+    KEEP_CLEAR  not stand there for over `headway` steps. It waits before `begin` until it can get past `end`.
     KEEP_AHEAD  keep ahead of something that comes from behind at `speed`. This takes no stations and no steps.
 
     `cause` is what the vehicle is said to wait for. Stations, steps and speed may be vectors, for a constraint that
@@ -48,6 +48,11 @@ class Constraint(NamedTuple):
 class ConstraintSource(Protocol):
     def __call__(self, fleet: Fleet, /) -> Iterable[Constraint]:
         """All that one reason asks of the admitted vehicles, in the cycle that the fleet has observed."""
+
+
+def about_to_stand(fleet: Fleet) -> list[RoadsideVehicle]:
+    """Those that were last foreseen to stand. Only on their ways is it worth looking for stretches to keep clear."""
+    return [vehicle for row in fleet.table["will_stand"].nonzero()[0].tolist() if (vehicle := fleet.admitted.get(row))]
 
 
 _COLUMNS = Constraint._fields[3:]

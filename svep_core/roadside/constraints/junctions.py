@@ -8,7 +8,7 @@ from weakref import WeakKeyDictionary
 
 from svep_core.model.bicycle import Car
 from svep_core.model.specs import Route
-from svep_core.roadside.constraints.form import KEEP_CLEAR, Constraint
+from svep_core.roadside.constraints.form import KEEP_CLEAR, Constraint, about_to_stand
 from svep_core.roadside.fleet.footprint import Footprint, footprint_of, regions_between
 from svep_core.roadside.fleet.overlap import Limit, Stretch
 from svep_core.roadside.fleet.table import Fleet
@@ -18,6 +18,7 @@ Road = tuple[Route, Car]
 _MOST_ROADS = 100  # the latest are kept
 _ROADS_AT_ONCE = 2  # each takes a millisecond or two, and a vehicle comes to stand over many cycles
 _ROOM_TO_STAND = 2.0  # m at full scale between two junctions, or else they are one
+_SHORT_STAND = 20  # steps; for no longer than this, it is better to give way inside a junction than to wait before it
 _SHORT_OF_IT = 0.3  # m at full scale at which a vehicle waits
 
 
@@ -43,11 +44,10 @@ class Junctions:
                 self._count += 1
 
     def __call__(self, fleet: Fleet) -> Iterator[Constraint]:
-        """They are looked for only on the way of a vehicle that was last foreseen to stand."""
-        for row in fleet.table["will_stand"].nonzero()[0].tolist():
-            if vehicle := fleet.admitted.get(row):
-                for begin, end in self._on(vehicle.footprint, vehicle.car.scale):
-                    yield Constraint(vehicle, KEEP_CLEAR, None, begin, end, margin=_SHORT_OF_IT * vehicle.car.scale)
+        for vehicle in about_to_stand(fleet):
+            margin = _SHORT_OF_IT * vehicle.car.scale
+            for begin, end in self._on(vehicle.footprint, vehicle.car.scale):
+                yield Constraint(vehicle, KEEP_CLEAR, None, begin, end, margin=margin, headway=_SHORT_STAND)
 
     def _on(self, footprint: Footprint, scale: float) -> list[Stretch]:
         """Those that have been found so far, in order. Each call looks at a few more roads."""

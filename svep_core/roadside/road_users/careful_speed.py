@@ -12,10 +12,12 @@ import numpy as np
 
 from svep_core.model.bicycle import DT, Car, X, Y
 from svep_core.model.collision import Box
+from svep_core.model.comfort import COMFORTABLE_JERK
 from svep_core.model.compiled import Floats, Ints, inner_kernel, kernel
 from svep_core.model.extremes import least_of
 from svep_core.model.line import point_at
 from svep_core.model.pace import Ceiling, easy_braking, free_speed
+from svep_core.roadside.road_users.likeliest_path import expect, is_still
 from svep_core.safety.road_users import reachable
 from svep_core.safety.road_users.excuse import goes_straight_on, must_keep_clear, pin
 from svep_core.safety.road_users.reachable import (
@@ -27,8 +29,8 @@ from svep_core.safety.road_users.reachable import (
     Ways,
     is_out_of_reach,
     offset_to,
-    pose_along,
 )
+from svep_core.safety.road_users.right_of_way.giving_way import Claim, can_stop_short_of, has_to_give_way
 from svep_core.safety.stop import STOP_BRAKING
 
 STRIDE = 3  # steps in a stage
@@ -51,8 +53,9 @@ _SLOWEST = 0.25  # m/s; rather than creep, a vehicle stands
 _LOWERING = 1.5  # m/s at a time, since being slower at one stage also changes where and when the next is
 _NEAR_STAGES = 12  # whose speeds are found finely, as comfortable braking for them begins now
 _PIECE = 5.0  # m of a vehicle's line that are taken together in finding who matters where
+_BENDING_PIECE = 1.0  # m of it, over which that margin is small beside the room in a junction
 _SHORT_PIECE = 0.2  # m of it, over which a box needs next to no margin for a bend
-_TREND_LASTS = 2.5  # s for which a driver is expected to keep its acceleration
+_SLIGHT = 0.1  # m of margin for a bend, which shorter pieces would hardly lessen
 _PASSING_NOISE = 0.3  # m for the error in where a person is expected to be
 
 
@@ -76,7 +79,8 @@ class Expectations(NamedTuple):
 class Trip(NamedTuple):
     """A vehicle from `time` on, along a `line` up to station `end`. Its centre stays before station `halt`.
 
-    It wants to go at `cruise`, and to have `room` metres more than it needs to pass a driver who stands.
+    It wants to go at `cruise`, and to have `room` metres more than it needs to pass a driver who stands. Where drivers
+    are trusted, it is in a junction from station `entry` on, and `claim` has the time of that if it is known already.
     """
 
     line: Floats
@@ -86,9 +90,12 @@ class Trip(NamedTuple):
     time: float
     station: float
     speed: float
+    acceleration: float
     cruise: float
     halt: float
     room: float
+    entry: float
+    claim: Claim
 
 
 class Profile(NamedTuple):
@@ -121,27 +128,45 @@ def careful_profile(trip: Trip, ceiling: Ceiling, expected: Expectations) -> Pro
     hardest, stage, cause = STOP_BRAKING * trip.car.braking, 1, NOBODY
     while stage < STAGES:
         before, slowest = speeds[stage - 1], max(speeds[stage - 1] - hardest * _STAGE, 0.0)
-        speeds[stage] = max(min(_free_speed(trip, ceiling, stations[stage - 1], before), most[stage]), slowest)
+        free = min(_free_speed(trip, ceiling, stations[stage - 1], before), _smoothly(trip, speeds, stage))
+        speeds[stage] = max(min(free, most[stage]), slowest)
         stations[stage] = stations[stage - 1] + (before + speeds[stage]) * _STAGE / 2
         can_be_lower = most[stage] > 0 and speeds[stage] > max(trip.speed - hardest * stage * _STAGE, 0.0) + 1e-6
         limit = math.inf
         if can_be_lower and stations[stage] < trip.end:
             stops_at = _stop_at(trip, stations[stage], speeds[stage], _in_hand(trip.car, math.inf), math.inf)
             surveyed = _survey(trip, expected, rows, spans, surveyed, stops_at)
+            claim = _claim_at(trip, stations, speeds, stage)
             limit, cause = _limit(
-                trip, expected, rows, spans, left_behind, stage, stations[stage], speeds[stage], cause
+                trip, expected, rows, spans, left_behind, stage, stations[stage], speeds[stage], claim, cause
             )
         if limit >= speeds[stage]:
             stage += 1
             continue
         causes[stage] = cause
-        if before == 0 and limit < _SLOWEST * trip.car.scale and cause != NOBODY and _is_still(rows[cause]):
+        if before == 0 and limit < _SLOWEST * trip.car.scale and cause != NOBODY and _stays(rows[cause]):
             most[stage:] = 0.0  # nothing is expected to change
         stage = _lower(trip, most, speeds, stage, min(limit, most[stage] - _SLOWEST * trip.car.scale / 2))
         left_behind[left_behind >= stage] = STAGES
     if least_of(most) == math.inf and trip.halt == math.inf:
         speeds[1:] = math.inf
     return Profile(stations, speeds, causes)
+
+
+@inner_kernel
+def _claim_at(trip: Trip, stations: Floats, speeds: Floats, stage: int) -> Claim:
+    """That of a plan at this stage: the vehicle has come into the junction by then, or does so before it stands."""
+    junction, time = trip.claim
+    for earlier in range(1, stage + 1):
+        if stations[earlier] >= trip.entry:
+            return Claim(junction, min(time, trip.time + earlier * _STAGE))
+    speed, braking = speeds[stage], STOP_BRAKING * trip.car.braking
+    steady = min(trip.entry - stations[stage], speed * _in_hand(trip.car, speed))
+    squared = speed**2 - 2 * braking * (trip.entry - stations[stage] - steady)  # of its speed at the line
+    if squared <= 0:
+        return Claim(junction, time)
+    to_entry = steady / speed + (speed - math.sqrt(squared)) / braking + DT
+    return Claim(junction, min(time, trip.time + stage * _STAGE + to_entry))
 
 
 @inner_kernel
@@ -175,6 +200,14 @@ def _free_speed(trip: Trip, ceiling: Ceiling, station: float, speed: float) -> f
 
 
 @inner_kernel
+def _smoothly(trip: Trip, speeds: Floats, stage: int) -> float:
+    """The greatest speed at a stage, as its acceleration takes time to build up. It is told to go that much sooner."""
+    before = trip.acceleration if stage == 1 else (speeds[stage - 1] - speeds[stage - 2]) / _STAGE
+    jerk = trip.car.jerk if trip.car.jerk < math.inf else COMFORTABLE_JERK
+    return float(speeds[stage - 1] + (max(before, 0.0) + jerk * _STAGE) * _STAGE)
+
+
+@inner_kernel
 def _lower(trip: Trip, most: Floats, speeds: Floats, stage: int, limit: float) -> int:
     """Limit one stage, and those before it by even braking. Returns the first whose speed has to change."""
     most[stage] = limit if limit >= _SLOWEST * trip.car.scale else 0.0
@@ -196,6 +229,7 @@ def _limit(
     stage: int,
     station: float,
     speed: float,
+    claim: Claim,
     suspect: int,
 ) -> tuple[float, int]:
     """The speed itself if it is careful at this stage. Otherwise a somewhat lower one, and who calls for that.
@@ -221,14 +255,16 @@ def _limit(
         later = stage * _STAGE if expected.ends[i] == math.inf else 0.0
         if _is_a_person(rows[i]) and _walks_elsewhere(rows, i, later, whole_stop, spare, stop_ends):
             continue
-        _expect(rows[i], expected.accelerations[i], ways, later, row)
+        expect(rows[i], expected.accelerations[i], ways, later, claim, row)
         if speed > passing_speed and _is_close(row, body, expected.passing_distance + _PASSING_NOISE * scale):
             return max(passing_speed, lowest), i
         if is_out_of_reach(row, ways, whole_stop, trip.tolerance + stray, time, stop_ends):
             continue
+        if has_to_give_way(row, claim) and _can_give_way(trip, row, ways, station, stops_at):
+            continue
         if _is_careful(trip, row, ways, time, station, speed):
             continue
-        if row[reachable.BRAKING] and _is_still(row):
+        if row[reachable.BRAKING] and is_still(row):
             if must_keep_clear(row, ways, _stretch(trip, station, station + _STANDOFF * scale)[0]):
                 _pin_with_room(trip, row)
                 if _is_careful(trip, row, ways, time, station, speed):
@@ -243,6 +279,18 @@ def _limit(
         if speed > passing_speed and _is_close(bystander, body, expected.passing_distance):
             return max(passing_speed, lowest), NOBODY
     return speed, NOBODY
+
+
+@inner_kernel
+def _can_give_way(trip: Trip, row: Floats, ways: Ways, first: float, last: float) -> bool:
+    """Whether a driver can stop short of the body between two stations."""
+    piece = _BENDING_PIECE * trip.car.scale
+    while first < last:
+        box, stray = _stretch(trip, first, min(first + piece, last))
+        if not can_stop_short_of(row, ways, box, trip.tolerance + stray):
+            return False
+        first += piece
+    return True
 
 
 @inner_kernel
@@ -285,7 +333,7 @@ def _is_careful(trip: Trip, row: Floats, ways: Ways, time: float, station: float
     x, y, heading, _ = point_at(trip.line, station)
     cos, sin = math.cos(heading), math.sin(heading)
     is_leaving = ((row[AT_Y] - y) * cos - (row[AT_X] - x) * sin) * (row[VY] * cos - row[VX] * sin) > 0
-    if (is_lost or is_leaving or _is_still(row)) and not row[reachable.BRAKING]:  # no bad news is expected of those
+    if (is_lost or is_leaving or is_still(row)) and not row[reachable.BRAKING]:  # no bad news is expected of those
         in_hand = min(in_hand, _in_hand(trip.car, max(speed - _CRAWL * trip.car.scale, 0.0)) + _LAST_STEP)
     if is_lost:  # its reach has grown by more than the standoff, so most of that is waived
         station -= _WAIVED * _STANDOFF * trip.car.scale
@@ -308,29 +356,32 @@ def _stands_in_time(
     begin, length = 0.0, duration / 2
     while begin < duration - 1e-9:
         first = _stop_at(trip, station, speed, driving, begin) - _STANDOFF * trip.car.scale
-        box, stray = _stretch(trip, first, _stop_at(trip, station, speed, driving, begin + length))
+        last = _stop_at(trip, station, speed, driving, begin + length)
+        box, stray = _stretch(trip, first, last)
         if is_out_of_reach(row, ways, box, trip.tolerance + stray, time + begin, time + begin + length):
             begin += length
             length = min(2 * length, duration - begin)
         elif length > 1.5 * DT:
             length /= 2
+        elif stray > _SLIGHT * trip.car.scale and _passes(trip, row, ways, first, last, time + begin, length):
+            begin += length
+            length = min(length, duration - begin)
         else:
-            last = _stop_at(trip, station, speed, driving, math.inf)
-            return _is_pinned(row) and _passes(trip, row, ways, first, last)
+            return False
     return True
 
 
-@inner_kernel
-def _passes(trip: Trip, row: Floats, ways: Ways, first: float, last: float) -> bool:
-    """Whether the body keeps clear of a pinned road user between two stations, tried in short pieces.
+@kernel
+def _passes(trip: Trip, row: Floats, ways: Ways, first: float, last: float, time: float, duration: float) -> bool:
+    """Whether the body between two stations is out of reach for a while, tried in short pieces.
 
-    In a tight turn, one box for the whole standoff is half a metre too wide. A vehicle with a driver waiting that
-    near would never pull away, though it only leaves that driver behind.
+    In a tight turn, one box for the whole standoff is half a metre too wide. The vehicle would wait for drivers in
+    the next lane, and would never pull away from one who waits at its tail.
     """
     piece = _SHORT_PIECE * trip.car.scale
     while first < last:
         box, stray = _stretch(trip, first, min(first + piece, last))
-        if not is_out_of_reach(row, ways, box, trip.tolerance + stray, trip.time, trip.time):
+        if not is_out_of_reach(row, ways, box, trip.tolerance + stray, time, time + duration):
             return False
         first += piece
     return True
@@ -354,40 +405,14 @@ def _stretch(trip: Trip, first: float, last: float) -> tuple[Box, float]:
 
 
 @inner_kernel
-def _expect(row: Floats, acceleration: float, ways: Ways, later: float, out: Floats) -> None:
-    """Write the row that a scan would give so many seconds later, if the road user took its likeliest path."""
-    for column in range(len(row)):
-        out[column] = row[column]
-    out[SEEN_AT] += later
-    speed = math.sqrt(row[VX] ** 2 + row[VY] ** 2)
-    if _is_still(row):
-        return
-    if not row[reachable.BRAKING]:
-        out[AT_X], out[AT_Y] = row[AT_X] + later * row[VX], row[AT_Y] + later * row[VY]
-        return
-    changing = min(later, _TREND_LASTS, speed / -acceleration if acceleration < 0 else math.inf)
-    then = speed + acceleration * changing
-    distance = (speed + then) / 2 * changing + then * (later - changing)
-    out[AT_X], out[AT_Y], out[reachable.FACING], _ = pose_along(row, ways, distance)
-    out[VX], out[VY] = then * math.cos(out[reachable.FACING]), then * math.sin(out[reachable.FACING])
-    out[reachable.WAY_AT] += distance / ways.spacing
-    if out[reachable.WAY_AT] >= row[reachable.WAY_END]:
-        out[reachable.WAY_END] = out[reachable.ASIDE] = 0.0
-
-
-@inner_kernel
 def _is_a_person(row: Floats) -> bool:
     return not (row[reachable.BRAKING] or row[reachable.IS_HIDDEN])
 
 
 @inner_kernel
-def _is_pinned(row: Floats) -> bool:
-    return bool(row[SEEN_AT] == math.inf)
-
-
-@inner_kernel
-def _is_still(row: Floats) -> bool:
-    return bool(row[VX] ** 2 + row[VY] ** 2 <= row[reachable.VELOCITY_ERROR] ** 2)
+def _stays(row: Floats) -> bool:
+    """A driver who waits at a junction is expected to go."""
+    return is_still(row) and not row[reachable.JUNCTION]
 
 
 @inner_kernel

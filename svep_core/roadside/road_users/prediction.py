@@ -8,6 +8,7 @@ import numpy as np
 from svep_core.model.bicycle import DT
 from svep_core.model.collision import Box
 from svep_core.roadside.road_users.careful_speed import STRIDE, Expectations
+from svep_core.roadside.road_users.likeliest_path import SETTING_OFF
 from svep_core.safety.road_users.motion import greatest_body, is_still_at
 from svep_core.safety.road_users.scans import Scan
 from svep_core.safety.road_users.tracker import Tracker
@@ -16,6 +17,7 @@ from svep_core.safety.road_users.tracks import TrackedUser
 _TREND_TIME = 0.5  # s over which a driver's acceleration is averaged
 _LEAST_TREND = 0.7  # m/s^2; less is a sensor's noise
 _STALLED_AFTER = 2.0  # s
+_UNDER_WAY = 5.0  # m/s
 
 
 @dataclass(slots=True)
@@ -75,8 +77,7 @@ class Prediction:
             history.found_as = None
             if one.seen.kind == "vehicle":
                 history.note(one)
-                if abs(history.acceleration) > _LEAST_TREND:
-                    accelerations[rows] = history.acceleration
+                accelerations[rows] = _acceleration_of(one, history)
                 if history.stalled:
                     self.stalled[history.stalled] = one.seen.id
         passing = bounds.passing_speed, bounds.passing_distance
@@ -92,3 +93,12 @@ class Prediction:
         lost.remove(nearest)
         self._histories[nearest].found_as = new
         return replace(self._histories[nearest], found_as=None)
+
+
+def _acceleration_of(driver: TrackedUser, history: _History) -> float:
+    """One who has just taken its turn at a junction is about to go through it, however slowly it has begun."""
+    trend = history.acceleration if abs(history.acceleration) > _LEAST_TREND and not driver.seen.is_still else 0.0
+    has_taken_its_turn = -math.inf < driver.enters_at < driver.time
+    if has_taken_its_turn and driver.seen.speed < _UNDER_WAY and trend >= 0 and not history.stalled:
+        return max(trend, SETTING_OFF)
+    return trend

@@ -13,7 +13,6 @@ from svep_core.roadside.schedule.profile import MUST, SHOULD, WALKING
 # Lengths and speeds are at full scale.
 _OPENING = 20.0  # m of a merge over which the headway and the distance of a queue open up
 _STANDING = 0.7  # m/s
-_LONG_STAND = 20  # steps in a stretch that is to be kept clear, from which it is better to wait before it
 _PLANNED_STOP = 1.0  # m before one, within which a vehicle stands where its route has put it
 
 
@@ -87,12 +86,12 @@ def wait_for(bounds: Floats, stops: Table, is_waited_for: Flags, number: int) ->
 
 
 @inner_kernel
-def stands_long(vehicle: Row, curve: Floats, begin: float, end: float) -> bool:
-    """Whether it stands for long between two stations, other than at a planned stop."""
+def steps_standing(vehicle: Row, curve: Floats, begin: float, end: float) -> int:
+    """For how long it stands between two stations, other than at a planned stop."""
     end, steps = min(end, vehicle.halt - _PLANNED_STOP * vehicle.scale), 0
     for t in range(STEPS - 1):
         steps += _stands(vehicle, curve, t, begin, end)
-    return steps >= _LONG_STAND
+    return steps
 
 
 @inner_kernel
@@ -108,7 +107,7 @@ def keep_clear(bounds: Floats, vehicle: Row, stretches: Table, profile: Row) -> 
     """
     for stretch in stretches:
         can_stop = vehicle.hard_stop <= stretch.begin < profile.barrier
-        if can_stop and stands_long(vehicle, profile.curve, stretch.begin, stretch.end):
+        if can_stop and steps_standing(vehicle, profile.curve, stretch.begin, stretch.end) > stretch.headway:
             profile.barrier = stretch.begin
             is_yet_to_stand = False
             for t in range(STEPS - 1, -1, -1):

@@ -18,7 +18,7 @@ from svep_core.roadside.schedule.bounds import (
     keep_behind,
     keep_clear,
     least_slack,
-    stands_long,
+    steps_standing,
     wait_for,
 )
 from svep_core.roadside.schedule.conflicts import IN_FORCE, WAITING_DISTANCE, chained_by_follower, end_of, limit_of
@@ -155,7 +155,7 @@ def _ahead(zone: _Zone, conflict: Row) -> Row:
 
 @inner_kernel
 def _plan_one(zone: _Zone, row: int, start: int, is_in_a_ring: bool) -> bool:
-    """Returns whether it would stand for long, if it kept nothing clear."""
+    """Returns whether it would stand, if it kept nothing clear."""
     vehicle, profile = zone.table[row], zone.planned[row]
     write_intention(vehicle, start, profile)
     if vehicle.is_silent:
@@ -198,7 +198,7 @@ def _plan_one(zone: _Zone, row: int, start: int, is_in_a_ring: bool) -> bool:
             wait_for(bounds, stops, is_waited_for, missed)
             profile.is_held, profile.cause = True, missed if profile.cause < 0 else profile.cause
             continue
-        will_stand = will_stand or (not is_eager and stands_long(vehicle, profile.curve, -math.inf, math.inf))
+        will_stand = will_stand or (not is_eager and steps_standing(vehicle, profile.curve, -math.inf, math.inf) > 0)
         if not (
             will_stand and keep_clear(bounds, vehicle, rows_on(zone.constraints, zone.starts, row, KEEP_CLEAR), profile)
         ):

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 
 from svep_core.model.road_users import Bounds
 from svep_core.model.specs import Obstacle
-from svep_core.safety.road_users.roads import Place, Roads
+from svep_core.safety.road_users.right_of_way.duty import NO_DUTY, Duty, duty_of
+from svep_core.safety.road_users.roads import Roads
 from svep_core.safety.road_users.scans import STILL, Seen
 from svep_core.safety.road_users.tracks import TrackedUser
 
@@ -36,28 +37,28 @@ def rows_of_driver(driver: TrackedUser, roads: Roads, bounds: Bounds) -> list[Ro
     limits, size = (own.speed, own.acceleration, own.braking), (seen.length / 2, seen.width / 2)
     if not places:  # it goes straight on
         return list(_rows(driver, (seen.heading, *size), limits, (0.0, 0.0, 0.0, own.wander + seen.position_error)))
-    return [
-        row
-        for place in fitting or places
-        for way in _ways_from(place, roads, own.wander, seen.position_error)
-        for row in _rows(driver, (place.heading if math.isnan(seen.heading) else seen.heading, *size), limits, way)
-    ]
+    rows, duties = list[Row](), list[Duty]()
+    for place in fitting or places:
+        body = place.heading if math.isnan(seen.heading) else seen.heading, *size
+        right, left = (
+            min(-own.wander, place.left - seen.position_error),
+            max(own.wander, place.left + seen.position_error),
+        )
+        for first, last in roads.ways_from(place.lane):
+            way = min(first + place.at, last), last, (left + right) / 2, (left - right) / 2  # as far aside as it is now
+            duties.append(duty_of(driver, place, roads, roads.first_line_on(first, last), bounds))
+            rows += _rows(driver, body, limits, way, duties[-1])
+    driver.enters_at = min(duty.enters_at for duty in duties)
+    return rows
 
 
-def _rows(one: TrackedUser, body: Row, limits: Row, way: Row) -> Iterator[Row]:
+def _rows(one: TrackedUser, body: Row, limits: Row, way: Row, duty: Duty = NO_DUTY) -> Iterator[Row]:
     """One for each of the times at which it may have been seen. `body` is its heading and its half sizes."""
     seen = one.seen
     heading, *size = body
     errors = seen.position_error, max(seen.velocity_error, STILL)
     for time in {one.time, one.time + one.doubt}:
-        yield time, seen.x, seen.y, heading, seen.vx, seen.vy, *size, *errors, *limits, *way, *_NOT_HIDDEN
-
-
-def _ways_from(place: Place, roads: Roads, wander: float, error: float) -> Iterator[Row]:
-    """It may keep as far to one side as it is now."""
-    right, left = min(-wander, place.left - error), max(wander, place.left + error)
-    for first, last in roads.ways_from(place.lane):
-        yield min(first + place.at, last), last, (left + right) / 2, (left - right) / 2
+        yield time, seen.x, seen.y, heading, seen.vx, seen.vy, *size, *errors, *limits, *way, *_NOT_HIDDEN, *duty
 
 
 def _as_parked(driver: TrackedUser) -> Obstacle:

@@ -15,7 +15,11 @@ TOP_SPEED, SPEEDING_UP, BRAKING = range(10, 13)  # its bounds; BRAKING is 0 for 
 WAY_AT, WAY_END, ASIDE, WANDER = range(13, 17)
 # A row that IS_HIDDEN is not a body but a strip of ground, which the vehicle at (HIDER_X, HIDER_Y) hides.
 IS_HIDDEN, HIDER_X, HIDER_Y = range(17, 20)
-COLUMNS = 20
+# A driver who is trusted to keep the rule of a JUNCTION (0 for none) is not in it before the time ENTERS_AT, and gives
+# way if that takes no more braking than YIELDING. While it is behind its stop line, that is TO_LINE metres from its
+# nose, and it goes over at no more than LINE_SPEED (0 if it need not stop).
+JUNCTION, ENTERS_AT, YIELDING, TO_LINE, LINE_SPEED = range(20, 25)
+COLUMNS = 25
 
 _STRAIGHT = 0.01  # m of room for a turn, which is not worth halving a stretch for
 
@@ -40,6 +44,10 @@ def is_out_of_reach(row: Floats, ways: Ways, box: Box, margin: float, since: flo
         strip = row[AT_X], row[AT_Y], row[FACING], row[HALF_LENGTH], row[HALF_WIDTH]
         return _are_further_apart(strip, box, furthest + margin)
     if row[BRAKING]:
+        if row[LINE_SPEED]:
+            beyond = max(until - row[ENTERS_AT], 0.0)
+            from_line = row[LINE_SPEED] * beyond + row[SPEEDING_UP] * beyond**2 / 2
+            furthest = min(furthest, row[TO_LINE] + row[POSITION_ERROR] + from_line)
         return first_touch(row, ways, box, margin, least_progress(row, speed, young), furthest, False) == math.inf
     # It turns no more tightly than about its own rear end.
     turn = (furthest - row[POSITION_ERROR]) / row[HALF_LENGTH]
@@ -64,6 +72,21 @@ def least_progress(row: Floats, speed: float, age: float) -> float:
     speed = max(speed - row[VELOCITY_ERROR], 0.0)
     slowing = min(age, speed / row[BRAKING])
     return float(speed * slowing - row[BRAKING] * slowing**2 / 2 - row[POSITION_ERROR])
+
+
+@inner_kernel
+def time_to_line(distance: float, speed: float, line_speed: float, speeding_up: float, braking: float) -> float:
+    """The least time to a line, if it is crossed at no more than `line_speed`, or at any speed if that is 0.
+
+    Flat out until the speed p, and then braking:  (p^2 - speed^2) / 2a + (p^2 - line_speed^2) / 2b = distance.
+    """
+    flat_out = math.sqrt(speed**2 + 2 * speeding_up * distance)
+    if line_speed == 0 or flat_out <= line_speed:
+        return (flat_out - speed) / speeding_up
+    peak = math.sqrt((braking * flat_out**2 + speeding_up * line_speed**2) / (speeding_up + braking))
+    if peak < speed:  # it brakes all the way, and is still a little too fast
+        return (speed - math.sqrt(speed**2 - 2 * braking * distance)) / braking
+    return (peak - speed) / speeding_up + (peak - line_speed) / braking
 
 
 @inner_kernel

@@ -11,12 +11,14 @@ import numpy as np
 from svep_core.model.bicycle import X, Y, wrapped
 from svep_core.model.compiled import Flags, Floats, Ints, inner_kernel, kernel
 from svep_core.model.polygon import encloses
-from svep_core.model.road_users import Points, Streets
+from svep_core.model.road_users import Points, RightOfWay, Streets
 from svep_core.safety.road_users.reachable import Ways
+from svep_core.safety.road_users.right_of_way.stop_lines import Passage, StopLines
 
 _SAMPLES_ACROSS = 7  # samples along a lane in the length of its width
 _WAY_LENGTH = 300  # samples past the end of a driver's lane: 150 m, or 7 s at its top speed
 _MOST_WAYS = 64  # from one lane; no real junction has so many within that length
+_POINTS_ALONG = 9  # of a body; no crossing is narrower than the gaps between them
 _ALIGNED = 0.6  # rad between a driver and a lane that it may be on
 _ACROSS = 0.9  # cosine below which a lane crosses a path
 
@@ -40,8 +42,8 @@ class Place(NamedTuple):
 class Roads:
     """`ways` grows as drivers are seen on more lanes, and its rows keep their numbers."""
 
-    def __init__(self, streets: Streets) -> None:
-        self.streets = streets
+    def __init__(self, streets: Streets, rule: RightOfWay | None = None) -> None:
+        self.streets, self.stop_lines = streets, StopLines(streets.lanes, rule or RightOfWay())
         widths = [lane.width for lane in streets.lanes]
         self._spacing = statistics.median(widths or [3.5]) / _SAMPLES_ACROSS
         sampled = [_poses(np.array(lane.centerline), self._spacing) for lane in streets.lanes]
@@ -50,6 +52,7 @@ class Roads:
         self._areas, self._crossings = _polygons(streets.areas), _polygons(streets.crossings)
         self.ways = Ways(np.empty((0, 4)), self._spacing)
         self._ways_from: dict[int, list[tuple[int, int]]] = {}
+        self._first_lines: dict[int, Passage | None] = {}
 
     @property
     def is_known(self) -> bool:
@@ -76,13 +79,24 @@ class Roads:
             self.ways = Ways(np.concatenate(parts), self._spacing)
         return self._ways_from[lane]
 
+    def first_line_on(self, first: int, last: int) -> Passage | None:
+        """The first stop line on one of the ways, with its place counted from the way's first row."""
+        if first not in self._first_lines:
+            passages = self.stop_lines.passages(self.ways.poses[first : last + 1], heading=2)
+            self._first_lines[first] = passages[0] if passages else None
+        return self._first_lines[first]
+
+    def is_on_a_crossing(self, poses: Floats, half_length: float) -> Flags:
+        """For each [x, y, heading] of a body."""
+        flags = np.zeros(len(poses), bool)
+        for points in _along_a_body(poses, half_length):
+            flags |= self.distance_to_crossing(points) == 0
+        return flags
+
     def is_in_the_way(self, poses: Floats, half_length: float, half_width: float) -> Flags:
         """For each [x, y, heading], whether a body there is on a crossing, in a junction or across a lane."""
-        ahead = np.c_[np.cos(poses[:, 2]), np.sin(poses[:, 2])]
-        flags = np.zeros(len(poses), bool)
-        for along in np.linspace(-half_length, half_length, 5):
-            points = poses[:, :2] + along * ahead
-            flags |= self.distance_to_crossing(points) == 0
+        flags = self.is_on_a_crossing(poses, half_length)
+        for points in _along_a_body(poses, half_length):
             flags |= _is_across_a_lane(self._lanes, self._spacing, points, poses[:, 2].copy(), half_width)
             flags |= _is_in_a_junction(self._lanes, self._spacing, self._junctions, points)
         return flags
@@ -100,6 +114,11 @@ class Roads:
             else:
                 open_ends += [(*way, n) for n in onward]
         return found
+
+
+def _along_a_body(poses: Floats, half_length: float) -> list[Floats]:
+    ahead = half_length * np.column_stack([np.cos(poses[:, 2]), np.sin(poses[:, 2])])
+    return [np.ascontiguousarray(poses[:, :2] + share * ahead) for share in np.linspace(-1, 1, _POINTS_ALONG)]
 
 
 def _poses(line: Floats, spacing: float) -> Floats:

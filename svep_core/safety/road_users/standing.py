@@ -1,7 +1,7 @@
 """The second guarantee: a plan is standing before any road user can touch it."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from svep_core.safety.occupancy import NEVER, Occupancy, Track, box_at, motion_o
 from svep_core.safety.road_users import reachable
 from svep_core.safety.road_users.excuse import excuse_lasts, must_keep_clear, pin
 from svep_core.safety.road_users.reachable import AT_X, AT_Y, Ways, is_out_of_reach
+from svep_core.safety.road_users.right_of_way.giving_way import NO_CLAIM, Claim, can_stop_short_of, has_to_give_way
 from svep_core.safety.stop import STANDSTILL
 
 _AT_ONCE = 8  # steps that are first tried together, since most road users are nowhere near
@@ -24,12 +25,14 @@ class ReachableSets(NamedTuple):
     names: Sequence[str]
     rows: Floats
     ways: Ways
+    claim_of: Callable[[Occupancy], Claim] = lambda own: NO_CLAIM
 
     def contacts(self, own: Occupancy, first: int, clock_error: float) -> dict[Occupancy, int]:
         """Those that could touch a vehicle while it moves, each as it was seen, with the first step at which."""
         found = {}
         if self.names:
-            steps = first_contacts(own.track, own.tolerance, first, clock_error, self.rows, self.ways)
+            claim = self.claim_of(own)
+            steps = first_contacts(own.track, own.tolerance, first, clock_error, self.rows, self.ways, claim)
             for i in np.flatnonzero(steps != NEVER).tolist():
                 row = self.rows[i]
                 seen = np.array([[row[AT_X], row[AT_Y], 0.0, row[reachable.FACING]]])
@@ -39,13 +42,17 @@ class ReachableSets(NamedTuple):
 
 
 @kernel
-def first_contacts(track: Track, tolerance: float, first: int, clock_error: float, rows: Floats, ways: Ways) -> Ints:
+def first_contacts(
+    track: Track, tolerance: float, first: int, clock_error: float, rows: Floats, ways: Ways, claim: Claim
+) -> Ints:
     """For each row, the first step from `first` during which the body moves and is within its reach, or NEVER."""
     steps, first, end = np.full(len(rows), NEVER), max(first, track.start), track.start + len(track.states) - 1
     pinned, excused_until = rows.copy(), np.empty(len(rows), np.int64)
     for i in range(len(rows)):
         pin(pinned[i])
         excused_until[i] = _excused_until(track, first, end, rows[i], ways)
+        if has_to_give_way(rows[i], claim) and _can_give_way(track, tolerance, first, end, rows[i], ways):
+            excused_until[i] = end
     for begin in range(first, end, _AT_ONCE):
         last = min(begin + _AT_ONCE, end)
         box, stray, since, until = _swept(track, begin, last, clock_error)
@@ -66,6 +73,16 @@ def _excused_until(track: Track, first: int, end: int, row: Floats, ways: Ways) 
         while step < end and excuse_lasts(row, ways, body, box_at(track, step + 1, 0.0, 0.0)):
             step += 1
     return step
+
+
+@inner_kernel
+def _can_give_way(track: Track, tolerance: float, first: int, end: int, row: Floats, ways: Ways) -> bool:
+    """Whether a driver can stop short of all the ground that the vehicle covers."""
+    for step in range(first, end):
+        box, stray, _, _ = _swept(track, step, step + 1, 0.0)
+        if not can_stop_short_of(row, ways, box, tolerance + stray):
+            return False
+    return True
 
 
 @inner_kernel

@@ -13,6 +13,7 @@ from svep_core.safety.road_users import reachable
 from svep_core.safety.road_users.duplicates import Duplicates
 from svep_core.safety.road_users.motion import Row, greatest_body, rows_of_driver, rows_of_person
 from svep_core.safety.road_users.pavement import may_come_onto_the_road
+from svep_core.safety.road_users.right_of_way.claims import Claims
 from svep_core.safety.road_users.roads import Roads
 from svep_core.safety.road_users.scans import Scan, Seen
 from svep_core.safety.road_users.standing import ReachableSets
@@ -56,7 +57,9 @@ class Tracker:
         streets: Streets | None = None,
         sensors: Mapping[str, Sensor] | None = None,
     ) -> None:
-        self.bounds, self.roads = bounds or Bounds(), Roads(streets or Streets())
+        self.bounds = bounds or Bounds()
+        self.roads = Roads(streets or Streets(), self.bounds.right_of_way)
+        self.claims = Claims(self.roads)
         self.obstacles = Obstacles(tolerance)
         self.sensors = dict(sensors or {})
         self.revision = -1
@@ -90,6 +93,7 @@ class Tracker:
 
     def watch(self, step: int, vehicles: Mapping[str, LedgerVehicle]) -> None:
         self._duplicates.note(step, vehicles.values())
+        self.claims.watch(step, vehicles)
         scans, self._scans = self._scans, []
         for scan in scans:
             self._follow(scan, self._duplicates.in_scan(scan))
@@ -149,7 +153,7 @@ class Tracker:
         for name, row in self._hidden_ground():
             names.append(name)
             rows.append(row)
-        self.reachable = ReachableSets(names, _table(rows), self.roads.ways)
+        self.reachable = ReachableSets(names, _table(rows), self.roads.ways, self.claims.of)
         self.bystanders = _table(bystanders)
         self.obstacles.park(one.parked for one in self.tracked if one.parked)
         self.revision += 1

@@ -26,6 +26,7 @@ class TrackedUser:
     doubt: float = 0.0
     lost_at: float = math.inf  # the time of the first scan that did not have it
     counts_until: float = -math.inf  # for a person: until when it is taken to be able to step onto the road
+    enters_at: float = -math.inf  # for a driver who has had a stop line ahead: it was not over that before this time
     parked: Obstacle | None = None
 
     @property

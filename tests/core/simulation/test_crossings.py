@@ -6,7 +6,7 @@ from tests.core.roads import car, drive, obstacle, path, rectangles
 
 
 @pytest.mark.parametrize("x", [-42.0, -36.0])
-def test_a_queue_stands_on_a_crossing_for_no_longer_than_it_would_in_a_junction(x):
+def test_a_queue_does_not_stand_on_a_crossing(x):
     crossing = shapely.box(x - 2, -3.5, x + 2, 3.5)
     stalled = obstacle("stalled", (0, -25, 0, 0), (14, -25, 0, 0), (24, 95, 0, 0))
     cars = [car(f"car{n}", path(-70 - 18 * n, -15), 9) for n in range(3)]
@@ -14,7 +14,7 @@ def test_a_queue_stands_on_a_crossing_for_no_longer_than_it_would_in_a_junction(
     states = np.concatenate([trip.states for trip in result.vehicles])
     standing = states[states[:, 2] < 0.3]
     assert len(standing) > 50
-    assert shapely.intersects(rectangles(standing), crossing).sum() < 20
+    assert shapely.intersects(rectangles(standing), crossing).sum() == 0
 
 
 def test_cars_on_a_long_route_that_crosses_itself_do_not_wait_for_each_others_second_pass():

@@ -9,6 +9,7 @@ from svep_app.bridges.sumo.traffic import ACCURACY, Traffic, Visitor
 from svep_app.maps.streets import streets_of
 from svep_app.service.zones.feed import SensorFeed
 from svep_core.model.bicycle import DT
+from svep_core.model.road_users import Bounds
 from svep_core.model.specs import Settings
 from svep_core.protocol.driver import Driver
 from svep_core.protocol.messages import Error, Leave
@@ -26,8 +27,8 @@ class _Ride:
 class LockstepBridge:
     """No message is late or lost, so a run can be repeated exactly. `events` counts the zone's, by kind."""
 
-    def __init__(self, traffic: Traffic) -> None:
-        self.zone = Zone(Settings(), streets=streets_of(traffic.site.graph()))
+    def __init__(self, traffic: Traffic, bounds: Bounds | None = None) -> None:
+        self.zone = Zone(Settings(), bounds=bounds, streets=streets_of(traffic.site.graph()))
         self.events: Counter[str] = Counter()
         self._traffic, self._step = traffic, 0
         self._rides: dict[str, _Ride] = {}

@@ -13,6 +13,7 @@ from svep_app.formats.lanelet2.frame import placed_nodes
 from svep_app.formats.lanelet2.joints import joined
 from svep_app.formats.lanelet2.library import Lanelet, interpret, is_speed_limit
 from svep_app.formats.lanelet2.projector import read_projector
+from svep_app.formats.lanelet2.signs import signs_in, signs_of
 from svep_app.formats.osm.extract import Extract, members, tags
 from svep_app.maps.cropping import crop_graph, with_loose_ends
 from svep_app.maps.demand import grouped
@@ -63,8 +64,9 @@ def read_lanelet2(root: Element, projector: File | None, options: ImportOptions,
     )
     if unknown := [one.name for one in driven if one.speed <= 0]:
         notes.append(f"lanelets {listed(unknown)} have no speed limit that can be read, and keep the one before them")
+    signs, lanes = signs_of(extract), _lanes(joined(driven, notes), kinds, options, notes)
     graph = LaneGraph(
-        lanes=trusted(list(_lanes(joined(driven, notes), kinds, options, notes)), notes),
+        lanes=trusted([lane.model_copy(update={"sign": signs.get(lane.id)}) for lane in lanes], notes),
         areas=tuple(map(lines.to_pairs, [*map(_outline, paved), *_polygons(extract, points, "intersection_area")])),
         crossings=tuple(map(lines.to_pairs, [*map(_outline, crosswalks), *_crosswalk_areas(extract, points)])),
         georeference=georeference,
@@ -121,7 +123,7 @@ def _unread(extract: Extract, lanelets: list[str]) -> Iterator[str]:
     kinds = Counter(
         tags(extract.relations[rule]).get("subtype", "unnamed")
         for rule in sorted(rules & extract.relations.keys())
-        if not is_speed_limit(extract, rule)
+        if not (is_speed_limit(extract, rule) or signs_in(extract.relations[rule]))
     )
     if kinds:
         yield f"ignored regulatory elements: {listed((f'{kind} ({n})' for kind, n in kinds.most_common()), 20)}"

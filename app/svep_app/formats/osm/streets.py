@@ -68,7 +68,8 @@ def read_streets(root: Element, options: ImportOptions, notes: list[str]) -> Lan
         else:
             unused.append(rule.id)
     notes += [f"turn restrictions ({listed(unused)}): ignored, as no lanes here make that turn"] * bool(unused)
-    return graph.model_copy(update={"crossings": crossings, "georeference": georeference})
+    lanes = tuple(lane.model_copy(update={"sign": None}) for lane in graph.lanes)  # netconvert has only guessed them
+    return graph.model_copy(update={"lanes": lanes, "crossings": crossings, "georeference": georeference})
 
 
 def _roads_for_cars(extract: Extract, notes: list[str]) -> dict[str, list[str]]:

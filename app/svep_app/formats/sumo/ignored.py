@@ -51,7 +51,7 @@ _NETWORK = {
 
 def ignored_in_network(root: Element) -> list[str]:
     notes = [f"ignored {what} ({len(found)})" for path, what in _NETWORK.items() if (found := root.findall(path))]
-    return ["ignored rules of priority", *notes]
+    return ["rules of priority count only for human drivers, and only with bounds.right_of_way.trusted", *notes]
 
 
 def ignored_in_demand(root: Element, has_vehicles: bool) -> list[str]:

@@ -19,6 +19,7 @@ from svep_app.maps.graph import MAX_GAP, Lane, LaneGraph, Strip, Surroundings
 from svep_app.maps.heights import trusted
 from svep_app.maps.junctions import junction_named
 from svep_app.maps.roadmap import RoadMap
+from svep_core.model.road_users import Sign
 from svep_core.model.specs import MAX_SPEED
 
 _DEFAULT_WIDTH = 3.2  # m
@@ -67,6 +68,7 @@ class Network:
         self._down_and_up = ("changeLeft", "changeRight") if is_left_hand else ("changeRight", "changeLeft")
         self._crossings: list[Points] = []
         self._links: dict[str, list[tuple[str, Rule]]] = defaultdict(list)
+        self._states: dict[str, set[str]] = defaultdict(set)  # of each lane's connections
         self._roads: dict[str, RoadMap] = {}
         for edge in root.findall("edge"):
             if edge.get("function") == "crossing":
@@ -153,6 +155,7 @@ class Network:
             if not 0 <= index < len(self.edges[edge]):
                 raise InputError(f"a connection refers to lane {index:g} of edge {edge}, which has no such lane")
             ends.append(self.edges[edge][int(index)])
+        self._states[ends[0]].add(connection.get("state", ""))
         via = connection.get("via", "")
         first, second = self.lanes[ends[0]], self.lanes[via if via in self.lanes else ends[1]]
         back = {"u_turn": connection.get("dir", "").lower() == "t"}
@@ -188,6 +191,7 @@ class Network:
             links = {
                 "successors": tuple(n for n, rule in self._links[name] if n in admitted and rule.admits(vehicle_class)),
                 "neighbours": tuple(other for other in beside if other in admitted),
+                "sign": None if lane.strip.lane.junction else _sign_of(self._states[name]),
             }
             lanes[name] = lane.strip.lane.model_copy(update=links)
         areas = [shape for shape in self._paving if len(shape) > 2]
@@ -223,6 +227,15 @@ class Network:
                     fed.add(self._edge_of(onward))
         entries, exits = ([name for name in roads if self._edge_of(name) not in linked] for linked in (fed, feeding))
         return gates(entries or roads, self._edge_of), gates(exits or roads, self._edge_of)
+
+
+def _sign_of(states: set[str]) -> Sign | None:
+    """A lane has priority if any turn from it has. SUMO gives a lane that only turns off the priority road as minor."""
+    if "M" in states:
+        return "priority"
+    if states and states <= {"w", "s"}:  # an all-way stop, or a stop sign
+        return "stop"
+    return "give-way" if states == {"m"} else None
 
 
 def _crossings(edge: Element) -> list[Points]:

@@ -116,6 +116,7 @@ class LiveZone:
             planner=self.spec.planner,
             has_map=self.spec.map is not None,
             corridor=self.spec.corridor,
+            right_of_way=rule if (rule := self.spec.bounds.right_of_way).trusted else None,
             control=self.operations.control,
             alerts=[*alerts_of_damage(self.operations.damage), *alerts],
             vehicles=[self._described(vehicle, step_at(now)) for vehicle in vehicles],

@@ -7,6 +7,7 @@ from pydantic import BaseModel, Field
 
 from svep_app.service.telemetry.tally import CycleStats
 from svep_app.service.zones.control import Control
+from svep_core.model.road_users import RightOfWay
 from svep_core.model.specs import Settings
 from svep_core.protocol.messages import Sites
 from svep_core.protocol.records import Status, VehicleRecord
@@ -46,6 +47,9 @@ class ZoneInfo(BaseModel):
     has_map: bool
     corridor: Sites | None = Field(
         None, description="Its site and its neighbours'.", exclude_if=lambda sites: not sites
+    )
+    right_of_way: RightOfWay | None = Field(
+        None, description="The rule that drivers are trusted to keep, if they are.", exclude_if=lambda rule: not rule
     )
     control: Control
     alerts: list[Alert] = Field(description="The gravest first.")

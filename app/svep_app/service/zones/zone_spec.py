@@ -14,8 +14,9 @@ from svep_app.formats.loading import Document
 from svep_app.formats.typed.repairs import validated
 from svep_app.maps import diversions
 from svep_app.maps.geometry import lines
+from svep_app.maps.streets import require_stop_lines, streets_of
 from svep_app.service.errors import refusing
-from svep_core.model.road_users import Bounds
+from svep_core.model.road_users import Bounds, Streets
 from svep_core.model.specs import Chassis, Route, Settings, Spec
 from svep_core.protocol.messages import Sites
 from svep_core.roadside.constraints.operator.diversion import Fork
@@ -81,6 +82,8 @@ def read_zone(
         spec = validated(ZoneSpec, {"id": id} | document if id and isinstance(document, dict) else document, text)
         if spec.map:
             maps.RoadMap(spec.map)  # parameters that are each valid may still make no road
+        if (rule := spec.bounds.right_of_way).trusted:
+            require_stop_lines(streets_of(spec.map) if spec.map else Streets(), rule)
     return spec, notes
 
 

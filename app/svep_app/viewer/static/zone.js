@@ -141,10 +141,13 @@ function offer(textContent, href) {
   Object.assign(byId("other-view"), { textContent, href, hidden: false });
 }
 
+const RULES = { map: "the map's signs", "all-way-stop": "the all-way stop", "priority-road": "the priority road" };
+
 function factsOf({ own, all, vehicles }) {
-  const { cycles, least_clearance } = own.info;
+  const { cycles, least_clearance, right_of_way } = own.info;
   return [
     counted(vehicles.length, "vehicle") + (all.length > 1 ? ` in ${all.length} zones` : ""),
+    right_of_way && `drivers are trusted to keep ${RULES[right_of_way.rule]}`,
     cycles.count > 0 && `${cycles.missed_deadlines} of ${counted(cycles.count, "deadline")} missed`,
     least_clearance !== null && `least clearance ${least_clearance.toFixed(2)} m`,
   ];

@@ -6,6 +6,7 @@ import pytest
 from svep_core.safety.occupancy import NEVER
 from svep_core.safety.road_users.excuse import excuse_lasts, must_keep_clear, pin
 from svep_core.safety.road_users.reachable import Ways, is_out_of_reach
+from svep_core.safety.road_users.right_of_way.giving_way import NO_CLAIM
 from svep_core.safety.road_users.standing import _excused_until, first_contacts
 from tests.core.safety.street import NO_WAYS, driver, state, track, turned, walker
 
@@ -60,14 +61,14 @@ def test_a_cyclist_from_behind_counts_from_the_step_in_which_the_vehicle_turns(t
     car = track(*(state(k, 0.3 * (k >= turns_at), 10) for k in range(21)), start=100)
     rider = walker(-3, 0, SEEN_AT=5, TOP_SPEED=10, SPEEDING_UP=3)
     rows = np.array([walker(90, 90), rider])
-    assert first_contacts(car, 0.1, 0, 0.0, rows, NO_WAYS).tolist() == [NEVER, contact]
+    assert first_contacts(car, 0.1, 0, 0.0, rows, NO_WAYS, NO_CLAIM).tolist() == [NEVER, contact]
 
 
 def test_one_who_is_excused_still_counts_where_it_was_seen():
     car = track(*(state(0.2 * k, 0, 2) for k in range(21)), start=100)
     waiting = driver(5, 0, SEEN_AT=10, FACING=math.pi)
     assert _excused_until(car, 100, 120, waiting, NO_WAYS) == 120
-    assert first_contacts(car, 0.1, 0, 0.0, waiting[None], NO_WAYS).tolist() == [102]
+    assert first_contacts(car, 0.1, 0, 0.0, waiting[None], NO_WAYS, NO_CLAIM).tolist() == [102]
 
 
 def test_who_is_behind_is_judged_where_the_vehicle_is_at_the_first_step():

@@ -4,7 +4,17 @@ import pytest
 
 from svep_core.model.road_users import Bounds
 from svep_core.safety.road_users.motion import greatest_body, rows_of_driver, rows_of_person
-from svep_core.safety.road_users.reachable import ASIDE, AT_X, FACING, HALF_WIDTH, SEEN_AT, WANDER, WAY_AT, WAY_END
+from svep_core.safety.road_users.reachable import (
+    ASIDE,
+    AT_X,
+    FACING,
+    HALF_WIDTH,
+    JUNCTION,
+    SEEN_AT,
+    WANDER,
+    WAY_AT,
+    WAY_END,
+)
 from svep_core.safety.road_users.roads import Roads
 from svep_core.safety.road_users.tracks import TrackedUser
 from tests.core.safety.road_users.sightings import STREETS, cyclist, driver, person
@@ -19,8 +29,8 @@ def rows(seen, time=7.0, doubt=0.0):
 
 def test_the_row_of_a_person_has_its_sighting_its_errors_and_its_bounds():
     rider = cyclist("a", 1, 2, 0, 4)._replace(position_error=0.1, velocity_error=0)
-    assert rows(rider) == [(7, 1, 2, math.pi / 2, 0, 4, 0.9, 0.3, 0.1, 0.05, 10, 3, 0, *[0] * 7)]
-    assert rows(person("a", 1, 2)) == [(7, 1, 2, 0, 0, 0, 0.3, 0.3, 0.2, 0.3, 2.5, 2, 0, *[0] * 7)]
+    assert rows(rider) == [(7, 1, 2, math.pi / 2, 0, 4, 0.9, 0.3, 0.1, 0.05, 10, 3, 0, *[0] * 8, -math.inf, 0, 0, 0)]
+    assert rows(person("a", 1, 2)) == [(7, 1, 2, 0, 0, 0, 0.3, 0.3, 0.2, 0.3, 2.5, 2, 0, *[0] * 8, -math.inf, 0, 0, 0)]
 
 
 def test_one_whose_heading_is_unknown_is_a_disc_round_all_of_it():
@@ -59,7 +69,7 @@ def test_one_that_stands_on_a_lane_with_no_heading_faces_along_it():
 
 def test_off_the_lanes_it_goes_straight_on():
     (row,) = rows(driver("a", 40, 40, 10, yaw=1))
-    assert (row[AT_X], row[FACING], row[HALF_WIDTH], *row[WAY_AT - 3 :]) == (
+    assert (row[AT_X], row[FACING], row[HALF_WIDTH], *row[WAY_AT - 3 : JUNCTION]) == (
         40,
         1,
         0.9,

@@ -85,8 +85,11 @@ def test_with_too_many_ways_none_is_followed_further(fan, is_followed):
     assert {len(way) for way in roads._sequences(0)} == {3 if is_followed else 2}
 
 
-@pytest.mark.parametrize(("x", "is_in_the_way"), [(-2.1, False), (-1.9, True), (1, True), (2.1, True), (2.3, False)])
-def test_a_body_is_on_a_crossing_if_any_of_five_points_along_it_is(x, is_in_the_way):
+@pytest.mark.parametrize(
+    ("x", "is_in_the_way"),
+    [(-2.1, False), (-1.9, True), (0.5, True), (0.75, False), (1, True), (2.1, True), (2.3, False)],
+)
+def test_a_body_is_on_a_crossing_if_any_of_nine_points_along_it_is(x, is_in_the_way):
     roads = Roads(Streets(crossings=[[(-0.01, -2), (0.2, -2), (0.2, 2), (-0.01, 2)]]))
     assert roads.is_in_the_way(np.array([[x, 0, 0.0]]), 2.0, 0.9).tolist() == [is_in_the_way]
 

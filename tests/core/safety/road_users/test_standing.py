@@ -8,6 +8,7 @@ from svep_core.safety.occupancy_map import OccupancyMap
 from svep_core.safety.road_users import reachable
 from svep_core.safety.road_users.excuse import must_keep_clear, pin
 from svep_core.safety.road_users.reachable import Ways
+from svep_core.safety.road_users.right_of_way.giving_way import NO_CLAIM
 from svep_core.safety.road_users.standing import ReachableSets, _swept, first_contacts
 from svep_core.safety.stop import STANDSTILL
 from tests.core.safety.street import NO_WAYS, NOBODY, driver, state, track, turned, walker
@@ -22,7 +23,7 @@ def post(x, y=0.0, **columns):
 
 
 def contact(body, row, first=0, tolerance=0.1, clock_error=0.0, ways=NO_WAYS):
-    return first_contacts(body, tolerance, first, clock_error, row[None], ways)[0]
+    return first_contacts(body, tolerance, first, clock_error, row[None], ways, NO_CLAIM)[0]
 
 
 @pytest.mark.parametrize("step", [0, 6, 7, 8, 15, 16, 19])

@@ -83,7 +83,7 @@ def test_whoever_is_there_may_be_running_already():
         name: row[getattr(reachable, name)] for name in ("SEEN_AT", "POSITION_ERROR", "VELOCITY_ERROR", "TOP_SPEED")
     }
     assert named == pytest.approx({"SEEN_AT": 3, "POSITION_ERROR": 0.3, "VELOCITY_ERROR": 2.5, "TOP_SPEED": 2.5})
-    assert (row[reachable.SPEEDING_UP], *row[reachable.IS_HIDDEN :]) == (1, 1, *van().body[:2])
+    assert (row[reachable.SPEEDING_UP], *row[reachable.IS_HIDDEN : reachable.JUNCTION]) == (1, 1, *van().body[:2])
     assert not any(row[reachable.VX : reachable.VY + 1] + row[reachable.BRAKING : reachable.IS_HIDDEN])
     assert row[reachable.HALF_WIDTH] == 0
 
