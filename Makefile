@@ -9,7 +9,7 @@ unexport PYTHONDONTWRITEBYTECODE
 # Every version comes from the lock file.
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --no-compile --constraint constraints.txt
 
-.PHONY: demo serve kernels sumo figures test full-tests drills lowest soak lint protocol adversary mutants accept prices people streets mixed crossings against-release overload experiments bench failover corridor cluster-costs manual lock
+.PHONY: demo serve kernels sumo figures test full-tests drills lowest soak lint protocol adversary mutants accept prices people streets scenes mixed crossings against-release overload experiments bench failover corridor cluster-costs manual lock
 
 demo: $(VENV)/.installed  ## a real RSU and four vehicle processes cross a junction
 	$(BIN)/svep demo
@@ -66,6 +66,9 @@ people: $(VENV)/.developing  ## people and human drivers through a faulty sensor
 
 streets: $(VENV)/.developing  ## street scenes: cyclists, hidden people, queues, slopes and comfort
 	$(BIN)/python -m benchmarks.streets $(FLAGS)
+
+scenes: $(VENV)/.developing  ## 300 random scenes with people and drivers, in which there must be no danger
+	$(BIN)/python -m benchmarks.scenes $(FLAGS)
 
 mixed: sumo  ## connected vehicles among SUMO's drivers
 	$(BIN)/python -m benchmarks.mixed $(FLAGS)
