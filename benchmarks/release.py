@@ -3,8 +3,8 @@
     python -m benchmarks.release                 all but `demo`
     python -m benchmarks.release start traffic   some of them
 
-Figures are processor time, but for `demo` and the cycles on time, for which nothing else should be running. `demo`
-installs each from nothing, so it needs the package index. It exits with 1 if a figure misses its target.
+Figures are processor time, but for the wait for `demo` and the cycles on time, for which nothing else should be
+running. It needs the package index, for the release's libraries. It exits with 1 if a figure misses its target.
 """
 
 import argparse
