@@ -18,6 +18,14 @@ Json = dict[str, Any]
 SIZES = (2, 3, 4, 8, 16, 32, 64)
 
 _APART = 200.0  # m between the junctions of a large game
+_VARIANTS: dict[str, Json] = {
+    "`newton` with DAQP": {},
+    "`newton` with OSQP": {"solver": "osqp"},
+    "`paper` with DAQP": {"method": "paper"},
+    "`paper` with OSQP": {"method": "paper", "solver": "osqp"},
+    "`paper` with a `penalty_growth` of 1.4": {"method": "paper", "penalty_growth": 1.4},
+    "`central`": {"mode": "central"},
+}
 
 
 def against_ipopt(count: int) -> Iterator[Figure]:
@@ -42,15 +50,15 @@ def against_ipopt(count: int) -> Iterator[Figure]:
 def variants(count: int) -> Iterator[Figure]:
     games = [oracle.game(seed, 4) for seed in range(count)]
     judges = [oracle.Oracle(game) for game in games]
-    for method, solver in (("newton", "daqp"), ("newton", "osqp"), ("paper", "daqp"), ("paper", "osqp")):
-        requests = [game | {"planner": game["planner"] | {"method": method, "solver": solver}} for game in games]
+    for name, settings in _VARIANTS.items():
+        requests = [game | {"planner": game["planner"] | settings} for game in games]
         played = [play(GameRequest.model_validate(request), time.perf_counter) for request in requests]
         exact = sum(judge.judge(one.model_dump())["ok"] for judge, one in zip(judges, played, strict=True))
         measured = (
             f"{median(one.critical_ms for one in played):.2f} ms, {median(one.rounds for one in played):g} rounds; "
             f"of {count}, {sum(one.converged for one in played)} converged and {exact} at the equilibrium"
         )
-        yield Figure(f"Four-car games: `{method}` with {solver.upper()}", measured)
+        yield Figure(f"Four-car games: {name}", measured)
 
 
 def by_size(count: int) -> dict[str, list[float]]:

@@ -89,6 +89,9 @@ class CentralUpdate:
     def update_multiplier(self, part: Component) -> None:
         """Sequential quadratic programming, from the latest answers."""
         game = self._game
+        is_within = np.isin(game.pairs, part.players)
+        is_its_own = (is_within | ~game.responses.responsive[game.pairs]).all(axis=1) & is_within.any(axis=1)
+        part = part._replace(chosen=np.flatnonzero(is_its_own))  # with the pairs that only the solution brings near
         problems = {player: self._centre.problems[game.players[player].id] for player in part.players.tolist()}
         own = {player: problem.linearised(problem.controls) for player, problem in problems.items()}
         share, last_step, move, is_kept = 1.0, np.empty(0), math.inf, False
@@ -102,7 +105,10 @@ class CentralUpdate:
             changes = dict(zip(own, step.reshape(len(own), -1), strict=True))
             moves = np.concatenate([(own[player].jacobian[:, POSE] @ changes[player]).ravel() for player in own])
             if iteration >= _WHOLE_STEPS:
-                share = aitken_share(share, last_step, moves, _LEAST_SHARE)
+                is_leaving_a_saddle = moves @ last_step > last_step @ last_step  # the steps grow, in one direction
+                share = (
+                    min(2 * share, 1.0) if is_leaving_a_saddle else aitken_share(share, last_step, moves, _LEAST_SHARE)
+                )
             last_step, move = moves, float(np.abs(moves).max())
             for player, problem in problems.items():
                 own[player] = problem.linearised(own[player].controls + share * changes[player].reshape(-1, 2))

@@ -13,6 +13,11 @@ from tests.viewer.user import SCREENS, User
 NAMES = ("chromium", "chromium-browser", "google-chrome", "google-chrome-stable")
 OFFLINE = ["--disable-quic", "--disable-background-networking", "--disable-component-update", "--disable-sync"]
 PATIENCE = 120_000  # ms
+# With no graphics card, sixty frames a second of a live zone would take most of a core.
+SLOW_DISPLAY = """{
+  const atNextFrame = requestAnimationFrame;
+  window.requestAnimationFrame = (draw) => setTimeout(() => atNextFrame(draw), 80);
+}"""
 
 
 # Not for the whole session: while Playwright is open it holds the thread's event loop, which other tests need.
@@ -44,6 +49,7 @@ def page(browser, device):
     faults = []
     with browser.new_context(**SCREENS[device], color_scheme="light") as context:
         context.set_default_timeout(PATIENCE)
+        context.add_init_script(SLOW_DISPLAY)
         page = context.new_page()
         page.on("pageerror", faults.append)
         page.on("console", lambda line: "Content Security Policy" in line.text and faults.append(line.text))

@@ -109,7 +109,9 @@ def test_each_command_to_a_zone_is_sent_once_and_its_failure_shown(page, user, s
             http.put(f"{zone}/{path}", json=body).raise_for_status()
         for path in ("held/a", "barred/a"):
             http.put(f"{zone}/{path}").raise_for_status()
+        expect(page.locator("#in-force li")).to_have_count(4)  # and so does this
         user.press(row(page, "a"))
+        expect(user.button("Hold")).to_be_visible()
         page.fill("#limit", "2")
         sent = intercept_commands(page, (lambda route: None) if hangs else refuse)
         names = "Limit speed", "Close the lane", "Hold", "Bar", "Lift", "Open", "Release", "Unbar"

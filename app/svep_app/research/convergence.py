@@ -24,6 +24,8 @@ def draw_convergence(trace: Trace, path: Path) -> None:
     for axes in (residuals, prices):
         axes.set(xlabel="round", xlim=(0.5, len(trace.rounds) + 0.5))
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+        axes.yaxis.set_major_formatter("{x:g}")  # the usual powers of ten are formulas, and those are turned off
+        axes.yaxis.set_minor_formatter("")
     for axes in figure.axes:
         axes.spines[["top", "right"]].set_visible(False)
         if 0 < len(axes.get_legend_handles_labels()[0]) <= _MOST_NAMED:

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 from pydantic import ValidationError
 
+from benchmarks.judges import oracle
 from svep_core.protocol.messages import Proposal
 from svep_core.simulation.single_game import play
 from tests.core.roads import car, drive, obstacle, path, scenario, through
@@ -21,6 +22,12 @@ def test_the_joint_optimum_is_the_equilibrium_and_has_its_multipliers(seed, coun
     assert np.abs(nearest_equilibrium(request, found) - states[:, 1:])[..., :2].max() < 0.002
     paid, priced = (sum(sum(pair.values) for pair in one.multipliers) for one in (found, by_prices))
     assert paid == pytest.approx(priced, rel=0.02)
+
+
+def test_it_does_not_creep_along_a_saddle():
+    """With Aitken's rule alone, this game of the oracle's takes 87 iterations."""
+    request = oracle.game(7, 4)
+    assert game(request["vehicles"], **request["planner"], **CENTRAL).converged
 
 
 def test_with_no_way_out_it_says_that_it_did_not_converge():
