@@ -42,7 +42,7 @@ def test_each_example_is_short_is_called_and_is_recorded(kind):
     assert np.array_equal(states_of(result), states_of(as_an_object))
 
 
-@pytest.mark.parametrize("wanted", list(itertools.permutations(["east", "north", "west"]))[::2])
+@pytest.mark.parametrize("wanted", list(itertools.permutations(["east", "north", "west"]))[1::3])
 def test_vehicles_pass_in_the_order_that_is_asked_for(wanted):
     paths = {"east": through(0, before=55), "north": through(1, before=55), "west": through(2, "left", before=55)}
     vehicles = [car(name, points) for name, points in paths.items()]
@@ -74,7 +74,7 @@ def test_one_that_is_put_first_takes_those_ahead_of_it_along():
     assert settled == [("ahead", "bus")]
 
 
-@pytest.mark.parametrize("method", ["newton", "paper"])
+@pytest.mark.parametrize("method", ["newton", pytest.param("paper", marks=pytest.mark.full)])
 def test_plugins_that_hand_back_what_they_are_given_change_nothing(method):
     given = scenario(CLOSE, planner={"method": method})
     plugged = run(

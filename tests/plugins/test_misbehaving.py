@@ -129,7 +129,9 @@ def drive_badly(given, **plugins):
     assert [reason for reason in result.reasons if not any(word in reason for word in ("goal", "never", "plug"))] == []
 
 
-@pytest.mark.parametrize("how", ["shuffled", "flat out", "lopsided"])
+@pytest.mark.parametrize(
+    "how", ["shuffled", *(pytest.param(how, marks=pytest.mark.full) for how in ("flat out", "lopsided"))]
+)
 def test_the_commit_check_keeps_vehicles_apart_whatever_is_proposed(how):
     drive_badly(scenario(crossroads(before=28), duration=4), **hostile(np.random.default_rng(0))[how])
 

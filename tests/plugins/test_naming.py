@@ -93,7 +93,7 @@ def test_a_file_may_name_an_entry_point(folder, monkeypatch, capsys):
         "broken, failed at 0.0 s: it raised RuntimeError: no order today (line 10 of rules)" in capsys.readouterr().out
     )
     assert main(["run", file_in(folder, order="frist-come"), "--out", "out"]) == 2
-    assert "there is priced, first-come, signal, broken, plain" in capsys.readouterr().err
+    assert "(did you mean 'first-come'?); there is priced, first-come, signal, broken, plain" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(

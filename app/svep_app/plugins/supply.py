@@ -18,7 +18,7 @@ from typing import TypeVar
 
 from pydantic import ValidationError
 
-from svep_app.maps.errors import InputError, explain, listed
+from svep_app.maps.errors import InputError, explain, listed, suggestion
 from svep_app.plugins.watchdog import Watchdog
 from svep_core.model.specs import ORDERS, Settings
 from svep_core.plugins.plugin import Plugin, PluginRecord, cause_of
@@ -80,8 +80,9 @@ class Supply:
             raise InputError(f"planner.{kind}: a scenario cannot import {name}; {remedy}")
         installed = {entry.name: entry for entry in metadata.entry_points(group=f"svep.{kind}")}
         if name not in installed:
-            known = listed([*(ORDERS if kind == "order" else ()), *sorted(installed)]) or "none"
-            raise InputError(f"planner.{kind}: {name!r} is not installed in the group svep.{kind}; there is {known}")
+            known = [*(ORDERS if kind == "order" else ()), *sorted(installed)]
+            cause = f"{name!r} is not installed in the group svep.{kind}{suggestion(name, known)}"
+            raise InputError(f"planner.{kind}: {cause}; there is {listed(known) or 'none'}")
         return installed[name]
 
     def _guarded(self, kind: str, name: str, work: Callable[[], _Found]) -> _Found:

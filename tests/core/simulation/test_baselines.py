@@ -37,7 +37,7 @@ def test_of_those_that_come_together_the_nearer_is_first():
     assert passing_order(drive(vehicles, planner={"order": "first-come"})) == ["near", "far"]
 
 
-@pytest.mark.parametrize("order", ["first-come", "signal"])
+@pytest.mark.parametrize("order", ["first-come", pytest.param("signal", marks=pytest.mark.full)])
 def test_one_whose_way_is_blocked_holds_up_nobody_else(order):
     vehicles = [car("blocked", through(0, before=45)), car("free", through(1, before=40), enter=0.5)]
     wall = obstacle("wall", [0, -15, -1.75, 0], length=1, width=4)
@@ -79,6 +79,11 @@ def test_the_time_gap_is_the_time_between_two_bodies_on_the_same_ground(gap):
     ground = shapely.box(0.85, -2.65, 2.65, -0.85)
     (_, left), (came, _) = sorted(times_on(ground, trip).tolist() for trip in result.vehicles)
     assert came - left == pytest.approx(gap + 0.1, abs=0.15)
+
+
+def test_their_times_may_be_written_with_units():
+    planner = load("paper-straight-2", changes={"planner.time_gap": "500 ms", "planner.signal.green": "1 min"}).planner
+    assert (planner.time_gap, planner.signal.green) == (0.5, 60)
 
 
 def test_vehicles_are_told_of_none_of_these_settings():

@@ -27,7 +27,7 @@ _UNITS: tuple[tuple[str, dict[str, float]], ...] = (
     (r"_ms$|_rate$|weights|^state$|^terminal$|^control$|^trajectory$", {}),
     ("acceleration", units.ACCELERATION),
     ("speed|velocity", units.SPEED),
-    ("_lag$|_delay$|duration|enter|begin|^end$|dwell|clock_error|^from$|^to$", units.TIME),
+    ("_lag$|_delay$|duration|enter|begin|^end$|dwell|clock_error|time_gap|green|clearance|^from$|^to$", units.TIME),
     ("yaw|steering|rotation", units.ANGLE),
     ("length|width|wheelbase|overhang|distance|radius|position|tracking_error|centerline|^[xy]$|^at$", units.LENGTH),
 )
