@@ -119,8 +119,8 @@ def play(request: GameRequest, timer: Timer = lambda: 0.0) -> Equilibrium:
     players = [unknown_player(problem) for problem in problems]
     rules = exact_rules(settings)
     centre = Centre() if settings.mode == "central" else None
-    game = Game(settings, rules, players, len(players), method=centre and centre.update)
-    play_rounds(game, problems, tally, timer, solver=centre and centre.respond)
+    game = Game(settings, rules, players, len(players), method=centre.update if centre else None)
+    play_rounds(game, problems, tally, timer, solver=centre.respond if centre else None)
     elapsed = timer() - began
     verdict = audit(game, rules, players, problems)
     return Equilibrium(

@@ -80,7 +80,8 @@ class PaperUpdate:
         """max(lambda + D h, 0) in each vehicle's own view, as [side, pair, k]."""
         updates = np.maximum(self._held(part) + self._penalties[part.sides] * self._own_views[:, part.chosen], 0)
         # An obstacle has no view of its own, so the vehicle's stands for both.
-        return np.where(self._game.responses.responsive[part.sides], updates, updates[::-1])
+        both: Floats = np.where(self._game.responses.responsive[part.sides], updates, updates[::-1])
+        return both
 
     def _bounded(self, multipliers: Floats, part: Component) -> Floats:
         """Within the cap, and zero where a pair are no longer neighbours."""

@@ -48,7 +48,8 @@ class GameState:
         """As [pair, k], with what this player pays in each of its own pairs."""
         if self.own_multipliers is None:
             return self.multipliers
-        return np.where(self.pairs[:, 1:] == player, self.own_multipliers[1], self.own_multipliers[0])
+        own: Floats = np.where(self.pairs[:, 1:] == player, self.own_multipliers[1], self.own_multipliers[0])
+        return own
 
     def last_multipliers(self, side: int = 0) -> Floats:
         """The warm start as [pair, k], wherever a pair are still neighbours."""
