@@ -195,7 +195,7 @@ def test_each_command_on_a_run_that_is_pressed_twice_is_done_once(page, user, se
     expect(page.locator("#title")).to_have_text("edited")
     expect(page.locator("#commands li")).to_have_count(0)
     user.press(user.button("paper-straight-2", "#examples"), times=2)
-    expect(page.locator("#title")).to_have_text("paper-straight-2")
+    expect(page.locator("#title")).to_have_text("straight-2")
     assert [method for method, _ in sent] == ["POST", "PATCH", "POST", "POST"]
 
 
