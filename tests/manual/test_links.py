@@ -13,7 +13,7 @@ def anchors(page):
 
 
 def links(page):
-    for target in re.findall(r"\]\((?!\w+://)([^)]+)\)", prose(page)):
+    for target in re.findall(r'(?:\]\(|<img src=")(?!\w+://)([^)"]+)', prose(page)):
         path, _, anchor = target.partition("#")
         yield os.path.normpath(f"{page}/../{path}") if path else page, anchor
 
