@@ -48,10 +48,11 @@ def _bars(
     width = _GROUP / len(series)
     for n, (name, values) in enumerate(series.items()):
         offset, colour = (n - (len(series) - 1) / 2) * width, "0.7" if name == "published" else f"C{n}"
-        axes.bar_label(axes.bar(places + offset, values, width, label=name, color=colour), fmt="%.3g", fontsize=8)
+        bars = axes.bar(places + offset, values, width, label=name, color=colour)
+        axes.bar_label(bars, fmt="%.3g", fontsize=8, rotation=90, padding=2)
     axes.set_xticks(places, [situation.name for situation in SITUATIONS])
     axes.set_title(title)
-    axes.margins(y=0.1)
+    axes.margins(y=0.2)
     axes.spines[["top", "right"]].set_visible(False)
 
 
