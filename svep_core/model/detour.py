@@ -18,6 +18,7 @@ _LEAST_GAP = 0.4  # two usual tracking errors, and the room that the passing ord
 EDGE_GAP = 0.15  # from the edge of the lane: the usual margin of the local QP
 _OVERRUN = 1.0  # before and after the obstacle, for which the line stays out
 _RAMP = 12.0  # in which to move one metre sideways; more takes the square root as long, for the same curvature
+_RAMP_BACK = 18.0  # and to come back in, which is gentle enough for a vehicle that is speeding up again
 
 
 class Shadow(NamedTuple):
@@ -53,10 +54,11 @@ def detour(line: Floats, half_widths: Floats, car: Car, boxes: Iterable[Box]) ->
     stations, spacing = line[:, STATION], line[1, STATION]
     to_left, to_right = np.zeros(len(line)), np.zeros(len(line))
     for group in groups:
-        away = np.maximum(np.maximum(group[0].first - stations, stations - max(shadow.last for shadow in group)), 0)
+        before, after = group[0].first - stations, stations - max(shadow.last for shadow in group)
+        away = np.maximum(np.maximum(before, after), 0)
         room = half_widths[away == 0].min() - car.half_width - EDGE_GAP * car.scale
         if offset := _way_past(group, room, car.scale):
-            ramp = _RAMP * math.sqrt(abs(offset) * car.scale)
+            ramp = np.where(after > 0, _RAMP_BACK, _RAMP) * math.sqrt(abs(offset) * car.scale)
             shift = offset * (1 + np.cos(np.pi * np.minimum(away / ramp, 1))) / 2
             to_left, to_right = np.maximum(to_left, shift), np.minimum(to_right, shift)
     shift = to_left + to_right
