@@ -4,7 +4,7 @@ import numpy as np
 
 from svep_core.model.bicycle import DT, Car
 from svep_core.model.compiled import Floats
-from svep_core.model.pace import easy_braking
+from svep_core.model.free_driving import easy_braking
 
 COMFORTABLE_JERK = 4.0  # m/s^3; nuPlan finds up to 4.13 comfortable
 

@@ -11,9 +11,9 @@ from svep_core.model.collision import Box
 from svep_core.model.compiled import Floats, inner_kernel
 from svep_core.model.corridor import Corridor, clearances, half_widths
 from svep_core.model.detour import detour
+from svep_core.model.free_driving import Ceiling, comfortable_ceiling, easy_braking, legal_ceiling
 from svep_core.model.levels import ANY_LEVEL, NO_LEVELS, REACH, levels_along, levels_between
 from svep_core.model.line import STATION, locate, smooth, stations_of
-from svep_core.model.pace import Ceiling, comfortable_ceiling, easy_braking, legal_ceiling
 from svep_core.model.specs import SAME_POINT, Route
 
 # Shares of the arrival radius. Plans go on a little further, for a vehicle that lags behind its own.

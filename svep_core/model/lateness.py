@@ -16,7 +16,7 @@ import numpy as np
 
 from svep_core.model.bicycle import ACCELERATION, DT, SPEED
 from svep_core.model.compiled import Floats, inner_kernel, kernel
-from svep_core.model.pace import SETTLING_TIME
+from svep_core.model.free_driving import SETTLING_TIME
 from svep_core.model.specs import Weights
 
 # The times at which a forecast is told. They are close at first, where the timing must be exact, and the last is far

@@ -10,10 +10,10 @@ import numpy as np
 
 from svep_core.model.bicycle import ACCELERATION, DT, SPEED, STEERING, YAW, Car, X, Y, advance, wrapped
 from svep_core.model.compiled import Floats, inner_kernel, kernel
+from svep_core.model.free_driving import ceiling_at
 from svep_core.model.lane import EXITED, Lane, has_arrived, levels_on
 from svep_core.model.limits import AT_EASE, clipped, within_limits, within_steering_rate
 from svep_core.model.line import point_at, project
-from svep_core.model.pace import ceiling_at
 from svep_core.model.plan import Plan
 
 STOP_BRAKING = 0.9  # of the limit; the rest is for tracking

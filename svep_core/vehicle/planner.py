@@ -11,11 +11,11 @@ from svep_core.model.bicycle import ACCELERATION, SPEED, STEERING, YAW, Car
 from svep_core.model.collision import Box
 from svep_core.model.comfort import in_comfort
 from svep_core.model.compiled import Floats
+from svep_core.model.free_driving import ACCELERATION_USED, cornering_share, easy_acceleration
 from svep_core.model.itinerary import Itinerary
 from svep_core.model.lane import lane_of
 from svep_core.model.limits import easable_braking
 from svep_core.model.line import stations_of
-from svep_core.model.pace import ACCELERATION_USED, daring, easy_acceleration
 from svep_core.model.specs import Settings, Vehicle, Weights
 from svep_core.protocol.messages import Round
 from svep_core.vehicle.reference import Cost, follow_lane, papers_cost
@@ -75,12 +75,12 @@ class Planner:
         self._itinerary.follow(request.start, station, state[SPEED])
         lane = self._itinerary.applied_to(self.lane)
         departure = self._last_departure(request.start, steps)
-        wished, far = self._far.respond(request, lane.ceiling, station, state[SPEED], steps)
+        wanted, far = self._far.respond(request, lane.ceiling, station, state[SPEED], steps)
         if request.pace is not None:
-            wished = np.minimum(wished, request.pace)
+            wanted = np.minimum(wanted, request.pace)
         base, surge = _base_cost(vehicle.weights, car.scale, steps), departure[:, ACCELERATION].copy()
         # The far game has taken account of the target speed, so nothing but those speeds holds the reference back.
-        cost = follow_lane(lane, self.car, state, station, math.inf, wished, surge, base)
+        cost = follow_lane(lane, self.car, state, station, math.inf, wanted, surge, base)
         margin = (vehicle.tracking_error or settings.tracking_error) + _LANE_MARGIN * car.scale
         road = Road(lane, station, margin, settings.collision == "superellipse")
         # A least speed gives way to a pace or a curve that is clearly below it.
@@ -128,6 +128,6 @@ def _with_reserve(car: Car) -> Car:
         steering_time=max(car.steering_time, _CALM_STEERING if car.steering_rate < np.inf else 0.0),
         acceleration=_ACCELERATION_PLANNED * easy_acceleration(car) / ACCELERATION_USED,
         jerk=_JERK_PLANNED * car.jerk,
-        lateral=_CORNERING_PLANNED * daring(car) * car.lateral,
-        steering_rate=_STEERING_RATE_PLANNED * daring(car) * car.steering_rate,
+        lateral=_CORNERING_PLANNED * cornering_share(car) * car.lateral,
+        steering_rate=_STEERING_RATE_PLANNED * cornering_share(car) * car.steering_rate,
     )

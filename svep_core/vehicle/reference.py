@@ -7,9 +7,9 @@ import numpy as np
 
 from svep_core.model.bicycle import ACCELERATION, DT, SPEED, STEERING, YAW, Car, X, Y, wrapped
 from svep_core.model.compiled import Floats, kernel
+from svep_core.model.free_driving import free_speed
 from svep_core.model.lane import Lane
 from svep_core.model.line import point_at
-from svep_core.model.pace import free_speed
 from svep_core.model.specs import Weights
 
 SWERVE_WEIGHT = 2.0  # lateral acceleration that the road does not call for, against the same along it

@@ -8,9 +8,9 @@ import numpy as np
 from svep_core.model.bicycle import SPEED, YAW, Car
 from svep_core.model.compiled import Floats, inner_kernel, kernel
 from svep_core.model.corridor import BODY_ROWS, ELLIPSE_ROWS, ellipse_excursions, excursions
+from svep_core.model.free_driving import ceiling_at
 from svep_core.model.lane import Lane
 from svep_core.model.line import sample_before, stations_of
-from svep_core.model.pace import ceiling_at
 from svep_core.vehicle.problem import Surroundings
 
 _NEAR_EDGE = 0.4  # m at full scale; rows further inside than this and the margin come in if an iterate nears them

@@ -3,8 +3,8 @@
 import math
 
 from svep_core.model.bicycle import Car
+from svep_core.model.free_driving import easy_braking
 from svep_core.model.lane import Lane
-from svep_core.model.pace import easy_braking
 from svep_core.model.plan import Plan
 from svep_core.safety.stop import stopping_plan
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from svep_core.model.bicycle import DT, Car
 from svep_core.model.compiled import Floats, inner_kernel, kernel
+from svep_core.model.free_driving import SETTLING_TIME, Ceiling, ceiling_at, easy_acceleration, easy_braking
 from svep_core.model.lateness import (
     KNOT_TIMES,
     KNOTS,
@@ -16,7 +17,6 @@ from svep_core.model.lateness import (
     lateness_rates,
     sensitivity_to_prices,
 )
-from svep_core.model.pace import SETTLING_TIME, Ceiling, ceiling_at, easy_acceleration, easy_braking
 from svep_core.model.specs import Weights
 from svep_core.protocol.messages import Round
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from svep_core.model.bicycle import ACCELERATION, DT, SPEED, STEERING, Car
 from svep_core.model.compiled import Floats
-from svep_core.model.pace import easy_braking
+from svep_core.model.free_driving import easy_braking
 from svep_core.model.plan import Plan
 from svep_core.roadside.constraints.operator.stretches import is_ever_on
 from svep_core.roadside.fleet.command import NO_COMMAND, OperatorCommand

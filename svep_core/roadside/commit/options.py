@@ -7,7 +7,7 @@ import numpy as np
 
 from svep_core.model.bicycle import ACCELERATION, DT, SPEED, Car
 from svep_core.model.compiled import Floats, kernel
-from svep_core.model.pace import Ceiling, ceiling_at, easy_braking
+from svep_core.model.free_driving import Ceiling, ceiling_at, easy_braking
 from svep_core.model.plan import Plan
 from svep_core.roadside.commit.enforcement import permits, slowed
 from svep_core.roadside.fleet.proposal import ClippedProposal

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from svep_core.model.bicycle import DT
+from svep_core.model.free_driving import braking_distance
 from svep_core.model.line import SPACING
-from svep_core.model.pace import braking_distance
 from svep_core.roadside.constraints.form import GRACE, KEEP_AHEAD, QUEUE_DISTANCE, QUEUE_HEADWAY, STOP, Constraint
 from svep_core.roadside.fleet.overlap import Region, limit_at
 from svep_core.roadside.fleet.table import STEPS, Fleet, Row

@@ -16,8 +16,8 @@ _FORESEEN = np.arange(1.0, (STAGES - 1) * STRIDE + 1)  # the steps for which the
 def road_user_constraints(yielding: Yielding, fleet: Fleet) -> Iterator[Constraint]:
     for vehicle in fleet.admitted.values():
         start = fleet.start - 1 + vehicle.link.lead(fleet.now)
-        if wary := yielding.wariness(vehicle, start, vehicle.forecaster.cruise, len(_FORESEEN)):
+        if asked := yielding.restriction_on(vehicle, start, vehicle.forecaster.cruise, len(_FORESEEN)):
             steps = start + _FORESEEN
-            yield Constraint(vehicle, SLOW, wary.cause, since=steps, until=steps, speed=wary.speeds, is_urgent=True)
-            if wary.halt < math.inf:
-                yield Constraint(vehicle, STOP, wary.cause, wary.halt)
+            yield Constraint(vehicle, SLOW, asked.cause, since=steps, until=steps, speed=asked.speeds, is_urgent=True)
+            if asked.halt < math.inf:
+                yield Constraint(vehicle, STOP, asked.cause, asked.halt)

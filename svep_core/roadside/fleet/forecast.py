@@ -10,9 +10,9 @@ import numpy as np
 
 from svep_core.model.bicycle import ACCELERATION, DT, SPEED, Car
 from svep_core.model.compiled import Floats, kernel
+from svep_core.model.free_driving import SETTLING_TIME, Ceiling, ceiling_at, easy_acceleration
 from svep_core.model.lane import Lane
 from svep_core.model.lateness import KNOT_TIMES, KNOTS, UPPER_TRIANGLE, Haste, index_of, sensitivity_to_prices
-from svep_core.model.pace import SETTLING_TIME, Ceiling, ceiling_at, easy_acceleration
 from svep_core.model.specs import Weights
 from svep_core.protocol.messages import Proposal
 from svep_core.roadside.fleet.proposal import ClippedProposal

@@ -12,9 +12,9 @@ from numpy.typing import NDArray
 
 from svep_core.model.bicycle import ACCELERATION, SPEED, Car
 from svep_core.model.compiled import Floats, inner_kernel
+from svep_core.model.free_driving import Ceiling, easy_braking
 from svep_core.model.lane import EXITED
 from svep_core.model.lateness import KNOTS
-from svep_core.model.pace import Ceiling, easy_braking
 from svep_core.roadside.fleet.forecast import Forecast
 from svep_core.roadside.fleet.pool import VectorPool
 from svep_core.roadside.fleet.vehicle import RoadsideVehicle

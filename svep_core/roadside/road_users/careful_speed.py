@@ -15,8 +15,8 @@ from svep_core.model.collision import Box
 from svep_core.model.comfort import COMFORTABLE_JERK
 from svep_core.model.compiled import Floats, Ints, inner_kernel, kernel
 from svep_core.model.extremes import least_of
+from svep_core.model.free_driving import Ceiling, easy_braking, free_speed
 from svep_core.model.line import point_at
-from svep_core.model.pace import Ceiling, easy_braking, free_speed
 from svep_core.roadside.road_users.likeliest_path import expect, is_still
 from svep_core.safety.road_users import reachable
 from svep_core.safety.road_users.excuse import goes_straight_on, must_keep_clear, pin

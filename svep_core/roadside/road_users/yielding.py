@@ -11,13 +11,13 @@ import numpy as np
 from svep_core.model.bicycle import ACCELERATION, DT, SPEED, YAW, Car, X, Y
 from svep_core.model.collision import Box
 from svep_core.model.compiled import Flags, Floats
+from svep_core.model.free_driving import easy_braking
 from svep_core.model.lane import lane_of
 from svep_core.model.line import HEADING, STATION
-from svep_core.model.pace import easy_braking
 from svep_core.model.specs import Route
 from svep_core.roadside.fleet.vehicle import RoadsideVehicle
-from svep_core.roadside.road_users.berth import next_berth, places_to_avoid
 from svep_core.roadside.road_users.careful_speed import NOBODY, STAGES, STRIDE, Profile, Trip, careful_profile
+from svep_core.roadside.road_users.nudge import next_nudge, places_to_avoid
 from svep_core.roadside.road_users.obstacles import Hazard
 from svep_core.roadside.road_users.prediction import Prediction
 from svep_core.safety.occupancy import Track
@@ -34,10 +34,10 @@ _ROOM_TO_ENTER = 1.0  # s for which nobody must be able to reach the place where
 _OVER_THE_LINE = 0.05  # m at full scale more than the commit check asks, since a plan is not exactly on its line
 _AT_THE_LINE = 1.0  # m at full scale
 _CREEPING = 2.5  # m/s at full scale
-_BERTH_EVERY = 5  # steps between the searches for places to give a wide berth
+_NUDGE_EVERY = 5  # steps between the searches for places to move over for
 
 
-class Wariness(NamedTuple):
+class Restriction(NamedTuple):
     """What road users ask of one vehicle, for `cause`: its most `speeds` by step, and perhaps to wait before `halt`."""
 
     speeds: Floats
@@ -50,14 +50,14 @@ class Yielding:
 
     def __init__(self, tracker: Tracker) -> None:
         self._tracker, self._roads, self._prediction = tracker, tracker.roads, Prediction(tracker)
-        self._berths: WeakKeyDictionary[RoadsideVehicle, tuple[Box, ...]] = WeakKeyDictionary()
+        self._nudges: WeakKeyDictionary[RoadsideVehicle, tuple[Box, ...]] = WeakKeyDictionary()
         self._to_avoid = np.empty((0, 5))
         self._in_the_way = functools.lru_cache(256)(self._stations_in_the_way)
         self._entries = functools.lru_cache(256)(self._stations_of_entries)
 
     def update(self, cycle: int) -> None:
         self._prediction.update()
-        is_due = self._tracker.reachable.names and cycle % _BERTH_EVERY == 0
+        is_due = self._tracker.reachable.names and cycle % _NUDGE_EVERY == 0
         self._to_avoid = places_to_avoid(self._tracker.reachable.rows) if is_due else self._to_avoid[:0]
 
     def lets_in(self, vehicle: RoadsideVehicle, now: float) -> bool:
@@ -70,12 +70,12 @@ class Yielding:
         return all(is_out_of_reach(row, sets.ways, box, vehicle.tolerance, now, until) for row in sets.rows)
 
     def to_steer_round(self, vehicle: RoadsideVehicle, step: int) -> tuple[Box, ...]:
-        """The boxes that its line should bend round. A wide berth stays, so that the line does not waver."""
+        """The boxes that its line should bend round. A nudge stays, so that the line does not waver."""
         if len(self._to_avoid) and vehicle.is_on_the_road:
-            given, plain = self._berths.get(vehicle, ()), lane_of(vehicle.join.route, vehicle.car)
-            if berth := next_berth(plain, vehicle.car, vehicle.expected.station_at(step), self._to_avoid, given):
-                self._berths[vehicle] = (*given, berth)
-        return self._berths.get(vehicle, ()) + self.to_edge_past(vehicle, step)
+            given, plain = self._nudges.get(vehicle, ()), lane_of(vehicle.join.route, vehicle.car)
+            if nudge := next_nudge(plain, vehicle.car, vehicle.expected.station_at(step), self._to_avoid, given):
+                self._nudges[vehicle] = (*given, nudge)
+        return self._nudges.get(vehicle, ()) + self.to_edge_past(vehicle, step)
 
     def to_edge_past(self, vehicle: RoadsideVehicle, step: int) -> tuple[Box, ...]:
         """The stalled drivers that a vehicle should steer round, since it has come to stand in the way of others.
@@ -96,7 +96,7 @@ class Yielding:
         boxes = dict.fromkeys(box for vehicle in vehicles for box in vehicle.standing if box in stalled)
         return [Hazard(stalled[box], _standing_at(box)) for box in boxes]
 
-    def wariness(self, vehicle: RoadsideVehicle, start: int, cruise: float, steps: int) -> Wariness | None:
+    def restriction_on(self, vehicle: RoadsideVehicle, start: int, cruise: float, steps: int) -> Restriction | None:
         """For a vehicle whose next plan begins at step `start`. None if nobody holds it back."""
         if (expectations := self._prediction.expectations) is None:
             return None
@@ -120,7 +120,7 @@ class Yielding:
         elif (profile.speeds[1:] == 0).sum() >= _LONG_WAIT:
             halt = float(profile.stations[1:][profile.speeds[1:] == 0][_LONG_WAIT - 1])
         speeds = np.interp(np.arange(1, steps + 1) / STRIDE, np.arange(STAGES), profile.speeds)
-        return Wariness(speeds, halt, cause)
+        return Restriction(speeds, halt, cause)
 
     def _next_entry(self, vehicle: RoadsideVehicle, start: int) -> tuple[float, Claim]:
         """The `entry` and the `claim` of its trip."""

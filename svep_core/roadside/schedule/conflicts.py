@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from svep_core.model.compiled import Flags, Floats, Ints, inner_kernel, kernel
-from svep_core.model.pace import easy_braking
+from svep_core.model.free_driving import easy_braking
 from svep_core.roadside.fleet.overlap import Limit, Region, limit_at
 from svep_core.roadside.fleet.pool import VectorPool
 from svep_core.roadside.fleet.table import Column, Row, Table, table_type

@@ -11,8 +11,8 @@ import numpy as np
 
 from svep_core.model.bicycle import DT
 from svep_core.model.compiled import Flags, Floats, Ints, inner_kernel, kernel
+from svep_core.model.free_driving import free_speed
 from svep_core.model.lateness import KNOTS, Haste, sensitivity_to_prices
-from svep_core.model.pace import free_speed
 from svep_core.model.specs import Weights
 from svep_core.roadside.fleet.forecast import USUAL_TIMES
 from svep_core.roadside.fleet.table import Row, Table, ceiling_of

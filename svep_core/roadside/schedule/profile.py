@@ -11,8 +11,15 @@ import numpy as np
 
 from svep_core.model.bicycle import DT, Car
 from svep_core.model.compiled import Floats, inner_kernel
+from svep_core.model.free_driving import (
+    Ceiling,
+    braking_distance,
+    ceiling_at,
+    cruising_speed,
+    easy_acceleration,
+    easy_braking,
+)
 from svep_core.model.limits import clipped
-from svep_core.model.pace import Ceiling, braking_distance, ceiling_at, cruising_speed, easy_acceleration, easy_braking
 from svep_core.protocol.messages import MAX_STEPS
 from svep_core.roadside.fleet.table import STEPS, Row, Table, table_type
 from svep_core.safety.stop import STOP_BRAKING

@@ -67,7 +67,7 @@ def test_a_driver_who_brakes_hard_is_not_run_into():
 
 @pytest.mark.parametrize("user", [CROSSER, STANDS_IN_THE_LANE, BRAKES_HARD], ids=["crosses", "stands", "brakes"])
 def test_safety_alone_prevents_the_contact_when_the_planner_is_reckless(user):
-    with mock.patch.object(Yielding, "wariness", return_value=None):
+    with mock.patch.object(Yielding, "restriction_on", return_value=None):
         assert min(columns(among(user).vehicles[0])[2]) < 4
 
 

@@ -15,7 +15,7 @@ from svep_app.maps import speeds
 from svep_app.maps.geometry import lines
 from svep_app.maps.roadmap import SweptRoute
 from svep_core.model.compiled import Floats
-from svep_core.model.pace import ACCELERATION_USED, BRAKING_USED, CORNERING_USED
+from svep_core.model.free_driving import ACCELERATION_USED, BRAKING_USED, CORNERING_USED
 from svep_core.model.specs import MAX_SPEED, Route, Stop
 
 _SPARE = 0.2  # m/s within the goal's speeds

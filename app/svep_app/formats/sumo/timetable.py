@@ -7,8 +7,8 @@ from svep_app.formats.sumo.routes import Journey
 from svep_app.formats.sumo.stops import Halt
 from svep_app.maps import speeds
 from svep_app.maps.roadmap import SweptRoute
+from svep_core.model.free_driving import ACCELERATION_USED, BRAKING_USED
 from svep_core.model.lane import ARRIVED, AT_A_STOP, arrival_radius
-from svep_core.model.pace import ACCELERATION_USED, BRAKING_USED
 from svep_core.model.specs import MAX_SIGNS, Route, Stop
 
 _HALTING = BRAKING_USED / 2  # of the hardest braking, which is how the planner draws up at a stop

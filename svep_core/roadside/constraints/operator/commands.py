@@ -8,8 +8,8 @@ import numpy as np
 
 from svep_core.model.bicycle import ACCELERATION, SPEED
 from svep_core.model.compiled import Floats
+from svep_core.model.free_driving import easy_braking
 from svep_core.model.line import STATION
-from svep_core.model.pace import easy_braking
 from svep_core.model.specs import Route
 from svep_core.protocol.messages import Proposal, Round
 from svep_core.roadside.constraints.form import SLOW, STOP, Constraint

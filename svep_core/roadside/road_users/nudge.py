@@ -1,4 +1,4 @@
-"""A wide berth: a vehicle moves over in its lane to pass somebody who stands beside it, or hidden ground.
+"""A nudge: a vehicle moves over in its lane to pass somebody who stands beside it, or hidden ground.
 
 It must be able to stand before they could reach it, so each decimetre more lets it pass about 0.2 m/s faster.
 """
@@ -40,7 +40,7 @@ def places_to_avoid(rows: Floats) -> Floats:
     return np.column_stack([ends.real, ends.imag, np.tile(rows[:, reachable.HALF_WIDTH], 2), causes.real, causes.imag])
 
 
-def next_berth(lane: Lane, car: Car, station: float, places: Floats, given: Sequence[Box]) -> Box | None:
+def next_nudge(lane: Lane, car: Car, station: float, places: Floats, given: Sequence[Box]) -> Box | None:
     """A box at the side of the lane, to steer round, by the first of the `places` that those `given` do not cover."""
     line, scale = lane.line, car.scale
     points, spots = line[:, LINE_X] + 1j * line[:, LINE_Y], places[:, 0] + 1j * places[:, 1]

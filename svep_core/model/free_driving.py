@@ -15,8 +15,8 @@ CORNERING_USED = 0.92
 SETTLING_TIME = 0.4  # s in which the last of a speed difference is made up
 
 _STEERING_RATE_USED = 0.75
-_CAUTION = 0.4  # for each second of lateness beyond a step: steering that is 0.5 s late corners 14% less hard
-_QUICK_DRIVE, _RESTRAINT = 0.2, 1.0  # s, and for each second beyond: a drive that is 0.4 s late uses a sixth less
+_LESS_CORNERING = 0.4  # for each second of lateness beyond a step: steering that is 0.5 s late corners 14% less hard
+_QUICK_DRIVE, _LESS_PEDAL = 0.2, 1.0  # s, and for each second beyond: a drive that is 0.4 s late uses a sixth less
 _BRAKING_ONSET = 0.75  # s; braking that takes longer than this to build up comes too late for a 1.9 s horizon
 _HALTING = 0.5  # of easy braking, towards a planned stop: gently, so that it ends on the spot
 
@@ -39,18 +39,18 @@ def easy_braking(car: Car) -> float:
 @inner_kernel
 def easy_acceleration(car: Car) -> float:
     """A slow drive is led by commanding more than is wanted, so it needs more of its limit in hand."""
-    return ACCELERATION_USED * car.acceleration / (1 + _RESTRAINT * max(car.drive_time - _QUICK_DRIVE, 0.0))
+    return ACCELERATION_USED * car.acceleration / (1 + _LESS_PEDAL * max(car.drive_time - _QUICK_DRIVE, 0.0))
 
 
-def daring(car: Car) -> float:
+def cornering_share(car: Car) -> float:
     """The share of its usual cornering that a car takes on. Late steering needs more in hand to make errors good."""
-    return 1 / (1 + _CAUTION * max(car.steering_time - DT, 0.0))
+    return 1 / (1 + _LESS_CORNERING * max(car.steering_time - DT, 0.0))
 
 
 def comfortable_ceiling(line: Floats, posted: Floats, car: Car) -> Ceiling:
     """The speeds from which every bend and every limit ahead is met with easy braking. `posted` is for each sample."""
     spacing = float(line[1, STATION])
-    cornering = np.sqrt(CORNERING_USED * daring(car) * car.lateral / (np.abs(line[:, CURVATURE]) + 1e-9))
+    cornering = np.sqrt(CORNERING_USED * cornering_share(car) * car.lateral / (np.abs(line[:, CURVATURE]) + 1e-9))
     allowed = np.minimum.reduce([posted, cornering, _steering_speeds(line, car)]).clip(max=car.max_speed)
     braking = easy_braking(car)
     return Ceiling(_approached(allowed, spacing, braking), spacing, math.inf, _HALTING * braking)
@@ -66,7 +66,7 @@ def _steering_speeds(line: Floats, car: Car) -> Floats:
     """The speed at each sample at which the wheels can follow the line: d steering / dt = speed d steering / ds."""
     steering = np.arctan(car.wheelbase * line[:, CURVATURE])
     per_metre = np.abs(np.gradient(steering, line[1, STATION]))
-    speeds: Floats = _STEERING_RATE_USED * daring(car) * car.steering_rate / (per_metre + 1e-9)
+    speeds: Floats = _STEERING_RATE_USED * cornering_share(car) * car.steering_rate / (per_metre + 1e-9)
     return speeds
 
 
