@@ -31,7 +31,7 @@ from svep_app.service.launch import local_server
 
 Json = dict[str, Any]
 
-_TRAFFIC_TARGETS = {1200: 2.0, 2400: 4.0, 3600: 8.0}  # mean delay in s, by vehicles an hour
+_TRAFFIC_TARGETS = {1200: 2.0, 2400: 4.0, 3600: 2.2}  # mean delay in s, by vehicles an hour
 _BARE_TARGET = 0.95  # faultless
 _TRACES = ("urban", "arterial", "rural")
 
@@ -109,7 +109,7 @@ class Checks:
     def traffic(self) -> Iterator[Finding]:
         for per_hour, target in _TRAFFIC_TARGETS.items():
             seconds = 20 if self.sample else 300
-            outcome = self.run([scenarios.traffic(per_hour, seconds, seed + 1) for seed in self._seeds(3, 1)])
+            outcome = self.run([scenarios.posted_traffic(per_hour, seconds, seed + 1) for seed in self._seeds(3, 1)])
             yield outcome.finding(
                 f"traffic at {per_hour} an hour", outcome.delay <= target and max(outcome.delays) <= 40
             )
@@ -152,7 +152,7 @@ class Checks:
         seconds = 60 if self.sample else 300
         for per_hour in (3600,) if self.sample else (1200, 2400, 3600, 4800, 6000, 7200):
             outcome, rows = (
-                self.run([scenarios.traffic(per_hour, seconds, 1)]),
+                self.run([scenarios.posted_traffic(per_hour, seconds, 1)]),
                 scenarios.arrivals(per_hour, seconds, 1),
             )
             delay, control = min((signals.mean_delay(control, rows), control) for control in signals.CONTROLS)
@@ -161,7 +161,7 @@ class Checks:
     def queues(self) -> Iterator[Finding]:
         """They grow where each five minutes' arrivals wait longer than the last."""
         for per_hour in (4800, 5400, 6000, 6600):
-            outcome = self.run([scenarios.traffic(per_hour, 15 if self.sample else 900, self.seed + 1)])
+            outcome = self.run([scenarios.posted_traffic(per_hour, 15 if self.sample else 900, self.seed + 1)])
             thirds = ", ".join(f"{statistics.fmean(third):.1f}" for third in np.array_split(outcome.delays, 3))
             yield outcome.finding(f"{per_hour} an hour (by thirds {thirds} s)")
 

@@ -86,7 +86,7 @@ class Figures:
         by_arm: dict[tuple[float, float], list[float]] = {}
         faults = []
         for seed in (1,) if self.sample else (1, 2, 3):
-            scenario = scenarios.traffic(3600, 30 if self.sample else 300, seed)
+            scenario = scenarios.posted_traffic(3600, 30 if self.sample else 300, seed)
             verdict = referee.judge(scenario, _result(scenario))
             faults += verdict.faults
             for car, delay in zip(scenario["vehicles"], verdict.delays, strict=not verdict.faults):

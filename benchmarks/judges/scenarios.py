@@ -147,6 +147,12 @@ def traffic(per_hour: int, seconds: int, seed: int) -> Json:
     return scenario(f"traffic-{per_hour}-{seed}", vehicles, duration=2 * seconds + 60)
 
 
+def posted_traffic(per_hour: int, seconds: int, seed: int) -> Json:
+    """The same with the town's speed limit on every route, which SUMO's drivers keep too."""
+    made, signs = traffic(per_hour, seconds, seed), {"speed_limits": [{"at": 0, "speed": TOWN_SPEED}]}
+    return made | {"vehicles": [vehicle | {"route": vehicle["route"] | signs} for vehicle in made["vehicles"]]}
+
+
 def _stations(line: np.ndarray) -> np.ndarray:
     return np.concatenate([[0], np.cumsum(np.linalg.norm(np.diff(line, axis=0), axis=1))])
 

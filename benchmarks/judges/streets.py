@@ -203,10 +203,7 @@ def oncoming(rng: np.random.Generator, seed: int) -> Scene:
 
 def smooth(rng: np.random.Generator, seed: int) -> Scene:
     """Busy connected traffic, in cars that declare nothing."""
-    signs = {"speed_limits": [{"at": 0, "speed": TOWN_SPEED}]}
-    return Scene(
-        [v | {"route": v["route"] | signs} for v in scenarios.traffic(3600, 25, seed)["vehicles"]], rule=_gentle
-    )
+    return Scene(scenarios.posted_traffic(3600, 25, seed)["vehicles"], rule=_gentle)
 
 
 CASES = {  # each with the most mean delay, in s
