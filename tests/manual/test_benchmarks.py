@@ -50,6 +50,10 @@ def what_it_runs(command):
     return subprocess.check_output(shlex.split(dry_run), cwd=ROOT, text=True).splitlines()[-1]
 
 
+def test_make_serve_keeps_its_data():
+    assert what_it_runs("make serve").endswith("svep serve --data-dir svep-data")
+
+
 def test_every_target_and_benchmark_exists():
     targets = re.findall(r"^([\w-]+):", (ROOT / "Makefile").read_text(encoding="utf-8"), re.MULTILINE)
     modules = [f"benchmarks.{path.stem}" for path in (ROOT / "benchmarks").iterdir()]
