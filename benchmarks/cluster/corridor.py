@@ -66,6 +66,8 @@ def report(tally: Tally, corridor: Corridor) -> list[str]:
     faults, gap = tally.judge()
     lost = [loss for trip in tally.arrived for loss in losses(trip, corridor)]
     print(f"trips: {len(tally.arrived)}, least gap between two bodies {gap or 0:.2f} m")
+    if not lost:
+        return [*faults, "no vehicle crossed a border; give more --minutes or a higher --rate"]
     print(f"borders crossed: {len(lost)}; lost {statistics.mean(lost):.2f} s in the mean,", end=" ")
     print(f"{statistics.median(lost):.2f} s in the median, and {max(lost):.2f} s at most")
     return faults + [f"more than {_PROMISE} s is lost at a border"] * (statistics.mean(lost) >= _PROMISE)

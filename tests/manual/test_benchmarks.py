@@ -36,7 +36,7 @@ SMALLEST = {
     r"benchmarks\.stops": "--seeds 1",
     r"benchmarks\.maps bridge": "--seconds 10",
     r"benchmarks\.cluster failover": "--kills 1 --freezes 0 --drains 0",
-    r"benchmarks\.cluster corridor": "--minutes 0.2",
+    r"benchmarks\.cluster corridor": "--minutes 0.2 --rate 2400",
     r"benchmarks\.cluster costs": "--seconds 2",
     r"tests\.soak": "--hours 0.05",
     r"svep experiments": "--runs 1 --out {folder}",

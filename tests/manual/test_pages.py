@@ -8,7 +8,7 @@ from tests.manual import commands_page, inputs
 from tests.manual.pages import PAGES, ROOT, blocks, commands, quoted
 from tests.manual.reader import Reader
 
-CHEAP = ["docs/reference/scenarios.md", "docs/reference/python.md"]  # the other pages are `full`
+CHEAP = ["docs/reference/scenarios.md"]  # the other pages are `full`
 
 # Commands that are not run with their page, by how they begin.
 NOT_HERE = {
