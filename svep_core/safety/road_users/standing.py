@@ -26,13 +26,14 @@ class ReachableSets(NamedTuple):
     rows: Floats
     ways: Ways
     claim_of: Callable[[Occupancy], Claim] = lambda own: NO_CLAIM
+    trail_of: Callable[[Occupancy], Track] = lambda own: own.track
 
     def contacts(self, own: Occupancy, first: int, clock_error: float) -> dict[Occupancy, int]:
         """Those that could touch a vehicle while it moves, each as it was seen, with the first step at which."""
         found = {}
         if self.names:
-            claim = self.claim_of(own)
-            steps = first_contacts(own.track, own.tolerance, first, clock_error, self.rows, self.ways, claim)
+            trail, claim = self.trail_of(own), self.claim_of(own)
+            steps = first_contacts(own.track, own.tolerance, first, clock_error, self.rows, self.ways, claim, trail)
             for i in np.flatnonzero(steps != NEVER).tolist():
                 row = self.rows[i]
                 seen = np.array([[row[AT_X], row[AT_Y], 0.0, row[reachable.FACING]]])
@@ -43,14 +44,14 @@ class ReachableSets(NamedTuple):
 
 @kernel
 def first_contacts(
-    track: Track, tolerance: float, first: int, clock_error: float, rows: Floats, ways: Ways, claim: Claim
+    track: Track, tolerance: float, first: int, clock_error: float, rows: Floats, ways: Ways, claim: Claim, trail: Track
 ) -> Ints:
     """For each row, the first step from `first` during which the body moves and is within its reach, or NEVER."""
     steps, first, end = np.full(len(rows), NEVER), max(first, track.start), track.start + len(track.states) - 1
     pinned, excused_until = rows.copy(), np.empty(len(rows), np.int64)
     for i in range(len(rows)):
         pin(pinned[i])
-        excused_until[i] = _excused_until(track, first, end, rows[i], ways)
+        excused_until[i] = _excused_until(track, trail, first, end, rows[i], ways)
         if has_to_give_way(rows[i], claim) and _can_give_way(track, tolerance, first, end, rows[i], ways):
             excused_until[i] = end
     for begin in range(first, end, _AT_ONCE):
@@ -66,11 +67,16 @@ def first_contacts(
 
 
 @inner_kernel
-def _excused_until(track: Track, first: int, end: int, row: Floats, ways: Ways) -> int:
-    """The last step to which it has to keep clear of the vehicle. That is `first` if it has no excuse at all."""
-    body, step = box_at(track, first, 0.0, 0.0), first
-    if must_keep_clear(row, ways, body):
-        while step < end and excuse_lasts(row, ways, body, box_at(track, step + 1, 0.0, 0.0)):
+def _excused_until(track: Track, trail: Track, first: int, end: int, row: Floats, ways: Ways) -> int:
+    """The last step to which it has to keep clear of the vehicle. That is `first` if it has no excuse at all.
+
+    The path that counts is the one that the vehicle's `trail` had at the sighting. If each cycle renewed it, a vehicle
+    could turn a little at a time across somebody whom the sensor has lost.
+    """
+    step = first
+    if must_keep_clear(row, ways, box_at(track, first, 0.0, 0.0)):
+        then = box_at(trail, max(int(min(row[reachable.SEEN_AT] / DT, first)), trail.start), 0.0, 0.0)
+        while step < end and excuse_lasts(row, ways, then, box_at(track, step + 1, 0.0, 0.0)):
             step += 1
     return step
 

@@ -18,6 +18,7 @@ from svep_core.safety.road_users.roads import Roads
 from svep_core.safety.road_users.scans import Scan, Seen
 from svep_core.safety.road_users.standing import ReachableSets
 from svep_core.safety.road_users.tracks import TrackedUser, follow
+from svep_core.safety.road_users.trails import Trails
 from svep_core.safety.road_users.unseen import Disc, Hider, UnseenGround, View
 from svep_core.safety.vehicles.ledger import LedgerVehicle
 
@@ -59,7 +60,7 @@ class Tracker:
     ) -> None:
         self.bounds = bounds or Bounds()
         self.roads = Roads(streets or Streets(), self.bounds.right_of_way)
-        self.claims = Claims(self.roads)
+        self.claims, self._trails = Claims(self.roads), Trails()
         self.obstacles = Obstacles(tolerance)
         self.sensors = dict(sensors or {})
         self.revision = -1
@@ -94,6 +95,7 @@ class Tracker:
     def watch(self, step: int, vehicles: Mapping[str, LedgerVehicle]) -> None:
         self._duplicates.note(step, vehicles.values())
         self.claims.watch(step, vehicles)
+        self._trails.note(step, vehicles if self.sensors or self._scans else {})
         scans, self._scans = self._scans, []
         for scan in scans:
             self._follow(scan, self._duplicates.in_scan(scan))
@@ -153,7 +155,7 @@ class Tracker:
         for name, row in self._hidden_ground():
             names.append(name)
             rows.append(row)
-        self.reachable = ReachableSets(names, _table(rows), self.roads.ways, self.claims.of)
+        self.reachable = ReachableSets(names, _table(rows), self.roads.ways, self.claims.of, self._trails.of)
         self.bystanders = _table(bystanders)
         self.obstacles.park(one.parked for one in self.tracked if one.parked)
         self.revision += 1

@@ -61,21 +61,28 @@ def test_a_cyclist_from_behind_counts_from_the_step_in_which_the_vehicle_turns(t
     car = track(*(state(k, 0.3 * (k >= turns_at), 10) for k in range(21)), start=100)
     rider = walker(-3, 0, SEEN_AT=5, TOP_SPEED=10, SPEEDING_UP=3)
     rows = np.array([walker(90, 90), rider])
-    assert first_contacts(car, 0.1, 0, 0.0, rows, NO_WAYS, NO_CLAIM).tolist() == [NEVER, contact]
+    assert first_contacts(car, 0.1, 0, 0.0, rows, NO_WAYS, NO_CLAIM, car).tolist() == [NEVER, contact]
 
 
 def test_one_who_is_excused_still_counts_where_it_was_seen():
     car = track(*(state(0.2 * k, 0, 2) for k in range(21)), start=100)
     waiting = driver(5, 0, SEEN_AT=10, FACING=math.pi)
-    assert _excused_until(car, 100, 120, waiting, NO_WAYS) == 120
-    assert first_contacts(car, 0.1, 0, 0.0, waiting[None], NO_WAYS, NO_CLAIM).tolist() == [102]
+    assert _excused_until(car, car, 100, 120, waiting, NO_WAYS) == 120
+    assert first_contacts(car, 0.1, 0, 0.0, waiting[None], NO_WAYS, NO_CLAIM, car).tolist() == [102]
 
 
 def test_who_is_behind_is_judged_where_the_vehicle_is_at_the_first_step():
     car = track(*(state(k, 0, 10) for k in range(9)), start=100)
-    assert [_excused_until(car, 100, 108, walker(x, 0), NO_WAYS) for x in (-2.3, -2.2)] == [108, 100]
+    assert [_excused_until(car, car, 100, 108, walker(x, 0), NO_WAYS) for x in (-2.3, -2.2)] == [108, 100]
 
 
 def test_a_driver_who_follows_is_excused_until_the_vehicle_has_turned_off_its_way():
     car = track(state(0, 0, 10), *(state(3, y, 10, math.pi / 2) for y in (3, 4, 5)), start=100)
-    assert _excused_until(car, 100, 103, driver(-9, 0, VX=9), NO_WAYS) == 102
+    assert _excused_until(car, car, 100, 103, driver(-9, 0, VX=9), NO_WAYS) == 102
+
+
+@pytest.mark.parametrize(("seen_at", "excused_until"), [(1.0, 100), (9.75, 100), (9.85, 108), (11.0, 108)])
+def test_a_vehicle_that_has_turned_since_the_sighting_has_no_excuse_though_it_now_goes_straight(seen_at, excused_until):
+    trail = track(*(state(k - 100, 0, 10, 0.2 * (k < 98 or k > 100)) for k in range(95, 103)), start=95)
+    car = track(*(state(k, 0, 10) for k in range(9)), start=100)
+    assert _excused_until(car, trail, 100, 108, walker(-9, 0, SEEN_AT=seen_at), NO_WAYS) == excused_until

@@ -23,7 +23,7 @@ def post(x, y=0.0, **columns):
 
 
 def contact(body, row, first=0, tolerance=0.1, clock_error=0.0, ways=NO_WAYS):
-    return first_contacts(body, tolerance, first, clock_error, row[None], ways, NO_CLAIM)[0]
+    return first_contacts(body, tolerance, first, clock_error, row[None], ways, NO_CLAIM, body)[0]
 
 
 @pytest.mark.parametrize("step", [0, 6, 7, 8, 15, 16, 19])

@@ -10,7 +10,7 @@ from svep_core.safety.vehicles.ledger import Ledger
 from svep_core.safety.verify import Verifier
 from tests.core.safety.road_users.right_of_way.junction import ALL_WAY, EAST_WEST, STREETS, under
 from tests.core.safety.road_users.sightings import driver, scan
-from tests.core.safety.street import answer, declared, held_for, ledger_of, state
+from tests.core.safety.street import NORTH, answer, declared, held_for, ledger_of, state
 
 EASTWARDS = Route(centerline=((-60, -1.75), (60, -1.75)), width=3.5)
 OVER_AT = -8 - 2.25 + 0.1  # the x of a car whose nose is surely over its line
@@ -115,3 +115,9 @@ def test_a_car_on_a_priority_road_relies_on_a_driver_only_while_that_one_can_sto
 
 def test_a_driver_who_was_in_first_gives_way_to_nobody():
     assert not is_clear(car_at(OVER_AT - 5, 10), from_the_south(-1, 1), EAST_WEST)
+
+
+def test_beside_the_junction_it_is_over():
+    claims, later = watched(car_at(OVER_AT - 0.5, 10), 0), ledger_of(car=declared(0, 20, route=NORTH))
+    claims.watch(50, later.vehicles)
+    assert claims.made_by("car", 50) == NO_CLAIM

@@ -80,3 +80,15 @@ def test_it_reaches_no_further_than_its_line_until_then_and_goes_on_from_a_roll(
         is_out_of_reach(row, roads.ways, (1.75, nose + 1 + gap, 0, 1, 1), 0.0, 7.0, until) for gap in (0.02, -0.02)
     ]
     assert clear == [True, after < 0]  # in the time before that, it cannot even get to its line
+
+
+def test_each_driver_has_the_line_of_its_own_way():
+    roads, bounds = under(ALL_WAY)
+    leaving, coming = (TrackedUser(seen, 7.0) for seen in (driver("a", 30, -1.75, 10), from_the_south(20, 10)))
+    assert [rows_of_driver(one, roads, bounds)[0][JUNCTION] for one in (leaving, coming)] == [0, 1]
+
+
+@pytest.mark.parametrize(("rolling_speed", "speed", "to_line"), [(3.0, 4.25, 0.25), (0.5, 0.0, -0.19)])
+def test_the_rolling_speed_is_the_settings(rolling_speed, speed, to_line):
+    rule = ALL_WAY.model_copy(update={"rolling_speed": rolling_speed})
+    assert duty(from_the_south(to_line, speed), rule).line_speed == rolling_speed

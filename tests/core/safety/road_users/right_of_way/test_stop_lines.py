@@ -4,8 +4,9 @@ import math
 import numpy as np
 import pytest
 
-from svep_core.model.road_users import RightOfWay, Street
+from svep_core.model.road_users import RightOfWay, Street, Streets
 from svep_core.safety.road_users.right_of_way.stop_lines import StopLines, _is_on
+from svep_core.safety.road_users.roads import Roads
 from tests.core.safety.road_users.right_of_way.junction import ALL_WAY, EAST_WEST, STREETS, under
 from tests.core.safety.street import turned
 
@@ -89,3 +90,9 @@ def test_each_way_knows_its_first_line():
     ways_in, (way_out,) = roads.ways_from(5), roads.ways_from(1)
     assert [roads.first_line_on(*way) for way in ways_in * 2] == [(roads.stop_lines.lines[1], pytest.approx(184))] * 6
     assert roads.first_line_on(*way_out) is None
+
+
+def test_a_way_that_ends_on_a_line_passes_it():
+    lanes = [lane((0, 0), (9.25, 0), successors=(1,)), lane((9.25, 0), (9.3, 0), junction=True)]
+    roads = Roads(Streets(lanes=lanes), ALL_WAY)
+    assert roads.first_line_on(*roads.ways_from(0)[0]).at == pytest.approx(9.25 / roads.ways.spacing)
