@@ -8,6 +8,7 @@ import numpy as np
 
 from svep_core.model.bicycle import SPEED, Car, X, Y
 from svep_core.model.collision import Box
+from svep_core.model.comfort import usual_jerk
 from svep_core.model.compiled import Floats, inner_kernel
 from svep_core.model.corridor import Corridor, clearances, half_widths
 from svep_core.model.detour import detour
@@ -86,8 +87,8 @@ def lane_of(route: Route, car: Car, standing: tuple[Box, ...] = ()) -> Lane:
     signs = [(station_of(sign.at), sign.speed or math.inf) for sign in route.speed_limits]
     posted = _posted_speeds(line[:, STATION], signs, car)
     if route.final_speed:
-        # A car with a jerk limit dips below the speed as it lets go of the brake, and needs as long to come back.
-        settling = route.final_speed * 2 * easy_braking(car) / car.jerk
+        # A car dips below the speed as it lets go of the brake, and needs as long to come back.
+        settling = route.final_speed * 2 * easy_braking(car) / usual_jerk(car)
         posted = np.where(
             line[:, STATION] > end - radius - 2 * spacing - settling, posted.clip(max=route.final_speed), posted
         )

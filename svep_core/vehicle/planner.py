@@ -9,7 +9,7 @@ import numpy as np
 
 from svep_core.model.bicycle import ACCELERATION, SPEED, STEERING, YAW, Car
 from svep_core.model.collision import Box
-from svep_core.model.comfort import in_comfort
+from svep_core.model.comfort import in_comfort, let_go
 from svep_core.model.compiled import Floats
 from svep_core.model.free_driving import ACCELERATION_USED, cornering_share, easy_acceleration
 from svep_core.model.itinerary import Itinerary
@@ -42,7 +42,10 @@ class Outset(NamedTuple):
 
 
 Solver = Callable[[LocalProblem, Round], Response]
-own_solver: Solver = LocalProblem.respond
+
+
+def own_solver(problem: LocalProblem, request: Round) -> Response:
+    return problem.respond(request)
 
 
 class Planner:
@@ -89,10 +92,12 @@ class Planner:
         # Braking that is too hard to ease off may be let go at once, but only as far as the declared limit says.
         if car.jerk < self.car.jerk and -outset.before[ACCELERATION] > easable_braking(car, state[SPEED]):
             car = car._replace(jerk=self.car.jerk)
+        before = outset.before.copy()
         if self.car.jerk == math.inf:
-            car = in_comfort(car, state[SPEED], outset.before[ACCELERATION], request.pace, cost.states[:, SPEED])
+            before[ACCELERATION] = let_go(car, before[ACCELERATION], cost.controls[0, ACCELERATION])
+            car = in_comfort(car, state[SPEED], before[ACCELERATION], request.pace, cost.states[:, SPEED])
         guess, tolerance = cost.controls + departure, _TOLERANCE * car.scale
-        return LocalProblem(vehicle.id, car, state, cost, road, guess, settings, tolerance, outset.before), far
+        return LocalProblem(vehicle.id, car, state, cost, road, guess, settings, tolerance, before), far
 
     def _steer_round(self, boxes: Floats | None) -> None:
         standing = () if boxes is None else tuple(map(tuple, boxes.tolist()))

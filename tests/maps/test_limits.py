@@ -38,7 +38,8 @@ def test_nobody_in_a_busy_flow_hurries_above_the_limit(seconds):
 
 def test_one_that_starts_too_fast_slows_to_the_limit():
     (trip,) = driven(typed("map: four-way\nvehicles: [{from: west, speed: 17}]").scenario).vehicles
-    assert trip.states[0][2] == 17 and np.array(trip.states)[30:, 2] == pytest.approx(13.9, abs=0.02)
+    speeds = np.array(trip.states)[:, 2]  # it dips below the limit as it lets go of the brake smoothly
+    assert speeds[0] == 17 and speeds[15:].max() < 13.9 + 0.02 and speeds[55:] == pytest.approx(13.9, abs=0.02)
 
 
 def test_a_target_speed_above_the_limit_gets_a_note():

@@ -113,7 +113,8 @@ def test_the_example_solver_finds_what_our_own_does_where_no_limit_binds():
         prices.append(np.abs(problem.prices).max())
         return problem.suggested
 
-    run(scenario(CLOSE, duration=1.5), local_solver=compare, time_lost=False)
+    abrupt = [one | {"limits": {"jerk": 1000}} for one in CLOSE]
+    run(scenario(abrupt, duration=1.5), local_solver=compare, time_lost=False)
     assert max(prices) > 0 and np.median([error.max() for error, p in zip(errors, prices, strict=True) if p]) < 0.02
 
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from svep_core.model.bicycle import DT, Car, X, Y
 from svep_core.model.collision import Box
-from svep_core.model.comfort import COMFORTABLE_JERK
+from svep_core.model.comfort import usual_jerk
 from svep_core.model.compiled import Floats, Ints, inner_kernel, kernel
 from svep_core.model.extremes import least_of
 from svep_core.model.free_driving import Ceiling, easy_braking, free_speed
@@ -203,8 +203,7 @@ def _free_speed(trip: Trip, ceiling: Ceiling, station: float, speed: float) -> f
 def _smoothly(trip: Trip, speeds: Floats, stage: int) -> float:
     """The greatest speed at a stage, as its acceleration takes time to build up. It is told to go that much sooner."""
     before = trip.acceleration if stage == 1 else (speeds[stage - 1] - speeds[stage - 2]) / _STAGE
-    jerk = trip.car.jerk if trip.car.jerk < math.inf else COMFORTABLE_JERK
-    return float(speeds[stage - 1] + (max(before, 0.0) + jerk * _STAGE) * _STAGE)
+    return float(speeds[stage - 1] + (max(before, 0.0) + usual_jerk(trip.car) * _STAGE) * _STAGE)
 
 
 @inner_kernel

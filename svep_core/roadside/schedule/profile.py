@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from svep_core.model.bicycle import DT, Car
+from svep_core.model.comfort import usual_jerk
 from svep_core.model.compiled import Floats, inner_kernel
 from svep_core.model.free_driving import (
     Ceiling,
@@ -65,7 +66,7 @@ def drive(
     for t in range(first, STEPS - 1):
         hardest = max(speed - STOP_BRAKING * vehicle.braking * DT, 0.0)
         smoothest = _least_smooth_speed(vehicle, speed, acceleration)
-        limit, most = _speed_limits(vehicle, slow, t + 1, station + _onset(vehicle, speed))
+        limit, most = _speed_limits(vehicle, slow, t + 1, station + _onset(vehicle, speed, usual_jerk(vehicle)))
         if limit < vehicle.max_speed:
             most = min(most, max(_eased(vehicle, speed, limit, 0.0), smoothest))
         if profile.finish == math.inf:
@@ -100,9 +101,9 @@ def _eased(car: Car, speed: float, aim: float, trend: float) -> float:
 
 
 @inner_kernel
-def _onset(car: Car, speed: float) -> float:
+def _onset(car: Car, speed: float, jerk: float) -> float:
     """How far ahead to look for a lower limit, in m: this step, and half of the time that braking takes to build up."""
-    return speed * (DT + easy_braking(car) / (2 * car.jerk))
+    return speed * (DT + easy_braking(car) / (2 * jerk))
 
 
 @inner_kernel
@@ -114,7 +115,7 @@ def _least_smooth_speed(car: Car, speed: float, acceleration: float) -> float:
 
 @inner_kernel
 def _free_speed(car: Car, ceiling: Ceiling, cruise: float, station: float, speed: float) -> float:
-    under_ceiling = _eased(car, speed, ceiling_at(ceiling, station + _onset(car, speed)), 0.0)
+    under_ceiling = _eased(car, speed, ceiling_at(ceiling, station + _onset(car, speed, car.jerk)), 0.0)
     return min(cruising_speed(car, cruise, speed), under_ceiling)
 
 
