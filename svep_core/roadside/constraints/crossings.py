@@ -13,6 +13,7 @@ from svep_core.roadside.fleet.table import Fleet
 from svep_core.safety.road_users.roads import Roads
 
 _SHORT_OF_IT = 0.5  # m at full scale at which a vehicle waits
+_STANDSTILL = 0.2  # m/s at full scale; a vehicle may have to creep past somebody who waits, at little more
 
 
 class Crossings:
@@ -24,8 +25,9 @@ class Crossings:
         if not self._roads.streets.crossings:
             return
         for vehicle in about_to_stand(fleet):
+            speed, margin = _STANDSTILL * vehicle.car.scale, _SHORT_OF_IT * vehicle.car.scale
             for begin, end in self._on(vehicle.footprint):
-                yield Constraint(vehicle, KEEP_CLEAR, None, begin, end, margin=_SHORT_OF_IT * vehicle.car.scale)
+                yield Constraint(vehicle, KEEP_CLEAR, None, begin, end, speed=speed, margin=margin)
 
     def _on(self, footprint: Footprint) -> list[Stretch]:
         if footprint not in self._stretches:

@@ -16,6 +16,7 @@ STOP, SLOW, KEEP_CLEAR, KEEP_AHEAD = range(KINDS)
 # How a vehicle keeps behind whatever is ahead of it in its lane. Lengths are at full scale.
 QUEUE_HEADWAY = 4.0  # steps
 QUEUE_DISTANCE = 1.0  # m short of the limit
+STANDING = 0.7  # m/s below which a vehicle blocks a junction
 GRACE = 0.2  # m past a limit, which has a margin of its own, that is not worth hard braking
 
 
@@ -25,7 +26,7 @@ class Constraint(NamedTuple):
     STOP        not be there. It is past `end` by `since` if it can be, and otherwise waits before `begin`. Where it has
                 the room, it waits `margin` metres short of there, and for `headway` steps longer.
     SLOW        go no faster than `speed`. It brakes for that in comfort, or as hard as it must if it `is_urgent`.
-    KEEP_CLEAR  not stand there for over `headway` steps. It waits before `begin` until it can get past `end`.
+    KEEP_CLEAR  not stay below `speed` there for over `headway` steps. It waits before `begin` until it need not.
     KEEP_AHEAD  keep ahead of something that comes from behind at `speed`. This takes no stations and no steps.
 
     `cause` is what the vehicle is said to wait for. Stations, steps and speed may be vectors, for a constraint that

@@ -8,7 +8,7 @@ from weakref import WeakKeyDictionary
 
 from svep_core.model.bicycle import Car
 from svep_core.model.specs import Route
-from svep_core.roadside.constraints.form import KEEP_CLEAR, Constraint, about_to_stand
+from svep_core.roadside.constraints.form import KEEP_CLEAR, STANDING, Constraint, about_to_stand
 from svep_core.roadside.fleet.footprint import Footprint, footprint_of, regions_between
 from svep_core.roadside.fleet.overlap import Limit, Stretch
 from svep_core.roadside.fleet.table import Fleet
@@ -45,9 +45,11 @@ class Junctions:
 
     def __call__(self, fleet: Fleet) -> Iterator[Constraint]:
         for vehicle in about_to_stand(fleet):
-            margin = _SHORT_OF_IT * vehicle.car.scale
+            speed, margin = STANDING * vehicle.car.scale, _SHORT_OF_IT * vehicle.car.scale
             for begin, end in self._on(vehicle.footprint, vehicle.car.scale):
-                yield Constraint(vehicle, KEEP_CLEAR, None, begin, end, margin=margin, headway=_SHORT_STAND)
+                yield Constraint(
+                    vehicle, KEEP_CLEAR, None, begin, end, speed=speed, margin=margin, headway=_SHORT_STAND
+                )
 
     def _on(self, footprint: Footprint, scale: float) -> list[Stretch]:
         """Those that have been found so far, in order. Each call looks at a few more roads."""

@@ -12,7 +12,7 @@ from svep_core.roadside.schedule.profile import MUST, SHOULD, WALKING
 
 # Lengths and speeds are at full scale.
 _OPENING = 20.0  # m of a merge over which the headway and the distance of a queue open up
-_STANDING = 0.7  # m/s
+_PULLING_AWAY = 0.1  # of the speed that counts as standing, gained in a step
 _PLANNED_STOP = 1.0  # m before one, within which a vehicle stands where its route has put it
 
 
@@ -86,17 +86,21 @@ def wait_for(bounds: Floats, stops: Table, is_waited_for: Flags, number: int) ->
 
 
 @inner_kernel
-def steps_standing(vehicle: Row, curve: Floats, begin: float, end: float) -> int:
+def steps_standing(vehicle: Row, curve: Floats, begin: float, end: float, speed: float) -> int:
     """For how long it stands between two stations, other than at a planned stop."""
     end, steps = min(end, vehicle.halt - _PLANNED_STOP * vehicle.scale), 0
-    for t in range(STEPS - 1):
-        steps += _stands(vehicle, curve, t, begin, end)
+    for t in range(STEPS):
+        steps += _stands(curve, t, begin, end, speed)
     return steps
 
 
 @inner_kernel
-def _stands(vehicle: Row, curve: Floats, t: int, begin: float, end: float) -> bool:
-    return bool(begin < curve[t] < end and curve[t + 1] - curve[t] < _STANDING * vehicle.scale * DT)
+def _stands(curve: Floats, t: int, begin: float, end: float, speed: float) -> bool:
+    """Below that speed. To pull away is not to stand, or else one that waits at the very edge would never go."""
+    if t + 2 >= STEPS or not begin < curve[t] < end:
+        return False
+    now, next_step = curve[t + 1] - curve[t], curve[t + 2] - curve[t + 1]
+    return bool(now < speed * DT and next_step < now + _PULLING_AWAY * speed * DT)
 
 
 @inner_kernel
@@ -107,11 +111,14 @@ def keep_clear(bounds: Floats, vehicle: Row, stretches: Table, profile: Row) -> 
     """
     for stretch in stretches:
         can_stop = vehicle.hard_stop <= stretch.begin < profile.barrier
-        if can_stop and steps_standing(vehicle, profile.curve, stretch.begin, stretch.end) > stretch.headway:
+        if (
+            can_stop
+            and steps_standing(vehicle, profile.curve, stretch.begin, stretch.end, stretch.speed) > stretch.headway
+        ):
             profile.barrier = stretch.begin
             is_yet_to_stand = False
             for t in range(STEPS - 1, -1, -1):
-                is_yet_to_stand |= t < STEPS - 1 and _stands(vehicle, profile.curve, t, stretch.begin, stretch.end)
+                is_yet_to_stand |= _stands(profile.curve, t, stretch.begin, stretch.end, stretch.speed)
                 # Its way out is blocked, or it would wait there only for a run-up.
                 if bounds[SHOULD, t] < stretch.end or is_yet_to_stand:
                     bounds[MUST, t] = min(bounds[MUST, t], stretch.begin)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from svep_core.model.compiled import Flags, Floats, Ints, inner_kernel, kernel
-from svep_core.roadside.constraints.form import KEEP_AHEAD, KEEP_CLEAR, SLOW, STOP, Constraints, rows_on
+from svep_core.roadside.constraints.form import KEEP_AHEAD, KEEP_CLEAR, SLOW, STANDING, STOP, Constraints, rows_on
 from svep_core.roadside.fleet.table import STEPS, Row, Table, ceiling_of
 from svep_core.roadside.schedule.bounds import (
     first_missed,
@@ -198,7 +198,8 @@ def _plan_one(zone: _Zone, row: int, start: int, is_in_a_ring: bool) -> bool:
             wait_for(bounds, stops, is_waited_for, missed)
             profile.is_held, profile.cause = True, missed if profile.cause < 0 else profile.cause
             continue
-        will_stand = will_stand or (not is_eager and steps_standing(vehicle, profile.curve, -math.inf, math.inf) > 0)
+        standing = steps_standing(vehicle, profile.curve, -math.inf, math.inf, STANDING * vehicle.scale)
+        will_stand = will_stand or (standing > 0 and not is_eager)
         if not (
             will_stand and keep_clear(bounds, vehicle, rows_on(zone.constraints, zone.starts, row, KEEP_CLEAR), profile)
         ):

@@ -21,3 +21,11 @@ def test_cars_on_a_long_route_that_crosses_itself_do_not_wait_for_each_others_se
     loop = 100 + 100j - 100j * np.exp(1j * np.linspace(0, 1.5 * np.pi, 60))
     result = drive([car(f"car{n}", np.r_[-60, loop, -30j], 10, enter=6 * n) for n in range(3)], duration=100)
     assert max(trip.delay for trip in result.vehicles) < 0.1
+
+
+@pytest.mark.parametrize("short", [0.0, 0.1, 0.3, 0.5])
+def test_a_car_that_stands_at_the_edge_of_a_crossing_creeps_past_somebody_who_waits(short):
+    waiting = obstacle("walker", (0, 0, -1.9, 0), length=0.6, width=0.6) | {"kind": "pedestrian"}
+    at_the_edge = car("a", path(-4.26 - short, 12), 0, target_speed=8)
+    streets = {"crossings": [shapely.box(-2, -1.75, 2, 1.75).exterior.coords[:4]]}
+    assert drive([at_the_edge], road_users=[waiting], streets=streets, duration=20).vehicles[0].delay < 8
