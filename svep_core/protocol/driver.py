@@ -189,7 +189,8 @@ class Driver:
         state, before = request.state, AT_EASE if request.before is None else request.before
         if self.plan and holding is not None and not request.restart:
             state, before = self.plan.state_at(request.start), self.plan.control_before(request.start)
-        outset, self._before = Outset(state, before, self._station_at(request.start)), before
+        agreed = self.plan.start + self.plan.agreed - self._committed_from if self.plan else 0
+        outset, self._before = Outset(state, before, self._station_at(request.start), agreed >= settings.steps), before
 
         is_rerouted = request.route is not None and not self._keeps_its_route
         if is_rerouted and request.route != self.vehicle.route:

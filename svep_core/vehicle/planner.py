@@ -34,11 +34,15 @@ _CALM_STEERING = 0.5  # s; wheels with a limited rate are turned as calmly as if
 
 
 class Outset(NamedTuple):
-    """A trajectory begins from `state`, after the control `before`, and `near` this station."""
+    """A trajectory begins from `state`, after the control `before`, and `near` this station.
+
+    `was_agreed` says that the zone committed the whole of the last one.
+    """
 
     state: Floats
     before: Floats
     near: float
+    was_agreed: bool = False
 
 
 Solver = Callable[[LocalProblem, Round], Response]
@@ -95,7 +99,11 @@ class Planner:
         before = outset.before.copy()
         if self.car.jerk == math.inf:
             before[ACCELERATION] = let_go(car, before[ACCELERATION], cost.controls[0, ACCELERATION])
-            car = in_comfort(car, state[SPEED], before[ACCELERATION], request.pace, cost.states[:, SPEED])
+            advised, speeds = request.pace, cost.states[:, SPEED]
+            # While the commit check passes all that it proposes, advice to brake is a precaution, and is never urgent.
+            if outset.was_agreed and advised is not None:
+                advised, speeds = None, np.full(steps, state[SPEED])
+            car = in_comfort(car, state[SPEED], before[ACCELERATION], advised, speeds)
         guess, tolerance = cost.controls + departure, _TOLERANCE * car.scale
         return LocalProblem(vehicle.id, car, state, cost, road, guess, settings, tolerance, before), far
 
