@@ -88,7 +88,9 @@ def lane_of(route: Route, car: Car, standing: tuple[Box, ...] = ()) -> Lane:
     posted = _posted_speeds(line[:, STATION], signs, car)
     if route.final_speed:
         # A car dips below the speed as it lets go of the brake, and needs as long to come back.
-        settling = route.final_speed * 2 * easy_braking(car) / usual_jerk(car)
+        # One that has declared no limit on its jerk lets go of the firmest braking at once, and is back sooner.
+        ramps = 2.0 if car.jerk < math.inf else 1.3
+        settling = route.final_speed * ramps * easy_braking(car) / usual_jerk(car)
         posted = np.where(
             line[:, STATION] > end - radius - 2 * spacing - settling, posted.clip(max=route.final_speed), posted
         )
