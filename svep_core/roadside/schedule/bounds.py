@@ -97,7 +97,7 @@ def steps_standing(vehicle: Row, curve: Floats, begin: float, end: float, speed:
 @inner_kernel
 def _stands(curve: Floats, t: int, begin: float, end: float, speed: float) -> bool:
     """Below that speed. To pull away is not to stand, or else one that waits at the very edge would never go."""
-    if t + 2 >= STEPS or not begin < curve[t] < end:
+    if t + 2 >= STEPS or curve[t + 2] == math.inf or not begin < curve[t] < end:
         return False
     now, next_step = curve[t + 1] - curve[t], curve[t + 2] - curve[t + 1]
     return bool(now < speed * DT and next_step < now + _PULLING_AWAY * speed * DT)

@@ -94,7 +94,8 @@ def test_a_stretch_is_kept_clear_until_the_way_out_is_free():
         x, speed = driven(under((STOP, {"begin": 66.0, "until": 280, "margin": 1.0}), *constraints))
         return 0.1 * ((x > 45) & (speed < 0.5)).sum()
 
-    assert seconds_standing_in_it((KEEP_CLEAR, {"begin": 45.0, "end": 70.0})) <= 2 < 10 < seconds_standing_in_it()
+    junction = {"begin": 45.0, "end": 70.0, "speed": 0.7, "headway": 20}
+    assert seconds_standing_in_it((KEEP_CLEAR, junction)) <= 2 < 10 < seconds_standing_in_it()
 
 
 def test_a_vehicle_that_nothing_holds_back_is_advised_no_speed():
