@@ -13,6 +13,7 @@ import sys
 from benchmarks.judges import report, streets
 
 _SEEDS, _SAMPLE = 30, 3  # three seeds reach every variant of each case
+_LARGER_SAMPLES = {"kerb": 8}  # each loss of the person by the sensor costs seconds, which a mean of three cannot bear
 
 
 def main() -> int:
@@ -24,8 +25,9 @@ def main() -> int:
     args = parser.parse_args()
     if unknown := set(args.cases) - set(streets.CASES):
         parser.error(f"there is no case {min(unknown)!r}")
-    seeds = range(args.seed, args.seed + (args.seeds or (_SAMPLE if args.sample else _SEEDS)))
-    return report(streets.check(case, seeds) for case in args.cases or streets.CASES)
+    counts = {case: _LARGER_SAMPLES.get(case, _SAMPLE) if args.sample else _SEEDS for case in streets.CASES}
+    seeds = {case: range(args.seed, args.seed + (args.seeds or count)) for case, count in counts.items()}
+    return report(streets.check(case, seeds[case]) for case in args.cases or streets.CASES)
 
 
 if __name__ == "__main__":
