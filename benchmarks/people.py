@@ -53,11 +53,15 @@ MAP = {
     "crossings": [[[(at := corner * 1j**arm).real, at.imag] for corner in _STRIP] for arm in range(4)],
 }
 
+# A car that meets the driver loses seconds, and one that does not loses none, so a few seeds say nothing of the mean.
+_LEAST_SEEDS = {"pulls-out": 30}
+
 
 def cases(seeds: range) -> Iterator[Finding]:
     planner = world.Planner()
     for case in people.MOST_DELAY:
-        holds, words = people.check(planner, case, [people.make(case, seed) for seed in seeds])
+        enough = range(seeds.start, max(seeds.stop, seeds.start + _LEAST_SEEDS.get(case, 0)))
+        holds, words = people.check(planner, case, [people.make(case, seed) for seed in enough])
         yield holds, f"{words} (at most {people.MOST_DELAY[case]} s)"
 
 
